@@ -1,0 +1,3 @@
+//! The reference semantics: one step of one thread.
+
+pub mod trace;

@@ -1,0 +1,3 @@
+//! The `bounded` engine.
+
+pub fn run(_task: super::Task) {}

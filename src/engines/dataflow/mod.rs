@@ -1,0 +1,3 @@
+//! The `dataflow` engine.
+
+pub fn run(_task: super::Task) {}

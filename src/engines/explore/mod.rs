@@ -1,0 +1,3 @@
+//! The `explore` engine.
+
+pub fn run(_task: super::Task) {}

@@ -1,0 +1,3 @@
+//! The `transactions` engine.
+
+pub fn run(_task: super::Task) {}

@@ -1,0 +1,36 @@
+//! From source files and bitcode to [`Program`]. The only user of LLVM.
+
+use crate::budget::Budget;
+use crate::ir::Program;
+use std::ffi::OsString;
+use std::path::PathBuf;
+
+/// What to load.
+#[derive(Clone, Debug, Default)]
+pub struct Input {
+    pub files: Vec<PathBuf>,
+    pub clang_args: Vec<OsString>,
+    pub clang: Option<PathBuf>,
+    /// A `compile_commands.json`, or the folder that holds one.
+    pub database: Option<PathBuf>,
+    /// The source file whose `main` to use, where a database has several.
+    pub main: Option<PathBuf>,
+    /// Runs once in place of `main`.
+    pub entry: Option<String>,
+    /// Each runs in any number of instances after `entry`.
+    pub threads: Vec<String>,
+    pub malloc_may_fail: bool,
+}
+
+#[derive(Debug, thiserror::Error)]
+pub enum Error {
+    /// The message names the cause and the remedy.
+    #[error("{0}")]
+    Input(String),
+    #[error("the time ran out before the program was loaded")]
+    OutOfBudget,
+}
+
+pub fn load(_input: &Input, _budget: &Budget) -> Result<Program, Error> {
+    Err(Error::OutOfBudget)
+}

@@ -1,0 +1,5 @@
+//! What pthread and libc functions mean.
+
+mod summary;
+
+pub use summary::*;
