@@ -10,7 +10,8 @@ pub struct Budget {
     stopped: OnceLock<Stop>,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, serde::Serialize)]
+#[serde(rename_all = "lowercase")]
 pub enum Stop {
     Time,
     Memory,

@@ -3,10 +3,15 @@
 
 mod absint;
 mod budget;
+mod cli;
 mod concrete;
+mod driver;
 mod engines;
 mod frontend;
 mod ir;
 mod library;
 mod model;
 mod report;
+
+#[doc(hidden)]
+pub use cli::main as command_line;

@@ -1,1 +1,5 @@
-fn main() {}
+//! The `heddle` command.
+
+fn main() {
+    heddle::command_line()
+}

@@ -1,0 +1,94 @@
+//! A trace with its steps located in the source.
+
+use super::{Location, Locator, printable};
+use crate::concrete::trace::{Action, Trace};
+use serde::{Serialize, Serializer};
+use std::collections::BTreeMap;
+use std::sync::Arc;
+
+/// Serialised as the list of its steps.
+#[derive(Debug)]
+pub struct Schedule {
+    pub steps: Vec<Step>,
+    pub original: Arc<Trace>,
+}
+
+#[derive(Debug, Serialize)]
+pub struct Step {
+    /// The thread's start function, numbered if several threads share it.
+    pub thread: Arc<str>,
+    /// Counts from 0 in order of creation.
+    pub thread_id: usize,
+    #[serde(flatten)]
+    pub location: Location,
+    pub action: Action,
+    #[serde(skip_serializing_if = "String::is_empty")]
+    pub subject: String,
+    #[serde(skip_serializing_if = "String::is_empty")]
+    pub value: String,
+}
+
+impl Schedule {
+    pub fn new(locator: &Locator, trace: &Arc<Trace>) -> Schedule {
+        let names = thread_names(&trace.threads);
+        let steps = trace.steps.iter().map(|step| Step {
+            thread: names.get(step.thread).cloned().unwrap_or_default(),
+            thread_id: step.thread,
+            location: locator.locate(step.site),
+            action: step.action,
+            subject: step.subject.clone(),
+            value: step.value.clone(),
+        });
+        Schedule { steps: steps.collect(), original: Arc::clone(trace) }
+    }
+}
+
+/// The threads that take a step, by number.
+pub fn lanes<'a>(steps: impl IntoIterator<Item = &'a Step>) -> BTreeMap<usize, &'a str> {
+    steps.into_iter().map(|step| (step.thread_id, &*step.thread)).collect()
+}
+
+impl Step {
+    /// Such as `write flag = 1`. Safe to show.
+    pub fn describe(&self) -> String {
+        let verb = match self.action {
+            Action::Read => "read",
+            Action::Write => "write",
+            Action::Input => "input",
+            Action::Lock => "lock",
+            Action::Unlock => "unlock",
+            Action::Create => "create",
+            Action::Join => "join",
+            Action::Call => "call",
+            Action::Free => "free",
+            Action::End => "end",
+            Action::Fail => "FAIL",
+        };
+        let mut text = verb.to_owned();
+        for (separator, part) in [(" ", &self.subject), (" = ", &self.value)] {
+            if !part.is_empty() {
+                text += separator;
+                text += &printable(part);
+            }
+        }
+        text
+    }
+}
+
+fn thread_names(functions: &[String]) -> Vec<Arc<str>> {
+    let mut totals: BTreeMap<&str, usize> = BTreeMap::new();
+    for function in functions {
+        *totals.entry(function).or_default() += 1;
+    }
+    let name = |(id, function): (usize, &String)| match totals[function.as_str()] {
+        1 => Arc::from(function.as_str()),
+        _ => Arc::from(format!("{function}#{id}")),
+    };
+    functions.iter().enumerate().map(name).collect()
+}
+
+impl Serialize for Schedule {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        self.steps.serialize(serializer)
+    }
+}

@@ -1,0 +1,131 @@
+//! The words that all formats share.
+
+use super::{Access, AccessKind, Entry, Report, Scope, Status, printable};
+use crate::budget::Stop;
+use crate::ir::Property;
+use serde::Serialize;
+use std::fmt;
+
+/// What an option's value is called on the command line and in JSON.
+pub fn name(value: impl Serialize) -> String {
+    match serde_json::to_value(value) {
+        Ok(serde_json::Value::String(name)) => name,
+        _ => String::new(),
+    }
+}
+
+/// `1 check` or `2 checks`.
+pub fn counted(count: usize, noun: &str) -> String {
+    let ending = if noun.ends_with('s') { "es" } else { "s" };
+    format!("{count} {noun}{}", if count == 1 { "" } else { ending })
+}
+
+/// What a failure of the property is.
+pub fn failure(property: Property) -> &'static str {
+    match property {
+        Property::Assert => "assertion failure",
+        Property::Race => "data race",
+        Property::Overflow => "signed overflow",
+        Property::Bounds => "invalid memory access",
+        Property::Null => "null dereference",
+        Property::Division => "division by zero",
+        Property::Atomicity => "atomicity violation",
+    }
+}
+
+impl Stop {
+    pub fn reason(self) -> &'static str {
+        match self {
+            Stop::Time => "the time limit was reached",
+            Stop::Memory => "the memory limit was reached",
+            Stop::Interrupted => "the run was interrupted",
+        }
+    }
+
+    pub fn advice(self) -> &'static str {
+        match self {
+            Stop::Time => "allow more time with --timeout",
+            Stop::Memory => "allow more memory with --memory",
+            Stop::Interrupted => "run it again, and let it finish",
+        }
+    }
+}
+
+impl Entry {
+    /// One line that says what was found. Safe to show.
+    pub fn headline(&self) -> String {
+        let mut what = failure(self.property).to_owned();
+        match (&self.variable, &self.location) {
+            (Some(variable), _) => what += &format!(" on `{}`", printable(variable)),
+            (None, Some(at)) if self.scope == Scope::Single && !at.function.is_empty() => {
+                what += &format!(" in `{}`", printable(&at.function));
+            }
+            _ => {}
+        }
+        match self.status {
+            Status::Violated => what,
+            Status::Unknown if self.scope == Scope::Single => format!("possible {what}"),
+            Status::Unknown if self.accesses.is_empty() => "the program was not checked".to_owned(),
+            Status::Unknown => {
+                format!("possible {what} among {}", counted(self.accesses.len(), "access"))
+            }
+            Status::Proved if self.scope == Scope::Program => format!("no {what} in the program"),
+            Status::Proved if self.reachable == Some(false) => format!("no {what}: never reached"),
+            Status::Proved => format!("no {what}"),
+        }
+    }
+}
+
+impl Access {
+    /// Such as `write by producer, holding queue.lock`. Safe to show.
+    pub fn describe(&self) -> String {
+        let kind = if self.kind == AccessKind::Write { "write" } else { "read" };
+        let locks = if self.locks.is_empty() { "no lock".into() } else { self.locks.join(", ") };
+        printable(&format!("{kind} by {}, holding {locks}", self.thread)).into_owned()
+    }
+}
+
+impl Report {
+    /// Such as `3 checks: 2 proved, 1 violated`.
+    pub fn summary(&self) -> String {
+        let parts: Vec<String> = [Status::Proved, Status::Violated, Status::Unknown]
+            .into_iter()
+            .map(|status| (self.count(status), status))
+            .filter(|&(count, _)| count > 0)
+            .map(|(count, status)| format!("{count} {status}"))
+            .collect();
+        let mut summary = counted(self.checks.len(), "check");
+        if !parts.is_empty() {
+            summary += &format!(": {}", parts.join(", "));
+        }
+        match self.findings().filter(|entry| entry.known).count() {
+            0 => summary,
+            known => format!("{summary} ({known} in the baseline)"),
+        }
+    }
+
+    /// Why there may be nothing to check.
+    pub fn emptiness(&self) -> Option<&'static str> {
+        self.checks.is_empty().then(|| match self.properties[..] {
+            [Property::Assert] => {
+                "The program has no assertion. Was it compiled with NDEBUG, which removes them? \
+                 To look for races and run-time errors, pass --property all."
+            }
+            [Property::Atomicity] => "The program marks no region as atomic.",
+            _ => {
+                "The program has no operation that could fail in the ways asked about. \
+                 If it has assertions, was it compiled with NDEBUG, which removes them?"
+            }
+        })
+    }
+}
+
+impl fmt::Display for Status {
+    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        f.pad(match self {
+            Status::Proved => "proved",
+            Status::Unknown => "unknown",
+            Status::Violated => "violated",
+        })
+    }
+}
