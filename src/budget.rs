@@ -16,6 +16,8 @@ pub enum Stop {
     Time,
     Memory,
     Interrupted,
+    /// The user has the answer that they asked for.
+    Early,
 }
 
 impl Budget {

@@ -1,7 +1,25 @@
 //! A verifier for multithreaded C.
+//!
+//! Each check of a program is *proved* for every input and schedule, *violated* by a schedule that
+//! has been replayed, or *unknown*. C sources need clang at run time.
+//!
+//! ```no_run
+//! use heddle::{Property, Status, Verifier};
+//!
+//! let report = Verifier::new()
+//!     .file("queue.c")
+//!     .properties([Property::Assert, Property::Race])
+//!     .check()?;
+//! for check in report.checks().filter(|check| check.status() != Status::Proved) {
+//!     println!("{}: {check}", check.status());
+//! }
+//! # Ok::<(), heddle::Error>(())
+//! ```
+#![warn(missing_docs)]
 #![allow(dead_code, unused_imports)]
 
 mod absint;
+mod api;
 mod budget;
 mod cli;
 mod concrete;
@@ -12,6 +30,13 @@ mod ir;
 mod library;
 mod model;
 mod report;
+mod svcomp;
+
+pub use api::{Check, Report, Verifier};
+pub use driver::Error;
+pub use engines::Engine;
+pub use ir::Property;
+pub use report::Status;
 
 #[doc(hidden)]
 pub use cli::main as command_line;

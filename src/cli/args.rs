@@ -1,13 +1,10 @@
 //! The command line's grammar. The comments here are its help and its manual page.
 
-use crate::driver::Limits;
-use crate::engines::{Abstraction, Domain, Engine, Interference, Settings};
-use crate::frontend::Input;
-use crate::ir::Property;
-use clap::{ArgAction, Args, Parser, Subcommand, ValueEnum, ValueHint};
-use std::ffi::OsString;
+use super::options::{EngineArgs, InputArgs, LimitArgs, ModularArgs, Output, Properties};
+use crate::engines::{Domain, Interference};
+use crate::svcomp::DataModel;
+use clap::{ArgAction, Args, Parser, Subcommand, ValueEnum};
 use std::path::PathBuf;
-use std::time::Duration;
 
 const EXIT_STATUS: &str = "Exit status:
   0  every check is proved
@@ -41,6 +38,18 @@ pub enum Command {
     /// Give a verdict for each check of a program
     #[command(after_help = EXIT_STATUS)]
     Check(Check),
+    /// Run the modular engine with each domain and mode, and show them side by side
+    Compare(Compare),
+    /// Show the ranges and relations that hold at each line
+    Invariants(Invariants),
+    /// Say why the checks on one line are proved, or what blocks the proof
+    Explain(Explain),
+    /// Run the schedules that `check --save-trace` saved again
+    Replay(Replay),
+    /// Print the completion script for a shell
+    Completions { shell: clap_complete::Shell },
+    /// Print the manual page, or write the pages of all commands into a folder
+    Manual { folder: Option<PathBuf> },
 }
 
 #[derive(Args)]
@@ -66,104 +75,129 @@ pub struct Check {
     /// Add times and the engines' counters to the report
     #[arg(long, help_heading = "Output")]
     pub stats: bool,
+    /// Stop at the first violation, and leave the other checks unknown
+    #[arg(long, help_heading = "Limits")]
+    pub fail_fast: bool,
+    /// Save the failing schedules for `heddle replay`
+    #[arg(long, value_name = "FILE", help_heading = "Output")]
+    pub save_trace: Option<PathBuf>,
+    /// Fail only on findings that this baseline does not list
+    #[arg(long, value_name = "FILE", help_heading = "Baseline")]
+    pub baseline: Option<PathBuf>,
+    /// Accept today's findings, and write them to this baseline
+    #[arg(long, value_name = "FILE", conflicts_with_all = ["baseline", "fail_fast"])]
+    #[arg(help_heading = "Baseline")]
+    pub write_baseline: Option<PathBuf>,
+    /// Check the property in this .prp file
+    #[arg(long, value_name = "FILE", conflicts_with = "property", help_heading = "SV-COMP")]
+    pub property_file: Option<PathBuf>,
+    /// The widths of `long` and pointers [default: the task's, or the machine's]
+    #[arg(long, value_name = "MODEL", ignore_case = true, help_heading = "SV-COMP")]
+    pub data_model: Option<DataModel>,
+    /// Write a violation witness in GraphML, if a check is violated
+    #[arg(long, value_name = "FILE", help_heading = "SV-COMP")]
+    pub witness: Option<PathBuf>,
 }
 
 #[derive(Args)]
-#[command(next_help_heading = "Input")]
-pub struct InputArgs {
-    /// Files of one program: .c, .i, .bc or .ll
-    #[arg(value_name = "FILE", value_hint = ValueHint::FilePath)]
-    pub files: Vec<PathBuf>,
-    /// Arguments for clang, such as -I and -D
-    #[arg(last = true, value_name = "CLANG_ARG")]
-    pub clang_args: Vec<OsString>,
-    /// Read the program from a compile_commands.json, or the folder that holds one
-    #[arg(short = 'p', long, value_name = "PATH")]
-    pub project: Option<PathBuf>,
-    /// The source file whose `main` to use, where a project has several
-    #[arg(long, value_name = "FILE")]
-    pub main: Option<PathBuf>,
-    /// The clang to compile with
-    #[arg(long, value_name = "PATH")]
-    pub clang: Option<PathBuf>,
-    /// Run this function once in place of `main`
-    #[arg(long, value_name = "FUNCTION")]
-    pub entry: Option<String>,
-    /// Then run this function in any number of threads; may be repeated
-    #[arg(long = "thread", value_name = "FUNCTION", value_delimiter = ',')]
-    pub threads: Vec<String>,
-    /// Let allocations return null
-    #[arg(long)]
-    pub malloc_may_fail: bool,
+pub struct Compare {
+    #[command(flatten)]
+    pub input: InputArgs,
+    #[command(flatten)]
+    pub properties: Properties,
+    /// The domains to compare, as a list with commas
+    #[arg(long = "domain", value_name = "LIST", value_delimiter = ',')]
+    #[arg(default_value = "interval,octagon,polyhedra", help_heading = "Analysis")]
+    pub domains: Vec<Domain>,
+    /// The modes to compare, as a list with commas
+    #[arg(long = "interference", value_name = "LIST", value_delimiter = ',')]
+    #[arg(
+        default_value = "insensitive,sensitive,constrained,optimized",
+        help_heading = "Analysis"
+    )]
+    pub modes: Vec<Interference>,
+    #[command(flatten)]
+    pub limits: LimitArgs,
+    /// The report's format
+    #[arg(long, default_value = "text", help_heading = "Output")]
+    pub format: PageFormat,
+    #[command(flatten)]
+    pub output: Output,
 }
 
 #[derive(Args)]
-#[command(next_help_heading = "Analysis")]
-pub struct Properties {
-    /// What to check, as a list with commas [default: assert]
-    #[arg(long, value_name = "LIST", value_delimiter = ',')]
-    property: Vec<PropertyArg>,
+pub struct Invariants {
+    #[command(flatten)]
+    pub input: InputArgs,
+    #[command(flatten)]
+    pub modular: ModularArgs,
+    #[command(flatten)]
+    pub limits: LimitArgs,
+    /// The report's format
+    #[arg(long, default_value = "text", help_heading = "Output")]
+    pub format: PageFormat,
+    #[command(flatten)]
+    pub output: Output,
 }
 
 #[derive(Args)]
-#[command(next_help_heading = "Analysis")]
-pub struct ModularArgs {
-    /// The numeric abstraction of the proving engines
-    #[arg(long, default_value = "auto")]
-    domain: Domain,
-    /// How the modular engine composes threads
-    #[arg(long, value_name = "MODE", default_value = "optimized")]
-    interference: Interference,
+pub struct Explain {
+    /// The line to explain; its file is the program, unless others are named
+    #[arg(value_name = "FILE:LINE", value_parser = file_and_line)]
+    pub place: (PathBuf, u32),
+    #[command(flatten)]
+    pub input: InputArgs,
+    #[command(flatten)]
+    pub properties: Properties,
+    #[command(flatten)]
+    pub engines: EngineArgs,
+    #[command(flatten)]
+    pub modular: ModularArgs,
+    #[command(flatten)]
+    pub limits: LimitArgs,
+    /// The explanation's format
+    #[arg(long, default_value = "text", help_heading = "Output")]
+    pub format: ExplainFormat,
+    #[command(flatten)]
+    pub output: Output,
 }
 
 #[derive(Args)]
-#[command(next_help_heading = "Analysis")]
-pub struct EngineArgs {
-    /// How to decide the checks
-    #[arg(long, default_value = "auto")]
-    engine: Engine,
-    /// The seed of the random schedules
-    #[arg(long, value_name = "N", default_value = "0")]
-    seed: u64,
-    /// Unroll loops, recursion and thread creation this often, instead of ever more often
-    #[arg(long, value_name = "N", help_heading = "Bounded engine")]
-    unwind: Option<u32>,
-    /// Look only at schedules with at most this many context switches
-    #[arg(long, value_name = "K", help_heading = "Bounded engine")]
-    context_bound: Option<u32>,
-    /// How to instantiate the axioms of sequential consistency
-    #[arg(long, value_name = "KIND", default_value = "mixed", help_heading = "Bounded engine")]
-    abstraction: Abstraction,
-    /// Do not prune the writes that a read may copy
-    #[arg(long, help_heading = "Bounded engine")]
-    no_prune: bool,
-    /// The SMT solver's name or path: z3, cvc5, yices-smt2 or bitwuzla
-    #[arg(long, value_name = "SOLVER", help_heading = "Bounded engine")]
-    solver: Option<String>,
-}
-
-#[derive(Args)]
-#[command(next_help_heading = "Limits")]
-pub struct LimitArgs {
-    /// Seconds for the whole run; what is open by then is unknown
-    #[arg(long, value_name = "SECONDS", default_value = "60", value_parser = seconds)]
-    timeout: Duration,
-    /// Resident memory, such as 512M or 4G [default: three quarters of the machine's]
-    #[arg(long, value_name = "SIZE", value_parser = bytes)]
-    memory: Option<u64>,
-}
-
-#[derive(Args)]
-pub struct Output {
-    /// Write the report to this file instead of standard output
-    #[arg(short = 'o', long = "output", value_name = "FILE", help_heading = "Output")]
-    pub file: Option<PathBuf>,
+pub struct Replay {
+    /// A file from `check --save-trace`; it names the program, unless you name another
+    pub trace: PathBuf,
+    #[command(flatten)]
+    pub input: InputArgs,
+    #[command(flatten)]
+    pub limits: LimitArgs,
+    /// The report's format
+    #[arg(long, default_value = "text", help_heading = "Output")]
+    pub format: Format,
+    #[command(flatten)]
+    pub output: Output,
 }
 
 #[derive(Clone, Copy, PartialEq, Eq, ValueEnum)]
 pub enum Format {
     Text,
     Json,
+    Sarif,
+    Html,
+}
+
+#[derive(Clone, Copy, ValueEnum)]
+pub enum PageFormat {
+    Text,
+    Json,
+    Html,
+}
+
+#[derive(Clone, Copy, ValueEnum)]
+pub enum ExplainFormat {
+    Text,
+    /// A graph for Graphviz
+    #[value(alias = "graphviz")]
+    Dot,
 }
 
 #[derive(Clone, Copy, ValueEnum)]
@@ -173,116 +207,14 @@ pub enum Colour {
     Never,
 }
 
-#[derive(Clone, Copy, ValueEnum)]
-enum PropertyArg {
-    /// Assertions hold
-    Assert,
-    /// No two threads race on a byte
-    Race,
-    /// Signed arithmetic does not overflow
-    Overflow,
-    /// Accesses stay inside live objects
-    Bounds,
-    /// No access goes through null
-    Null,
-    /// No division is by zero
-    Division,
-    /// All of the above
-    All,
-    /// Marked regions are serialisable
-    Atomicity,
-}
-
-impl InputArgs {
-    pub fn input(&self) -> Input {
-        Input {
-            files: self.files.clone(),
-            clang_args: self.clang_args.clone(),
-            clang: self.clang.clone(),
-            database: self.project.clone(),
-            main: self.main.clone(),
-            entry: self.entry.clone(),
-            threads: self.threads.clone(),
-            malloc_may_fail: self.malloc_may_fail,
-        }
-    }
-}
-
-impl Properties {
-    /// Empty if none was named.
-    pub fn named(&self) -> Vec<Property> {
-        use Property::*;
-        let meaning = |argument: &PropertyArg| match argument {
-            PropertyArg::Assert => &[Assert][..],
-            PropertyArg::Race => &[Race],
-            PropertyArg::Overflow => &[Overflow],
-            PropertyArg::Bounds => &[Bounds],
-            PropertyArg::Null => &[Null],
-            PropertyArg::Division => &[Division],
-            PropertyArg::All => &[Assert, Race, Overflow, Bounds, Null, Division],
-            PropertyArg::Atomicity => &[Atomicity],
-        };
-        let mut properties: Vec<_> = self.property.iter().flat_map(meaning).copied().collect();
-        properties.sort();
-        properties.dedup();
-        properties
-    }
-
-    pub fn settings(&self) -> Settings {
-        match self.named() {
-            properties if properties.is_empty() => Settings::default(),
-            properties => Settings { properties, ..Settings::default() },
-        }
-    }
-}
-
-impl ModularArgs {
-    pub fn apply(&self, settings: Settings) -> Settings {
-        Settings { domain: self.domain, interference: self.interference, ..settings }
-    }
-}
-
-impl EngineArgs {
-    pub fn apply(&self, settings: Settings) -> Settings {
-        Settings {
-            engine: self.engine,
-            abstraction: self.abstraction,
-            prune: !self.no_prune,
-            unwind: self.unwind,
-            context_bound: self.context_bound,
-            solver: self.solver.clone(),
-            seed: self.seed,
-            ..settings
-        }
-    }
-}
-
-impl LimitArgs {
-    pub fn limits(&self) -> Limits {
-        Limits { timeout: self.timeout, memory: self.memory }
-    }
-}
-
-fn seconds(text: &str) -> Result<Duration, &'static str> {
-    let seconds = text.strip_suffix('s').unwrap_or(text).parse::<f64>().ok();
-    let positive = seconds.filter(|&seconds| seconds > 0.0);
-    let seconds = positive.ok_or("expected a number of seconds above 0, such as 60 or 0.5")?;
-    Ok(Duration::try_from_secs_f64(seconds).unwrap_or(Duration::MAX))
-}
-
-/// A bare number is in mebibytes.
-fn bytes(text: &str) -> Result<u64, &'static str> {
-    const EXPECTED: &str = "expected a size above 0, such as 512M or 4G";
-    let (number, unit) = text.split_at(text.find(char::is_alphabetic).unwrap_or(text.len()));
-    let shift = match &*unit.to_ascii_uppercase() {
-        "K" | "KB" | "KIB" => 10,
-        "" | "M" | "MB" | "MIB" => 20,
-        "G" | "GB" | "GIB" => 30,
-        "T" | "TB" | "TIB" => 40,
-        _ => return Err(EXPECTED),
+fn file_and_line(text: &str) -> Result<(PathBuf, u32), &'static str> {
+    let split = |text: &'_ str| -> Option<(PathBuf, u32)> {
+        let (file, line) = text.rsplit_once(':')?;
+        Some((file.into(), line.parse().ok()?))
     };
-    let number = number.trim().parse::<f64>().ok().filter(|&number| number > 0.0);
-    Ok((number.ok_or(EXPECTED)? * (1u64 << shift) as f64) as u64)
+    let (file, last) = split(text).ok_or("expected a file and a line, such as queue.c:18")?;
+    // A place copied from a report ends in a column.
+    Ok(split(&file.to_string_lossy()).unwrap_or((file, last)))
 }
 
 #[cfg(test)]
@@ -292,14 +224,5 @@ mod tests {
     #[test]
     fn the_grammar_is_consistent() {
         <Cli as clap::CommandFactory>::command().debug_assert();
-    }
-
-    #[test]
-    fn sizes_and_times_are_read_as_people_write_them() {
-        assert_eq!(["512", "512m", "0.5GiB"].map(bytes), [Ok(512 << 20); 3]);
-        assert_eq!(["1.5", "1.5s"].map(seconds), [Ok(Duration::from_millis(1500)); 2]);
-        for bad in ["", "0", "-1", "NaN", "4X"] {
-            assert!(bytes(bad).is_err() && seconds(bad).is_err(), "{bad}");
-        }
     }
 }

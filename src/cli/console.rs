@@ -1,7 +1,7 @@
 //! The standard streams: reports, logs, errors and the progress bar.
 
 use super::args::Colour;
-use super::process;
+use super::process::{self, Exit};
 use crate::driver::{Error, Observer};
 use crate::engines::Board;
 use crate::report::text::style;
@@ -73,6 +73,13 @@ impl Console {
     pub fn error(&self, title: &str, message: &str) {
         let style = style(Status::Violated);
         self.note(&format!("{style}{title}{style:#}"), message);
+    }
+
+    /// Says why a command that gives no verdicts has no result.
+    pub fn gave_up(&self, why: &str) -> Exit {
+        let style = style(Status::Unknown);
+        self.note(&format!("{style}unknown{style:#}"), why);
+        Exit::Unknown
     }
 
     /// Tells the user something that is not part of the report.

@@ -1,17 +1,22 @@
-//! The `heddle` command: one module for each subcommand.
+//! The `heddle` command.
 
 mod args;
 mod check;
 mod console;
+mod explain;
+mod inspect;
+mod options;
 mod process;
+mod replay;
+mod request;
 
 use crate::driver::Error;
-use crate::frontend::Input;
 use crate::report::Status;
-use args::{Cli, Command, InputArgs};
-use clap::Parser;
+use args::{Cli, Command};
+use clap::{CommandFactory, Parser};
 use console::Console;
 use process::Exit;
+use std::path::Path;
 
 /// Runs the command line of this process, and ends the process. Not part of the library's API.
 pub fn main() -> ! {
@@ -20,6 +25,12 @@ pub fn main() -> ! {
     let console = Console::new(cli.verbose, cli.color);
     let result = match &cli.command {
         Command::Check(args) => check::run(args, &console),
+        Command::Compare(args) => inspect::compare(args, &console),
+        Command::Invariants(args) => inspect::invariants(args, &console),
+        Command::Explain(args) => explain::run(args, &console),
+        Command::Replay(args) => replay::run(args, &console),
+        Command::Completions { shell } => completions(*shell, &console),
+        Command::Manual { folder } => manual(folder.as_deref(), &console),
     };
     process::exit(result.unwrap_or_else(|error| match error {
         Error::Input(message) => {
@@ -33,12 +44,22 @@ pub fn main() -> ! {
     }))
 }
 
-fn input(args: &InputArgs) -> Result<Input, Error> {
-    if args.files.is_empty() && args.project.is_none() {
-        let message = "no input: name the program's files, or its build folder with -p";
-        return Err(Error::Input(message.to_owned()));
+fn completions(shell: clap_complete::Shell, console: &Console) -> Result<Exit, Error> {
+    console.emit(None, |out| {
+        clap_complete::generate(shell, &mut Cli::command(), "heddle", out);
+        Ok(())
+    })?;
+    Ok(Exit::Success)
+}
+
+fn manual(folder: Option<&Path>, console: &Console) -> Result<Exit, Error> {
+    match folder {
+        None => console.emit(None, |out| clap_mangen::Man::new(Cli::command()).render(out))?,
+        Some(folder) => clap_mangen::generate_to(Cli::command(), folder).map_err(|error| {
+            Error::Input(format!("cannot write into {}: {error}", folder.display()))
+        })?,
     }
-    Ok(args.input())
+    Ok(Exit::Success)
 }
 
 impl From<Status> for Exit {

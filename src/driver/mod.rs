@@ -11,7 +11,7 @@ use crate::engines::{self, Board, Effort, Findings, Settings, Task};
 use crate::frontend::{self, Input};
 use crate::ir::Program;
 use crate::report::Report;
-use std::cell::OnceCell;
+use std::cell::Cell;
 use std::sync::Arc;
 use std::sync::mpsc::{self, RecvTimeoutError};
 use std::time::{Duration, Instant};
@@ -62,12 +62,19 @@ pub trait Observer {
 
 impl Observer for () {}
 
+/// Says whether the answers so far are all that is wanted.
+type Enough<'a> = &'a dyn Fn(&Findings) -> bool;
+
 /// One budget, which all work started here shares.
 pub struct Driver<'a> {
     budget: Arc<Budget>,
-    limits: Limits,
-    memory_limit: OnceCell<u64>,
+    /// Left unknown until it is needed, since a quick run never is watched.
+    memory_limit: Cell<Option<u64>>,
     observer: &'a dyn Observer,
+    enough: Option<Enough<'a>>,
+    /// How many goals were decided when `enough` was last asked.
+    decided: Cell<usize>,
+    loading: Cell<Duration>,
 }
 
 /// What the engines made of a program.
@@ -84,41 +91,59 @@ impl<'a> Driver<'a> {
     /// Starts the clock.
     pub fn start(limits: Limits, observer: &'a dyn Observer) -> Self {
         let budget = Arc::new(Budget::until(Instant::now() + limits.timeout.min(LONGEST)));
-        Driver { budget, limits, memory_limit: OnceCell::new(), observer }
+        Driver {
+            budget,
+            memory_limit: Cell::new(limits.memory),
+            observer,
+            enough: None,
+            decided: Cell::default(),
+            loading: Cell::default(),
+        }
+    }
+
+    /// A driver with one of `parts` equal shares of the time that is left.
+    pub fn share(&self, parts: u32) -> Driver<'a> {
+        let timeout = self.budget.remaining() / parts.max(1);
+        let share =
+            Driver::start(Limits { timeout, memory: self.memory_limit.get() }, self.observer);
+        if self.observer.interrupted() {
+            share.budget.stop(Stop::Interrupted);
+        }
+        share
+    }
+
+    /// Stops the engines as soon as `enough` holds.
+    pub fn until(self, enough: Enough<'a>) -> Self {
+        Driver { enough: Some(enough), ..self }
     }
 
     pub fn stop(&self) -> Option<Stop> {
         self.budget.cause()
     }
 
-    pub fn remaining(&self) -> Duration {
-        self.budget.remaining()
-    }
-
-    /// Loads and checks a program. The program is `None` if the budget ran out first.
+    /// Checks what [`Driver::load`] made of `input`.
     pub fn check(
         &self,
         input: &Input,
+        program: Option<&Arc<Program>>,
         settings: &Settings,
-    ) -> Result<(Option<Arc<Program>>, Report), Error> {
-        let started = Instant::now();
-        let Some(program) = self.load(input)? else {
-            let stop = self.stop().unwrap_or(Stop::Time);
-            return Ok((None, Report::not_loaded(input, settings, stop)));
+    ) -> Result<Report, Error> {
+        let Some(program) = program else {
+            return Ok(Report::not_loaded(input, settings, self.stop().unwrap_or(Stop::Time)));
         };
-        let loading = started.elapsed();
-        let analysis = self.decide(&program, settings)?;
-        let mut report = Report::new(&program, settings, &analysis.findings, analysis.stop);
+        let analysis = self.decide(program, settings)?;
+        let mut report = Report::new(program, settings, &analysis.findings, analysis.stop);
         let milliseconds = |name: &str, time: Duration| (name.to_owned(), time.as_millis() as u64);
-        report.statistics.push(milliseconds("time.loading_ms", loading));
+        report.statistics.push(milliseconds("time.loading_ms", self.loading.get()));
         report.statistics.push(milliseconds("time.engines_ms", analysis.time));
-        Ok((Some(program), report))
+        Ok(report)
     }
 
     /// `None` if the budget ran out first.
     pub fn load(&self, input: &Input) -> Result<Option<Arc<Program>>, Error> {
-        let input = input.clone();
+        let (input, started) = (input.clone(), Instant::now());
         let loaded = self.supervise(None, move |budget| frontend::load(&input, budget))?;
+        self.loading.set(started.elapsed());
         match loaded {
             Some(Ok(program)) => {
                 let (functions, sites) = (program.functions.len(), program.sites.len());
@@ -168,6 +193,9 @@ impl<'a> Driver<'a> {
         board: Option<&Board>,
         work: impl FnOnce(&Budget) -> T + Send + 'static,
     ) -> Result<Option<T>, Error> {
+        if self.budget.spent() {
+            return Ok(None);
+        }
         let (sender, receiver) = mpsc::channel();
         let budget = Arc::clone(&self.budget);
         let worker = std::thread::Builder::new()
@@ -187,6 +215,7 @@ impl<'a> Driver<'a> {
                 Err(RecvTimeoutError::Timeout) if last => return Ok(None),
                 Err(RecvTimeoutError::Timeout) => {
                     self.watch_memory();
+                    self.watch_answers(board);
                     self.observer.progress(board);
                 }
             }
@@ -194,9 +223,18 @@ impl<'a> Driver<'a> {
     }
 
     fn watch_memory(&self) {
-        let limit = || self.limits.memory.unwrap_or_else(memory::default_limit);
-        if memory::resident().is_some_and(|used| used > *self.memory_limit.get_or_init(limit)) {
+        let limit = self.memory_limit.get().unwrap_or_else(memory::default_limit);
+        self.memory_limit.set(Some(limit));
+        if memory::resident().is_some_and(|used| used > limit) {
             self.budget.stop(Stop::Memory);
+        }
+    }
+
+    fn watch_answers(&self, board: Option<&Board>) {
+        let (Some(enough), Some(board)) = (self.enough, board) else { return };
+        let (open, goals) = board.progress();
+        if self.decided.replace(goals - open) != goals - open && enough(&board.snapshot()) {
+            self.budget.stop(Stop::Early);
         }
     }
 }
@@ -225,7 +263,7 @@ mod tests {
 
     #[test]
     fn work_that_ignores_the_deadline_is_left_behind() {
-        let limits = Limits { timeout: Duration::from_millis(1), memory: None };
+        let limits = Limits { timeout: Duration::from_millis(50), memory: None };
         assert_eq!(stop_of_stuck_work(limits, &()), Some(Stop::Time));
     }
 

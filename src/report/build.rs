@@ -84,7 +84,7 @@ impl Report {
 }
 
 impl Status {
-    pub fn of(answer: &Answer) -> Status {
+    pub(super) fn of(answer: &Answer) -> Status {
         match answer {
             Answer::Open(_) => Status::Unknown,
             Answer::Proved { .. } => Status::Proved,

@@ -3,14 +3,23 @@
 //! A [`Report`] no longer refers to the program. Serialised, it is the JSON report.
 
 mod assumptions;
+pub mod baseline;
 mod build;
+pub mod comparison;
+pub mod explanation;
+mod fingerprint;
+pub mod html;
+pub mod invariants;
 mod races;
+pub mod sarif;
+pub mod saved;
 mod schedule;
 mod source;
+mod stored;
 pub mod text;
 mod wording;
 
-pub use schedule::Schedule;
+pub use schedule::{Schedule, Step};
 pub use source::{File, Location, Locator, printable};
 pub use wording::{counted, name};
 
@@ -27,6 +36,7 @@ pub const SCHEMA: u32 = 1;
 /// The answer to a check. A greater one is worse.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
+#[non_exhaustive]
 pub enum Status {
     /// No execution fails it.
     Proved,
@@ -75,9 +85,9 @@ pub struct Entry {
     pub obstacle: Option<Arc<Obstacle>>,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub trace: Option<Schedule>,
-    /// Whether the baseline lists this finding.
-    #[serde(skip_serializing_if = "std::ops::Not::not")]
-    pub known: bool,
+    /// Whether the baseline lists this finding. `None` without a baseline.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub in_baseline: Option<bool>,
     #[serde(skip)]
     pub scope: Scope,
 }
@@ -141,9 +151,16 @@ impl Report {
         self.checks.iter().filter(|entry| entry.status != Status::Proved)
     }
 
+    /// Violations before unknown checks, and those of the baseline last.
+    pub fn findings_by_urgency(&self) -> Vec<&Entry> {
+        let mut findings: Vec<&Entry> = self.findings().collect();
+        findings.sort_by_key(|entry| (entry.is_known(), std::cmp::Reverse(entry.status)));
+        findings
+    }
+
     /// The verdict without the findings that the baseline lists.
     pub fn new_verdict(&self) -> Status {
-        worst(self.checks.iter().filter(|entry| !entry.known))
+        worst(self.checks.iter().filter(|entry| !entry.is_known()))
     }
 }
 
@@ -159,9 +176,24 @@ impl Entry {
             accesses: Vec::new(),
             obstacle: None,
             trace: None,
-            known: false,
+            in_baseline: None,
             scope: Scope::Single,
         }
+    }
+
+    pub fn is_known(&self) -> bool {
+        self.in_baseline == Some(true)
+    }
+
+    /// Where it is: at each of its accesses, or else at its one location.
+    pub fn places(&self) -> impl Iterator<Item = &Location> {
+        let own = self.location.iter().filter(|_| self.accesses.is_empty());
+        own.chain(self.accesses.iter().map(|access| &access.location))
+    }
+
+    /// How many steps at the end of its schedule are the failure.
+    pub fn failing_steps(&self) -> usize {
+        if self.property == Property::Race { 2 } else { 1 }
     }
 
     /// Its trace, or else its candidate.

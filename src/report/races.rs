@@ -46,19 +46,22 @@ impl Builder<'_> {
             entry.variable = Some(Arc::clone(&conflict.variable));
             entry.accesses = conflict.accesses.iter().map(|access| self.access(access)).collect();
         }
-        if let Some(trace) = &entry.trace {
-            entry.accesses.clear();
+        if let Some(trace) =
+            entry.trace.as_ref().or(entry.schedule().filter(|_| conflict.is_none()))
+        {
+            let (mut accesses, mut variable) = (Vec::new(), entry.variable.clone());
             for (step, original) in trace.steps.iter().zip(&trace.original.steps).rev().take(2) {
-                entry.accesses.push(Access {
+                accesses.push(Access {
                     location: step.location.clone(),
                     kind: kind(step.action != Action::Read),
                     thread: step.thread.to_string(),
                     locks: original.locks.clone(),
                 });
-                if entry.variable.is_none() && !step.subject.is_empty() {
-                    entry.variable = Some(step.subject.as_str().into());
+                if variable.is_none() && !step.subject.is_empty() {
+                    variable = Some(step.subject.as_str().into());
                 }
             }
+            (entry.accesses, entry.variable) = (accesses, variable);
         }
         entry.accesses.sort();
         entry

@@ -41,6 +41,12 @@ impl Schedule {
         });
         Schedule { steps: steps.collect(), original: Arc::clone(trace) }
     }
+
+    /// At most `limit` steps with their indices: a quarter from the start, the rest from the end.
+    pub fn shortened(&self, limit: usize) -> Vec<(usize, &Step)> {
+        let hidden = limit / 4..limit / 4 + self.steps.len().saturating_sub(limit);
+        self.steps.iter().enumerate().filter(|(index, _)| !hidden.contains(index)).collect()
+    }
 }
 
 /// The threads that take a step, by number.

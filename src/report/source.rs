@@ -19,6 +19,7 @@ pub struct File {
     pub name: String,
     pub path: PathBuf,
     lines: OnceLock<Vec<Vec<u8>>>,
+    portable: OnceLock<String>,
 }
 
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize)]
@@ -63,7 +64,7 @@ impl<'a> Locator<'a> {
 
 impl File {
     pub fn new(name: String, path: PathBuf) -> Arc<File> {
-        Arc::new(File { name, path, lines: OnceLock::new() })
+        Arc::new(File { name, path, lines: OnceLock::new(), portable: OnceLock::new() })
     }
 
     pub fn base_name(&self) -> &str {
@@ -72,10 +73,12 @@ impl File {
 
     /// The path from the working folder if the file lies under it, so that it is the same in
     /// every checkout of a project.
-    pub fn portable_path(&self) -> PathBuf {
-        let Ok(path) = self.path.canonicalize() else { return PathBuf::from(&self.name) };
-        let here = std::env::current_dir().unwrap_or_default();
-        path.strip_prefix(here).map_or_else(|_| path.clone(), PathBuf::from)
+    pub fn portable_path(&self) -> &str {
+        self.portable.get_or_init(|| {
+            let Ok(path) = self.path.canonicalize() else { return self.name.clone() };
+            let here = std::env::current_dir().unwrap_or_default();
+            path.strip_prefix(here).unwrap_or(&path).to_string_lossy().into_owned()
+        })
     }
 
     /// Each line, safe to show. None if the file cannot be read.

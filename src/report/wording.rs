@@ -39,6 +39,7 @@ impl Stop {
             Stop::Time => "the time limit was reached",
             Stop::Memory => "the memory limit was reached",
             Stop::Interrupted => "the run was interrupted",
+            Stop::Early => "the run ended at its first violation",
         }
     }
 
@@ -47,6 +48,7 @@ impl Stop {
             Stop::Time => "allow more time with --timeout",
             Stop::Memory => "allow more memory with --memory",
             Stop::Interrupted => "run it again, and let it finish",
+            Stop::Early => "leave out --fail-fast",
         }
     }
 }
@@ -98,7 +100,7 @@ impl Report {
         if !parts.is_empty() {
             summary += &format!(": {}", parts.join(", "));
         }
-        match self.findings().filter(|entry| entry.known).count() {
+        match self.findings().filter(|entry| entry.is_known()).count() {
             0 => summary,
             known => format!("{summary} ({known} in the baseline)"),
         }

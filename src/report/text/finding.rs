@@ -1,7 +1,6 @@
 //! One finding, with its source lines, reasons and trace.
 
 use super::{Detail, lanes};
-use crate::ir::Property;
 use crate::report::{Entry, Location, Remark, Scope, Status, name, printable};
 use annotate_snippets::{AnnotationKind, Element, Group, Level, Origin, Renderer, Snippet};
 use std::io::{self, Write};
@@ -18,7 +17,11 @@ struct Mark<'a> {
 }
 
 pub fn write_finding(out: &mut dyn Write, entry: &Entry, detail: Detail) -> io::Result<()> {
-    let level = if entry.status == Status::Violated { Level::ERROR } else { Level::WARNING };
+    let level = match entry.status {
+        Status::Violated => Level::ERROR,
+        Status::Unknown => Level::WARNING,
+        Status::Proved => Level::NOTE,
+    };
     let title = level.with_name(entry.status.to_string()).primary_title(entry.headline());
     let (marks, left_out) = marks(entry, detail.limit(SHOWN_PLACES));
     let mut group = Group::with_title(title.id(name(entry.property))).elements(snippets(&marks));
@@ -41,8 +44,7 @@ pub fn write_finding(out: &mut dyn Write, entry: &Entry, detail: Detail) -> io::
     }
     write_group(out, group)?;
     if let Some(schedule) = entry.schedule() {
-        let failing = if entry.property == Property::Race { 2 } else { 1 };
-        writeln!(out, "{}", lanes::table(schedule, failing, detail))?;
+        writeln!(out, "{}", lanes::table(schedule, entry.failing_steps(), detail))?;
     }
     Ok(())
 }

@@ -54,13 +54,7 @@ pub fn write(out: &mut dyn Write, report: &Report, detail: Detail) -> io::Result
     if let Some(why) = report.emptiness() {
         writeln!(out, "{BOLD}There is nothing to check.{BOLD:#} {why}\n")?;
     }
-    if !report.assumptions.is_empty() {
-        writeln!(out, "{BOLD}Assumptions{BOLD:#}")?;
-        for assumption in &report.assumptions {
-            writeln!(out, "  - {}", printable(assumption))?;
-        }
-        writeln!(out)?;
-    }
+    write_assumptions(out, &report.assumptions)?;
     if !report.statistics.is_empty() {
         let mut table = Table::new(["Statistics", ""]).right_aligned_from(1);
         for (name, amount) in &report.statistics {
@@ -77,11 +71,19 @@ pub fn write(out: &mut dyn Write, report: &Report, detail: Detail) -> io::Result
     )
 }
 
+pub fn write_assumptions(out: &mut dyn Write, assumptions: &[String]) -> io::Result<()> {
+    if assumptions.is_empty() {
+        return Ok(());
+    }
+    writeln!(out, "{BOLD}Assumptions{BOLD:#}")?;
+    assumptions.iter().try_for_each(|text| writeln!(out, "  - {}", printable(text)))?;
+    writeln!(out)
+}
+
 /// Violations first. Those of the baseline come last, with one line each.
 fn write_findings(out: &mut dyn Write, report: &Report, detail: Detail) -> io::Result<()> {
-    let mut findings: Vec<&Entry> = report.findings().collect();
-    findings.sort_by_key(|entry| (entry.known, std::cmp::Reverse(entry.status)));
-    let worth_detail = |entry: &&&Entry| !entry.known || detail == Detail::Full;
+    let findings = report.findings_by_urgency();
+    let worth_detail = |entry: &&&Entry| !entry.is_known() || detail == Detail::Full;
     let detailed = findings.iter().take_while(worth_detail).take(detail.limit(DETAILED_FINDINGS));
     let (detailed, rest) = findings.split_at(detailed.count());
     for entry in detailed {
@@ -134,5 +136,10 @@ pub fn write_line(out: &mut dyn Write, entry: &Entry) -> io::Result<()> {
         (Some(location), _) => write!(out, "{location}: ")?,
         (None, _) => {}
     }
-    writeln!(out, "{}{}", entry.headline(), if entry.known { " (in the baseline)" } else { "" })
+    writeln!(
+        out,
+        "{}{}",
+        entry.headline(),
+        if entry.is_known() { " (in the baseline)" } else { "" }
+    )
 }

@@ -1,0 +1,174 @@
+//! The library's API: a thin layer that keeps every internal type out of sight.
+
+use crate::driver::{Driver, Error, Limits};
+use crate::engines::{Engine, Settings};
+use crate::frontend::Input;
+use crate::ir::Property;
+use crate::report::text::{self, Detail};
+use crate::report::{self, Status};
+use std::ffi::OsString;
+use std::fmt;
+use std::path::PathBuf;
+use std::time::Duration;
+
+/// A program to check, and how. The defaults are those of `heddle check`.
+#[derive(Clone, Debug, Default)]
+#[must_use]
+pub struct Verifier {
+    input: Input,
+    settings: Settings,
+    limits: Limits,
+}
+
+impl Verifier {
+    /// A verifier with no file yet, which checks assertions for up to 60 seconds.
+    pub fn new() -> Self {
+        Self::default()
+    }
+
+    /// Adds a `.c`, `.i`, `.bc` or `.ll` file. All files are linked into one program.
+    pub fn file(mut self, path: impl Into<PathBuf>) -> Self {
+        self.input.files.push(path.into());
+        self
+    }
+
+    /// Reads the program from a `compile_commands.json`, or the folder that holds one.
+    pub fn project(mut self, path: impl Into<PathBuf>) -> Self {
+        self.input.database = Some(path.into());
+        self
+    }
+
+    /// Adds an argument for clang, such as `-Iinclude`.
+    pub fn clang_arg(mut self, argument: impl Into<OsString>) -> Self {
+        self.input.clang_args.push(argument.into());
+        self
+    }
+
+    /// Runs this function once in place of `main`.
+    pub fn entry(mut self, function: impl Into<String>) -> Self {
+        self.input.entry = Some(function.into());
+        self
+    }
+
+    /// Adds a function that runs in any number of threads after the entry.
+    pub fn thread(mut self, function: impl Into<String>) -> Self {
+        self.input.threads.push(function.into());
+        self
+    }
+
+    /// Checks these properties instead of assertions alone.
+    pub fn properties(mut self, properties: impl IntoIterator<Item = Property>) -> Self {
+        self.settings.properties = properties.into_iter().collect();
+        self.settings.properties.sort();
+        self.settings.properties.dedup();
+        self
+    }
+
+    /// Uses one engine instead of all.
+    pub fn engine(mut self, engine: Engine) -> Self {
+        self.settings.engine = engine;
+        self
+    }
+
+    /// Limits the time of [`Verifier::check`], compiling included.
+    pub fn timeout(mut self, timeout: Duration) -> Self {
+        self.limits.timeout = timeout;
+        self
+    }
+
+    /// Limits the resident memory of the whole process, in bytes.
+    pub fn memory(mut self, bytes: u64) -> Self {
+        self.limits.memory = Some(bytes);
+        self
+    }
+
+    /// Compiles and checks the program.
+    ///
+    /// When a limit is reached, the open checks are [`Status::Unknown`]. The call then returns
+    /// within a second, and its threads wind down in the background.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::Input`] if the program cannot be read or compiled, and [`Error::Internal`] if
+    /// Heddle fails. A violated check is no error.
+    pub fn check(&self) -> Result<Report, Error> {
+        if self.input.files.is_empty() && self.input.database.is_none() {
+            return Err(Error::Input("no input: add a file or a project".to_owned()));
+        }
+        if self.settings.properties.is_empty() {
+            return Err(Error::Input("nothing to check: name a property".to_owned()));
+        }
+        let driver = Driver::start(self.limits, &());
+        let program = driver.load(&self.input)?;
+        let mut report = driver.check(&self.input, program.as_ref(), &self.settings)?;
+        report.statistics.clear();
+        Ok(Report(report))
+    }
+}
+
+/// The answers for one program. It displays as the text report, without colour.
+#[derive(Debug)]
+pub struct Report(report::Report);
+
+impl Report {
+    /// The worst status of any check. A program with no checks is proved.
+    pub fn verdict(&self) -> Status {
+        self.0.verdict
+    }
+
+    /// Every check, proved or not.
+    pub fn checks(&self) -> impl ExactSizeIterator<Item = Check<'_>> {
+        self.0.checks.iter().map(Check)
+    }
+
+    /// What the proofs take for granted, as sentences.
+    pub fn assumptions(&self) -> impl ExactSizeIterator<Item = &str> {
+        self.0.assumptions.iter().map(String::as_str)
+    }
+
+    /// What `heddle check --format json` prints. It has the traces, and all other details.
+    pub fn to_json(&self) -> String {
+        serde_json::to_string_pretty(&self.0).expect("a report has only strings as keys")
+    }
+}
+
+impl fmt::Display for Report {
+    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        let mut styled = Vec::new();
+        text::write(&mut styled, &self.0, Detail::Brief).map_err(|_| fmt::Error)?;
+        write!(f, "{}", anstream::adapter::strip_str(&String::from_utf8_lossy(&styled)))
+    }
+}
+
+/// One check of a [`Report`]. It displays as one line that says what was found.
+#[derive(Clone, Copy, Debug)]
+pub struct Check<'a>(&'a report::Entry);
+
+impl<'a> Check<'a> {
+    /// What could go wrong.
+    pub fn property(self) -> Property {
+        self.0.property
+    }
+
+    /// The answer.
+    pub fn status(self) -> Status {
+        self.0.status
+    }
+
+    /// The file and line of the check, or of each access of a race. The line is 0 without debug
+    /// information. A statement about the whole program may have no place.
+    pub fn places(self) -> impl Iterator<Item = (&'a str, u32)> {
+        self.0.places().map(|at| (at.file.name.as_str(), at.line))
+    }
+
+    /// Why the check is unknown, if it is.
+    pub fn reason(self) -> Option<String> {
+        Some(self.0.obstacle.as_ref()?.reasons.join("; "))
+    }
+}
+
+impl fmt::Display for Check<'_> {
+    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        f.write_str(&self.0.headline())
+    }
+}
