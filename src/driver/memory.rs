@@ -24,13 +24,19 @@ pub fn default_limit() -> u64 {
     physical.into_iter().chain(reserved).flatten().min().unwrap_or(u64::MAX)
 }
 
+/// The least limit of this process's control group and those above it, in either version.
 fn control_group_limit() -> Option<u64> {
     let groups = read_to_string("/proc/self/cgroup").ok()?;
-    let own = groups.lines().find_map(|line| line.strip_prefix("0::/")).unwrap_or_default();
-    let root = Path::new("/sys/fs/cgroup");
-    let files = Path::new(own).ancestors().map(|group| root.join(group).join("memory.max"));
-    let version_1 = root.join("memory/memory.limit_in_bytes");
-    files.chain([version_1]).filter_map(|file| number_after(file, "")).min()
+    let versions = [
+        ("0::/", "/sys/fs/cgroup", "memory.max"),
+        (":memory:/", "/sys/fs/cgroup/memory", "memory.limit_in_bytes"),
+    ];
+    let limit = |(marker, root, file)| {
+        let (_, own) = groups.lines().find_map(|line| line.split_once(marker))?;
+        let files = Path::new(own).ancestors().map(|group| Path::new(root).join(group).join(file));
+        files.filter_map(|file| number_after(file, "")).min()
+    };
+    versions.into_iter().filter_map(limit).min()
 }
 
 fn kilobytes(file: &str, label: &str) -> Option<u64> {
