@@ -99,12 +99,6 @@ impl Int {
         -&(-self).div_floor(divisor)
     }
 
-    /// The quotient rounded towards zero, as in C.
-    pub fn div_trunc(&self, divisor: &Int) -> Int {
-        let quotient = self.abs().div_floor(&divisor.abs());
-        if self.is_negative() == divisor.is_negative() { quotient } else { -&quotient }
-    }
-
     /// The least non-negative remainder. Modulo zero, a number is itself.
     pub fn modulo(&self, modulus: &Int) -> Int {
         match (self, modulus) {

@@ -150,7 +150,8 @@ fn minimise(system: &mut System) -> Option<()> {
     for index in by_simplicity(&system.rows).into_iter().rev() {
         let (unknown, range) = (system.vars.len() + index, &mut system.rows[index].range);
         simplex.set_bounds(unknown, Interval::ALL);
-        let implied = simplex.range_of(unknown);
+        // A row that cuts off only fractions stays, or later ranges could round differently.
+        let implied = simplex.outer_range_of(unknown);
         let (actual, needed) = (range.meet(&implied), range.beyond(&implied));
         if actual.is_empty() {
             return None;

@@ -13,6 +13,9 @@ use crate::system::System;
 /// Coefficients of the unknowns outside the basis, then a positive denominator.
 type Equation = Vec<Int>;
 
+/// Turns a numerator and a denominator into an integer.
+type Rounding = fn(&Int, &Int) -> Int;
+
 pub(super) struct Simplex {
     /// The bounds of each unknown.
     bounds: Vec<Interval>,
@@ -42,12 +45,17 @@ impl Simplex {
     /// The range of a sum of the system's variables, rounded inwards.
     pub fn range_of_sum(&mut self, system: &System, terms: &[(Var, i128)]) -> Interval {
         let terms: Vec<_> = terms.iter().map(|&(var, c)| (system.index(var), c.into())).collect();
-        self.range(&terms)
+        self.range(&terms, Int::div_floor)
     }
 
     /// The range of one unknown, rounded inwards.
     pub fn range_of(&mut self, unknown: usize) -> Interval {
-        self.range(&[(unknown, Int::ONE)])
+        self.range(&[(unknown, Int::ONE)], Int::div_floor)
+    }
+
+    /// The range of one unknown, rounded outwards.
+    pub fn outer_range_of(&mut self, unknown: usize) -> Interval {
+        self.range(&[(unknown, Int::ONE)], Int::div_ceil)
     }
 
     /// Changes the bounds of an unknown. Returns whether there is still a solution.
@@ -59,8 +67,9 @@ impl Simplex {
         !self.bounds[unknown].is_empty() && self.repair()
     }
 
-    fn range(&mut self, terms: &[(usize, Int)]) -> Interval {
-        Interval::new(-&self.maximum(terms, &Int::Small(-1)), self.maximum(terms, &Int::ONE))
+    fn range(&mut self, terms: &[(usize, Int)], round: Rounding) -> Interval {
+        let [below, above] = [-1, 1].map(|sign| self.maximum(terms, &Int::Small(sign), round));
+        Interval::new(-&below, above)
     }
 
     /// Pivots until each unknown of the basis is within its bounds.
@@ -84,8 +93,8 @@ impl Simplex {
         }
     }
 
-    /// The greatest value of `sign` times a sum of unknowns, rounded down.
-    fn maximum(&mut self, terms: &[(usize, Int)], sign: &Int) -> Int {
+    /// The greatest value of `sign` times a sum of unknowns.
+    fn maximum(&mut self, terms: &[(usize, Int)], sign: &Int, round: Rounding) -> Int {
         let mut objective = self.express(terms, sign);
         while let Some(column) = self.entering(&objective, true) {
             let upwards = objective[column].is_positive();
@@ -99,7 +108,7 @@ impl Simplex {
             }
         }
         let (value, denominator) = self.value(&objective);
-        value.div_floor(denominator)
+        round(&value, denominator)
     }
 
     /// Writes `sign` times a sum of unknowns in terms of those outside the basis.
