@@ -105,6 +105,26 @@ struct Class {
     copies: Vec<(Var, Int)>,
 }
 
+/// A variable, with what decides its class in a join.
+#[derive(PartialEq, Eq, PartialOrd, Ord)]
+struct Member {
+    /// Its root on each side, or none where it is constant.
+    roots: (Option<Var>, Option<Var>),
+    /// How much its offset, or its constant value, differs between the sides.
+    drift: Int,
+    /// Its pack, if it is constant on both sides. Such variables of different packs are kept apart,
+    /// since a class can be related within only one.
+    pack: Option<u32>,
+    var: Var,
+}
+
+impl Member {
+    fn goes_with(&self, next: &Member) -> bool {
+        (self.roots, &self.drift) == (next.roots, &next.drift)
+            && (self.pack.is_none() || self.pack == next.pack)
+    }
+}
+
 /// Two states that are being joined.
 struct Merge<'a> {
     left: &'a State,
@@ -137,25 +157,26 @@ impl<'a> Merge<'a> {
 
     /// Two variables stay in one class if they differ by the same constant on both sides.
     fn classes(&self, combine: impl Fn(&Values, &Values) -> Values) -> Vec<Class> {
-        let key = |var| {
+        let mut classes = Vec::with_capacity(self.affected.len());
+        let mut members = Vec::with_capacity(self.affected.len());
+        for &var in &self.affected {
             let (left, right) = (self.left.position(var), self.right.position(var));
-            (left.0, right.0, &left.1 - &right.1)
-        };
-        let mut keyed: Vec<_> = self.affected.iter().map(|&var| (key(var), var)).collect();
-        keyed.sort_unstable();
-        let class = |group: &[((Option<Var>, Option<Var>, Int), Var)]| {
-            let ((left_root, right_root, _), first) = group[0];
-            let (mut root, mut copies) = (first, Vec::new());
-            if group.len() > 1 {
-                let members: Vec<Var> = group.iter().map(|pair| pair.1).collect();
-                let packed = || members.iter().copied().find(|&var| self.left.pack(var).is_some());
-                let old_root = left_root.or(right_root).or_else(packed).unwrap_or(first);
-                root = self.left.heir(old_root, &members).unwrap_or(first);
-                copies = self.left.offsets_among(root, &members);
+            let pack = if (left.0, right.0) == (None, None) { self.left.pack(var) } else { None };
+            members.push(Member { roots: (left.0, right.0), drift: &left.1 - &right.1, pack, var });
+        }
+        members.sort_unstable();
+        for group in members.chunk_by(Member::goes_with) {
+            let (mut root, mut copies) = (group[0].var, Vec::new());
+            if let [_, .., last] = group {
+                let vars: Vec<Var> = group.iter().map(|member| member.var).collect();
+                let old_root = last.roots.0.or(last.roots.1).unwrap_or(last.var);
+                root = self.left.heir(old_root, &vars).unwrap_or(root);
+                copies = self.left.offsets_among(root, &vars);
             }
-            Class { root, values: combine(&self.left.get(root), &self.right.get(root)), copies }
-        };
-        keyed.chunk_by(|a, b| a.0 == b.0).map(class).collect()
+            let values = combine(&self.left.get(root), &self.right.get(root));
+            classes.push(Class { root, values, copies });
+        }
+        classes
     }
 
     /// Groups the classes that may be related. Those related on either side go together if they

@@ -169,6 +169,18 @@ fn packs_limit_relations() {
 }
 
 #[test]
+fn counters_that_move_together_stay_in_their_packs() {
+    for (kind, counter) in RELATIONAL.into_iter().flat_map(|kind| [(kind, X), (kind, Y)]) {
+        let limit = Var(counter.0 + 2);
+        let mut env = at(kind, &[0, 0]);
+        env.set_packs([0, 1, 0, 1].into());
+        env.join_with(&at(kind, &[9, 9]));
+        env.assume(&difference(counter, limit), Relation::Le);
+        assert_eq!(env.eval(&difference(counter, limit)).max(), Some(0));
+    }
+}
+
+#[test]
 fn a_full_block_keeps_the_newest_relation() {
     for kind in RELATIONAL {
         let mut env = Env::top(kind);
