@@ -1,3 +1,206 @@
-//! The `bounded` engine.
+//! The `bounded` engine: symbolic checking in two stages, after Sinha and Wang, "Staged
+//! Concurrent Program Analysis" and "On Interference Abstractions".
+//!
+//! [`unroll`] summarises each thread alone into a [`skeleton`], and [`compose`] asks a [`solver`]
+//! for an interleaving that fails. If there is none, and none that reaches the bound or something
+//! that is not modelled, the checks are proved. Otherwise the bound grows.
 
-pub fn run(_task: super::Task) {}
+mod compose;
+mod skeleton;
+mod solver;
+mod term;
+mod unroll;
+
+use super::{Doubt, Effort, Engine, Goal, Task};
+use crate::concrete::{Replayed, replay_script};
+use crate::ir::Property;
+use compose::{Composition, Search};
+use rustc_hash::{FxHashMap, FxHashSet};
+use skeleton::{Knowledge, Skeleton};
+use solver::{Error, Solver};
+use std::sync::Arc;
+use term::Terms;
+use unroll::{Plan, Unrolled};
+
+/// Terms, calls and layers of memory are walked recursively. Only the part in use takes memory.
+const STACK: usize = 1 << 30;
+/// The most instructions, and the most terms, in one pass over the program.
+const MOST_WORK: usize = 3_000_000;
+const MOST_QUICK_WORK: usize = 5_000;
+/// How many models of one goal are replayed in vain at each bound.
+const MOST_REPLAYS: u32 = 3;
+
+pub fn run(task: Task) {
+    std::thread::scope(|scope| {
+        let engine = move || {
+            if let Err(Error::Broken(why)) = Run::new(task).deepen()
+                && task.effort == Effort::Full
+            {
+                task.board.warn(None, format!("the bounded engine stopped: {why}"));
+                task.board.doubt_all(Doubt::new(Engine::Bounded, why));
+            }
+        };
+        if std::thread::Builder::new().stack_size(STACK).spawn_scoped(scope, engine).is_err() {
+            let why = "there is no memory for the engine's stack";
+            task.board.doubt_all(Doubt::new(Engine::Bounded, why));
+        }
+    });
+}
+
+struct Run<'a> {
+    task: Task<'a>,
+    /// The goals with a model at the current bound that the interpreter did not confirm.
+    unconfirmed: FxHashMap<Goal, u32>,
+}
+
+impl<'a> Run<'a> {
+    fn new(task: Task<'a>) -> Self {
+        Run { task, unconfirmed: FxHashMap::default() }
+    }
+
+    fn deepen(&mut self) -> Result<(), Error> {
+        let Task { settings, board, effort, .. } = self.task;
+        let (terms, mut knowledge) = (Terms::new(), Knowledge::default());
+        let mut bound = settings.unwind.unwrap_or(1);
+        self.say(format!("the search at bound {bound} did not finish; raise --timeout"));
+        loop {
+            let (task, plan) = (self.task, self.plan(bound));
+            let unrolled = unroll::unroll(&plan, &terms, knowledge, &|| task.over());
+            let Unrolled { mut skeleton, full } = unrolled.ok_or(Error::Stopped)?;
+            let (steps, reads) = (skeleton.steps.len(), skeleton.reads.len());
+            tracing::debug!(bound, steps, reads, terms = terms.count(), "unrolled");
+            board.count("bounded.steps", steps as u64);
+            board.count("bounded.reads", reads as u64);
+            board.count(
+                "bounded.writes",
+                skeleton.writes.values().map(Vec::len).sum::<usize>() as u64,
+            );
+            self.refute(&mut skeleton)?;
+            let clean = match settings.context_bound {
+                Some(most) => {
+                    format!("no failure up to bound {bound} with {most} context switches")
+                }
+                None => format!("no failure up to bound {bound}"),
+            };
+            if !full {
+                self.say(format!("{clean}; raise --timeout to go further"));
+            }
+            if self.reachable_gap(&mut skeleton, true)?.is_none() {
+                return self.conclude(&mut skeleton, &plan, &clean);
+            }
+            if settings.unwind.is_some() && !full {
+                self.say(format!("{clean}, but executions go on past it; raise --unwind"));
+            } else if full && (bound == 1 || settings.unwind.is_some()) {
+                self.say(format!("the program is too large to unroll to bound {bound}"));
+            }
+            if full || settings.unwind.is_some() || effort == Effort::Quick {
+                return Ok(());
+            }
+            (knowledge, bound) = (skeleton.knowledge, bound.saturating_add(bound.div_ceil(2)));
+        }
+    }
+
+    fn plan(&self, bound: u32) -> Plan<'a> {
+        let Task { settings, board, effort, .. } = self.task;
+        // Read first: a list of candidates may arrive at any moment.
+        let everything = board.unlisted_races();
+        let (mut checks, mut sites) = (FxHashSet::default(), FxHashSet::default());
+        for goal in board.open() {
+            match goal {
+                Goal::Check(check) => checks.extend([check]),
+                Goal::Race(a, b) => sites.extend([a, b]),
+            }
+        }
+        let regions = checks.iter().any(|check| check.property == Property::Atomicity);
+        Plan {
+            task: self.task,
+            checks,
+            watched: (!everything && !regions).then_some(sites),
+            bound,
+            strict: settings.unwind.is_some(),
+            most_work: if effort == Effort::Quick { MOST_QUICK_WORK } else { MOST_WORK },
+        }
+    }
+
+    fn solver(task: Task) -> Result<Solver, Error> {
+        match task.effort {
+            Effort::Quick => Err(Error::Stopped),
+            Effort::Full => Solver::find(task.settings.solver.as_deref()),
+        }
+    }
+
+    fn say(&self, reason: String) {
+        if self.task.effort == Effort::Full {
+            self.task.board.doubt_all(Doubt::new(Engine::Bounded, reason));
+        }
+    }
+
+    /// Finds and replays every open goal's failures within the skeleton.
+    fn refute(&mut self, skeleton: &mut Skeleton) -> Result<(), Error> {
+        let task @ Task { program, settings, board, budget, .. } = self.task;
+        let (stop, solver) = (|| task.over(), || Self::solver(task));
+        let mut composition = Composition::new(skeleton, settings);
+        let targets = composition.violations(&|goal| board.is_open(goal), &stop);
+        let mut search = Search::new(composition, targets, &solver, board);
+        self.unconfirmed.clear();
+        while let Some(mut found) = search.find(&stop)? {
+            let goal = found.target.about;
+            let (why, candidate) =
+                match replay_script(program, &search.script(&mut found), goal, budget) {
+                    Replayed::Confirmed(trace) => {
+                        board.violate(goal, Engine::Bounded, trace);
+                        search.targets.retain(|target| board.is_open(target.about));
+                        continue;
+                    }
+                    Replayed::Candidate(trace, why) => (why, Some(Arc::new(trace))),
+                    Replayed::Rejected(why) => {
+                        tracing::debug!(?goal, why, "a model was rejected");
+                        let why = "the solver's schedule rests on something that is not modelled \
+                               exactly, and did not fail when it was replayed";
+                        (why.to_owned(), None)
+                    }
+                };
+            board.doubt(goal, Doubt { candidate, ..Doubt::new(Engine::Bounded, why) });
+            let replays = self.unconfirmed.entry(goal).or_default();
+            *replays += 1;
+            search.targets.retain(|target| target.about != goal || *replays < MOST_REPLAYS);
+        }
+        if stop() { Err(Error::Stopped) } else { Ok(()) }
+    }
+
+    /// The unwinding assertions, or else the same question for what is not modelled.
+    fn reachable_gap(&self, skeleton: &mut Skeleton, bounds: bool) -> Result<Option<usize>, Error> {
+        let task = self.task;
+        let solver = || Self::solver(task);
+        let mut composition = Composition::new(skeleton, task.settings);
+        let targets = composition.gaps(bounds);
+        let found = Search::new(composition, targets, &solver, task.board).find(&|| task.over())?;
+        Ok(found.map(|found| found.target.about))
+    }
+
+    /// Gives the verdicts once no execution reaches the bound.
+    fn conclude(&self, skeleton: &mut Skeleton, plan: &Plan, clean: &str) -> Result<(), Error> {
+        let board = self.task.board;
+        if self.task.settings.context_bound.is_some() {
+            self.say(format!("{clean}; a proof needs a run without --context-bound"));
+        } else if let Some(gap) = self.reachable_gap(skeleton, false)? {
+            let gap = &skeleton.gaps[gap];
+            let what = gap.reason.as_deref().unwrap_or_default();
+            let mut doubt =
+                Doubt::new(Engine::Bounded, format!("{clean}, but this is not modelled: {what}"));
+            doubt.notes.push((gap.point.site, what.to_owned()));
+            board.doubt_all(doubt);
+        } else {
+            let goals = plan.checks.iter().map(|&check| Goal::Check(check));
+            for goal in goals.filter(|goal| !self.unconfirmed.contains_key(goal)) {
+                board.prove(goal, Engine::Bounded, false);
+            }
+            let doubtful = |goal: &Goal| goal.property() == Property::Race && board.is_open(*goal);
+            let complete = !self.unconfirmed.keys().any(doubtful);
+            board.prove_races(Engine::Bounded, complete, |goal| {
+                self.unconfirmed.contains_key(&goal)
+            });
+        }
+        Ok(())
+    }
+}

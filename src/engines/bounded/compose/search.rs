@@ -1,0 +1,129 @@
+//! The refinement loop: inconsistent models shrink the over-approximation, and unsatisfiable cores
+//! grow the under-approximation, until a model is consistent or a core rests on no narrow read.
+
+use super::{Composition, Target};
+use crate::concrete::Script;
+use crate::engines::Board;
+use crate::engines::bounded::solver::{Error, Session, Solver, Stop};
+use crate::engines::bounded::term::{Model, Term};
+
+/// After so many cores, all reads are widened at once.
+const MOST_CORES: u32 = 4;
+
+/// Looks for executions that reach any of some targets.
+pub struct Search<'s, 'a, T> {
+    composition: Composition<'s, 'a>,
+    solver: &'s dyn Fn() -> Result<Solver, Error>,
+    board: &'s Board,
+    /// Targets may be removed between calls of `find`, but not added.
+    pub targets: Vec<Target<T>>,
+    session: Option<Session<'a>>,
+    cores: u32,
+}
+
+pub struct Found<'a, T> {
+    pub target: Target<T>,
+    model: Model<'a>,
+}
+
+impl<'s, 'a, T: Copy> Search<'s, 'a, T> {
+    pub fn new(
+        composition: Composition<'s, 'a>,
+        targets: Vec<Target<T>>,
+        solver: &'s dyn Fn() -> Result<Solver, Error>,
+        board: &'s Board,
+    ) -> Self {
+        Search { composition, solver, board, targets, session: None, cores: 0 }
+    }
+
+    /// Removes a target that can be reached, and gives it with a model.
+    pub fn find(&mut self, stop: Stop) -> Result<Option<Found<'a, T>>, Error> {
+        let t = self.composition.t;
+        if self.session.is_none()
+            && let Some(index) = self.targets.iter().position(|target| target.when == Term::TRUE)
+        {
+            return Ok(Some(Found { target: self.targets.remove(index), model: Model::new(t) }));
+        }
+        if self.targets.is_empty() {
+            return Ok(None);
+        }
+        let mut session = match self.session.take() {
+            Some(session) => session,
+            None => self.start(stop)?,
+        };
+        let found = self.refine(&mut session, stop);
+        self.session = Some(session);
+        found
+    }
+
+    pub fn script(&mut self, found: &mut Found<T>) -> Script {
+        self.composition.script(&mut found.model, found.target.ending)
+    }
+
+    fn start(&mut self, stop: Stop) -> Result<Session<'a>, Error> {
+        let (solver, composition) = ((self.solver)()?, &mut self.composition);
+        if !composition.cover(self.targets.iter().map(|target| target.when), stop) {
+            return Err(Error::Stopped);
+        }
+        for read in 0..composition.linked.len() {
+            if stop() {
+                return Err(Error::Stopped);
+            }
+            composition.instantiate(read);
+        }
+        self.board.count("bounded.reads encoded", composition.linked.len() as u64);
+        self.board.count("bounded.clocks", composition.clocks.len() as u64);
+        solver.start(composition.t, composition.clocks.len())
+    }
+
+    fn refine(
+        &mut self,
+        session: &mut Session<'a>,
+        stop: Stop,
+    ) -> Result<Option<Found<'a, T>>, Error> {
+        let (t, composition) = (self.composition.t, &mut self.composition);
+        let wanted = t.fresh(1);
+        session.assert(t.implies(wanted, t.any(self.targets.iter().map(|target| target.when))));
+        loop {
+            composition.axioms.retain(|&axiom| axiom != Term::TRUE);
+            self.board.count("bounded.axioms", composition.axioms.len() as u64);
+            self.board.count("bounded.links", std::mem::take(&mut composition.new_links));
+            self.board.count("bounded.solver calls", 1);
+            composition
+                .axioms
+                .drain(..)
+                .take_while(|_| !stop())
+                .for_each(|axiom| session.assert(axiom));
+            let narrowed = composition.narrowed();
+            let assumed: Vec<Term> =
+                narrowed.iter().map(|&(narrow, _)| narrow).chain([wanted]).collect();
+            let started = std::time::Instant::now();
+            let answer = session.check(&assumed, stop)?;
+            tracing::trace!(satisfiable = answer.is_some(), narrow = narrowed.len(), time = ?started.elapsed());
+            let Some(mut model) = answer else {
+                let core =
+                    if narrowed.is_empty() { Vec::new() } else { session.core(&assumed, stop)? };
+                if core.iter().all(|&assumption| assumption == wanted) {
+                    return Ok(None);
+                }
+                self.cores += 1;
+                for (narrow, read) in narrowed {
+                    if self.cores >= MOST_CORES || core.contains(&narrow) {
+                        composition.widen(read);
+                    }
+                }
+                continue;
+            };
+            let wrong = || session.broken("gave a model that does not satisfy the formula");
+            let reached = self.targets.iter().position(|target| model.holds(target.when));
+            let (index, schedule) = (reached.ok_or_else(wrong)?, composition.schedule(&mut model));
+            let end = composition.end(&mut model, &schedule, self.targets[index].ending);
+            if !composition.refine(&mut model, &schedule, end) {
+                return Ok(Some(Found { target: self.targets.remove(index), model }));
+            }
+            if composition.axioms.is_empty() {
+                return Err(wrong());
+            }
+        }
+    }
+}

@@ -1,0 +1,125 @@
+//! Terms as SMT-LIB text, and the solver's replies as tokens.
+
+use crate::engines::bounded::term::{CLOCK, Node, Term, Terms};
+use crate::ir::BinOp;
+use fixedbitset::FixedBitSet;
+use std::fmt::Write;
+
+/// Writes each term once, as a definition that later ones name.
+pub struct Printer<'a> {
+    terms: &'a Terms,
+    /// The width of a clock, or `None` if clocks are integers.
+    clock_bits: Option<u32>,
+    defined: FixedBitSet,
+    pub variables: Vec<Term>,
+    pub text: String,
+}
+
+impl<'a> Printer<'a> {
+    pub fn new(terms: &'a Terms, clock_bits: Option<u32>) -> Self {
+        let (defined, variables, text) = Default::default();
+        Printer { terms, clock_bits, defined, variables, text }
+    }
+
+    /// The text that stands for a term, after any definitions that it needs.
+    pub fn name(&mut self, term: Term) -> String {
+        let (node, width) = (self.terms.node(term), self.terms.width(term));
+        match node {
+            Node::Const(value) if width == 1 => return (value == 1).to_string(),
+            Node::Const(value) => return format!("(_ bv{value} {width})"),
+            Node::Not(inner) => return format!("(not {})", self.name(inner)),
+            _ => {}
+        }
+        let name = format!("t{}", term.index());
+        self.defined.grow(term.index() + 1);
+        if !self.defined.put(term.index()) {
+            let sort = match (width, self.clock_bits) {
+                (1, _) => "Bool".to_owned(),
+                (CLOCK, None) => "Int".to_owned(),
+                (CLOCK, Some(bits)) | (bits, _) => format!("(_ BitVec {bits})"),
+            };
+            if let Some(body) = self.body(node, width) {
+                writeln!(self.text, "(define-fun {name} () {sort} {body})").ok();
+            } else {
+                self.variables.push(term);
+                writeln!(self.text, "(declare-fun {name} () {sort})").ok();
+            }
+        }
+        name
+    }
+
+    fn body(&mut self, node: Node, width: u32) -> Option<String> {
+        let operator = match node {
+            Node::Const(_) | Node::Var(_) | Node::Not(_) => return None,
+            Node::And(..) => "and",
+            Node::Ite(..) => "ite",
+            Node::Eq(..) => "=",
+            Node::ULt(..) => "bvult",
+            Node::SLt(..) => "bvslt",
+            Node::NoLater(..) if self.clock_bits.is_some() => "bvule",
+            Node::NoLater(..) => "<=",
+            Node::Binary(op, ..) => operator(op),
+            Node::Extract(a, low) => {
+                let bits = format!("((_ extract {} {low}) {})", low + width - 1, self.name(a));
+                return Some(if width == 1 { format!("(= {bits} #b1)") } else { bits });
+            }
+            Node::Concat(a, b) => {
+                return Some(format!("(concat {} {})", self.vector(a), self.vector(b)));
+            }
+            Node::SExt(a) => &format!("(_ sign_extend {})", width - self.terms.width(a)),
+        };
+        let operands: Vec<_> = node.operands().into_iter().map(|a| self.name(a)).collect();
+        Some(format!("({operator} {})", operands.join(" ")))
+    }
+
+    fn vector(&mut self, term: Term) -> String {
+        let name = self.name(term);
+        if self.terms.width(term) == 1 { format!("(ite {name} #b1 #b0)") } else { name }
+    }
+}
+
+fn operator(op: BinOp) -> &'static str {
+    match op {
+        BinOp::Add => "bvadd",
+        BinOp::Sub => "bvsub",
+        BinOp::Mul => "bvmul",
+        BinOp::SDiv => "bvsdiv",
+        BinOp::UDiv => "bvudiv",
+        BinOp::SRem => "bvsrem",
+        BinOp::URem => "bvurem",
+        BinOp::Shl => "bvshl",
+        BinOp::LShr => "bvlshr",
+        BinOp::AShr => "bvashr",
+        BinOp::And => "bvand",
+        BinOp::Or => "bvor",
+        BinOp::Xor => "bvxor",
+    }
+}
+
+/// The words of a reply, without its parentheses.
+pub fn words(reply: &str) -> impl Iterator<Item = &str> {
+    reply.split(|c: char| c.is_whitespace() || c == '(' || c == ')').filter(|word| !word.is_empty())
+}
+
+/// The values in a reply to `get-value`, if it has one for each variable, in order.
+pub fn values(reply: &str, variables: &[Term]) -> Option<Vec<u128>> {
+    let mut words = words(reply);
+    let mut next = |variable: &Term| {
+        words.next()?.strip_prefix('t')?.parse().ok().filter(|&n: &usize| n == variable.index())?;
+        match words.next()? {
+            "true" => Some(1),
+            "false" => Some(0),
+            "-" => words.next()?.parse().ok().map(u128::wrapping_neg),
+            "_" => {
+                let value = words.next()?.strip_prefix("bv")?.parse().ok();
+                words.next().and(value)
+            }
+            word => match word.split_at_checked(2) {
+                Some(("#b", digits)) => u128::from_str_radix(digits, 2).ok(),
+                Some(("#x", digits)) => u128::from_str_radix(digits, 16).ok(),
+                _ => word.parse::<i128>().ok().map(|value| value as u128),
+            },
+        }
+    };
+    variables.iter().map(&mut next).collect()
+}
