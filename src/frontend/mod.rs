@@ -1,5 +1,13 @@
 //! From source files and bitcode to [`Program`]. The only user of LLVM.
 
+mod clang;
+pub mod draft;
+mod limits;
+mod llvm;
+mod lower;
+mod read;
+mod start;
+
 use crate::budget::Budget;
 use crate::ir::Program;
 use std::ffi::OsString;
@@ -31,6 +39,12 @@ pub enum Error {
     OutOfBudget,
 }
 
-pub fn load(_input: &Input, _budget: &Budget) -> Result<Program, Error> {
-    Err(Error::OutOfBudget)
+pub fn load(input: &Input, budget: &Budget) -> Result<Program, Error> {
+    let jobs: Vec<_> = input.files.iter().map(|file| clang::Job::for_file(file, input)).collect();
+    let objects = clang::compile_all(&jobs, input, budget)?;
+    let program = read::with_linked(&objects, |module| lower::lower(module, input, budget))?;
+    if std::env::var_os("HEDDLE_DUMP_IR").is_some() {
+        eprintln!("{program}");
+    }
+    Ok(program)
 }

@@ -102,3 +102,50 @@ impl Summary {
         self.nullable >> if index < self.args.len() { index } else { 31 } & 1 == 1
     }
 }
+
+/// A shorthand for the tables.
+pub(super) mod notation {
+    pub use super::Extent::{Arg, Bytes, Product, Unbounded, Words};
+    pub use super::Returns::{Fresh, Into, Range, UpToArg};
+    pub use super::Use::{Callback, Read, ReadWrite, Value, Write};
+    use super::{Fidelity, Returns, Summary, Use};
+    use crate::library::Meaning;
+
+    pub const STRING: Use = Use::STRING;
+    /// 0 for success and -1 for failure.
+    pub const STATUS: Returns = Range(-1, 0);
+    /// A descriptor or a count, or -1.
+    pub const NUMBER: Returns = Range(-1, i32::MAX as i64);
+    pub const NATURAL: Returns = Range(0, i32::MAX as i64);
+    pub const FIRST: Returns = Returns::Arg(0);
+    pub const ANY: Returns = Returns::Any;
+
+    /// A function that leaves `errno` alone.
+    pub const fn quiet(args: &'static [Use], returns: Returns) -> Summary {
+        let (rest, fidelity) = (Value, Fidelity::Loose);
+        Summary { args, rest, nullable: 0, returns, sets_errno: false, fidelity }
+    }
+
+    /// A function that may set `errno`.
+    pub const fn fallible(args: &'static [Use], returns: Returns) -> Summary {
+        Summary { sets_errno: true, ..quiet(args, returns) }
+    }
+
+    pub const fn pure(args: &'static [Use], returns: Returns) -> Meaning {
+        Meaning::Summary(quiet(args, returns))
+    }
+
+    pub const fn system(args: &'static [Use], returns: Returns) -> Meaning {
+        Meaning::Summary(fallible(args, returns))
+    }
+
+    /// As `system`, where the arguments whose bits are set in `nullable` may be null.
+    pub const fn optional(nullable: u32, args: &'static [Use], returns: Returns) -> Meaning {
+        Meaning::Summary(Summary { nullable, ..fallible(args, returns) })
+    }
+
+    /// A function whose every result can occur.
+    pub const fn input(returns: Returns) -> Meaning {
+        Meaning::Summary(Summary { fidelity: Fidelity::Free, ..quiet(&[], returns) })
+    }
+}

@@ -1,0 +1,204 @@
+//! Turns each input file into bitcode, with clang where it is C.
+
+use super::llvm::VERSION;
+use super::{Error, Input, limits};
+use crate::budget::Budget;
+use rayon::prelude::*;
+use std::ffi::OsString;
+use std::io::{ErrorKind, Read};
+use std::os::fd::AsRawFd;
+use std::path::{Path, PathBuf};
+use std::process::{Child, Command, Stdio};
+
+/// Older C relies on these, which clang now rejects.
+const TOLERATED: &[&str] = &[
+    "implicit-function-declaration",
+    "implicit-int",
+    "int-conversion",
+    "incompatible-function-pointer-types",
+    "incompatible-pointer-types",
+    "return-mismatch",
+];
+
+/// How many lines of clang's complaints an error quotes.
+const QUOTED_LINES: usize = 30;
+
+/// One input file, and how to compile it if it is C.
+pub struct Job {
+    pub file: PathBuf,
+    pub folder: Option<PathBuf>,
+    pub args: Vec<OsString>,
+}
+
+/// One module that is still to be parsed.
+pub struct Object {
+    pub file: PathBuf,
+    pub bytes: Vec<u8>,
+    /// Whether clang has just made it, so that it is known to be well formed.
+    pub trusted: bool,
+}
+
+impl Job {
+    pub fn for_file(file: &Path, input: &Input) -> Self {
+        Job { file: file.to_owned(), folder: None, args: input.clang_args.clone() }
+    }
+}
+
+pub fn compile_all(jobs: &[Job], input: &Input, budget: &Budget) -> Result<Vec<Object>, Error> {
+    let run = |job| object(job, input, budget);
+    match jobs {
+        [] => Err(Error::Input("there is nothing to check; name a file, or a build with -p".into())),
+        [job] => Ok(vec![run(job)?]),
+        _ => jobs.par_iter().map(run).collect::<Vec<_>>().into_iter().collect(),
+    }
+}
+
+/// The contents of a regular file that is neither empty nor too large.
+pub fn read_file(file: &Path) -> Result<Vec<u8>, Error> {
+    let refuse = |why: &str| Error::Input(format!("cannot read `{}`: {why}", file.display()));
+    let failed = |error: std::io::Error| match error.kind() {
+        ErrorKind::NotFound => refuse("there is no such file; check the path"),
+        _ => refuse(&error.to_string()),
+    };
+    match std::fs::metadata(file).map_err(failed)? {
+        about if about.is_dir() => Err(refuse("it is a folder; name the files in it, or use -p")),
+        about if !about.is_file() => Err(refuse("it is not a regular file; save it to one")),
+        about if about.len() > limits::FILE_BYTES => Err(limits::large_file(file)),
+        _ => std::fs::read(file).map_err(failed),
+    }
+}
+
+fn object(job: &Job, input: &Input, budget: &Budget) -> Result<Object, Error> {
+    let file = job.file.clone();
+    let bytes = read_file(&file)?;
+    let refuse = |why: &str| Err(Error::Input(format!("`{}` {why}", job.file.display())));
+    if bytes.is_empty() && job.folder.is_none() {
+        return refuse("is empty; write it or build it again");
+    }
+    if matches!(bytes[..], [0xff, 0xfe, ..] | [0xfe, 0xff, ..] | [1.., 0, 1.., 0, ..] | [0, 1.., 0, 1.., ..]) {
+        return refuse("is in UTF-16 or UTF-32, which clang does not read; save it as UTF-8");
+    }
+    match file.extension().and_then(|extension| extension.to_str()) {
+        Some("c" | "i") => Ok(Object { bytes: compile(job, input, budget)?, file, trusted: true }),
+        Some("bc" | "ll") => Ok(Object { file, bytes, trusted: false }),
+        _ if super::read::is_bitcode(&bytes) => Ok(Object { file, bytes, trusted: false }),
+        _ => refuse("is not a kind of file that Heddle reads; give it .c, .i, .bc or .ll files"),
+    }
+}
+
+/// The programs to try, best first. A plain `clang` that is too new shows in its bitcode.
+fn candidates(input: &Input) -> Vec<PathBuf> {
+    match &input.clang {
+        Some(chosen) if chosen.components().count() > 1 => {
+            vec![std::path::absolute(chosen).unwrap_or_else(|_| chosen.clone())]
+        }
+        Some(chosen) => vec![chosen.clone()],
+        None => {
+            let versioned = [format!("clang-{VERSION}"), format!("/usr/lib/llvm-{VERSION}/bin/clang")];
+            versioned.into_iter().chain(["clang".to_owned()]).map(PathBuf::from).collect()
+        }
+    }
+}
+
+fn command(clang: &Path, job: &Job) -> Command {
+    let mut command = Command::new(clang);
+    command.args(["-c", "-emit-llvm", "-g", "-O0", "-fno-color-diagnostics", "-fno-crash-diagnostics"]);
+    command.args(["-w", "-Wno-unknown-warning-option"]);
+    command.args(TOLERATED.iter().map(|warning| format!("-Wno-error={warning}")));
+    match &job.folder {
+        Some(folder) => command.current_dir(folder),
+        // File names then stay as they were given.
+        None => command.arg("-fdebug-compilation-dir=."),
+    };
+    let is_option = matches!(job.file.as_os_str().as_encoded_bytes(), [b'-' | b'@', ..]);
+    let file = if is_option { Path::new(".").join(&job.file) } else { job.file.clone() };
+    command.args(&job.args).args(["-o", "-"]).arg(file);
+    command.stdin(Stdio::null()).stdout(Stdio::piped()).stderr(Stdio::piped());
+    command
+}
+
+fn start(job: &Job, input: &Input) -> Result<Child, Error> {
+    for clang in candidates(input) {
+        match command(&clang, job).spawn() {
+            Ok(child) => return Ok(child),
+            Err(error) if error.kind() == ErrorKind::NotFound && input.clang.is_none() => {}
+            Err(error) => {
+                return Err(Error::Input(format!(
+                    "cannot run `{}`: {error}; give the path of clang {VERSION} with --clang",
+                    clang.display()
+                )));
+            }
+        }
+    }
+    Err(Error::Input(format!(
+        "no clang was found to compile `{}`; install clang-{VERSION}, or give its path with --clang",
+        job.file.display()
+    )))
+}
+
+fn compile(job: &Job, input: &Input, budget: &Budget) -> Result<Vec<u8>, Error> {
+    if budget.spent() {
+        return Err(Error::OutOfBudget);
+    }
+    let mut child = start(job, input)?;
+    let output = collect(&mut child, job, budget);
+    if output.is_err() {
+        // It may have ended already, which is as good.
+        let _ = child.kill();
+    }
+    let status = child.wait();
+    let [bitcode, complaints] = output?;
+    let file = job.file.display();
+    if !status.is_ok_and(|status| status.success()) {
+        if budget.spent() {
+            return Err(Error::OutOfBudget);
+        }
+        let complaints = String::from_utf8_lossy(&complaints);
+        let quoted: Vec<&str> = complaints.lines().take(QUOTED_LINES).collect();
+        return Err(Error::Input(format!(
+            "clang could not compile `{file}`; mend the error, or pass the options that it needs \
+             (such as -I or -D) after `--`\n{}",
+            quoted.join("\n")
+        )));
+    }
+    if !super::read::is_bitcode(&bitcode) {
+        return Err(Error::Input(format!(
+            "compiling `{file}` gave no bitcode; check that --clang names clang, and leave out \
+             options such as -E and -S"
+        )));
+    }
+    Ok(bitcode)
+}
+
+/// Reads standard output and standard error to their ends, or until the budget is spent.
+fn collect(child: &mut Child, job: &Job, budget: &Budget) -> Result<[Vec<u8>; 2], Error> {
+    const POLL_MILLISECONDS: i32 = 20;
+    let (Some(mut out), Some(mut err)) = (child.stdout.take(), child.stderr.take()) else {
+        return Ok(Default::default());
+    };
+    let watch = |fd| libc::pollfd { fd, events: libc::POLLIN, revents: 0 };
+    let mut watched = [watch(out.as_raw_fd()), watch(err.as_raw_fd())];
+    let mut pipes: [&mut dyn Read; 2] = [&mut out, &mut err];
+    let (mut collected, mut buffer) = ([Vec::new(), Vec::new()], vec![0; 1 << 16]);
+    while watched.iter().any(|entry| entry.fd >= 0) {
+        if budget.spent() {
+            return Err(Error::OutOfBudget);
+        }
+        // SAFETY: `watched` holds two entries, and outlives the call.
+        if unsafe { libc::poll(watched.as_mut_ptr(), 2, POLL_MILLISECONDS) } <= 0 {
+            continue;
+        }
+        for ((entry, pipe), bytes) in watched.iter_mut().zip(&mut pipes).zip(&mut collected) {
+            match (entry.revents != 0).then(|| pipe.read(&mut buffer)) {
+                None => {}
+                Some(Ok(count @ 1..)) => bytes.extend(&buffer[..count]),
+                Some(Err(error)) if error.kind() == ErrorKind::Interrupted => {}
+                Some(_) => entry.fd = -1,
+            }
+            if bytes.len() as u64 > limits::FILE_BYTES {
+                return Err(limits::large_file(&job.file));
+            }
+        }
+    }
+    Ok(collected)
+}

@@ -1,0 +1,491 @@
+//! A read-only view of a verified LLVM module.
+//!
+//! inkwell's typed values panic on kinds that they do not expect and reach neither constant
+//! expressions nor debug metadata, so the walk goes through the C interface that it re-exports.
+//!
+//! Every `unsafe` block here rests on the same two facts. Handles are made only from a module
+//! that outlives the lowering, and each method is called only on the kind of value that its name
+//! or comment states.
+
+use inkwell::llvm_sys::core::*;
+use inkwell::llvm_sys::debuginfo::*;
+use inkwell::llvm_sys::prelude::*;
+use inkwell::llvm_sys::target::*;
+pub use inkwell::llvm_sys::{
+    LLVMAtomicOrdering as Ordering, LLVMAtomicRMWBinOp as RmwOp, LLVMIntPredicate as IntPredicate,
+    LLVMLinkage as Linkage, LLVMOpcode as Opcode, LLVMTypeKind as TypeKind,
+    LLVMValueKind as ValueKind,
+};
+use std::ffi::{CStr, c_char};
+use std::iter::successors;
+
+/// The major version of the LLVM that this build reads.
+pub const VERSION: u32 = if cfg!(feature = "llvm22") {
+    22
+} else if cfg!(feature = "llvm21") {
+    21
+} else if cfg!(feature = "llvm20") {
+    20
+} else {
+    19
+};
+
+macro_rules! handles {
+    ($($name:ident($raw:ty);)*) => {$(
+        #[derive(Clone, Copy, PartialEq, Eq, Hash)]
+        pub struct $name($raw);
+
+        impl $name {
+            fn checked(raw: $raw) -> Option<Self> {
+                (!raw.is_null()).then_some($name(raw))
+            }
+        }
+    )*};
+}
+
+handles! {
+    Value(LLVMValueRef);
+    Type(LLVMTypeRef);
+    BasicBlock(LLVMBasicBlockRef);
+    Metadata(LLVMMetadataRef);
+}
+
+/// Methods that are one call of the C interface: `name(arguments) -> type = wrapper, function`.
+macro_rules! getters {
+    ($($name:ident($($arg:ident: $ty:ty),*) -> $result:ty = $wrap:expr, $raw:ident;)*) => {$(
+        pub fn $name(self $(, $arg: $ty)*) -> $result {
+            $wrap(unsafe { $raw(self.0 $(, $arg)*) })
+        }
+    )*};
+}
+
+fn same<T>(value: T) -> T {
+    value
+}
+
+fn flag(value: LLVMBool) -> bool {
+    value != 0
+}
+
+fn present(value: LLVMValueRef) -> bool {
+    !value.is_null()
+}
+
+/// Copies the bytes that `get` points to, whose length it stores.
+fn bytes<N: Default + TryInto<usize>>(get: impl FnOnce(&mut N) -> *const c_char) -> Vec<u8> {
+    let mut length = N::default();
+    let start = get(&mut length);
+    match length.try_into() {
+        Ok(length) if !start.is_null() => {
+            unsafe { std::slice::from_raw_parts(start.cast(), length) }.to_vec()
+        }
+        _ => Vec::new(),
+    }
+}
+
+fn text(bytes: Vec<u8>) -> String {
+    String::from_utf8(bytes).unwrap_or_else(|bad| String::from_utf8_lossy(bad.as_bytes()).into())
+}
+
+unsafe fn c_text(start: *const c_char) -> String {
+    if start.is_null() {
+        return String::new();
+    }
+    unsafe { CStr::from_ptr(start) }.to_string_lossy().into_owned()
+}
+
+#[derive(Clone, Copy)]
+pub struct Module {
+    raw: LLVMModuleRef,
+    layout: LLVMTargetDataRef,
+}
+
+impl Module {
+    pub fn new(module: &inkwell::module::Module) -> Self {
+        let raw = module.as_mut_ptr();
+        // Where it is still possible, debug records are turned into calls, which can be read.
+        unsafe { LLVMSetIsNewDbgInfoFormat(raw, 0) };
+        Module { raw, layout: unsafe { LLVMGetModuleDataLayout(raw) } }
+    }
+
+    pub fn functions(self) -> impl Iterator<Item = Value> {
+        let first = Value::checked(unsafe { LLVMGetFirstFunction(self.raw) });
+        successors(first, |value| Value::checked(unsafe { LLVMGetNextFunction(value.0) }))
+    }
+
+    pub fn globals(self) -> impl Iterator<Item = Value> {
+        let first = Value::checked(unsafe { LLVMGetFirstGlobal(self.raw) });
+        successors(first, |value| Value::checked(unsafe { LLVMGetNextGlobal(value.0) }))
+    }
+
+    pub fn source_name(self) -> Vec<u8> {
+        bytes(|length| unsafe { LLVMGetSourceFileName(self.raw, length) })
+    }
+
+    pub fn triple(self) -> String {
+        unsafe { c_text(LLVMGetTarget(self.raw)) }
+    }
+
+    pub fn is_big_endian(self) -> bool {
+        unsafe { LLVMByteOrder(self.layout) == LLVMByteOrdering::LLVMBigEndian }
+    }
+
+    pub fn pointer_bytes(self) -> u32 {
+        unsafe { LLVMPointerSize(self.layout) }
+    }
+
+    /// The distance between array elements of this type; 0 if it has no size.
+    pub fn size_of(self, ty: Type) -> u64 {
+        if ty.has_size() { unsafe { LLVMABISizeOfType(self.layout, ty.0) } } else { 0 }
+    }
+
+    pub fn align_of(self, ty: Type) -> u64 {
+        if ty.has_size() { unsafe { LLVMABIAlignmentOfType(self.layout, ty.0) }.into() } else { 1 }
+    }
+
+    /// The offset and type of a field or element.
+    pub fn member(self, ty: Type, index: u64) -> (u64, Type) {
+        if ty.kind() == TypeKind::LLVMStructTypeKind {
+            let offset = unsafe { LLVMOffsetOfElement(self.layout, ty.0, index as u32) };
+            (offset, ty.field(index as u32))
+        } else {
+            (self.size_of(ty.element()).wrapping_mul(index), ty.element())
+        }
+    }
+
+    fn wrap(self, node: Metadata) -> Value {
+        Value(unsafe { LLVMMetadataAsValue(LLVMGetModuleContext(self.raw), node.0) })
+    }
+
+    fn raw_operand(self, node: Metadata, index: u32) -> Option<Value> {
+        let node = self.wrap(node);
+        let exists = node.is_node() && index < node.operand_count();
+        exists.then(|| Value::checked(node.operand(index).0))?
+    }
+
+    /// An operand of a metadata node that is itself a node.
+    pub fn child(self, node: Metadata, index: u32) -> Option<Metadata> {
+        self.raw_operand(node, index).filter(|child| child.is_node()).map(Value::as_metadata)
+    }
+
+    pub fn child_count(self, node: Metadata) -> u32 {
+        self.wrap(node).operand_count()
+    }
+
+    pub fn child_text(self, node: Metadata, index: u32) -> String {
+        let Some(child) = self.raw_operand(node, index) else { return String::new() };
+        text(bytes(|length| unsafe { LLVMGetMDString(child.0, length) }))
+    }
+
+    pub fn child_number(self, node: Metadata, index: u32) -> Option<u128> {
+        self.raw_operand(node, index)?.as_integer()
+    }
+
+    /// The description of a global variable.
+    pub fn debug_variable(self, global: Value) -> Option<Metadata> {
+        const DBG: u32 = 0;
+        let mut count = 0;
+        unsafe {
+            let entries = LLVMGlobalCopyAllMetadata(global.0, &mut count);
+            let found = (0..count as u32)
+                .find(|&index| LLVMValueMetadataEntriesGetKind(entries, index) == DBG)
+                .map(|index| Metadata(LLVMValueMetadataEntriesGetMetadata(entries, index)));
+            LLVMDisposeValueMetadataEntries(entries);
+            self.child(found?, 0)
+        }
+    }
+}
+
+/// Says that a source variable is, or lives at, a value.
+pub struct DebugNote {
+    /// Whether `value` is the variable's address.
+    pub declares: bool,
+    pub value: Value,
+    pub variable: Metadata,
+    /// The operations that lead from the value to the variable.
+    pub expression: Metadata,
+}
+
+/// The index of a function's own attributes. That of parameter `i` is `i + 1`.
+pub const FUNCTION: u32 = u32::MAX;
+
+fn attribute_kind(name: &str) -> u32 {
+    unsafe { LLVMGetEnumAttributeKindForName(name.as_ptr().cast(), name.len()) }
+}
+
+impl Value {
+    getters! {
+        kind() -> ValueKind = same, LLVMGetValueKind;
+        ty() -> Type = Type, LLVMTypeOf;
+        operand(index: u32) -> Value = Value, LLVMGetOperand;
+        operand_count() -> u32 = |count| count as u32, LLVMGetNumOperands;
+        is_zero() -> bool = flag, LLVMIsNull;
+        is_node() -> bool = present, LLVMIsAMDNode;
+        as_metadata() -> Metadata = Metadata, LLVMValueAsMetadata;
+        constant_member(index: u32) -> Option<Value> = Value::checked, LLVMGetAggregateElement;
+
+        is_declaration() -> bool = flag, LLVMIsDeclaration;
+        linkage() -> Linkage = same, LLVMGetLinkage;
+        global_type() -> Type = Type, LLVMGlobalGetValueType;
+        initialiser() -> Option<Value> = Value::checked, LLVMGetInitializer;
+        is_constant_global() -> bool = flag, LLVMIsGlobalConstant;
+        is_thread_local() -> bool = flag, LLVMIsThreadLocal;
+        alignment() -> u32 = same, LLVMGetAlignment;
+        param(index: u32) -> Value = Value, LLVMGetParam;
+        entry_block() -> BasicBlock = BasicBlock, LLVMGetEntryBasicBlock;
+        subprogram() -> Option<Metadata> = Metadata::checked, LLVMGetSubprogram;
+        addressed_block() -> BasicBlock = BasicBlock, LLVMGetBlockAddressBasicBlock;
+
+        block() -> BasicBlock = BasicBlock, LLVMGetInstructionParent;
+        previous() -> Option<Value> = Value::checked, LLVMGetPreviousInstruction;
+        location() -> Option<Metadata> = Metadata::checked, LLVMInstructionGetDebugLoc;
+        no_signed_wrap() -> bool = flag, LLVMGetNSW;
+        no_unsigned_wrap() -> bool = flag, LLVMGetNUW;
+        int_predicate() -> IntPredicate = same, LLVMGetICmpPredicate;
+        float_predicate() -> u8 = |predicate| predicate as u8, LLVMGetFCmpPredicate;
+        allocated_type() -> Type = Type, LLVMGetAllocatedType;
+        indexed_type() -> Type = Type, LLVMGetGEPSourceElementType;
+        ordering() -> Ordering = same, LLVMGetOrdering;
+        success_ordering() -> Ordering = same, LLVMGetCmpXchgSuccessOrdering;
+        failure_ordering() -> Ordering = same, LLVMGetCmpXchgFailureOrdering;
+        is_weak() -> bool = flag, LLVMGetWeak;
+        rmw_op() -> RmwOp = same, LLVMGetAtomicRMWBinOp;
+        shuffle_lane(index: u32) -> i32 = same, LLVMGetMaskValue;
+        incoming_block(index: u32) -> BasicBlock = BasicBlock, LLVMGetIncomingBlock;
+        successor_count() -> u32 = same, LLVMGetNumSuccessors;
+        successor(index: u32) -> BasicBlock = BasicBlock, LLVMGetSuccessor;
+        branch_condition() -> Value = Value, LLVMGetCondition;
+        callee() -> Value = Value, LLVMGetCalledValue;
+        called_type() -> Type = Type, LLVMGetCalledFunctionType;
+        argument_count() -> u32 = same, LLVMGetNumArgOperands;
+    }
+
+    pub fn name(self) -> String {
+        text(bytes(|length| unsafe { LLVMGetValueName2(self.0, length) }))
+    }
+
+    /// That of an instruction or a constant expression.
+    pub fn opcode(self) -> Option<Opcode> {
+        match self.kind() {
+            ValueKind::LLVMInstructionValueKind => Some(unsafe { LLVMGetInstructionOpcode(self.0) }),
+            ValueKind::LLVMConstantExprValueKind => Some(unsafe { LLVMGetConstOpcode(self.0) }),
+            _ => None,
+        }
+    }
+
+    pub fn is(self, opcode: Opcode) -> bool {
+        self.opcode() == Some(opcode)
+    }
+
+    pub fn is_function(self) -> bool {
+        self.kind() == ValueKind::LLVMFunctionValueKind
+    }
+
+    /// The name of the function that this calls, if it is a direct call.
+    pub fn called_name(self) -> Option<String> {
+        (self.is(Opcode::LLVMCall) && self.callee().is_function()).then(|| self.callee().name())
+    }
+
+    pub fn users(self) -> impl Iterator<Item = Value> {
+        let exists = |raw: LLVMUseRef| (!raw.is_null()).then_some(raw);
+        let first = exists(unsafe { LLVMGetFirstUse(self.0) });
+        successors(first, move |&raw| exists(unsafe { LLVMGetNextUse(raw) }))
+            .map(|raw| Value(unsafe { LLVMGetUser(raw) }))
+    }
+
+    pub fn blocks(self) -> impl Iterator<Item = BasicBlock> {
+        let first = BasicBlock::checked(unsafe { LLVMGetFirstBasicBlock(self.0) });
+        successors(first, |block| BasicBlock::checked(unsafe { LLVMGetNextBasicBlock(block.0) }))
+    }
+
+    /// The bits of a constant integer or float of at most 128 bits.
+    pub fn as_integer(self) -> Option<u128> {
+        let ty = self.ty();
+        let bits = ty.number_bits().filter(|&bits| bits <= 128)?;
+        match self.kind() {
+            ValueKind::LLVMConstantIntValueKind if bits <= 64 => {
+                Some(unsafe { LLVMConstIntGetZExtValue(self.0) }.into())
+            }
+            ValueKind::LLVMConstantIntValueKind => {
+                let value: i128 = self.printed().rsplit(' ').next()?.parse().ok()?;
+                Some(value as u128 & (u128::MAX >> (128 - bits)))
+            }
+            ValueKind::LLVMConstantFPValueKind => unsafe {
+                let integer = LLVMIntTypeInContext(LLVMGetTypeContext(ty.0), bits);
+                Value(LLVMConstBitCast(self.0, integer)).as_integer()
+            },
+            _ => None,
+        }
+    }
+
+    fn printed(self) -> String {
+        unsafe {
+            let message = LLVMPrintValueToString(self.0);
+            let printed = c_text(message);
+            LLVMDisposeMessage(message);
+            printed
+        }
+    }
+
+    /// The contents of a constant array of bytes.
+    pub fn as_bytes(self) -> Option<Vec<u8>> {
+        let is_string = self.kind() == ValueKind::LLVMConstantDataArrayValueKind
+            && flag(unsafe { LLVMIsConstantString(self.0) });
+        is_string.then(|| bytes(|length| unsafe { LLVMGetAsString(self.0, length) }))
+    }
+
+    pub fn section(self) -> String {
+        unsafe { c_text(LLVMGetSection(self.0)) }
+    }
+
+    /// The path of an `extractvalue` or `insertvalue`.
+    pub fn indices(self) -> Vec<u32> {
+        unsafe {
+            std::slice::from_raw_parts(LLVMGetIndices(self.0), LLVMGetNumIndices(self.0) as usize)
+                .to_vec()
+        }
+    }
+
+    /// The constant that leads a `switch` to successor `index`, which is not 0.
+    pub fn case_value(self, index: u32) -> Value {
+        #[cfg(feature = "llvm22")]
+        return Value(unsafe { LLVMGetSwitchCaseValue(self.0, index) });
+        #[cfg(not(feature = "llvm22"))]
+        self.operand(2 * index)
+    }
+
+    /// The template and constraints of inline assembly.
+    pub fn assembly(self) -> (String, String) {
+        let template = bytes(|length| unsafe { LLVMGetInlineAsmAsmString(self.0, length) });
+        let constraints =
+            bytes(|length| unsafe { LLVMGetInlineAsmConstraintString(self.0, length) });
+        (text(template), text(constraints))
+    }
+
+    fn attribute(self, index: u32, name: &str) -> Option<LLVMAttributeRef> {
+        let get =
+            if self.is_function() { LLVMGetEnumAttributeAtIndex } else { LLVMGetCallSiteEnumAttribute };
+        let attribute = unsafe { get(self.0, index, attribute_kind(name)) };
+        (!attribute.is_null()).then_some(attribute)
+    }
+
+    /// Of a function or a call.
+    pub fn has_attribute(self, index: u32, name: &str) -> bool {
+        self.attribute(index, name).is_some()
+    }
+
+    /// The type that an argument of a function or a call points to, if it is passed as a copy.
+    pub fn by_value_type(self, argument: u32) -> Option<Type> {
+        let attribute = self.attribute(argument + 1, "byval")?;
+        Type::checked(unsafe { LLVMGetTypeAttributeValue(attribute) })
+    }
+
+    /// What the debug information says at this instruction.
+    #[cfg(not(feature = "llvm22"))]
+    pub fn debug_notes(self) -> Option<DebugNote> {
+        let declares = present(unsafe { LLVMIsADbgDeclareInst(self.0) });
+        let wrapped = present(unsafe { LLVMIsADbgVariableIntrinsic(self.0) })
+            .then(|| Value::checked(unsafe { LLVMIsAValueAsMetadata(self.operand(0).0) }))??;
+        let [variable, expression] = [1, 2].map(|index| self.operand(index).as_metadata());
+        Some(DebugNote { declares, value: wrapped.operand(0), variable, expression })
+    }
+
+    /// What the debug information says just before this instruction.
+    #[cfg(feature = "llvm22")]
+    pub fn debug_notes(self) -> Vec<DebugNote> {
+        use inkwell::llvm_sys::LLVMDbgRecordKind::*;
+        let exists = |raw: LLVMDbgRecordRef| (!raw.is_null()).then_some(raw);
+        let first = exists(unsafe { LLVMGetFirstDbgRecord(self.0) });
+        let note = |raw| unsafe {
+            let declares = match LLVMDbgRecordGetKind(raw) {
+                LLVMDbgRecordLabel => return None,
+                kind => matches!(kind, LLVMDbgRecordDeclare),
+            };
+            let value = Value::checked(LLVMDbgVariableRecordGetValue(raw, 0))?;
+            let variable = Metadata(LLVMDbgVariableRecordGetVariable(raw));
+            let expression = Metadata(LLVMDbgVariableRecordGetExpression(raw));
+            Some(DebugNote { declares, value, variable, expression })
+        };
+        successors(first, |&raw| exists(unsafe { LLVMGetNextDbgRecord(raw) }))
+            .filter_map(note)
+            .collect()
+    }
+}
+
+impl BasicBlock {
+    getters! {
+        terminator() -> Value = Value, LLVMGetBasicBlockTerminator;
+    }
+
+    pub fn instructions(self) -> impl Iterator<Item = Value> {
+        let first = Value::checked(unsafe { LLVMGetFirstInstruction(self.0) });
+        successors(first, |inst| Value::checked(unsafe { LLVMGetNextInstruction(inst.0) }))
+    }
+}
+
+impl Type {
+    getters! {
+        kind() -> TypeKind = same, LLVMGetTypeKind;
+        has_size() -> bool = flag, LLVMTypeIsSized;
+        element() -> Type = Type, LLVMGetElementType;
+        field(index: u32) -> Type = Type, LLVMStructGetTypeAtIndex;
+        return_type() -> Type = Type, LLVMGetReturnType;
+        is_variadic() -> bool = flag, LLVMIsFunctionVarArg;
+        param_count() -> u32 = same, LLVMCountParamTypes;
+    }
+
+    /// The width of an integer or an IEEE float.
+    pub fn number_bits(self) -> Option<u32> {
+        match self.kind() {
+            TypeKind::LLVMIntegerTypeKind => Some(unsafe { LLVMGetIntTypeWidth(self.0) }),
+            TypeKind::LLVMHalfTypeKind => Some(16),
+            TypeKind::LLVMFloatTypeKind => Some(32),
+            TypeKind::LLVMDoubleTypeKind => Some(64),
+            TypeKind::LLVMX86_FP80TypeKind => Some(80),
+            TypeKind::LLVMFP128TypeKind => Some(128),
+            _ => None,
+        }
+    }
+
+    /// How many fields or elements a struct, array or vector has.
+    pub fn member_count(self) -> Option<u64> {
+        match self.kind() {
+            TypeKind::LLVMStructTypeKind => Some(unsafe { LLVMCountStructElementTypes(self.0) }.into()),
+            TypeKind::LLVMArrayTypeKind => Some(unsafe { LLVMGetArrayLength2(self.0) }),
+            TypeKind::LLVMVectorTypeKind => Some(unsafe { LLVMGetVectorSize(self.0) }.into()),
+            _ => None,
+        }
+    }
+
+    /// Empty unless it is a named struct.
+    pub fn name(self) -> String {
+        let named = self.kind() == TypeKind::LLVMStructTypeKind
+            && !flag(unsafe { LLVMIsLiteralStruct(self.0) });
+        if named { unsafe { c_text(LLVMGetStructName(self.0)) } } else { String::new() }
+    }
+}
+
+impl Metadata {
+    getters! {
+        line() -> u32 = same, LLVMDILocationGetLine;
+        column() -> u32 = same, LLVMDILocationGetColumn;
+        scope() -> Option<Metadata> = Metadata::checked, LLVMDILocationGetScope;
+        inlined_at() -> Option<Metadata> = Metadata::checked, LLVMDILocationGetInlinedAt;
+        subprogram_line() -> u32 = same, LLVMDISubprogramGetLine;
+        scope_file() -> Option<Metadata> = Metadata::checked, LLVMDIScopeGetFile;
+        tag() -> u16 = same, LLVMGetDINodeTag;
+        size_in_bits() -> u64 = same, LLVMDITypeGetSizeInBits;
+        offset_in_bits() -> u64 = same, LLVMDITypeGetOffsetInBits;
+    }
+
+    /// The folder and name of a file.
+    pub fn file_path(self) -> (Vec<u8>, Vec<u8>) {
+        let folder = bytes(|length| unsafe { LLVMDIFileGetDirectory(self.0, length) });
+        (folder, bytes(|length| unsafe { LLVMDIFileGetFilename(self.0, length) }))
+    }
+
+    /// Whether an expression has no operations.
+    pub fn is_identity(self, module: Module) -> bool {
+        module.wrap(self).printed() == "!DIExpression()"
+    }
+}

@@ -1,0 +1,174 @@
+//! Source places, names and types, from debug metadata.
+
+use crate::frontend::llvm::{Metadata, Module, VERSION, Value};
+use crate::ir::*;
+use rustc_hash::FxHashMap;
+use std::ffi::OsStr;
+use std::os::unix::ffi::OsStrExt;
+use std::path::{Path, PathBuf};
+
+/// DWARF tags.
+mod tag {
+    pub const ARRAY: u16 = 0x01;
+    pub const ENUMERATION: u16 = 0x04;
+    pub const MEMBER: u16 = 0x0d;
+    pub const STRUCTURE: u16 = 0x13;
+    pub const TYPEDEF: u16 = 0x16;
+    pub const UNION: u16 = 0x17;
+    pub const BASE: u16 = 0x24;
+    pub const CONST: u16 = 0x26;
+    pub const VOLATILE: u16 = 0x35;
+    pub const RESTRICT: u16 = 0x37;
+    pub const ATOMIC: u16 = 0x47;
+}
+
+/// Positions among the operands of LLVM's metadata nodes.
+mod slot {
+    pub const VARIABLE_NAME: u32 = 1;
+    pub const VARIABLE_TYPE: u32 = 3;
+    pub const NAME: u32 = 2;
+    pub const BASE_TYPE: u32 = if super::VERSION >= 21 { 5 } else { 3 };
+    pub const ELEMENTS: u32 = BASE_TYPE + 1;
+}
+
+/// Types nested deeper than this are shown without their parts.
+const MAX_TYPE_DEPTH: usize = 64;
+
+pub struct DebugInfo {
+    module: Module,
+    working_folder: PathBuf,
+    files: FxHashMap<Option<Metadata>, FileId>,
+    paths: FxHashMap<PathBuf, FileId>,
+    variables: FxHashMap<Metadata, Option<VariableId>>,
+    types: FxHashMap<Metadata, TypeId>,
+}
+
+impl DebugInfo {
+    pub fn new(module: Module) -> Self {
+        let working_folder = std::env::current_dir().unwrap_or_default();
+        let (files, paths, variables, types) = Default::default();
+        DebugInfo { module, working_folder, files, paths, variables, types }
+    }
+
+    fn file(&mut self, source: &mut Source, scope: Option<Metadata>) -> FileId {
+        let node = scope.and_then(Metadata::scope_file);
+        if let Some(&id) = self.files.get(&node) {
+            return id;
+        }
+        let (folder, name) =
+            node.map_or_else(|| (Vec::new(), self.module.source_name()), Metadata::file_path);
+        let [folder, name] = [&folder, &name].map(|bytes| Path::new(OsStr::from_bytes(bytes)));
+        let is_here = folder == Path::new(".") || folder == self.working_folder;
+        let path = if is_here { name.to_owned() } else { folder.join(name) };
+        let id = *self.paths.entry(self.working_folder.join(&path)).or_insert_with(|| {
+            source.files.push(SourceFile { name: path.to_string_lossy().into_owned(), path })
+        });
+        self.files.insert(node, id);
+        id
+    }
+
+    pub fn function_place(&mut self, source: &mut Source, function: Value) -> Place {
+        let subprogram = function.subprogram();
+        let line = subprogram.map_or(0, Metadata::subprogram_line);
+        Place { file: self.file(source, subprogram), line, column: line.min(1) }
+    }
+
+    pub fn place(&mut self, source: &mut Source, inst: Value) -> Option<Place> {
+        let mut location = inst.location()?;
+        // An inlined `reach_error` is still a check at its call.
+        if let Some(call) = location.inlined_at()
+            && self.is_in(location, "reach_error")
+        {
+            location = call;
+        }
+        let (line, column) = (location.line(), location.column());
+        (line != 0).then(|| Place { file: self.file(source, location.scope()), line, column })
+    }
+
+    fn is_in(&self, location: Metadata, function: &str) -> bool {
+        let scopes = std::iter::successors(location.scope(), |&scope| self.module.child(scope, 1));
+        scopes.take(3).any(|scope| self.module.child_text(scope, slot::NAME) == function)
+    }
+
+    /// `None` for a variable without a name, such as a string literal.
+    pub fn variable(&mut self, source: &mut Source, node: Metadata) -> Option<VariableId> {
+        if let Some(&id) = self.variables.get(&node) {
+            return id;
+        }
+        let name = self.module.child_text(node, slot::VARIABLE_NAME);
+        let id = (!name.is_empty()).then(|| {
+            let ty = self.module.child(node, slot::VARIABLE_TYPE).map(|ty| self.ty(source, ty, 0));
+            source.variables.push(Variable { name, ty })
+        });
+        self.variables.insert(node, id);
+        id
+    }
+
+    /// Looks through typedefs, qualifiers and enumerations.
+    fn underlying(&self, node: Metadata) -> Metadata {
+        use tag::*;
+        let inner = |&node: &Metadata| match node.tag() {
+            TYPEDEF | CONST | VOLATILE | RESTRICT | ATOMIC | ENUMERATION | MEMBER => {
+                self.module.child(node, slot::BASE_TYPE)
+            }
+            _ => None,
+        };
+        std::iter::successors(Some(node), inner).take(MAX_TYPE_DEPTH).last().unwrap_or(node)
+    }
+
+    fn ty(&mut self, source: &mut Source, node: Metadata, depth: usize) -> TypeId {
+        if let Some(&id) = self.types.get(&node) {
+            return id;
+        }
+        let plain = self.underlying(node);
+        let id = match plain.tag() {
+            _ if depth > MAX_TYPE_DEPTH => source.types.push(SourceType::Scalar),
+            _ if plain != node => self.ty(source, plain, depth + 1),
+            tag::BASE => source.types.push(base_type(&self.module.child_text(node, slot::NAME))),
+            tag::ARRAY => self.array(source, node, depth),
+            tag::STRUCTURE | tag::UNION => self.record(source, node, depth),
+            _ => source.types.push(SourceType::Scalar),
+        };
+        self.types.insert(node, id);
+        id
+    }
+
+    fn elements(&self, node: Metadata) -> Vec<Metadata> {
+        let Some(list) = self.module.child(node, slot::ELEMENTS) else { return Vec::new() };
+        (0..self.module.child_count(list)).filter_map(|at| self.module.child(list, at)).collect()
+    }
+
+    fn array(&mut self, source: &mut Source, node: Metadata, depth: usize) -> TypeId {
+        let Some(base) = self.module.child(node, slot::BASE_TYPE) else {
+            return source.types.push(SourceType::Scalar);
+        };
+        let mut element = self.ty(source, base, depth + 1);
+        let mut stride = self.underlying(base).size_in_bits() / 8;
+        for range in self.elements(node).into_iter().rev() {
+            element = source.types.push(SourceType::Array { element, stride });
+            stride = stride.saturating_mul(self.module.child_number(range, 0).unwrap_or(0) as u64);
+        }
+        element
+    }
+
+    fn record(&mut self, source: &mut Source, node: Metadata, depth: usize) -> TypeId {
+        let mut fields = Vec::new();
+        for member in self.elements(node).into_iter().filter(|node| node.tag() == tag::MEMBER) {
+            let (start, bits) = (member.offset_in_bits(), member.size_in_bits());
+            fields.push(Field {
+                name: self.module.child_text(member, slot::NAME),
+                offset: start / 8,
+                size: bits.saturating_add(start % 8).div_ceil(8),
+                ty: self.ty(source, self.underlying(member), depth + 1),
+            });
+        }
+        source.types.push(SourceType::Record { fields })
+    }
+}
+
+fn base_type(name: &str) -> SourceType {
+    if ["loat", "double", "complex"].iter().any(|word| name.contains(word)) {
+        return SourceType::Scalar;
+    }
+    SourceType::Integer { signed: !name.contains("unsigned") && !name.ends_with("ool") }
+}

@@ -1,0 +1,247 @@
+//! The blocks and exits of one function.
+
+use super::memory::Slot;
+use super::{Lowered, Symbols};
+use crate::frontend::draft::{Builder, Parts, Unit, edge};
+use crate::frontend::llvm::{self, BasicBlock, Opcode::*, Value};
+use crate::ir::*;
+use rustc_hash::{FxHashMap, FxHashSet};
+use smallvec::SmallVec;
+
+const OPTIMISED: &str = "Some code was optimised before it was checked. Its arithmetic was taken \
+    to wrap and is not checked for overflow, and the optimiser may have removed or moved \
+    assertions and accesses on the premise that there is no race or undefined behaviour.";
+
+pub(super) struct Lowering<'a> {
+    pub symbols: &'a mut Symbols,
+    pub b: Builder<'a>,
+    pub function: Value,
+    /// Whether an operation may have been moved to where its result is not used.
+    pub optimised: bool,
+    pub values: FxHashMap<Value, Parts>,
+    /// The locals that live in registers.
+    pub slots: FxHashMap<Value, Slot>,
+    /// The source variable of each `alloca` and parameter that has one.
+    pub declared: FxHashMap<Value, VariableId>,
+    /// Whether the whole body is one atomic section.
+    atomic: bool,
+    /// Whether a return is a call of `exit`. The locals then outlive every other thread.
+    ends_process: bool,
+    blocks: FxHashMap<BasicBlock, BlockId>,
+    /// The variables through which each `phi` gets its value.
+    incoming: FxHashMap<Value, SmallVec<[Reg; 1]>>,
+}
+
+pub(super) fn lower(symbols: &mut Symbols, unit: &mut Unit, function: Value, id: FuncId, is_main: bool) {
+    let place = symbols.debug.function_place(&mut unit.program.source, function);
+    let atomic = unit.program.functions[id].name.starts_with("__VERIFIER_atomic_");
+    let optimised = is_optimised(function, symbols.has_unoptimised_code);
+    if optimised {
+        unit.assume(OPTIMISED);
+        // A local mutex's initialiser is plain stores by now.
+        symbols.saw_mutex_kind |= unit.features.uses_mutexes();
+    }
+    let (values, slots, declared, blocks, incoming) = Default::default();
+    let b = Builder::new(unit, id, place);
+    let mut lowering = Lowering {
+        symbols,
+        b,
+        function,
+        optimised,
+        values,
+        slots,
+        declared,
+        atomic,
+        ends_process: is_main && function.users().next().is_none(),
+        blocks,
+        incoming,
+    };
+    lowering.body();
+    lowering.b.finish();
+}
+
+/// At `-O0` clang marks a function `optnone`, unless it has to inline it.
+fn is_optimised(function: Value, module_is_unoptimised: bool) -> bool {
+    let has = |name| function.has_attribute(llvm::FUNCTION, name);
+    !has("optnone") && !(module_is_unoptimised && (has("alwaysinline") || has("minsize")))
+}
+
+/// The reachable blocks in an order where each comes after those that dominate it.
+fn dominators_first(function: Value) -> Vec<BasicBlock> {
+    let (mut order, mut seen) = (Vec::new(), FxHashSet::default());
+    let mut stack = vec![function.entry_block()];
+    while let Some(block) = stack.pop() {
+        if seen.insert(block) {
+            order.push(block);
+            let exit = block.terminator();
+            stack.extend((0..exit.successor_count()).rev().map(|index| exit.successor(index)));
+        }
+    }
+    // The others are lowered too, for the sake of their assertions.
+    order.extend(function.blocks().filter(|block| !seen.contains(block)));
+    order
+}
+
+impl Lowering<'_> {
+    fn body(&mut self) {
+        let order = dominators_first(self.function);
+        for &block in &order {
+            self.blocks.insert(block, self.b.block());
+        }
+        self.find_declarations(&order);
+        if self.atomic {
+            self.b.emit(Op::AtomicBegin);
+        }
+        self.parameters();
+        self.b.jump(self.blocks[&order[0]]);
+        for block in order {
+            self.b.enter(self.blocks[&block]);
+            let exit = block.terminator();
+            for inst in block.instructions() {
+                let source = &mut self.b.unit.program.source;
+                self.b.place = self.symbols.debug.place(source, inst).unwrap_or(self.b.place);
+                for note in inst.debug_notes().into_iter() {
+                    self.debug_note(inst, &note);
+                }
+                if inst != exit {
+                    self.instruction(inst);
+                } else if let Err(reason) = self.exit(inst) {
+                    self.b.unsupported(&reason, &[]);
+                    self.b.exit(Exit::Halt);
+                }
+            }
+        }
+    }
+
+    fn parameters(&mut self) {
+        let mut params = self.b.params().into_iter();
+        for index in 0..self.function.global_type().param_count() {
+            let param = self.function.param(index);
+            let Ok(types) = self.symbols.parts(param.ty()) else { continue };
+            let mut parts: Parts = params.by_ref().take(types.len()).collect();
+            if let Some(ty) = self.function.by_value_type(index) {
+                let len = self.b.size(self.symbols.module.size_of(ty) as i64);
+                let to = self.stack_object(param, len);
+                self.b.emit(Op::Copy { to, from: parts[0], len });
+                parts[0] = to;
+            }
+            self.values.insert(param, parts);
+        }
+    }
+
+    fn instruction(&mut self, inst: Value) {
+        let result = match inst.opcode() {
+            Some(LLVMPHI) => self.phi_variables(inst).map(|variables| {
+                variables.into_iter().map(|variable| self.b.read(variable)).collect()
+            }),
+            Some(LLVMCall | LLVMInvoke) => self.call(inst),
+            Some(LLVMAlloca) => self.alloca(inst),
+            Some(LLVMLoad) => self.load(inst),
+            Some(LLVMStore) => self.store(inst),
+            Some(LLVMAtomicRMW) => self.read_modify_write(inst),
+            Some(LLVMAtomicCmpXchg) => self.compare_exchange(inst),
+            Some(LLVMFence) => Ok(Parts::new()),
+            Some(LLVMVAArg) => self.next_argument(inst),
+            Some(LLVMLandingPad) => Err("exception handling".into()),
+            _ => self.expression(inst),
+        };
+        let parts = result.unwrap_or_else(|reason| {
+            let types = self.symbols.part_types(inst.ty()).unwrap_or_default();
+            self.b.unsupported(&reason, &types)
+        });
+        if !parts.is_empty() {
+            self.values.insert(inst, parts);
+        }
+    }
+
+    fn phi_variables(&mut self, phi: Value) -> Lowered<SmallVec<[Reg; 1]>> {
+        if !self.incoming.contains_key(&phi) {
+            let types = self.symbols.part_types(phi.ty())?;
+            self.incoming.insert(phi, types.iter().map(|&ty| self.b.variable(ty, None)).collect());
+        }
+        Ok(self.incoming[&phi].clone())
+    }
+
+    /// Gives the `phi`s of a successor their values, and returns the edge to it.
+    fn edge_to(&mut self, exit: Value, successor: u32) -> Lowered<Edge> {
+        let target = exit.successor(successor);
+        for phi in target.instructions().take_while(|inst| inst.is(LLVMPHI)) {
+            let from = (0..phi.operand_count()).find(|&at| phi.incoming_block(at) == exit.block());
+            let parts = self.parts(phi.operand(from.unwrap_or(0)))?;
+            for (variable, part) in self.phi_variables(phi)?.into_iter().zip(parts) {
+                self.b.assign(variable, part);
+            }
+        }
+        Ok(edge(self.blocks[&target]))
+    }
+
+    fn exit(&mut self, inst: Value) -> Lowered<()> {
+        let exit = match inst.opcode() {
+            Some(LLVMRet) if self.ends_process => {
+                crate::library::exit_process(&mut self.b);
+                return Ok(());
+            }
+            Some(LLVMRet) => {
+                let returns = inst.operand_count() > 0;
+                let parts = if returns { self.parts(inst.operand(0))? } else { Parts::new() };
+                if self.atomic {
+                    self.b.emit(Op::AtomicEnd);
+                }
+                Exit::Return(parts)
+            }
+            Some(LLVMBr) if inst.successor_count() == 1 => Exit::Jump(self.edge_to(inst, 0)?),
+            Some(LLVMBr) => Exit::Branch {
+                condition: self.scalar(inst.branch_condition())?,
+                then: self.edge_to(inst, 0)?,
+                otherwise: self.edge_to(inst, 1)?,
+            },
+            Some(LLVMSwitch) => {
+                let value = self.scalar(inst.operand(0))?;
+                let mut cases = Vec::new();
+                for index in 1..inst.successor_count() {
+                    let case = inst.case_value(index).as_integer().unwrap_or(0);
+                    cases.push((case, self.edge_to(inst, index)?));
+                }
+                Exit::Switch { value, cases, default: self.edge_to(inst, 0)? }
+            }
+            Some(LLVMIndirectBr) => self.computed_goto(inst)?,
+            // Nothing unwinds unless it calls a function that is itself unsupported.
+            Some(LLVMInvoke) => {
+                self.instruction(inst);
+                Exit::Jump(self.edge_to(inst, 0)?)
+            }
+            Some(LLVMUnreachable) if follows_call_without_return(inst) => Exit::Halt,
+            Some(LLVMUnreachable) => return Err("code that is marked as unreachable".into()),
+            Some(LLVMCallBr) => return Err("inline assembly that jumps".into()),
+            _ => return Err("exception handling".into()),
+        };
+        self.b.exit(exit);
+        Ok(())
+    }
+
+    fn computed_goto(&mut self, inst: Value) -> Lowered<Exit> {
+        let address = self.scalar(inst.operand(0))?;
+        let value = self.b.convert(address, self.b.word(), false);
+        let mut cases: Vec<(u128, Edge)> = Vec::new();
+        for index in 0..inst.successor_count() {
+            let label = self.symbols.label(inst.successor(index));
+            if cases.iter().all(|(known, _)| *known != label) {
+                cases.push((label, self.edge_to(inst, index)?));
+            }
+        }
+        let (dispatch, stray) = (self.b.block(), self.b.block());
+        self.b.jump(dispatch);
+        self.b.enter(stray);
+        self.b.unsupported("a computed goto to something other than a label", &[]);
+        self.b.enter(dispatch);
+        Ok(Exit::Switch { value, cases, default: edge(stray) })
+    }
+}
+
+fn follows_call_without_return(inst: Value) -> bool {
+    let never_returns = |value: Value| value.has_attribute(llvm::FUNCTION, "noreturn");
+    inst.previous().is_some_and(|call| {
+        call.is(LLVMCall)
+            && (never_returns(call) || (call.callee().is_function() && never_returns(call.callee())))
+    })
+}

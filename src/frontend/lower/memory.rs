@@ -1,0 +1,228 @@
+//! Locals, loads, stores and atomic operations.
+//!
+//! A scalar local whose address is only ever loaded from and stored to becomes a variable of the
+//! draft. It gets an arbitrary value first, and again each time its declaration is reached.
+
+use super::function::Lowering;
+use super::{Lowered, types};
+use crate::frontend::draft::Parts;
+use crate::frontend::llvm::{BasicBlock, DebugNote, Opcode::*, Ordering, RmwOp::*, Type, Value};
+use crate::ir::*;
+use crate::library::WEAK_ORDERINGS;
+use smallvec::smallvec;
+
+/// A local that lives in registers.
+#[derive(Clone, Copy)]
+pub struct Slot {
+    variable: Reg,
+    ty: Ty,
+    source: Option<VariableId>,
+}
+
+impl Lowering<'_> {
+    pub(super) fn find_declarations(&mut self, blocks: &[BasicBlock]) {
+        if self.function.subprogram().is_none() {
+            return;
+        }
+        let insts = blocks.iter().flat_map(|block| block.instructions());
+        for note in insts.flat_map(Value::debug_notes).filter(|note| note.declares) {
+            let source = &mut self.b.unit.program.source;
+            if let Some(variable) = self.symbols.debug.variable(source, note.variable) {
+                self.declared.insert(note.value, variable);
+            }
+        }
+    }
+
+    pub(super) fn debug_note(&mut self, at: Value, note: &DebugNote) {
+        if note.declares {
+            // A parameter is stored just before it is declared.
+            let stores = |inst: Value| inst.is(LLVMStore) && inst.operand(1) == note.value;
+            let may_repeat = at.block() != self.function.entry_block();
+            if may_repeat && !self.optimised && !at.previous().is_some_and(stores) {
+                self.forget(note.value);
+            }
+        } else if note.expression.is_identity(self.symbols.module)
+            && let Some(ty) = types::scalar(note.value.ty())
+        {
+            let computed = self.values.get(&note.value).map(|parts| parts[0]);
+            let value = computed.or_else(|| Some(Operand::Const(ty, note.value.as_integer()?)));
+            let variable = self.symbols.debug.variable(&mut self.b.unit.program.source, note.variable);
+            if let Some((variable, value)) = variable.zip(value) {
+                self.b.bind(variable, value);
+            }
+        }
+    }
+
+    /// Gives a local that lives in registers an arbitrary value.
+    pub(super) fn forget(&mut self, local: Value) {
+        if let Some(&Slot { variable, ty, .. }) = self.slots.get(&local) {
+            let value = self.b.arbitrary(ty, Origin::Uninitialised);
+            self.b.assign(variable, value);
+        }
+    }
+
+    fn can_promote(&self, local: Value, ty: Ty) -> bool {
+        let fits = |other: Type| types::scalar(other).map(|ty| self.b.bits(ty)) == Some(self.b.bits(ty));
+        local.block() == self.function.entry_block()
+            && local.operand(0).as_integer() == Some(1)
+            && local.users().all(|user| match user.opcode() {
+                Some(LLVMLoad) => fits(user.ty()),
+                Some(LLVMStore) => user.operand(0) != local && fits(user.operand(0).ty()),
+                _ => user.called_name().is_some_and(|name| name.starts_with("llvm.lifetime.")),
+            })
+    }
+
+    pub(super) fn alloca(&mut self, inst: Value) -> Lowered<Parts> {
+        let element = inst.allocated_type();
+        if let Some(ty) = types::scalar(element).filter(|&ty| self.can_promote(inst, ty)) {
+            let source = self.declared.get(&inst).copied();
+            self.slots.insert(inst, Slot { variable: self.b.variable(ty, source), ty, source });
+            self.forget(inst);
+            return Ok(Parts::new());
+        }
+        let stride = self.symbols.module.size_of(element) as i64;
+        let size = match self.scalar(inst.operand(0))? {
+            Operand::Const(_, count) => self.b.size(stride.wrapping_mul(count as i64)),
+            count => {
+                let count = self.b.convert(count, self.b.word(), false);
+                if stride == 1 { count } else { self.b.binary_with(BinOp::Mul, count, stride.into()) }
+            }
+        };
+        Ok(smallvec![self.stack_object(inst, size)])
+    }
+
+    pub(super) fn stack_object(&mut self, local: Value, size: Operand) -> Operand {
+        let (storage, variable) = (Storage::Stack, self.declared.get(&local).copied());
+        self.b.value(Ty::Ptr, |dst| Op::Alloc { dst, storage, size, zeroed: false, variable })
+    }
+
+    fn atomicity(&mut self, ordering: Ordering) -> Atomicity {
+        match ordering {
+            Ordering::LLVMAtomicOrderingNotAtomic => return Atomicity::Plain,
+            Ordering::LLVMAtomicOrderingSequentiallyConsistent => {}
+            _ => self.b.unit.assume(WEAK_ORDERINGS),
+        }
+        Atomicity::Atomic
+    }
+
+    /// The address and type of each scalar of a `ty` at `base`.
+    pub(super) fn locations(&mut self, base: Operand, ty: Type) -> Lowered<Locations> {
+        if types::is_packed_vector(ty) {
+            return Err("a vector of bits in memory".into());
+        }
+        let locate = |(at, ty)| (if at == 0 { base } else { self.b.offset(base, at as i64) }, ty);
+        Ok(self.symbols.parts(ty)?.into_iter().map(locate).collect())
+    }
+
+    pub(super) fn load(&mut self, inst: Value) -> Lowered<Parts> {
+        if let Some((slot, ty)) = self.slots.get(&inst.operand(0)).zip(types::scalar(inst.ty())) {
+            let value = self.b.read(slot.variable);
+            return Ok(smallvec![self.b.convert(value, ty, false)]);
+        }
+        let (base, atomicity) = (self.scalar(inst.operand(0))?, self.atomicity(inst.ordering()));
+        if atomicity == Atomicity::Atomic && self.becomes_pointer(inst) {
+            let pointer = self.b.load(Ty::Ptr, base, atomicity);
+            return Ok(smallvec![self.b.convert(pointer, self.b.word(), false)]);
+        }
+        let locations = self.locations(base, inst.ty())?;
+        Ok(locations.into_iter().map(|(ptr, ty)| self.b.load(ty, ptr, atomicity)).collect())
+    }
+
+    pub(super) fn store(&mut self, inst: Value) -> Lowered<Parts> {
+        let mut values = self.parts(inst.operand(0))?;
+        if let Some(&slot) = self.slots.get(&inst.operand(1)) {
+            let value = self.b.convert(values[0], slot.ty, false);
+            self.b.assign(slot.variable, value);
+            slot.source.inspect(|&variable| self.b.bind(variable, value));
+            return Ok(Parts::new());
+        }
+        if self.was_pointer(inst.operand(0)) {
+            values[0] = self.b.convert(values[0], Ty::Ptr, false);
+        }
+        let (base, atomicity) = (self.scalar(inst.operand(1))?, self.atomicity(inst.ordering()));
+        for ((ptr, _), value) in self.locations(base, inst.operand(0).ty())?.into_iter().zip(values) {
+            self.b.store(ptr, value, atomicity);
+        }
+        Ok(Parts::new())
+    }
+
+    fn is_word(&self, value: Value) -> bool {
+        types::scalar(value.ty()) == Some(self.b.word())
+    }
+
+    fn is_pointer_slot(&self, local: Value) -> bool {
+        self.slots.get(&local).is_some_and(|slot| slot.ty == Ty::Ptr)
+    }
+
+    /// clang does atomic operations on pointers as on integers. This and [`Self::was_pointer`]
+    /// recognise such integers, so that the engines see pointers.
+    fn becomes_pointer(&self, value: Value) -> bool {
+        self.is_word(value)
+            && value.users().any(|user| {
+                user.is(LLVMIntToPtr) || (user.is(LLVMStore) && self.is_pointer_slot(user.operand(1)))
+            })
+    }
+
+    fn was_pointer(&self, value: Value) -> bool {
+        self.is_word(value)
+            && match value.opcode() {
+                Some(LLVMPtrToInt) => types::scalar(value.operand(0).ty()).is_some(),
+                Some(LLVMLoad) => self.is_pointer_slot(value.operand(0)),
+                Some(LLVMExtractValue) => {
+                    let pair = value.operand(0);
+                    pair.is(LLVMAtomicCmpXchg) && self.was_pointer(pair.operand(2))
+                }
+                _ => false,
+            }
+    }
+
+    pub(super) fn read_modify_write(&mut self, inst: Value) -> Lowered<Parts> {
+        let (ptr, value) = (self.scalar(inst.operand(0))?, self.scalar(inst.operand(1))?);
+        let (atomicity, ty) = (self.atomicity(inst.ordering()), self.b.ty(value));
+        let op = match inst.rmw_op() {
+            LLVMAtomicRMWBinOpXchg if self.was_pointer(inst.operand(1)) => {
+                let value = self.b.convert(value, Ty::Ptr, false);
+                let old = self.b.update(UpdateOp::Swap, ptr, value, atomicity);
+                return Ok(smallvec![self.b.convert(old, ty, false)]);
+            }
+            LLVMAtomicRMWBinOpXchg => UpdateOp::Swap,
+            LLVMAtomicRMWBinOpAdd => UpdateOp::Binary(BinOp::Add),
+            LLVMAtomicRMWBinOpSub => UpdateOp::Binary(BinOp::Sub),
+            LLVMAtomicRMWBinOpAnd => UpdateOp::Binary(BinOp::And),
+            LLVMAtomicRMWBinOpOr => UpdateOp::Binary(BinOp::Or),
+            LLVMAtomicRMWBinOpXor => UpdateOp::Binary(BinOp::Xor),
+            LLVMAtomicRMWBinOpNand => UpdateOp::Nand,
+            LLVMAtomicRMWBinOpMin => UpdateOp::KeepIfLess(Predicate::SLt),
+            LLVMAtomicRMWBinOpUMin => UpdateOp::KeepIfLess(Predicate::ULt),
+            LLVMAtomicRMWBinOpMax => UpdateOp::KeepIfGreater(Predicate::SLt),
+            LLVMAtomicRMWBinOpUMax => UpdateOp::KeepIfGreater(Predicate::ULt),
+            other => {
+                self.b.emit(Op::AtomicBegin);
+                let old = self.b.load(ty, ptr, atomicity);
+                let new = match other {
+                    LLVMAtomicRMWBinOpFAdd => self.b.float(FloatOp::Add, &[old, value], ty),
+                    LLVMAtomicRMWBinOpFSub => self.b.float(FloatOp::Sub, &[old, value], ty),
+                    _ => self.b.arbitrary(ty, Origin::Opaque),
+                };
+                self.b.store(ptr, new, atomicity);
+                self.b.emit(Op::AtomicEnd);
+                return Ok(smallvec![old]);
+            }
+        };
+        Ok(smallvec![self.b.update(op, ptr, value, atomicity)])
+    }
+
+    pub(super) fn compare_exchange(&mut self, inst: Value) -> Lowered<Parts> {
+        self.atomicity(inst.success_ordering());
+        self.atomicity(inst.failure_ordering());
+        let ptr = self.scalar(inst.operand(0))?;
+        let values = [self.scalar(inst.operand(1))?, self.scalar(inst.operand(2))?];
+        let ty = self.b.ty(values[0]);
+        let actual = if self.was_pointer(inst.operand(2)) { Ty::Ptr } else { ty };
+        let [expected, new] = values.map(|value| self.b.convert(value, actual, false));
+        let [old, swapped] = self.b.compare_exchange(ptr, expected, new, inst.is_weak());
+        Ok(smallvec![self.b.convert(old, ty, false), swapped])
+    }
+}
+
+pub(super) type Locations = smallvec::SmallVec<[(Operand, Ty); 1]>;

@@ -1,0 +1,143 @@
+//! From a linked LLVM module to a [`Program`].
+
+mod arithmetic;
+mod assembly;
+mod call;
+mod constants;
+mod debug;
+mod expression;
+mod function;
+mod intrinsics;
+mod memory;
+mod types;
+mod varargs;
+
+use super::draft::{Signature, Unit};
+use super::llvm::{BasicBlock, FUNCTION, Linkage, Module, Opcode, Value};
+use super::{Error, Input, start};
+use crate::budget::Budget;
+use crate::ir::*;
+use crate::library::{self, Features, Meaning};
+use debug::DebugInfo;
+use rustc_hash::FxHashMap;
+
+/// Why a construct cannot be lowered. It becomes the reason of an [`Op::Unsupported`].
+type Lowered<T> = Result<T, String>;
+
+/// What is known of the whole module while its functions are lowered.
+struct Symbols {
+    module: Module,
+    debug: DebugInfo,
+    convention: varargs::Convention,
+    /// The functions whose bodies are used.
+    defined: FxHashMap<Value, FuncId>,
+    globals: FxHashMap<Value, GlobalId>,
+    /// The names and meanings of the other functions.
+    external: FxHashMap<Value, (String, &'static Meaning)>,
+    /// The numbers that stand for the addresses of labels.
+    labels: FxHashMap<BasicBlock, u128>,
+    /// Whether something may give a mutex a kind without a call of the library.
+    saw_mutex_kind: bool,
+    has_unoptimised_code: bool,
+}
+
+pub fn lower(module: Module, input: &Input, budget: &Budget) -> Result<Program, Error> {
+    if module.is_big_endian() || !matches!(module.pointer_bytes(), 4 | 8) {
+        return Err(Error::Input(format!(
+            "the target `{}` is big-endian or has pointers of neither 32 nor 64 bits; compile for \
+             a little-endian target such as x86_64, i386 or arm",
+            module.triple()
+        )));
+    }
+    let (program, saw_mutex_kind) = lower_with(module, input, budget, false)?;
+    // Mutexes with a kind are rare, so it is cheapest to start again on meeting one.
+    if saw_mutex_kind { Ok(lower_with(module, input, budget, true)?.0) } else { Ok(program) }
+}
+
+fn lower_with(
+    module: Module,
+    input: &Input,
+    budget: &Budget,
+    mutex_kinds: bool,
+) -> Result<(Program, bool), Error> {
+    let mut unit = Unit::new(module.pointer_bytes() as u8 * 8, Features::default());
+    let mut symbols = Symbols {
+        module,
+        debug: DebugInfo::new(module),
+        convention: varargs::Convention::of(module),
+        defined: FxHashMap::default(),
+        globals: FxHashMap::default(),
+        external: FxHashMap::default(),
+        labels: FxHashMap::default(),
+        saw_mutex_kind: false,
+        has_unoptimised_code: module.functions().any(|f| f.has_attribute(FUNCTION, "optnone")),
+    };
+    let bodies = symbols.declare_functions(&mut unit);
+    unit.features.malloc_may_fail = input.malloc_may_fail;
+    unit.features.mutex_kinds = mutex_kinds;
+    let main = start::main_function(&unit, input)?;
+    let first = bodies.iter().find(|(_, id)| Some(*id) == main).or(bodies.first());
+    let Some(&(first, _)) = first else { return Err(start::no_main()) };
+    let place = symbols.debug.function_place(&mut unit.program.source, first);
+    let prelude = symbols.lower_globals(&mut unit, place)?;
+    for (function, id) in bodies {
+        if budget.spent() {
+            return Err(Error::OutOfBudget);
+        }
+        let ends_process = Some(id) == main && input.entry.is_none();
+        function::lower(&mut symbols, &mut unit, function, id, ends_process);
+    }
+    let start = start::build(&mut unit, input, main, &prelude, place)?;
+    Ok((unit.finish(start), symbols.saw_mutex_kind))
+}
+
+impl Symbols {
+    /// Decides what each function means, and returns those whose bodies are to be lowered.
+    fn declare_functions(&mut self, unit: &mut Unit) -> Vec<(Value, FuncId)> {
+        let mut bodies = Vec::new();
+        for function in self.module.functions() {
+            let name = function.name();
+            let meaning = library::meaning(name.trim_start_matches('\u{1}'));
+            let is_copy = function.linkage() == Linkage::LLVMAvailableExternallyLinkage;
+            let replaced = meaning.is_some_and(|meaning| is_copy || meaning.overrides_definition());
+            if !function.is_declaration() && !replaced {
+                let id = unit.declare(&name, self.signature(function), false);
+                self.defined.insert(function, id);
+                bodies.push((function, id));
+                continue;
+            }
+            if function.users().next().is_some() {
+                unit.features.note_use(&name);
+                let sets_destructor = |user: Value| {
+                    !user.is(Opcode::LLVMCall)
+                        || user.argument_count() != 2
+                        || !user.operand(1).is_zero()
+                };
+                unit.features.key_destructors |=
+                    library::creates_key(&name) && function.users().any(sets_destructor);
+            }
+            self.external.insert(function, (name, meaning.unwrap_or(&library::UNKNOWN)));
+        }
+        bodies
+    }
+
+    /// A variadic function takes the address of its other arguments as a last parameter.
+    fn signature(&self, function: Value) -> Signature {
+        let ty = function.global_type();
+        let parts = |ty| self.part_types(ty).unwrap_or_default();
+        let mut params: Vec<Ty> =
+            (0..ty.param_count()).flat_map(|index| parts(function.param(index).ty())).collect();
+        params.extend(ty.is_variadic().then_some(Ty::Ptr));
+        Signature { params, results: parts(ty.return_type()).to_vec() }
+    }
+
+    /// What a pointer to `function` points to.
+    fn function_address(&self, unit: &mut Unit, function: Value, place: Place) -> FuncId {
+        if let Some(&id) = self.defined.get(&function) {
+            return id;
+        }
+        let (name, meaning) = &self.external[&function];
+        let variadic = function.global_type().is_variadic();
+        meaning.as_function(unit, name, self.signature(function), variadic, place)
+    }
+}
