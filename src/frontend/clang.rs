@@ -47,7 +47,9 @@ impl Job {
 pub fn compile_all(jobs: &[Job], input: &Input, budget: &Budget) -> Result<Vec<Object>, Error> {
     let run = |job| object(job, input, budget);
     match jobs {
-        [] => Err(Error::Input("there is nothing to check; name a file, or a build with -p".into())),
+        [] => {
+            Err(Error::Input("there is nothing to check; name a file, or a build with -p".into()))
+        }
         [job] => Ok(vec![run(job)?]),
         _ => jobs.par_iter().map(run).collect::<Vec<_>>().into_iter().collect(),
     }
@@ -75,7 +77,13 @@ fn object(job: &Job, input: &Input, budget: &Budget) -> Result<Object, Error> {
     if bytes.is_empty() && job.folder.is_none() {
         return refuse("is empty; write it or build it again");
     }
-    if matches!(bytes[..], [0xff, 0xfe, ..] | [0xfe, 0xff, ..] | [1.., 0, 1.., 0, ..] | [0, 1.., 0, 1.., ..]) {
+    if matches!(
+        bytes[..],
+        [0xff, 0xfe, ..]
+            | [0xfe, 0xff, ..]
+            | [1..=255, 0, 1..=255, 0, ..]
+            | [0, 1..=255, 0, 1..=255, ..]
+    ) {
         return refuse("is in UTF-16 or UTF-32, which clang does not read; save it as UTF-8");
     }
     match file.extension().and_then(|extension| extension.to_str()) {
@@ -94,7 +102,8 @@ fn candidates(input: &Input) -> Vec<PathBuf> {
         }
         Some(chosen) => vec![chosen.clone()],
         None => {
-            let versioned = [format!("clang-{VERSION}"), format!("/usr/lib/llvm-{VERSION}/bin/clang")];
+            let versioned =
+                [format!("clang-{VERSION}"), format!("/usr/lib/llvm-{VERSION}/bin/clang")];
             versioned.into_iter().chain(["clang".to_owned()]).map(PathBuf::from).collect()
         }
     }
@@ -102,7 +111,14 @@ fn candidates(input: &Input) -> Vec<PathBuf> {
 
 fn command(clang: &Path, job: &Job) -> Command {
     let mut command = Command::new(clang);
-    command.args(["-c", "-emit-llvm", "-g", "-O0", "-fno-color-diagnostics", "-fno-crash-diagnostics"]);
+    command.args([
+        "-c",
+        "-emit-llvm",
+        "-g",
+        "-O0",
+        "-fno-color-diagnostics",
+        "-fno-crash-diagnostics",
+    ]);
     command.args(["-w", "-Wno-unknown-warning-option"]);
     command.args(TOLERATED.iter().map(|warning| format!("-Wno-error={warning}")));
     match &job.folder {

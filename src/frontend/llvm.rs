@@ -267,7 +267,9 @@ impl Value {
     /// That of an instruction or a constant expression.
     pub fn opcode(self) -> Option<Opcode> {
         match self.kind() {
-            ValueKind::LLVMInstructionValueKind => Some(unsafe { LLVMGetInstructionOpcode(self.0) }),
+            ValueKind::LLVMInstructionValueKind => {
+                Some(unsafe { LLVMGetInstructionOpcode(self.0) })
+            }
             ValueKind::LLVMConstantExprValueKind => Some(unsafe { LLVMGetConstOpcode(self.0) }),
             _ => None,
         }
@@ -363,8 +365,11 @@ impl Value {
     }
 
     fn attribute(self, index: u32, name: &str) -> Option<LLVMAttributeRef> {
-        let get =
-            if self.is_function() { LLVMGetEnumAttributeAtIndex } else { LLVMGetCallSiteEnumAttribute };
+        let get = if self.is_function() {
+            LLVMGetEnumAttributeAtIndex
+        } else {
+            LLVMGetCallSiteEnumAttribute
+        };
         let attribute = unsafe { get(self.0, index, attribute_kind(name)) };
         (!attribute.is_null()).then_some(attribute)
     }
@@ -450,7 +455,9 @@ impl Type {
     /// How many fields or elements a struct, array or vector has.
     pub fn member_count(self) -> Option<u64> {
         match self.kind() {
-            TypeKind::LLVMStructTypeKind => Some(unsafe { LLVMCountStructElementTypes(self.0) }.into()),
+            TypeKind::LLVMStructTypeKind => {
+                Some(unsafe { LLVMCountStructElementTypes(self.0) }.into())
+            }
             TypeKind::LLVMArrayTypeKind => Some(unsafe { LLVMGetArrayLength2(self.0) }),
             TypeKind::LLVMVectorTypeKind => Some(unsafe { LLVMGetVectorSize(self.0) }.into()),
             _ => None,

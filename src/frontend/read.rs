@@ -17,8 +17,7 @@ pub fn with_linked<T>(
     let context = std::mem::ManuallyDrop::new(Context::create());
     let mut modules = Vec::new();
     for object in objects {
-        let bytes = [&object.bytes[..], &[0]].concat();
-        let buffer = MemoryBuffer::create_from_memory_range_copy(&bytes, "input");
+        let buffer = MemoryBuffer::create_from_memory_range_copy(&object.bytes, "input");
         let module = context.create_module_from_ir(buffer).map_err(|error| {
             Error::Input(format!("cannot read `{}`: {}", object.file.display(), error.to_string()))
         })?;

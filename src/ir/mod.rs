@@ -8,6 +8,7 @@
 pub mod cfg;
 mod checks;
 mod inst;
+mod print;
 mod source;
 
 pub use checks::{Check, Property};

@@ -98,10 +98,15 @@ impl Program {
         let lines = block.insts.iter().map(|Inst { site, op }| {
             let results = definitions(function, &op.results());
             let equals = if results.is_empty() { "" } else { " = " };
-            (*site, format!("{results}{equals}{} {}", mnemonic(op), self.operand_list(&op.operands())))
+            (
+                *site,
+                format!("{results}{equals}{} {}", mnemonic(op), self.operand_list(&op.operands())),
+            )
         });
         let mut bindings = block.bindings.iter().peekable();
-        for ((site, line), index) in lines.chain([(block.exit_site, self.exit(&block.exit))]).zip(0..) {
+        for ((site, line), index) in
+            lines.chain([(block.exit_site, self.exit(&block.exit))]).zip(0..)
+        {
             while let Some(binding) = bindings.next_if(|binding| binding.before == index) {
                 let name = &self.source.variables[binding.variable].name;
                 writeln!(f, "      ; {name} is {}", self.operand(binding.value))?;
@@ -112,7 +117,8 @@ impl Program {
     }
 
     fn exit(&self, exit: &Exit) -> String {
-        let edge = |edge: &Edge| format!("b{}({})", edge.target.index(), self.operand_list(&edge.args));
+        let edge =
+            |edge: &Edge| format!("b{}({})", edge.target.index(), self.operand_list(&edge.args));
         match exit {
             Exit::Jump(to) => format!("Jump {}", edge(to)),
             Exit::Branch { condition, then, otherwise } => {

@@ -86,7 +86,8 @@ fn compare_exchange(b: &mut Builder, call: &Call) -> Operand {
 
 fn sized(b: &mut Builder, call: &Call) -> Operand {
     note_ordering(b, call);
-    let exact = split(call.name).and_then(|(operation, ty)| sized_operation(b, call, operation, ty));
+    let exact =
+        split(call.name).and_then(|(operation, ty)| sized_operation(b, call, operation, ty));
     exact.unwrap_or_else(|| b.unsupported(&format!("a call of `{}`", call.name), &[call.result])[0])
 }
 

@@ -102,7 +102,8 @@ fn conversions(mut text: &[u8]) -> Option<Vec<Conversion<'_>>> {
         text = &text[start + 1..];
         let mut take = |set: &[u8]| {
             let taken;
-            (taken, text) = text.split_at(text.iter().take_while(|byte| set.contains(byte)).count());
+            (taken, text) =
+                text.split_at(text.iter().take_while(|byte| set.contains(byte)).count());
             taken
         };
         let (options, length) = (take(b"0123456789-+ #'.*"), take(b"hlLqjzZt"));
@@ -154,7 +155,9 @@ fn print(b: &mut Builder, call: &Call, before: &[Use]) -> Operand {
     let mut args = [before, &[STRING]].concat();
     let known = literal(b, call, before.len()).and_then(|f| printed(&f, b.word_bytes() as u32));
     let rest = if known.is_some() { Value } else { Read(Unbounded) };
-    if known.is_none() && call.args[args.len().min(call.args.len())..].iter().any(|&a| b.ty(a) == Ty::Ptr) {
+    if known.is_none()
+        && call.args[args.len().min(call.args.len())..].iter().any(|&a| b.ty(a) == Ty::Ptr)
+    {
         b.unit.assume(NO_PERCENT_N);
     }
     // glibc prints a null string as `(null)`, and a buffer of no bytes may be null.
@@ -213,7 +216,8 @@ fn scan(b: &mut Builder, call: &Call, before: &[Use]) -> Operand {
     if from_stream {
         cancellation_point(b);
     }
-    let Some(targets) = literal(b, call, before.len()).and_then(|f| scanned(&f, b.word_bytes() as u32))
+    let Some(targets) =
+        literal(b, call, before.len()).and_then(|f| scanned(&f, b.word_bytes() as u32))
     else {
         return call.summarised(b, intern(args, Write(Unbounded), 0, NUMBER));
     };

@@ -25,7 +25,10 @@ pub const TABLE: Table = &[
             int(0)
         }),
     ),
-    ("memcpy memmove __memcpy_chk __memmove_chk", expansion("ppz", |b, c| copy(b, c[0], c[1], c[2]))),
+    (
+        "memcpy memmove __memcpy_chk __memmove_chk",
+        expansion("ppz", |b, c| copy(b, c[0], c[1], c[2])),
+    ),
     ("bcopy", expansion("ppz", |b, c| copy(b, c[1], c[0], c[2]))),
     (
         "mempcpy __mempcpy_chk",
@@ -107,7 +110,8 @@ fn reallocate(b: &mut Builder, old: Operand, size: Operand) -> Operand {
         may_fail(b, |b| {
             let old_size = b.value(b.word(), |dst| Op::SizeOf { dst, ptr: old });
             let grows = b.compare(Predicate::ULt, old_size, size);
-            let (kept, new) = (b.select(grows, old_size, size), b.alloc(Storage::Heap, size, false));
+            let (kept, new) =
+                (b.select(grows, old_size, size), b.alloc(Storage::Heap, size, false));
             copy(b, new, old, kept);
             b.emit(Op::Free { ptr: old });
             new

@@ -142,7 +142,13 @@ impl Meaning {
     }
 
     /// Writes a direct call.
-    pub fn call(&'static self, b: &mut Builder, name: &str, args: &[Operand], results: &[Ty]) -> Parts {
+    pub fn call(
+        &'static self,
+        b: &mut Builder,
+        name: &str,
+        args: &[Operand],
+        results: &[Ty],
+    ) -> Parts {
         match self {
             Meaning::Summary(summary) => {
                 if summary.sets_errno {
@@ -257,7 +263,8 @@ mod tests {
             let Meaning::Summary(summary) = meaning else { continue };
             let is_number = |index: u8| summary.use_of(index.into()) == Use::Value;
             for used in summary.args {
-                let (Use::Read(extent) | Use::Write(extent) | Use::ReadWrite(extent)) = *used else {
+                let (Use::Read(extent) | Use::Write(extent) | Use::ReadWrite(extent)) = *used
+                else {
                     continue;
                 };
                 match extent {

@@ -109,7 +109,10 @@ pub const TABLE: Table = &[
         "setuid seteuid setgid setegid setreuid setregid setpgid setpgrp setpriority daemon",
         system(&[], STATUS),
     ),
-    ("setsid getpgid getsid sched_get_priority_max sched_get_priority_min sched_getcpu", system(&[], NUMBER)),
+    (
+        "setsid getpgid getsid sched_get_priority_max sched_get_priority_min sched_getcpu",
+        system(&[], NUMBER),
+    ),
     ("initgroups", system(&[STRING], STATUS)),
     ("setgroups", optional(0b10, &[Value, Read(Unbounded)], STATUS)),
     ("wait", optional(1, &[Write(INT)], NUMBER)),

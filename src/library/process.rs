@@ -51,8 +51,16 @@ pub fn initialise(b: &mut Builder) {
             "optind" | "opterr" if size == 4 => int(1),
             _ if size != b.word_bytes() as u64 => continue,
             "optarg" => NULL,
-            "stdin" | "stdout" | "stderr" | "__stdinp" | "__stdoutp" | "__stderrp" | "environ"
-            | "__environ" | "program_invocation_name" | "program_invocation_short_name"
+            "stdin"
+            | "stdout"
+            | "stderr"
+            | "__stdinp"
+            | "__stdoutp"
+            | "__stderrp"
+            | "environ"
+            | "__environ"
+            | "program_invocation_name"
+            | "program_invocation_short_name"
             | "__progname" => b.arbitrary(Ty::Ptr, Origin::Opaque),
             _ => continue,
         };
@@ -113,7 +121,8 @@ fn run_handlers(b: &mut Builder) {
     b.enter(again);
     let node = b.load(Ty::Ptr, head, Internal);
     unless_null(b, node, |b| {
-        let [next, function, arg] = node_fields(b, node).map(|field| b.load(Ty::Ptr, field, Internal));
+        let [next, function, arg] =
+            node_fields(b, node).map(|field| b.load(Ty::Ptr, field, Internal));
         b.store(head, next, Internal);
         b.call(function, &[arg], &[]);
         b.jump(again);

@@ -25,7 +25,10 @@ pub const TABLE: Table = &[
     ("sigpending", system(&[Write(SET)], STATUS)),
     ("sigsuspend", system(&[Read(SET)], Range(-1, -1))),
     ("sigwait", system(&[Read(SET), Write(Bytes(4))], NATURAL)),
-    ("sigwaitinfo sigtimedwait", optional(0b110, &[Read(SET), Write(Bytes(128)), Read(Words(2))], NUMBER)),
+    (
+        "sigwaitinfo sigtimedwait",
+        optional(0b110, &[Read(SET), Write(Bytes(128)), Read(Words(2))], NUMBER),
+    ),
     ("kill killpg siginterrupt", system(&[], STATUS)),
     ("pthread_kill alarm ualarm", pure(&[], NATURAL)),
     ("pause", system(&[], Range(-1, -1))),

@@ -52,7 +52,10 @@ pub const TABLE: Table = &[
          isupper isxdigit",
         pure(&[], NATURAL),
     ),
-    ("tolower toupper toascii drand48 difftime clock div ldiv lldiv ctype_get_mb_cur_max", pure(&[], ANY)),
+    (
+        "tolower toupper toascii drand48 difftime clock div ldiv lldiv ctype_get_mb_cur_max",
+        pure(&[], ANY),
+    ),
     ("setlocale", optional(0b10, &[Value, STRING], ANY)),
     // math.h
     (

@@ -157,7 +157,12 @@ static WORKING_FOLDER: Summary = fallible(&[Write(Arg(1))], Into(0));
 static REAL_PATH: Summary = fallible(&[STRING, Write(Unbounded)], Into(1));
 
 /// A function that allocates its result if the argument with the index `buffer` is null.
-fn fill_or_allocate(b: &mut Builder, call: &Call, buffer: usize, fills: &'static Summary) -> Operand {
+fn fill_or_allocate(
+    b: &mut Builder,
+    call: &Call,
+    buffer: usize,
+    fills: &'static Summary,
+) -> Operand {
     let is_given = b.is_set(call[buffer]);
     let call = &Call { result: Ty::Ptr, ..*call };
     b.choose(is_given, |b| call.summarised(b, fills), |b| fresh_object(b, call))
@@ -204,7 +209,8 @@ fn next_long_option(b: &mut Builder, call: &Call) -> Operand {
             let condition = b.compare(Predicate::SLe, int(0), index);
             b.emit(Op::Assume { condition });
             store_if_wanted(b, call[4], index);
-            let [flag, value] = [2, 3].map(|field| b.element(call[3], index, 4 * word, field * word));
+            let [flag, value] =
+                [2, 3].map(|field| b.element(call[3], index, 4 * word, field * word));
             let (flag, value) = (b.load(Ty::Ptr, flag, Plain), b.load(INT, value, Plain));
             store_if_wanted(b, flag, value);
         });

@@ -1,7 +1,9 @@
 //! Starting, joining, cancelling and ending threads, and their keys.
 
 use super::summary::notation::*;
-use super::{Call, SUCCEEDS, Table, UNSUPPORTED, errno, expansion, process, store_if_wanted, unless_null};
+use super::{
+    Call, SUCCEEDS, Table, UNSUPPORTED, errno, expansion, process, store_if_wanted, unless_null,
+};
 use crate::frontend::draft::{BOOL, Builder, INT, NULL, Signature, constant, int};
 use crate::ir::Atomicity::{Internal, Plain};
 use crate::ir::{BinOp, Exit, Op, Operand, Origin, Predicate, Storage, Ty, UpdateOp};
@@ -21,11 +23,11 @@ pub const TABLE: Table = &[
         expansion("zp", |b, c| try_join(b, c, errno::TIMED_OUT)),
     ),
     ("pthread_exit thrd_exit", expansion("p", |b, c| unwind(b, c[0]))),
-    ("pthread_self thrd_current", expansion("", |b, _| b.value(b.word(), |dst| Op::ThreadSelf { dst }))),
     (
-        "pthread_equal thrd_equal",
-        expansion("zz", |b, c| b.compare(Predicate::Eq, c[0], c[1])),
+        "pthread_self thrd_current",
+        expansion("", |b, _| b.value(b.word(), |dst| Op::ThreadSelf { dst })),
     ),
+    ("pthread_equal thrd_equal", expansion("zz", |b, c| b.compare(Predicate::Eq, c[0], c[1]))),
     (
         "pthread_detach thrd_detach pthread_yield sched_yield thrd_yield pthread_setconcurrency \
          pthread_attr_init pthread_attr_destroy pthread_attr_setdetachstate pthread_attr_setscope \
@@ -82,7 +84,10 @@ pub const TABLE: Table = &[
         "__pthread_unregister_cancel __pthread_unregister_cancel_restore",
         expansion("", |b, _| count_cleanups(b, -1)),
     ),
-    ("__pthread_unwind_next _pthread_cleanup_push _pthread_cleanup_pop pthread_atfork clone", UNSUPPORTED),
+    (
+        "__pthread_unwind_next _pthread_cleanup_push _pthread_cleanup_pop pthread_atfork clone",
+        UNSUPPORTED,
+    ),
 ];
 
 pub fn creates_key(name: &str) -> bool {
@@ -130,15 +135,16 @@ fn spawn(b: &mut Builder, handle: Operand, function: Operand, arg: Operand, resu
     if counts_threads(b) {
         count_threads(b, 1);
     }
-    let [function, arg] = if result != Ty::Ptr || b.unit.features.key_destructors || counts_threads(b) {
-        closure(b, function, arg, &|b, function, arg| {
-            let value = b.call(function, &[arg], &[result])[0];
-            let value = b.convert(value, Ty::Ptr, true);
-            exit_thread(b, value);
-        })
-    } else {
-        [function, arg]
-    };
+    let [function, arg] =
+        if result != Ty::Ptr || b.unit.features.key_destructors || counts_threads(b) {
+            closure(b, function, arg, &|b, function, arg| {
+                let value = b.call(function, &[arg], &[result])[0];
+                let value = b.convert(value, Ty::Ptr, true);
+                exit_thread(b, value);
+            })
+        } else {
+            [function, arg]
+        };
     b.emit(Op::Spawn { handle, function, arg });
     int(0)
 }
@@ -168,10 +174,11 @@ fn try_join(b: &mut Builder, call: &Call, error: i32) -> Operand {
 /// Ends the running thread, after its key destructors.
 pub fn exit_thread(b: &mut Builder, result: Operand) {
     if b.unit.features.key_destructors {
-        let run = b.unit.helper("heddle.destroy_keys", Signature::default(), b.place, &mut |b, _| {
-            b.count_to(int(DESTRUCTOR_ROUNDS), |b, _| destroy_keys(b));
-            b.ret(&[]);
-        });
+        let run =
+            b.unit.helper("heddle.destroy_keys", Signature::default(), b.place, &mut |b, _| {
+                b.count_to(int(DESTRUCTOR_ROUNDS), |b, _| destroy_keys(b));
+                b.ret(&[]);
+            });
         b.call(Operand::Func(run), &[], &[]);
     }
     if counts_threads(b) {

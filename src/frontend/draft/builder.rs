@@ -304,7 +304,9 @@ impl<'a> Builder<'a> {
     pub fn fit(&mut self, values: &[Operand], types: &[Ty]) -> Vec<Operand> {
         let fit_one = |(index, &ty): (usize, &Ty)| match values.get(index) {
             Some(&value) if self.ty(value) == ty => value,
-            Some(&value) if !matches!((self.ty(value), ty), (Ty::Float(_), _) | (_, Ty::Float(_))) => {
+            Some(&value)
+                if !matches!((self.ty(value), ty), (Ty::Float(_), _) | (_, Ty::Float(_))) =>
+            {
                 self.convert(value, ty, self.ty(value) != BOOL)
             }
             _ => self.arbitrary(ty, Origin::Opaque),

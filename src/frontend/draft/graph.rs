@@ -8,8 +8,8 @@ use super::rewrite::edges;
 use crate::ir::cfg::reverse_postorder;
 use crate::ir::*;
 use index_vec::{IndexVec, index_vec};
-use petgraph::graphmap::DiGraphMap;
-use rustc_hash::FxHashSet;
+use petgraph::graph::DiGraph;
+use rustc_hash::{FxHashMap, FxHashSet};
 use std::mem::{replace, take};
 
 pub type Neighbours = IndexVec<BlockId, smallvec::SmallVec<[BlockId; 2]>>;
@@ -126,18 +126,18 @@ fn is_reducible(function: &Function) -> bool {
 
 /// The strongly connected components of `region` that have several blocks.
 fn cycles(function: &Function, region: &[BlockId]) -> Vec<Vec<BlockId>> {
-    let inside: FxHashSet<BlockId> = region.iter().copied().collect();
-    let mut graph = DiGraphMap::<BlockId, (), rustc_hash::FxBuildHasher>::default();
-    for &block in region {
-        for edge in function.blocks[block].exit.edges() {
-            if inside.contains(&edge.target) {
-                graph.add_edge(block, edge.target, ());
+    let mut graph = DiGraph::new();
+    let nodes: FxHashMap<_, _> =
+        region.iter().map(|&block| (block, graph.add_node(block))).collect();
+    for block in region {
+        for edge in function.blocks[*block].exit.edges() {
+            if let Some(&target) = nodes.get(&edge.target) {
+                graph.add_edge(nodes[block], target, ());
             }
         }
     }
-    let mut components = petgraph::algo::kosaraju_scc(&graph);
-    components.retain(|component| component.len() > 1);
-    components
+    let components = petgraph::algo::kosaraju_scc(&graph).into_iter().filter(|c| c.len() > 1);
+    components.map(|component| component.into_iter().map(|node| graph[node]).collect()).collect()
 }
 
 /// Returns the blocks of `cycle` other than its header, where inner cycles may remain.

@@ -90,7 +90,9 @@ impl<'a> Folder<'a> {
             return Some(constant(ty, value));
         }
         match (self.cast_of(*a)?, *op) {
-            ((ZExt | SExt, inner), Trunc) | ((PtrToInt, inner), IntToPtr) | ((Bits, inner), Bits)
+            ((ZExt | SExt, inner), Trunc)
+            | ((PtrToInt, inner), IntToPtr)
+            | ((Bits, inner), Bits)
                 if self.ty(inner) == ty =>
             {
                 return Some(inner);

@@ -110,7 +110,8 @@ pub fn with_overflow(b: &mut Builder, operation: &str, x: Operand, y: Operand) -
         }
         _ if bits > 64 => b.arbitrary(BOOL, Origin::Opaque),
         _ => {
-            let [x, y, wrapped] = [x, y, value].map(|v| b.convert(v, Ty::Int(2 * bits as u8), signed));
+            let [x, y, wrapped] =
+                [x, y, value].map(|v| b.convert(v, Ty::Int(2 * bits as u8), signed));
             let exact = b.binary(Mul, x, y);
             b.compare(Ne, exact, wrapped)
         }
@@ -152,7 +153,8 @@ fn funnel_shift(b: &mut Builder, left: bool, high: Operand, low: Operand, by: Op
     let bits = i128::from(b.bits(b.ty(by)));
     let by = b.binary_with(URem, by, bits);
     let rest = b.binary(Sub, constant(b.ty(by), bits - 1), by);
-    let (near, forward, far, back) = if left { (high, Shl, low, LShr) } else { (low, LShr, high, Shl) };
+    let (near, forward, far, back) =
+        if left { (high, Shl, low, LShr) } else { (low, LShr, high, Shl) };
     let (near, far) = (b.binary(forward, near, by), b.binary_with(back, far, 1));
     let far = b.binary(back, far, rest);
     b.binary(Or, near, far)

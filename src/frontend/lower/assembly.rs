@@ -6,16 +6,17 @@ use super::function::Lowering;
 use crate::frontend::draft::Parts;
 use crate::frontend::llvm::Value;
 
-const WITHOUT_EFFECT: &[&str] = &[
-    "nop", "rep", "pause", "yield", "mfence", "lfence", "sfence", "dmb", "dsb", "isb", "fence",
-];
+const WITHOUT_EFFECT: &[&str] =
+    &["nop", "rep", "pause", "yield", "mfence", "lfence", "sfence", "dmb", "dsb", "isb", "fence"];
 
 fn does_nothing(template: &str) -> bool {
     let is_harmless = |word: &str| WITHOUT_EFFECT.contains(&word.to_lowercase().as_str());
-    template.split([';', '\n']).all(|statement| match statement.split_whitespace().collect::<Vec<_>>()[..] {
-        [] => true,
-        ["rep", next, ..] => next == "nop",
-        [first, ..] => first.starts_with('#') || is_harmless(first),
+    template.split([';', '\n']).all(|statement| {
+        match statement.split_whitespace().collect::<Vec<_>>()[..] {
+            [] => true,
+            ["rep", next, ..] => next == "nop",
+            [first, ..] => first.starts_with('#') || is_harmless(first),
+        }
     })
 }
 
@@ -32,7 +33,9 @@ impl Lowering<'_> {
         let arguments: Vec<&str> = operands.iter().copied().filter(|c| !is_result(c)).collect();
         let mut values = Vec::new();
         for (position, _) in operands.iter().enumerate().filter(|(_, c)| is_result(c)) {
-            let Some(tied) = arguments.iter().position(|c| c.parse() == Ok(position)) else { break };
+            let Some(tied) = arguments.iter().position(|c| c.parse() == Ok(position)) else {
+                break;
+            };
             values.extend(self.parts(call.operand(tied as u32))?);
         }
         let types = self.symbols.part_types(call.ty())?;

@@ -14,7 +14,11 @@ const FIRST_LABEL: u128 = 0x1_0000;
 const UNKNOWN_SIZE: u64 = 1 << 16;
 
 impl Symbols {
-    pub(super) fn lower_globals(&mut self, unit: &mut Unit, place: Place) -> Result<Prelude, Error> {
+    pub(super) fn lower_globals(
+        &mut self,
+        unit: &mut Unit,
+        place: Place,
+    ) -> Result<Prelude, Error> {
         let mut prelude = Prelude::default();
         let mut initialised = Vec::new();
         let (mut constructors, mut destructors) = (Vec::new(), Vec::new());
@@ -103,7 +107,8 @@ impl Symbols {
         place: Place,
     ) -> Option<()> {
         let ty = value.ty();
-        if value.is_zero() || matches!(value.kind(), LLVMUndefValueValueKind | LLVMPoisonValueKind) {
+        if value.is_zero() || matches!(value.kind(), LLVMUndefValueValueKind | LLVMPoisonValueKind)
+        {
             return Some(());
         }
         if let Some(bytes) = value.as_bytes() {
@@ -130,7 +135,12 @@ impl Symbols {
     }
 
     /// A scalar constant that needs no instruction.
-    pub(super) fn constant(&mut self, unit: &mut Unit, value: Value, place: Place) -> Option<Operand> {
+    pub(super) fn constant(
+        &mut self,
+        unit: &mut Unit,
+        value: Value,
+        place: Place,
+    ) -> Option<Operand> {
         let ty = types::scalar(value.ty())?;
         let word = Ty::Int(unit.program.pointer_bits);
         let address = |number: i128| match constant(word, number) {
@@ -155,7 +165,9 @@ impl Symbols {
                         let (bytes, indices) = self.address_terms(value);
                         match inner {
                             _ if !indices.is_empty() => None,
-                            Operand::Global(id, at) => Some(Operand::Global(id, at.checked_add(bytes)?)),
+                            Operand::Global(id, at) => {
+                                Some(Operand::Global(id, at.checked_add(bytes)?))
+                            }
                             Operand::Const(_, at) => Some(address(at as i128 + i128::from(bytes))),
                             _ => None,
                         }
@@ -212,7 +224,9 @@ fn put(init: &mut Initialiser, at: u64, bytes: &[u8]) -> Option<()> {
 fn has_set_bits(value: Value) -> bool {
     match value.kind() {
         LLVMUndefValueValueKind | LLVMPoisonValueKind => false,
-        LLVMConstantStructValueKind | LLVMConstantArrayValueKind => members(value).any(has_set_bits),
+        LLVMConstantStructValueKind | LLVMConstantArrayValueKind => {
+            members(value).any(has_set_bits)
+        }
         _ => !value.is_zero(),
     }
 }

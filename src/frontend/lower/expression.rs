@@ -28,7 +28,9 @@ impl Lowering<'_> {
                 let unknown = || "an unusual constant, such as an indirect function".to_owned();
                 let mut parts = Parts::new();
                 for index in 0..value.ty().member_count().ok_or_else(unknown)? {
-                    parts.extend(self.parts(value.constant_member(index as u32).ok_or_else(unknown)?)?);
+                    parts.extend(
+                        self.parts(value.constant_member(index as u32).ok_or_else(unknown)?)?,
+                    );
                 }
                 Ok(parts)
             }
@@ -79,7 +81,9 @@ impl Lowering<'_> {
                 parts[range].copy_from_slice(&self.parts(inst.operand(1))?);
                 Ok(parts)
             }
-            LLVMExtractElement | LLVMInsertElement | LLVMShuffleVector => self.move_lanes(inst, opcode),
+            LLVMExtractElement | LLVMInsertElement | LLVMShuffleVector => {
+                self.move_lanes(inst, opcode)
+            }
             _ => {
                 let overflow = self.overflow(inst, opcode);
                 self.lanewise(inst, inst.operand_count(), &mut |b, args, ty| {
@@ -103,7 +107,8 @@ impl Lowering<'_> {
     }
 
     fn address(&mut self, gep: Value) -> Lowered<Parts> {
-        self.symbols.saw_mutex_kind |= types::is_mutex(gep.indexed_type()) && gep.operand_count() > 2;
+        self.symbols.saw_mutex_kind |=
+            types::is_mutex(gep.indexed_type()) && gep.operand_count() > 2;
         let (bytes, terms) = self.symbols.address_terms(gep);
         let bases = self.parts(gep.operand(0))?;
         let mut result = Parts::new();
@@ -125,7 +130,11 @@ impl Lowering<'_> {
         let types = self.symbols.part_types(inst.ty())?;
         let b = &mut self.b;
         if sources.len() == types.len() {
-            return Ok(sources.iter().zip(types).map(|(&part, ty)| b.convert(part, ty, false)).collect());
+            return Ok(sources
+                .iter()
+                .zip(types)
+                .map(|(&part, ty)| b.convert(part, ty, false))
+                .collect());
         }
         let (from, to) = (b.bits(b.ty(sources[0])), b.bits(types[0]));
         let (wide, narrow) = (Ty::Int(from.max(to) as u8), Ty::Int(to as u8));
@@ -188,7 +197,13 @@ fn scalar_operation(
     ty: Ty,
 ) -> Lowered<Operand> {
     if let Some(op) = integer_operation(opcode) {
-        return Ok(builder.value(ty, |dst| Op::Binary { dst, op, overflow, a: args[0], b: args[1] }));
+        return Ok(builder.value(ty, |dst| Op::Binary {
+            dst,
+            op,
+            overflow,
+            a: args[0],
+            b: args[1],
+        }));
     }
     let float = match opcode {
         LLVMICmp => return Ok(comparison(builder, inst, args[0], args[1])),

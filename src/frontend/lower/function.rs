@@ -32,7 +32,13 @@ pub(super) struct Lowering<'a> {
     incoming: FxHashMap<Value, SmallVec<[Reg; 1]>>,
 }
 
-pub(super) fn lower(symbols: &mut Symbols, unit: &mut Unit, function: Value, id: FuncId, is_main: bool) {
+pub(super) fn lower(
+    symbols: &mut Symbols,
+    unit: &mut Unit,
+    function: Value,
+    id: FuncId,
+    is_main: bool,
+) {
     let place = symbols.debug.function_place(&mut unit.program.source, function);
     let atomic = unit.program.functions[id].name.starts_with("__VERIFIER_atomic_");
     let optimised = is_optimised(function, symbols.has_unoptimised_code);
@@ -242,6 +248,7 @@ fn follows_call_without_return(inst: Value) -> bool {
     let never_returns = |value: Value| value.has_attribute(llvm::FUNCTION, "noreturn");
     inst.previous().is_some_and(|call| {
         call.is(LLVMCall)
-            && (never_returns(call) || (call.callee().is_function() && never_returns(call.callee())))
+            && (never_returns(call)
+                || (call.callee().is_function() && never_returns(call.callee())))
     })
 }

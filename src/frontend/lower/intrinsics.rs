@@ -41,7 +41,9 @@ impl Lowering<'_> {
                 self.copy_arguments(lists[0], lists[1]);
             }
             ["load", "relative", ..] => return Ok(smallvec![self.relative_entry(inst)?]),
-            ["is", "constant", ..] => return self.lanewise(inst, 0, &mut |_, _, ty| Ok(constant(ty, 0))),
+            ["is", "constant", ..] => {
+                return self.lanewise(inst, 0, &mut |_, _, ty| Ok(constant(ty, 0)));
+            }
             ["objectsize", ..] => {
                 let unknown = if inst.operand(1).is_zero() { -1 } else { 0 };
                 return self.lanewise(inst, 0, &mut |_, _, ty| Ok(constant(ty, unknown)));
@@ -78,7 +80,8 @@ impl Lowering<'_> {
         let is_pointer = |value: Value| {
             self.symbols.part_types(value.ty()).map_or(true, |types| types.contains(&Ty::Ptr))
         };
-        let takes_pointers = (0..inst.argument_count()).any(|index| is_pointer(inst.operand(index)));
+        let takes_pointers =
+            (0..inst.argument_count()).any(|index| is_pointer(inst.operand(index)));
         let is_pure = inst.callee().has_attribute(FUNCTION, "speculatable");
         if !is_pure || (words[0] != "ptrmask" && (takes_pointers || is_pointer(inst))) {
             return Err(format!("the compiler built-in `llvm.{name}`"));
@@ -96,17 +99,21 @@ impl Lowering<'_> {
     /// Looks an address up in a constant table of 32-bit distances from the table.
     fn relative_entry(&mut self, inst: Value) -> Lowered<Operand> {
         const UNKNOWN: &str = "a table of relative addresses";
-        let table = Some(inst.operand(0)).filter(|t| t.kind() == ValueKind::LLVMGlobalVariableValueKind);
+        let table =
+            Some(inst.operand(0)).filter(|t| t.kind() == ValueKind::LLVMGlobalVariableValueKind);
         let offset = self.scalar(inst.operand(1))?;
         let mut chosen = None;
-        for (mut entry, index) in members(table.and_then(Value::initialiser).ok_or(UNKNOWN)?).zip(0..) {
+        for (mut entry, index) in
+            members(table.and_then(Value::initialiser).ok_or(UNKNOWN)?).zip(0..)
+        {
             while let Some(Opcode::LLVMTrunc | Opcode::LLVMSub) = entry.opcode() {
                 entry = entry.operand(0);
             }
             if !entry.is(Opcode::LLVMPtrToInt) {
                 return Err(UNKNOWN.into());
             }
-            let (address, here) = (self.scalar(entry.operand(0))?, self.b.equals(offset, 4 * index));
+            let (address, here) =
+                (self.scalar(entry.operand(0))?, self.b.equals(offset, 4 * index));
             chosen = Some(chosen.map_or(address, |other| self.b.select(here, address, other)));
         }
         Ok(chosen.ok_or(UNKNOWN)?)

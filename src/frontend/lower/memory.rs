@@ -46,7 +46,8 @@ impl Lowering<'_> {
         {
             let computed = self.values.get(&note.value).map(|parts| parts[0]);
             let value = computed.or_else(|| Some(Operand::Const(ty, note.value.as_integer()?)));
-            let variable = self.symbols.debug.variable(&mut self.b.unit.program.source, note.variable);
+            let variable =
+                self.symbols.debug.variable(&mut self.b.unit.program.source, note.variable);
             if let Some((variable, value)) = variable.zip(value) {
                 self.b.bind(variable, value);
             }
@@ -62,7 +63,8 @@ impl Lowering<'_> {
     }
 
     fn can_promote(&self, local: Value, ty: Ty) -> bool {
-        let fits = |other: Type| types::scalar(other).map(|ty| self.b.bits(ty)) == Some(self.b.bits(ty));
+        let fits =
+            |other: Type| types::scalar(other).map(|ty| self.b.bits(ty)) == Some(self.b.bits(ty));
         local.block() == self.function.entry_block()
             && local.operand(0).as_integer() == Some(1)
             && local.users().all(|user| match user.opcode() {
@@ -85,7 +87,11 @@ impl Lowering<'_> {
             Operand::Const(_, count) => self.b.size(stride.wrapping_mul(count as i64)),
             count => {
                 let count = self.b.convert(count, self.b.word(), false);
-                if stride == 1 { count } else { self.b.binary_with(BinOp::Mul, count, stride.into()) }
+                if stride == 1 {
+                    count
+                } else {
+                    self.b.binary_with(BinOp::Mul, count, stride.into())
+                }
             }
         };
         Ok(smallvec![self.stack_object(inst, size)])
@@ -140,7 +146,8 @@ impl Lowering<'_> {
             values[0] = self.b.convert(values[0], Ty::Ptr, false);
         }
         let (base, atomicity) = (self.scalar(inst.operand(1))?, self.atomicity(inst.ordering()));
-        for ((ptr, _), value) in self.locations(base, inst.operand(0).ty())?.into_iter().zip(values) {
+        for ((ptr, _), value) in self.locations(base, inst.operand(0).ty())?.into_iter().zip(values)
+        {
             self.b.store(ptr, value, atomicity);
         }
         Ok(Parts::new())
@@ -159,7 +166,8 @@ impl Lowering<'_> {
     fn becomes_pointer(&self, value: Value) -> bool {
         self.is_word(value)
             && value.users().any(|user| {
-                user.is(LLVMIntToPtr) || (user.is(LLVMStore) && self.is_pointer_slot(user.operand(1)))
+                user.is(LLVMIntToPtr)
+                    || (user.is(LLVMStore) && self.is_pointer_slot(user.operand(1)))
             })
     }
 

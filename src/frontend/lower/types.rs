@@ -47,7 +47,9 @@ impl Symbols {
                 let members = (0..count).rev().map(|index| self.module.member(ty, index));
                 pending.extend(members.map(|(offset, ty)| (at.wrapping_add(offset), ty)));
             } else if ty.kind() != TypeKind::LLVMVoidTypeKind {
-                return Err("a value of an unusual type, such as an integer of over 128 bits".into());
+                return Err(
+                    "a value of an unusual type, such as an integer of over 128 bits".into()
+                );
             }
         }
         Ok(parts)

@@ -81,7 +81,9 @@ impl Lowering<'_> {
                 (8, buffer),
                 (8 + self.b.word_bytes(), NULL),
             ],
-            Convention::AArch64 => vec![(0, buffer), (8, NULL), (16, NULL), (24, int(0)), (28, int(0))],
+            Convention::AArch64 => {
+                vec![(0, buffer), (8, NULL), (16, NULL), (24, int(0)), (28, int(0))]
+            }
             Convention::I386 | Convention::Pointer => vec![(0, buffer)],
         }
     }
@@ -111,7 +113,8 @@ impl Lowering<'_> {
             return Err("va_arg of a type that is aligned to more than a word".into());
         }
         let list = self.scalar(inst.operand(0))?;
-        let cursor = self.b.offset(list, if self.symbols.convention == Convention::X86_64 { 8 } else { 0 });
+        let cursor =
+            self.b.offset(list, if self.symbols.convention == Convention::X86_64 { 8 } else { 0 });
         let argument = self.b.load(Ty::Ptr, cursor, Atomicity::Internal);
         let next = self.b.offset(argument, size as i64);
         self.b.store(cursor, next, Atomicity::Internal);
