@@ -36,6 +36,7 @@ impl Int {
         self.small().map_or_else(|| self.big().to_u128_wrapping(), |value| value as u128)
     }
 
+    #[inline]
     pub fn small(&self) -> Option<i128> {
         if let Small(value) = self { Some(*value) } else { None }
     }
@@ -44,18 +45,22 @@ impl Int {
         self.small().unwrap_or_else(|| if self.is_negative() { i128::MIN } else { i128::MAX })
     }
 
+    #[inline]
     pub fn is_finite(&self) -> bool {
         matches!(self, Small(_) | Big(_))
     }
 
+    #[inline]
     pub fn is_zero(&self) -> bool {
         matches!(self, Small(0))
     }
 
+    #[inline]
     pub fn is_one(&self) -> bool {
         matches!(self, Small(1))
     }
 
+    #[inline]
     pub fn sign(&self) -> Ordering {
         match self {
             NegInf => Ordering::Less,
@@ -65,10 +70,12 @@ impl Int {
         }
     }
 
+    #[inline]
     pub fn is_negative(&self) -> bool {
         self.sign().is_lt()
     }
 
+    #[inline]
     pub fn is_positive(&self) -> bool {
         self.sign().is_gt()
     }
@@ -87,6 +94,9 @@ impl Int {
 
     /// The quotient rounded down. The divisor is finite and not zero.
     pub fn div_floor(&self, divisor: &Int) -> Int {
+        if let (Some(a), Some(b @ 2..)) = (self.word(), divisor.word()) {
+            return Small(a.div_euclid(b).into());
+        }
         match (self, divisor) {
             (_, Small(1)) => self.clone(),
             (Small(a), Small(b)) if *b > 0 => Small(a.div_euclid(*b)),
@@ -121,6 +131,17 @@ impl Int {
         self.big().invert(&modulus.big()).ok().map(Int::from)
     }
 
+    /// The product, if both numbers fit in 64 bits.
+    #[inline]
+    fn word_product(&self, other: &Int) -> Option<i128> {
+        Some(i128::from(self.word()?) * i128::from(other.word()?))
+    }
+
+    #[inline]
+    fn word(&self) -> Option<i64> {
+        i64::try_from(self.small()?).ok()
+    }
+
     fn big(&self) -> Integer {
         match self {
             Small(value) => Integer::from(*value),
@@ -135,7 +156,9 @@ impl Int {
     }
 
     fn mul_slowly(&self, other: &Int) -> Int {
-        if self.is_zero() || other.is_zero() {
+        if let Some(product) = self.small().zip(other.small()).and_then(|(a, b)| a.checked_mul(b)) {
+            Small(product)
+        } else if self.is_zero() || other.is_zero() {
             Int::ZERO
         } else if self.is_finite() && other.is_finite() {
             (self.big() * other.big()).into()
@@ -160,25 +183,20 @@ impl Int {
     }
 }
 
-/// Stein's binary algorithm, which avoids 128-bit division.
+/// Euclid's algorithm, on 64 bits as soon as the numbers fit.
 pub(crate) fn gcd(mut a: u128, mut b: u128) -> u128 {
-    if a == 0 || b == 0 {
-        return a | b;
+    while b > 1 {
+        let narrow = u64::try_from(a).ok().zip(u64::try_from(b).ok());
+        (a, b) = (b, narrow.map_or_else(|| a % b, |(a, b)| (a % b).into()));
     }
-    let twos = (a | b).trailing_zeros();
-    a >>= a.trailing_zeros();
-    while b != 0 && a != 1 {
-        b >>= b.trailing_zeros();
-        (a, b) = (a.min(b), a.abs_diff(b));
-    }
-    a << twos
+    if b == 1 { 1 } else { a }
 }
 
 /// Divides the numbers by their greatest common divisor.
 pub(crate) fn make_coprime(numbers: &mut [Int]) {
     let mut divisor = Int::ZERO;
-    for number in numbers.iter() {
-        divisor = divisor.gcd(number);
+    for number in numbers.iter().rev().filter(|number| !number.is_zero()) {
+        divisor = number.gcd(&divisor);
         if divisor.is_one() {
             return;
         }
@@ -190,8 +208,22 @@ pub(crate) fn make_coprime(numbers: &mut [Int]) {
 
 /// The scalar product.
 pub(crate) fn dot(a: &[Int], b: &[Int]) -> Int {
-    let products = a.iter().zip(b).filter(|(a, _)| !a.is_zero()).map(|(a, b)| a * b);
-    products.fold(Int::ZERO, |sum, product| &sum + &product)
+    // Products of words are summed in a machine integer, for as long as that does not overflow.
+    let (mut quick, mut rest) = (0i128, Int::ZERO);
+    for (a, b) in a.iter().zip(b) {
+        match a.word_product(b).and_then(|product| quick.checked_add(product)) {
+            Some(sum) => quick = sum,
+            None => rest = &rest + &(a * b),
+        }
+    }
+    &rest + &Small(quick)
+}
+
+/// `a * b + c * d`.
+#[inline]
+pub(crate) fn sum_of_products(a: &Int, b: &Int, c: &Int, d: &Int) -> Int {
+    let quick = a.word_product(b).zip(c.word_product(d)).and_then(|(x, y)| x.checked_add(y));
+    quick.map_or_else(|| &(a * b) + &(c * d), Small)
 }
 
 impl From<i128> for Int {
@@ -255,15 +287,7 @@ impl Mul for &Int {
 
     #[inline]
     fn mul(self, other: &Int) -> Int {
-        if let (Small(a), Small(b)) = (self, other) {
-            if let (Ok(a), Ok(b)) = (i64::try_from(*a), i64::try_from(*b)) {
-                return Small(i128::from(a) * i128::from(b));
-            }
-            if let Some(product) = a.checked_mul(*b) {
-                return Small(product);
-            }
-        }
-        self.mul_slowly(other)
+        self.word_product(other).map_or_else(|| self.mul_slowly(other), Small)
     }
 }
 

@@ -32,10 +32,12 @@ impl Interval {
         Interval { lo, hi: Int::PosInf }
     }
 
+    #[inline]
     pub fn is_empty(&self) -> bool {
         self.lo > self.hi
     }
 
+    #[inline]
     pub fn is_point(&self) -> bool {
         self.lo == self.hi
     }
@@ -52,31 +54,42 @@ impl Interval {
         self.lo <= *value && *value <= self.hi
     }
 
+    #[inline]
     pub fn within(&self, other: &Interval) -> bool {
         other.lo <= self.lo && self.hi <= other.hi
     }
 
+    #[inline]
     pub fn join(&self, other: &Interval) -> Interval {
         Interval::new((&self.lo).min(&other.lo).clone(), (&self.hi).max(&other.hi).clone())
     }
 
+    #[inline]
     pub fn meet(&self, other: &Interval) -> Interval {
         Interval::new((&self.lo).max(&other.lo).clone(), (&self.hi).min(&other.hi).clone())
     }
 
+    #[inline]
     pub fn add(&self, other: &Interval) -> Interval {
         Interval::new(&self.lo + &other.lo, &self.hi + &other.hi)
     }
 
+    #[inline]
     pub fn sub(&self, other: &Interval) -> Interval {
         Interval::new(&self.lo - &other.hi, &self.hi - &other.lo)
     }
 
+    #[inline]
     pub fn shift(&self, offset: &Int) -> Interval {
         Interval::new(&self.lo + offset, &self.hi + offset)
     }
 
     pub fn scale(&self, factor: &Int) -> Interval {
+        match factor {
+            Int::Small(1) => return self.clone(),
+            Int::Small(-1) => return Interval::new(-&self.hi, -&self.lo),
+            _ => {}
+        }
         let (lo, hi) = (&self.lo * factor, &self.hi * factor);
         if factor.is_negative() { Interval::new(hi, lo) } else { Interval::new(lo, hi) }
     }
@@ -103,12 +116,13 @@ impl Interval {
         )
     }
 
-    /// Drops the bounds that look like the limits of a machine type. Nearly every variable has
-    /// those, and relations derived from them would tie all variables together for no gain.
+    /// Drops the bounds that look like the limits of a machine type, or a fraction of one.
+    /// Nearly every variable has those, and relations derived from them would tie all variables
+    /// together for no gain.
     pub fn informative(&self) -> Interval {
         let is_limit = |magnitude: Int| match magnitude.saturated() {
             127 | 128 | 255 | 32767 | 32768 | 65535 => true,
-            other => (1 << 30..=1 << 66).contains(&other) || other >= 1 << 126,
+            other => (1 << 26..=1 << 66).contains(&other) || other >= 1 << 126,
         };
         let (wide_lo, wide_hi) = (is_limit(-&self.lo), is_limit(self.hi.clone()));
         if !(wide_lo || wide_hi) || self.width() < Int::Small(100) {

@@ -62,6 +62,8 @@ pub(crate) struct System {
     pub bounds: Vec<Interval>,
     /// In order of their terms, no two of which are equal.
     pub rows: Vec<Row>,
+    /// Whether rows were recorded since the redundant ones were last dropped.
+    pub has_new_rows: bool,
     /// Set once the constraints are known to have no solution. The rest then means nothing.
     pub infeasible: bool,
 }
@@ -114,6 +116,7 @@ impl System {
 
     /// Adds a row made by [`Row::new`], and draws no consequences from it.
     pub fn record(&mut self, row: Row) {
+        self.has_new_rows = true;
         let range = match (row.terms.as_slice(), self.position(&row.terms)) {
             ([], _) => return self.infeasible |= !row.range.contains(&Int::ZERO),
             (&[(var, 1)], _) => {

@@ -38,9 +38,9 @@ impl State {
             }
         }
         vars.sort_unstable();
-        rows.sort_by(|a, b| a.terms.cmp(&b.terms));
+        rows.sort_unstable_by(|a, b| a.terms.cmp(&b.terms));
         let bounds = vars.iter().map(|&var| self.root_values(var).hull()).collect();
-        System { vars, bounds, rows, infeasible: false }
+        System { vars, bounds, rows, ..System::default() }
     }
 
     /// The system of exactly these variables, which need not be roots.

@@ -13,7 +13,7 @@ use state::{Bottom, Entry, Outcome, State};
 
 use crate::domain::Kind;
 use crate::linear::{Linear, Relation, Var};
-use crate::system::Row;
+use crate::system::{Row, System};
 use crate::values::{Thresholds, Values};
 
 /// A set of assignments of integers to all variables. `Var(u32::MAX)` is reserved.
@@ -187,7 +187,7 @@ impl Env {
         });
         self.state.blocks.for_each(|var, block| {
             if var == block.vars[0] {
-                let mut system = self.state.gather([var]);
+                let mut system = System { has_new_rows: true, ..self.state.gather([var]) };
                 Kind::Polyhedra.domain().tighten(&mut system);
                 rows.append(&mut system.rows);
             }

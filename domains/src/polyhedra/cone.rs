@@ -3,7 +3,7 @@
 //! A polyhedron is a cone in one more dimension. The same conversion takes its constraints to its
 //! generators and back, so a convex hull is the dual of the union of two duals.
 
-use crate::int::{Int, dot, make_coprime};
+use crate::int::{Int, dot, make_coprime, sum_of_products};
 
 pub(super) type Vector = Vec<Int>;
 
@@ -97,7 +97,9 @@ fn cut(rays: Vec<Ray>, inequality: &Vector, bit: u128) -> Option<Vec<Ray>> {
 /// The combination of two vectors, given with their heights, whose height is zero. The first height
 /// is positive, so the second vector keeps its direction.
 fn onto_boundary((a, of_a): (&Vector, &Int), (b, of_b): (&Vector, &Int)) -> Vector {
-    let mut sum: Vector = a.iter().zip(b).map(|(a, b)| &(b * of_a) - &(a * of_b)).collect();
+    let down = -of_b;
+    let mut sum: Vector =
+        a.iter().zip(b).map(|(a, b)| sum_of_products(b, of_a, a, &down)).collect();
     make_coprime(&mut sum);
     sum
 }

@@ -18,12 +18,6 @@ use crate::interval::Interval;
 use crate::linear::{Terms, Var, add_term};
 use crate::system::{Row, System};
 
-/// The most rows that a system keeps.
-const MAX_ROWS: usize = 24;
-
-/// The most rows that are examined for redundancy.
-const MAX_CANDIDATES: usize = 48;
-
 /// The greatest coefficient of any row.
 const MAX_COEFFICIENT: u128 = 1 << 40;
 
@@ -55,13 +49,13 @@ impl Domain for Polyhedra {
 
     fn tighten(&self, system: &mut System) {
         substitute_constants(system);
-        keep_simplest(system, MAX_CANDIDATES);
+        keep_simplest(system, 2 * row_budget(system));
         if !system.rows.is_empty() && minimise(system).is_none() {
             system.infeasible = true;
             return;
         }
         substitute_constants(system);
-        keep_simplest(system, MAX_ROWS);
+        keep_simplest(system, row_budget(system));
     }
 
     fn eliminate(&self, system: &mut System, var: Var) {
@@ -80,7 +74,7 @@ impl Domain for Polyhedra {
                 }
             }
         }
-        if system.rows.len() > MAX_ROWS && !system.infeasible {
+        if system.rows.len() > row_budget(system) && !system.infeasible {
             system.drop_implied();
             self.tighten(system);
         }
@@ -100,8 +94,13 @@ impl Domain for Polyhedra {
         }
         join_by_templates(self, a, b, result);
         result.drop_implied();
-        keep_simplest(result, MAX_CANDIDATES);
+        keep_simplest(result, 2 * row_budget(result));
     }
+}
+
+/// The most rows that a system keeps. Up to twice as many are examined for redundancy.
+fn row_budget(system: &System) -> usize {
+    (2 * system.vars.len() + 4).min(24)
 }
 
 fn steepness(row: &Row) -> u128 {
@@ -126,7 +125,7 @@ fn keep_simplest(system: &mut System, limit: usize) {
 
 /// Takes the variables that have only one value out of the rows.
 fn substitute_constants(system: &mut System) {
-    if !system.bounds.iter().any(Interval::is_point) {
+    if !system.rows.iter().flat_map(Row::vars).any(|var| system.bound(var).is_point()) {
         return;
     }
     for row in std::mem::take(&mut system.rows) {
@@ -136,31 +135,41 @@ fn substitute_constants(system: &mut System) {
     }
 }
 
-/// Tightens the bounds, drops redundant rows and finds hidden equalities. Gives `None` if there
+/// Tightens the bounds and, if there are new rows, drops the redundant ones. Gives `None` if there
 /// is no solution.
 fn minimise(system: &mut System) -> Option<()> {
     let mut simplex = Simplex::solve(system)?;
-    for (unknown, bounds) in system.bounds.iter_mut().enumerate() {
-        let range = simplex.range_of(unknown);
-        if range != *bounds {
-            *bounds = range.clone();
-            simplex.set_bounds(unknown, range).then_some(())?;
+    let tight = simplex.tight_bounds(system.vars.len());
+    for (unknown, (bounds, tight)) in system.bounds.iter_mut().zip(tight).enumerate() {
+        if tight != *bounds {
+            *bounds = tight.clone();
+            simplex.set_bounds(unknown, tight).then_some(())?;
         }
     }
-    for index in by_simplicity(&system.rows).into_iter().rev() {
-        let (unknown, range) = (system.vars.len() + index, &mut system.rows[index].range);
-        simplex.set_bounds(unknown, Interval::ALL);
-        // A row that cuts off only fractions stays, or later ranges could round differently.
-        let implied = simplex.outer_range_of(unknown);
-        let (actual, needed) = (range.meet(&implied), range.beyond(&implied));
-        if actual.is_empty() {
-            return None;
+    if std::mem::take(&mut system.has_new_rows) && system.rows.len() > 1 {
+        for index in by_simplicity(&system.rows).into_iter().rev() {
+            let row = &mut system.rows[index];
+            row.range = needed_range(&mut simplex, system.vars.len() + index, &row.range)?;
         }
-        *range = if actual.is_point() && !implied.is_point() { actual } else { needed };
-        simplex.set_bounds(unknown, range.clone()).then_some(())?;
     }
-    system.rows.retain(|row| !row.range.is_all());
+    system.drop_implied();
     Some(())
+}
+
+/// Reduces the range of a row to what the other constraints do not imply. A side that cuts off only
+/// fractions stays, or later ranges could round differently.
+fn needed_range(simplex: &mut Simplex, unknown: usize, range: &Interval) -> Option<Interval> {
+    simplex.set_bounds(unknown, Interval::ALL);
+    let mut implied = Interval::ALL;
+    if range.lo.is_finite() {
+        implied.lo = simplex.extreme(unknown, false, Int::div_ceil);
+    }
+    if range.hi.is_finite() {
+        implied.hi = simplex.extreme(unknown, true, Int::div_ceil);
+    }
+    let keep_whole = range.is_point() && !implied.is_point();
+    let needed = if keep_whole { range.clone() } else { range.beyond(&implied) };
+    simplex.set_bounds(unknown, needed.clone()).then_some(needed)
 }
 
 /// The combination of two rows in which `var` cancels.
@@ -202,7 +211,7 @@ fn constraints(system: &System, chosen: fn(&Interval) -> bool) -> Cone {
             cone.rays.push(dense(system, terms, -&range.hi).iter().map(|entry| -entry).collect());
         }
     };
-    system.rows.iter().for_each(|row| add(&row.terms, &row.range));
+    system.rows.iter().for_each(|row| add(&row.terms, &row.range.informative()));
     for (&var, bounds) in system.vars.iter().zip(&system.bounds) {
         add(&[(var, 1)], &bounds.informative());
     }
@@ -214,6 +223,7 @@ fn row_of(vars: &[Var], vector: &Vector, is_equality: bool) -> Option<Row> {
     let entries = vars.iter().zip(vector).filter(|(_, entry)| !entry.is_zero());
     let terms = entries.map(|(&var, entry)| Some((var, entry.small()?))).collect::<Option<_>>()?;
     let bound = -&vector[vars.len()];
-    let range = if is_equality { Interval::point(bound) } else { Interval::at_least(bound) };
+    let range =
+        if is_equality { Interval::point(bound) } else { Interval::at_least(bound).informative() };
     Some(Row::new(terms, range))
 }

@@ -5,7 +5,7 @@
 //! outside the basis rests at an integer, and each equation has its own denominator, so the
 //! arithmetic is all on integers.
 
-use crate::int::{Int, dot, make_coprime};
+use crate::int::{Int, dot, make_coprime, sum_of_products};
 use crate::interval::Interval;
 use crate::linear::Var;
 use crate::system::System;
@@ -45,17 +45,37 @@ impl Simplex {
     /// The range of a sum of the system's variables, rounded inwards.
     pub fn range_of_sum(&mut self, system: &System, terms: &[(Var, i128)]) -> Interval {
         let terms: Vec<_> = terms.iter().map(|&(var, c)| (system.index(var), c.into())).collect();
-        self.range(&terms, Int::div_floor)
+        let [below, above] = [-1, 1].map(|sign| self.maximum(&terms, &sign.into(), Int::div_floor));
+        Interval::new(-&below, above)
     }
 
-    /// The range of one unknown, rounded inwards.
-    pub fn range_of(&mut self, unknown: usize) -> Interval {
-        self.range(&[(unknown, Int::ONE)], Int::div_floor)
+    /// The range of each of the first `count` unknowns, rounded inwards.
+    pub fn tight_bounds(&mut self, count: usize) -> Vec<Interval> {
+        // A bound at which its unknown is seen to rest needs no search.
+        let mut found = vec![[None, None]; count];
+        for (unknown, side) in (0..2).flat_map(|side| (0..count).map(move |index| (index, side))) {
+            for (&resting, value) in self.columns.iter().zip(&self.values) {
+                let Interval { lo, hi } = &self.bounds[resting];
+                for (slot, bound) in found.get_mut(resting).into_iter().flatten().zip([lo, hi]) {
+                    if value == bound {
+                        *slot = Some(bound.clone());
+                    }
+                }
+            }
+            if found[unknown][side].is_none() {
+                found[unknown][side] = Some(self.extreme(unknown, side == 1, Int::div_floor));
+            }
+        }
+        let interval = |[lo, hi]: [Option<Int>; 2]| {
+            Interval::new(lo.unwrap_or(Int::NegInf), hi.unwrap_or(Int::PosInf))
+        };
+        found.into_iter().map(interval).collect()
     }
 
-    /// The range of one unknown, rounded outwards.
-    pub fn outer_range_of(&mut self, unknown: usize) -> Interval {
-        self.range(&[(unknown, Int::ONE)], Int::div_ceil)
+    /// The greatest or least value of an unknown. Rounding applies to its distance outwards.
+    pub fn extreme(&mut self, unknown: usize, greatest: bool, round: Rounding) -> Int {
+        let sign = Int::Small(if greatest { 1 } else { -1 });
+        &self.maximum(&[(unknown, Int::ONE)], &sign, round) * &sign
     }
 
     /// Changes the bounds of an unknown. Returns whether there is still a solution.
@@ -65,11 +85,6 @@ impl Simplex {
         }
         self.bounds[unknown] = bounds;
         !self.bounds[unknown].is_empty() && self.repair()
-    }
-
-    fn range(&mut self, terms: &[(usize, Int)], round: Rounding) -> Interval {
-        let [below, above] = [-1, 1].map(|sign| self.maximum(terms, &Int::Small(sign), round));
-        Interval::new(-&below, above)
     }
 
     /// Pivots until each unknown of the basis is within its bounds.
@@ -211,14 +226,10 @@ fn substitute(equation: &mut Equation, column: usize, definition: &Equation) {
 /// Adds `factor` times `other` to the numerator of `equation`.
 fn add_multiple(equation: &mut Equation, factor: &Int, other: &Equation) {
     let (denominator, coefficients) = other.split_last().expect("an equation has a denominator");
-    if !denominator.is_one() {
-        equation.iter_mut().for_each(|entry| *entry = &*entry * denominator);
-    }
     for (entry, addend) in equation.iter_mut().zip(coefficients) {
-        if !addend.is_zero() {
-            *entry = &*entry + &(factor * addend);
-        }
+        *entry = sum_of_products(entry, denominator, factor, addend);
     }
+    equation[coefficients.len()] = &equation[coefficients.len()] * denominator;
     if !equation[coefficients.len()].is_one() {
         make_coprime(equation);
     }
