@@ -1,11 +1,12 @@
 //! Turns each input file into bitcode, with clang where it is C.
 
+use super::child::drain;
 use super::llvm::VERSION;
 use super::{Error, Input, limits};
 use crate::budget::Budget;
 use rayon::prelude::*;
 use std::ffi::OsString;
-use std::io::{ErrorKind, Read};
+use std::io::ErrorKind;
 use std::os::fd::AsRawFd;
 use std::path::{Path, PathBuf};
 use std::process::{Child, Command, Stdio};
@@ -36,12 +37,6 @@ pub struct Object {
     pub bytes: Vec<u8>,
     /// Whether clang has just made it, so that it is known to be well formed.
     pub trusted: bool,
-}
-
-impl Job {
-    pub fn for_file(file: &Path, input: &Input) -> Self {
-        Job { file: file.to_owned(), folder: None, args: input.clang_args.clone() }
-    }
 }
 
 pub fn compile_all(jobs: &[Job], input: &Input, budget: &Budget) -> Result<Vec<Object>, Error> {
@@ -119,7 +114,7 @@ fn command(clang: &Path, job: &Job) -> Command {
         "-fno-color-diagnostics",
         "-fno-crash-diagnostics",
     ]);
-    command.args(["-w", "-Wno-unknown-warning-option"]);
+    command.args(["-w", "-fcommon", "-Wno-unknown-warning-option"]);
     command.args(TOLERATED.iter().map(|warning| format!("-Wno-error={warning}")));
     match &job.folder {
         Some(folder) => command.current_dir(folder),
@@ -188,33 +183,9 @@ fn compile(job: &Job, input: &Input, budget: &Budget) -> Result<Vec<u8>, Error> 
 
 /// Reads standard output and standard error to their ends, or until the budget is spent.
 fn collect(child: &mut Child, job: &Job, budget: &Budget) -> Result<[Vec<u8>; 2], Error> {
-    const POLL_MILLISECONDS: i32 = 20;
     let (Some(mut out), Some(mut err)) = (child.stdout.take(), child.stderr.take()) else {
         return Ok(Default::default());
     };
-    let watch = |fd| libc::pollfd { fd, events: libc::POLLIN, revents: 0 };
-    let mut watched = [watch(out.as_raw_fd()), watch(err.as_raw_fd())];
-    let mut pipes: [&mut dyn Read; 2] = [&mut out, &mut err];
-    let (mut collected, mut buffer) = ([Vec::new(), Vec::new()], vec![0; 1 << 16]);
-    while watched.iter().any(|entry| entry.fd >= 0) {
-        if budget.spent() {
-            return Err(Error::OutOfBudget);
-        }
-        // SAFETY: `watched` holds two entries, and outlives the call.
-        if unsafe { libc::poll(watched.as_mut_ptr(), 2, POLL_MILLISECONDS) } <= 0 {
-            continue;
-        }
-        for ((entry, pipe), bytes) in watched.iter_mut().zip(&mut pipes).zip(&mut collected) {
-            match (entry.revents != 0).then(|| pipe.read(&mut buffer)) {
-                None => {}
-                Some(Ok(count @ 1..)) => bytes.extend(&buffer[..count]),
-                Some(Err(error)) if error.kind() == ErrorKind::Interrupted => {}
-                Some(_) => entry.fd = -1,
-            }
-            if bytes.len() as u64 > limits::FILE_BYTES {
-                return Err(limits::large_file(&job.file));
-            }
-        }
-    }
-    Ok(collected)
+    let output = drain([(out.as_raw_fd(), &mut out), (err.as_raw_fd(), &mut err)], budget)?;
+    output.ok_or_else(|| limits::large_file(&job.file))
 }

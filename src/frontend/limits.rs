@@ -6,7 +6,7 @@ use super::Error;
 pub const FILE_BYTES: u64 = 256 << 20;
 
 /// The instructions in the linked program.
-pub const INSTRUCTIONS: usize = 10_000_000;
+pub const INSTRUCTIONS: usize = 5_000_000;
 
 /// How far into a global its last byte other than zero may lie.
 pub const INITIALISER_BYTES: u64 = 256 << 20;

@@ -94,6 +94,15 @@ unsafe fn c_text(start: *const c_char) -> String {
     unsafe { CStr::from_ptr(start) }.to_string_lossy().into_owned()
 }
 
+/// By default LLVM verifies every module with debug information as it reads it, which nearly
+/// doubles the time, and ends the process if one is not valid.
+pub fn leave_verifying_to_the_caller() {
+    let args = [c"heddle".as_ptr(), c"-disable-auto-upgrade-debug-info".as_ptr()];
+    unsafe {
+        inkwell::llvm_sys::support::LLVMParseCommandLineOptions(2, args.as_ptr(), c"".as_ptr())
+    };
+}
+
 #[derive(Clone, Copy)]
 pub struct Module {
     raw: LLVMModuleRef,
@@ -103,9 +112,14 @@ pub struct Module {
 impl Module {
     pub fn new(module: &inkwell::module::Module) -> Self {
         let raw = module.as_mut_ptr();
-        // Where it is still possible, debug records are turned into calls, which can be read.
-        unsafe { LLVMSetIsNewDbgInfoFormat(raw, 0) };
         Module { raw, layout: unsafe { LLVMGetModuleDataLayout(raw) } }
+    }
+
+    /// Turns debug records into calls, in the versions whose C interface reads only those.
+    pub fn expose_debug_notes(self) {
+        if VERSION < 21 {
+            unsafe { LLVMSetIsNewDbgInfoFormat(self.raw, 0) };
+        }
     }
 
     pub fn functions(self) -> impl Iterator<Item = Value> {
@@ -116,6 +130,15 @@ impl Module {
     pub fn globals(self) -> impl Iterator<Item = Value> {
         let first = Value::checked(unsafe { LLVMGetFirstGlobal(self.raw) });
         successors(first, |value| Value::checked(unsafe { LLVMGetNextGlobal(value.0) }))
+    }
+
+    pub fn aliases(self) -> impl Iterator<Item = Value> {
+        let first = Value::checked(unsafe { LLVMGetFirstGlobalAlias(self.raw) });
+        successors(first, |value| Value::checked(unsafe { LLVMGetNextGlobalAlias(value.0) }))
+    }
+
+    pub fn instruction_count(self) -> usize {
+        self.functions().flat_map(Value::blocks).flat_map(BasicBlock::instructions).count()
     }
 
     pub fn source_name(self) -> Vec<u8> {

@@ -1,11 +1,14 @@
 //! From source files and bitcode to [`Program`]. The only user of LLVM.
 
+mod child;
 mod clang;
+mod database;
 pub mod draft;
 mod limits;
 mod llvm;
 mod lower;
 mod read;
+mod selection;
 mod start;
 
 use crate::budget::Budget;
@@ -40,11 +43,30 @@ pub enum Error {
 }
 
 pub fn load(input: &Input, budget: &Budget) -> Result<Program, Error> {
-    let jobs: Vec<_> = input.files.iter().map(|file| clang::Job::for_file(file, input)).collect();
-    let objects = clang::compile_all(&jobs, input, budget)?;
-    let program = read::with_linked(&objects, |module| lower::lower(module, input, budget))?;
+    let objects = clang::compile_all(&jobs(input)?, input, budget)?;
+    let program = read::with_linked(&objects, input, budget, |module, assumption| {
+        let mut program = lower::lower(module, input, budget)?;
+        program.assumptions.extend(assumption);
+        Ok(program)
+    })?;
     if std::env::var_os("HEDDLE_DUMP_IR").is_some() {
-        eprintln!("{program}");
+        eprintln!("{}", program.to_string().trim_end());
     }
     Ok(program)
+}
+
+/// The files of the project, then those that are named and not among them.
+fn jobs(input: &Input) -> Result<Vec<clang::Job>, Error> {
+    let project = input.database.as_ref().map(|path| database::jobs(path, &input.clang_args));
+    let mut jobs = project.transpose()?.unwrap_or_default();
+    for file in &input.files {
+        if !jobs.iter().any(|job| selection::same_file(&job.file, file)) {
+            jobs.push(clang::Job {
+                file: file.clone(),
+                folder: None,
+                args: input.clang_args.clone(),
+            });
+        }
+    }
+    Ok(jobs)
 }

@@ -58,8 +58,12 @@ impl DebugInfo {
         let (folder, name) =
             node.map_or_else(|| (Vec::new(), self.module.source_name()), Metadata::file_path);
         let [folder, name] = [&folder, &name].map(|bytes| Path::new(OsStr::from_bytes(bytes)));
-        let is_here = folder == Path::new(".") || folder == self.working_folder;
-        let path = if is_here { name.to_owned() } else { folder.join(name) };
+        let path = if folder == Path::new(".") || folder == Path::new("") {
+            name.to_owned()
+        } else {
+            let whole = folder.join(name);
+            whole.strip_prefix(&self.working_folder).unwrap_or(&whole).to_owned()
+        };
         let id = *self.paths.entry(self.working_folder.join(&path)).or_insert_with(|| {
             source.files.push(SourceFile { name: path.to_string_lossy().into_owned(), path })
         });

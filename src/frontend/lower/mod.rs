@@ -49,6 +49,7 @@ pub fn lower(module: Module, input: &Input, budget: &Budget) -> Result<Program, 
             module.triple()
         )));
     }
+    module.expose_debug_notes();
     let (program, saw_mutex_kind) = lower_with(module, input, budget, false)?;
     // Mutexes with a kind are rare, so it is cheapest to start again on meeting one.
     if saw_mutex_kind { Ok(lower_with(module, input, budget, true)?.0) } else { Ok(program) }
