@@ -302,6 +302,10 @@ impl Value {
         self.opcode() == Some(opcode)
     }
 
+    pub fn is_instruction(self) -> bool {
+        self.kind() == ValueKind::LLVMInstructionValueKind
+    }
+
     pub fn is_function(self) -> bool {
         self.kind() == ValueKind::LLVMFunctionValueKind
     }

@@ -111,8 +111,7 @@ fn call_main(b: &mut Builder, main: FuncId) {
     let mut args = [int(1), NULL, NULL];
     if reads_count || reads_vector {
         args[0] = b.arbitrary(INT, Origin::Input);
-        let condition = b.compare(Predicate::SLe, int(1), args[0]);
-        b.emit(Op::Assume { condition });
+        b.assume(Predicate::SLe, int(1), args[0]);
     }
     if reads_vector {
         args[1] = argument_vector(b, args[0]);
@@ -127,8 +126,7 @@ fn call_main(b: &mut Builder, main: FuncId) {
 /// spelled out, a program that is run with no arguments, so that its failures can be confirmed.
 fn argument_vector(b: &mut Builder, count: Operand) -> Operand {
     let spell_out = |b: &mut Builder| {
-        let condition = b.equals(count, 1);
-        b.emit(Op::Assume { condition });
+        b.assume(Predicate::Eq, count, int(1));
         let name = b.unit.state("heddle.program_name", 1, false);
         let vector = b.unit.state("heddle.argv", 2 * b.word_bytes() as u64, false);
         b.store(vector, name, Atomicity::Internal);

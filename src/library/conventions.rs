@@ -9,13 +9,10 @@ const fn convention(expand: Expand) -> Meaning {
 }
 
 pub const TABLE: Table = &[
+    ("__assert_fail reach_error __VERIFIER_error", convention(fail)),
     (
-        "__assert_fail __assert_perror_fail __assert __assert2 __assert13 __assert_rtn \
-         __assert_func _assert _wassert reach_error __VERIFIER_error",
-        convention(|b, _| {
-            b.exit(Exit::Fail);
-            int(0)
-        }),
+        "__assert_perror_fail __assert __assert2 __assert13 __assert_rtn __assert_func _assert _wassert",
+        expansion("", |b, c| if c.args.len() == 1 { check(b, c) } else { fail(b, c) }),
     ),
     ("assert __VERIFIER_assert", expansion("", check)),
     ("__VERIFIER_assume", expansion("", assume)),
@@ -29,6 +26,11 @@ pub fn family(name: &str) -> Option<&'static Meaning> {
     static NONDET: Meaning = expansion("", any_value);
     let suffix = name.strip_prefix("__VERIFIER_nondet_")?;
     (suffix != "memory").then_some(&NONDET)
+}
+
+fn fail(b: &mut Builder, _: &Call) -> Operand {
+    b.exit(Exit::Fail);
+    int(0)
 }
 
 fn mark(b: &mut Builder, op: Op) -> Operand {
@@ -49,7 +51,7 @@ fn check(b: &mut Builder, call: &Call) -> Operand {
     let (holds, after, failure) = (truth(b, call), b.block(), b.block());
     b.branch(holds, after, failure);
     b.enter(failure);
-    b.exit(Exit::Fail);
+    fail(b, call);
     b.enter(after);
     int(0)
 }

@@ -232,8 +232,7 @@ fn scan(b: &mut Builder, call: &Call, before: &[Use]) -> Operand {
 fn read_integers(b: &mut Builder, pointers: &[Operand], targets: &[(Extent, bool)]) -> Operand {
     let count = b.arbitrary(INT, Origin::Input);
     for (low, high) in [(int(-1), count), (count, int(targets.len() as i32))] {
-        let condition = b.compare(Predicate::SLe, low, high);
-        b.emit(Op::Assume { condition });
+        b.assume(Predicate::SLe, low, high);
     }
     let pointers = b.fit(pointers, &vec![Ty::Ptr; targets.len()]);
     for (index, (pointer, target)) in (0..).zip(pointers.into_iter().zip(targets)) {

@@ -3,7 +3,7 @@
 //! A wait may wake spuriously at any time, so signalling a condition has no effect to model.
 
 use super::threads::cancellation_point;
-use super::{Call, SUCCEEDS, Table, errno, expansion, unless_null};
+use super::{Call, SUCCEEDS, Table, UNSUPPORTED, errno, expansion, unless_null};
 use crate::frontend::draft::{Builder, INT, int};
 use crate::ir::Atomicity::{Internal, Plain};
 use crate::ir::LockMode::{self, Exclusive, Shared};
@@ -73,6 +73,7 @@ pub const TABLE: Table = &[
         expansion("pp", |b, c| timed_wait(b, c, errno::TIMED_OUT)),
     ),
     ("cnd_timedwait", expansion("pp", |b, c| timed_wait(b, c, C11_TIMED_OUT))),
+    ("pthread_mutexattr_setrobust pthread_mutexattr_setrobust_np", UNSUPPORTED),
     ("pthread_once call_once", expansion("pp", once)),
     (
         "pthread_mutex_destroy mtx_destroy pthread_mutexattr_destroy pthread_mutexattr_setpshared \

@@ -7,6 +7,7 @@
 mod atomics;
 mod conventions;
 mod format;
+mod handlers;
 mod heap;
 mod locks;
 mod posix;
@@ -228,7 +229,7 @@ fn set_errno(b: &mut Builder, value: i32) {
     }
 }
 
-/// Writes `then`, to run unless `pointer` is null.
+/// Writes `then`, to run unless `pointer` is null or zero.
 fn unless_null(b: &mut Builder, pointer: Operand, then: impl FnOnce(&mut Builder)) {
     match pointer {
         Operand::Const(_, 0) => {}

@@ -1,10 +1,10 @@
 //! The start and end of the process, and jumps out of functions.
 
 use super::summary::notation::*;
-use super::{Call, SUCCEEDS, Table, UNSUPPORTED, errno_address, expansion, unless_null};
+use super::{Call, SUCCEEDS, Table, UNSUPPORTED, errno_address, expansion, handlers};
 use crate::frontend::draft::{Builder, NULL, Signature, int};
 use crate::ir::Atomicity::Internal;
-use crate::ir::{Exit, Initialiser, Op, Operand, Origin, Storage, Ty, UpdateOp};
+use crate::ir::{Exit, Initialiser, Op, Operand, Origin, Storage, Ty};
 
 pub const TABLE: Table = &[
     (
@@ -14,20 +14,14 @@ pub const TABLE: Table = &[
             int(0)
         }),
     ),
-    (
-        "abort _exit _Exit quick_exit __stack_chk_fail __chk_fail",
-        expansion("", |b, _| {
-            b.exit(Exit::Halt);
-            int(0)
-        }),
-    ),
+    ("abort _exit _Exit quick_exit __stack_chk_fail __chk_fail", expansion("", halt)),
     ("atexit", expansion("p", |b, c| register(b, c[0], NULL))),
     ("__cxa_atexit", expansion("pp", |b, c| register(b, c[0], c[1]))),
     ("__errno_location __errno __error", expansion("", |b, _| errno_address(b))),
     ("setjmp _setjmp sigsetjmp", SUCCEEDS),
     (
-        "longjmp _longjmp siglongjmp __longjmp_chk setcontext swapcontext makecontext on_exit \
-         at_quick_exit __cxa_throw __cxa_rethrow _Unwind_RaiseException _Unwind_Resume \
+        "longjmp _longjmp siglongjmp __longjmp_chk setcontext swapcontext makecontext \
+         __cxa_throw __cxa_rethrow _Unwind_RaiseException _Unwind_Resume \
          _Unwind_ForcedUnwind",
         UNSUPPORTED,
     ),
@@ -79,24 +73,21 @@ pub(super) fn has_exit_handlers(b: &Builder) -> bool {
 }
 
 /// The head of the list of exit handlers.
-fn handlers(b: &mut Builder) -> Operand {
+fn exit_handlers(b: &mut Builder) -> Operand {
     b.unit.state("heddle.exit_handlers", b.word_bytes() as u64, false)
 }
 
-/// The next node, the function and its argument.
-fn node_fields(b: &mut Builder, node: Operand) -> [Operand; 3] {
-    [0, 1, 2].map(|index| b.offset(node, index * b.word_bytes()))
+fn register(b: &mut Builder, function: Operand, arg: Operand) -> Operand {
+    let head = exit_handlers(b);
+    let node = b.alloc(Storage::Heap, b.size(handlers::NODE_WORDS * b.word_bytes()), false);
+    b.emit(Op::AtomicBegin);
+    handlers::push(b, head, node, function, arg);
+    b.emit(Op::AtomicEnd);
+    int(0)
 }
 
-fn register(b: &mut Builder, function: Operand, arg: Operand) -> Operand {
-    let (head, node) = (handlers(b), b.alloc(Storage::Heap, b.size(3 * b.word_bytes()), true));
-    let [next_field, function_field, arg_field] = node_fields(b, node);
-    b.store(function_field, function, Internal);
-    b.store(arg_field, arg, Internal);
-    b.emit(Op::AtomicBegin);
-    let next = b.update(UpdateOp::Swap, head, node, Internal);
-    b.store(next_field, next, Internal);
-    b.emit(Op::AtomicEnd);
+pub(super) fn halt(b: &mut Builder, _: &Call) -> Operand {
+    b.exit(Exit::Halt);
     int(0)
 }
 
@@ -105,32 +96,15 @@ pub fn exit_process(b: &mut Builder) {
     if has_exit_handlers(b) {
         let run = b.unit.helper("heddle.exit", Signature::default(), b.place, &mut |b, _| {
             if registers_handlers(b) {
-                run_handlers(b);
+                let head = exit_handlers(b);
+                handlers::run_all(b, head);
             }
-            run_destructors(b);
+            for destructor in b.unit.features.destructors.clone() {
+                b.call(destructor, &[], &[]);
+            }
             b.exit(Exit::Halt);
         });
         b.call(Operand::Func(run), &[], &[]);
     }
     b.exit(Exit::Halt);
-}
-
-fn run_handlers(b: &mut Builder) {
-    let (head, again) = (handlers(b), b.block());
-    b.jump(again);
-    b.enter(again);
-    let node = b.load(Ty::Ptr, head, Internal);
-    unless_null(b, node, |b| {
-        let [next, function, arg] =
-            node_fields(b, node).map(|field| b.load(Ty::Ptr, field, Internal));
-        b.store(head, next, Internal);
-        b.call(function, &[arg], &[]);
-        b.jump(again);
-    });
-}
-
-fn run_destructors(b: &mut Builder) {
-    for destructor in b.unit.features.destructors.clone() {
-        b.call(destructor, &[], &[]);
-    }
 }

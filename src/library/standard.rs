@@ -1,7 +1,7 @@
 //! Summaries of ISO C's functions and their close relatives.
 
 use super::summary::notation::*;
-use super::{Extent, Returns, SUCCEEDS, Table};
+use super::{Extent, Fidelity, Meaning, Returns, SUCCEEDS, Summary, Table};
 
 const CHARACTER: Returns = Range(-1, 255);
 const LENGTH: Returns = Range(0, i64::MAX);
@@ -34,6 +34,8 @@ pub const TABLE: Table = &[
     ("strndup", system(&[Read(Unbounded)], Fresh)),
     ("xpg_strerror_r", system(&[Value, Write(Arg(2))], ANY)),
     ("ffs ffsl ffsll", pure(&[], Range(0, 64))),
+    ("wcslen", pure(&[Read(Unbounded)], LENGTH)),
+    ("mbstowcs wcstombs mbtowc", optional(0b11, &[Write(Unbounded), Read(Unbounded)], ANY)),
     // stdlib.h and ctype.h
     ("atoi atol atoll atof", system(&[STRING], ANY)),
     ("rand random lrand48", input(NATURAL)),
@@ -61,7 +63,7 @@ pub const TABLE: Table = &[
     (
         "sin cos tan asin acos atan atan2 sinh cosh tanh exp exp2 expm1 log log2 log10 log1p pow \
          sqrt cbrt hypot fmod remainder ldexp erf erfc tgamma lround llround lrint llrint \
-         sinf cosf tanf atanf atan2f expf logf log2f log10f powf sqrtf fmodf sqrtl powl logl expl",
+         asinh acosh atanh sinf cosf tanf atanf atan2f expf logf log2f log10f powf sqrtf fmodf sqrtl powl logl expl",
         system(&[], ANY),
     ),
     (
@@ -80,14 +82,19 @@ pub const TABLE: Table = &[
     ("pclose fileno", system(&[], NUMBER)),
     ("ftell ftello", system(&[], Range(-1, i64::MAX))),
     ("feof ferror", pure(&[], NATURAL)),
-    ("rewind clearerr setvbuf setbuf setlinebuf", system(&[], ANY)),
+    ("flockfile funlockfile rewind clearerr setvbuf setbuf setlinebuf", system(&[], ANY)),
     ("puts fputs", system(&[STRING], NUMBER)),
     ("perror", optional(1, &[STRING], ANY)),
     ("putchar putc fputc ungetc", system(&[], CHARACTER)),
-    ("getchar getc fgetc", input(CHARACTER)),
+    (
+        "getchar getc fgetc",
+        Meaning::Summary(Summary { fidelity: Fidelity::Free, ..fallible(&[], CHARACTER) }),
+    ),
     ("fgets", system(&[Write(Arg(1))], Into(0))),
     ("gets", system(&[Write(Unbounded)], Into(0))),
     ("fread", system(&[Write(Product(1, 2))], UpToArg(2))),
+    ("fread_chk", system(&[Write(Product(2, 3))], UpToArg(3))),
+    ("fgets_chk", system(&[Write(Arg(2))], Into(0))),
     ("fwrite", system(&[Read(Product(1, 2))], UpToArg(2))),
     ("remove", system(&[STRING], STATUS)),
     ("rename", system(&[STRING, STRING], STATUS)),

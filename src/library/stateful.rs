@@ -23,6 +23,8 @@ pub const TABLE: Table = &[
     ),
     ("strtok_r", expansion("ppp", |b, c| next_token(b, c, c[2]))),
     ("strsep", expansion("pp", separate)),
+    ("basename xpg_basename dirname", expansion("p", path_part)),
+    ("strerror_r", expansion("ipz", describe_error)),
     ("getline", expansion("ppp", read_line)),
     ("getdelim", expansion("ppip", read_line)),
     ("getopt", expansion("ipp", next_option)),
@@ -66,8 +68,7 @@ pub const TABLE: Table = &[
 fn natural(b: &mut Builder, ty: Ty) -> Operand {
     let ty = if matches!(ty, Ty::Int(_)) { ty } else { INT };
     let value = b.arbitrary(ty, Origin::Input);
-    let condition = b.compare(Predicate::SLe, constant(ty, 0), value);
-    b.emit(Op::Assume { condition });
+    b.assume(Predicate::SLe, constant(ty, 0), value);
     value
 }
 
@@ -89,17 +90,11 @@ fn somewhere_in(b: &mut Builder, call: &Call, start: Operand) -> Operand {
     step(b, call, &FINDS, &[start])
 }
 
-fn assume_set(b: &mut Builder, pointer: Operand) -> Operand {
-    let condition = b.is_set(pointer);
-    b.emit(Op::Assume { condition });
-    pointer
-}
-
 fn parse_number(b: &mut Builder, call: &Call) -> Operand {
     static PARSES: Summary = fallible(&[STRING], ANY);
     unless_null(b, call[1], |b| {
         let end = somewhere_in(b, call, call[0]);
-        assume_set(b, end);
+        b.assume_set(end);
         b.store(call[1], end, Plain);
     });
     call.summarised(b, &PARSES)
@@ -112,7 +107,7 @@ fn next_token(b: &mut Builder, call: &Call, saved: Operand) -> Operand {
     let start = b.choose(is_new, |_| call[0], |b| b.load(Ty::Ptr, saved, Plain));
     let token = step(b, call, &CUTS, &[start, call[1]]);
     let rest = somewhere_in(b, call, start);
-    assume_set(b, rest);
+    b.assume_set(rest);
     b.store(saved, rest, Plain);
     token
 }
@@ -124,6 +119,31 @@ fn separate(b: &mut Builder, call: &Call) -> Operand {
         b.store(call[0], rest, Plain);
     });
     start
+}
+
+/// The result is a part of the path, or a constant such as `"."`.
+fn path_part(b: &mut Builder, call: &Call) -> Operand {
+    static FINDS: Summary = Summary { nullable: 1, ..quiet(&[STRING], Into(0)) };
+    static SHORTENS: Summary = Summary { args: &[ReadWrite(super::Extent::String)], ..FINDS };
+    let summary = if call.name == "basename" { &FINDS } else { &SHORTENS };
+    or_library_pointer(b, call, summary)
+}
+
+/// glibc's version returns the buffer or a constant, and that of POSIX a number.
+fn describe_error(b: &mut Builder, call: &Call) -> Operand {
+    static GNU: Summary = fallible(&[Value, Write(Arg(2))], Into(1));
+    static POSIX: Summary = Summary { returns: ANY, ..GNU };
+    if call.result == Ty::Ptr {
+        or_library_pointer(b, call, &GNU)
+    } else {
+        call.summarised(b, &POSIX)
+    }
+}
+
+fn or_library_pointer(b: &mut Builder, call: &Call, summary: &'static Summary) -> Operand {
+    let inside = Call { result: Ty::Ptr, ..*call }.summarised(b, summary);
+    let is_inside = b.is_set(inside);
+    b.choose(is_inside, |_| inside, Builder::library_pointer)
 }
 
 /// A heap object of unknown size and contents, or null.
@@ -173,8 +193,7 @@ fn next_option(b: &mut Builder, call: &Call) -> Operand {
     static SCANS: Summary = quiet(&[Value, Read(Unbounded), STRING], NUMBER);
     let any_argument = |b: &mut Builder| {
         let index = b.arbitrary(INT, Origin::Opaque);
-        let condition = b.compare(Predicate::ULt, index, call[0]);
-        b.emit(Op::Assume { condition });
+        b.assume(Predicate::ULt, index, call[0]);
         b.element(call[1], index, b.word_bytes(), 0)
     };
     let has_options = b.compare(Predicate::SLt, int(1), call[0]);
@@ -206,8 +225,7 @@ fn next_long_option(b: &mut Builder, call: &Call) -> Operand {
         let is_long = b.arbitrary(Ty::Int(1), Origin::Opaque);
         b.when(is_long, |b| {
             let (index, word) = (b.arbitrary(INT, Origin::Opaque), b.word_bytes());
-            let condition = b.compare(Predicate::SLe, int(0), index);
-            b.emit(Op::Assume { condition });
+            b.assume(Predicate::SLe, int(0), index);
             store_if_wanted(b, call[4], index);
             let [flag, value] =
                 [2, 3].map(|field| b.element(call[3], index, 4 * word, field * word));

@@ -2,7 +2,7 @@
 
 use super::summary::notation::*;
 use super::{
-    Call, SUCCEEDS, Table, UNSUPPORTED, errno, expansion, process, store_if_wanted, unless_null,
+    Call, SUCCEEDS, Table, errno, expansion, handlers, process, store_if_wanted, unless_null,
 };
 use crate::frontend::draft::{BOOL, Builder, INT, NULL, Signature, constant, int};
 use crate::ir::Atomicity::{Internal, Plain};
@@ -77,17 +77,16 @@ pub const TABLE: Table = &[
     ("pthread_setcancelstate", expansion("ip", |b, c| swap_setting(b, "heddle.cancel_state", c))),
     ("pthread_setcanceltype", expansion("ip", set_cancel_type)),
     (
-        "__pthread_register_cancel __pthread_register_cancel_defer",
-        expansion("", |b, _| count_cleanups(b, 1)),
+        "__pthread_register_cancel __pthread_register_cancel_defer _pthread_cleanup_push",
+        expansion("ppp", push_cleanup),
     ),
     (
         "__pthread_unregister_cancel __pthread_unregister_cancel_restore",
-        expansion("", |b, _| count_cleanups(b, -1)),
+        expansion("p", |b, c| pop_cleanup(b, c[0], int(0))),
     ),
-    (
-        "__pthread_unwind_next _pthread_cleanup_push _pthread_cleanup_pop pthread_atfork clone",
-        UNSUPPORTED,
-    ),
+    ("_pthread_cleanup_pop", expansion("pi", |b, c| pop_cleanup(b, c[0], c[1]))),
+    // Only a jump leads to it, and `unwind` needs none.
+    ("__pthread_unwind_next", expansion("", process::halt)),
 ];
 
 pub fn creates_key(name: &str) -> bool {
@@ -151,7 +150,7 @@ fn spawn(b: &mut Builder, handle: Operand, function: Operand, arg: Operand, resu
 
 /// Starts as many threads as the input says.
 pub fn spawn_any_number(b: &mut Builder, function: Operand, arg: Operand) {
-    let handle = b.alloc(Storage::Stack, b.size(b.word_bytes()), false);
+    let handle = b.scratch(b.word_bytes());
     b.repeat(Builder::coin, |b| {
         spawn(b, handle, function, arg, Ty::Ptr);
     });
@@ -189,21 +188,37 @@ pub fn exit_thread(b: &mut Builder, result: Operand) {
     b.exit(Exit::EndThread(result));
 }
 
-fn unwind(b: &mut Builder, result: Operand) -> Operand {
-    if b.unit.features.uses(&["pthread_register_cancel", "pthread_register_cancel_defer"]) {
-        let count = b.unit.state("heddle.cleanups", 4, true);
-        let count = b.load(INT, count, Internal);
-        unless_null(b, count, |b| {
-            b.unsupported("a thread that ends inside pthread_cleanup_push", &[]);
-        });
-    }
-    exit_thread(b, result);
+/// The head of the running thread's list of cleanup handlers, whose nodes are on its stack.
+fn cleanups(b: &mut Builder) -> Operand {
+    b.unit.state("heddle.cleanups", b.word_bytes() as u64, true)
+}
+
+fn push_cleanup(b: &mut Builder, call: &Call) -> Operand {
+    let head = cleanups(b);
+    handlers::push(b, head, call[0], call[1], call[2]);
     int(0)
 }
 
-fn count_cleanups(b: &mut Builder, change: i32) -> Operand {
-    let count = b.unit.state("heddle.cleanups", 4, true);
-    b.update(UpdateOp::Binary(BinOp::Add), count, int(change), Internal)
+fn pop_cleanup(b: &mut Builder, node: Operand, execute: Operand) -> Operand {
+    let head = cleanups(b);
+    handlers::pop(b, head, node, execute);
+    int(0)
+}
+
+/// Ends the running thread, after its cleanup handlers.
+fn unwind(b: &mut Builder, result: Operand) -> Operand {
+    let pushers =
+        ["pthread_register_cancel", "pthread_register_cancel_defer", "_pthread_cleanup_push"];
+    if b.unit.features.uses(&pushers) {
+        let run = b.unit.helper("heddle.clean_up", Signature::default(), b.place, &mut |b, _| {
+            let head = cleanups(b);
+            handlers::run_all(b, head);
+            b.ret(&[]);
+        });
+        b.call(Operand::Func(run), &[], &[]);
+    }
+    exit_thread(b, result);
+    int(0)
 }
 
 fn cancel_requested(b: &mut Builder) -> Operand {

@@ -1,7 +1,8 @@
 //! Semaphores and barriers, as counters in the objects' own memory.
 
+use super::summary::notation::{ANY, STRING, system};
 use super::threads::cancellation_point;
-use super::{Call, SUCCEEDS, Table, UNSUPPORTED, errno, expansion, set_errno};
+use super::{Call, SUCCEEDS, Table, errno, expansion, set_errno};
 use crate::frontend::draft::{Builder, INT, int};
 use crate::ir::Atomicity::{Internal, Plain};
 use crate::ir::{BinOp, Op, Operand, Predicate, UpdateOp};
@@ -44,7 +45,7 @@ pub const TABLE: Table = &[
             int(0)
         }),
     ),
-    ("sem_open", UNSUPPORTED),
+    ("sem_open", system(&[STRING], ANY)),
     ("pthread_barrier_init", expansion("ppi", initialise_barrier)),
     ("pthread_barrier_wait", expansion("p", pass_barrier)),
     (

@@ -326,9 +326,17 @@ impl<'a> Builder<'a> {
     /// A pointer to the library's own memory that is not null.
     pub fn library_pointer(&mut self) -> Operand {
         let pointer = self.arbitrary(Ty::Ptr, Origin::Opaque);
-        let condition = self.is_set(pointer);
-        self.emit(Op::Assume { condition });
+        self.assume_set(pointer);
         pointer
+    }
+
+    pub fn assume_set(&mut self, value: Operand) {
+        self.assume(Predicate::Ne, value, constant(self.ty(value), 0));
+    }
+
+    pub fn assume(&mut self, predicate: Predicate, a: Operand, b: Operand) {
+        let condition = self.compare(predicate, a, b);
+        self.emit(Op::Assume { condition });
     }
 
     pub fn offset(&mut self, base: Operand, bytes: i64) -> Operand {
@@ -343,6 +351,14 @@ impl<'a> Builder<'a> {
 
     pub fn alloc(&mut self, storage: Storage, size: Operand, zeroed: bool) -> Operand {
         self.value(Ty::Ptr, |dst| Op::Alloc { dst, storage, size, zeroed, variable: None })
+    }
+
+    /// Stack memory that is allocated once for each call of the function, even inside a loop.
+    pub fn scratch(&mut self, bytes: i64) -> Operand {
+        let current = self.current.replace(Function::ENTRY);
+        let object = self.alloc(Storage::Stack, self.size(bytes), false);
+        self.current = current;
+        object
     }
 
     pub fn load(&mut self, ty: Ty, ptr: Operand, atomicity: Atomicity) -> Operand {

@@ -60,6 +60,19 @@ impl<'a> Folder<'a> {
     pub fn fold(&self, op: &mut Op, ty: Ty) -> Option<Operand> {
         match op {
             Op::Cast { op, a, .. } => self.fold_cast(op, a, ty),
+            Op::Compare {
+                predicate, a: Operand::Const(of, a), b: Operand::Const(_, b), ..
+            } => {
+                let holds = match predicate {
+                    Predicate::Eq => a == b,
+                    Predicate::Ne => a != b,
+                    Predicate::ULt => a < b,
+                    Predicate::ULe => a <= b,
+                    Predicate::SLt => self.signed(*of, *a) < self.signed(*of, *b),
+                    Predicate::SLe => self.signed(*of, *a) <= self.signed(*of, *b),
+                };
+                Some(constant(BOOL, holds.into()))
+            }
             Op::Compare { predicate: Predicate::Ne, a, b: Operand::Const(_, 0), .. } => {
                 let (cast, inner) = self.cast_of(*a)?;
                 (cast == CastOp::ZExt && self.ty(inner) == BOOL).then_some(inner)

@@ -20,7 +20,10 @@ impl Lowering<'_> {
             if let Some(intrinsic) = name.strip_prefix("llvm.") {
                 return self.intrinsic(inst, intrinsic);
             }
-            let args = self.arguments(inst, inst.argument_count())?;
+            let mut args = self.arguments(inst, inst.argument_count())?;
+            if name.starts_with("__pthread_register_cancel") {
+                args.extend(self.cleanup_handler(inst).ok_or("this form of pthread_cleanup_push")?);
+            }
             return Ok(meaning.call(&mut self.b, &name, &args, &results));
         }
         let ty = if callee.is_function() { callee.global_type() } else { inst.called_type() };

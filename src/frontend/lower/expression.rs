@@ -98,7 +98,7 @@ impl Lowering<'_> {
     fn overflow(&self, inst: Value, opcode: Opcode) -> Overflow {
         let flagged = matches!(opcode, LLVMAdd | LLVMSub | LLVMMul | LLVMShl)
             && !self.optimised
-            && inst.kind() == LLVMInstructionValueKind;
+            && inst.is_instruction();
         match flagged {
             true if inst.no_signed_wrap() => Overflow::Signed,
             true if inst.no_unsigned_wrap() => Overflow::Unsigned,

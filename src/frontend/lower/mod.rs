@@ -3,6 +3,7 @@
 mod arithmetic;
 mod assembly;
 mod call;
+mod cleanup;
 mod constants;
 mod debug;
 mod expression;

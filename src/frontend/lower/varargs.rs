@@ -54,7 +54,7 @@ impl Lowering<'_> {
             offsets.push(start as i64);
             end = start.checked_add(size).filter(|&end| end < 1 << 30).ok_or("a huge argument")?;
         }
-        let buffer = self.b.alloc(Storage::Stack, self.b.size(end as i64), false);
+        let buffer = self.b.scratch(end as i64);
         for (index, offset) in (first..).zip(offsets) {
             let (argument, to) = (call.operand(index), self.b.offset(buffer, offset));
             let parts = self.parts(argument)?;
