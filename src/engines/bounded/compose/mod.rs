@@ -35,7 +35,9 @@ pub struct Composition<'s, 'a> {
     seen: FixedBitSet,
     reads: FixedBitSet,
     holds: Vec<usize>,
-    unseen: Vec<Term>,
+    /// The constant and the other offsets at which each unknown memory is read.
+words: FxHashMap<u32, [Vec<Term>; 2]>,
+unseen: Vec<Term>,
     /// What the solver has not been told yet.
     axioms: Vec<Term>,
     new_links: u64,
@@ -56,7 +58,8 @@ impl<'s, 'a> Composition<'s, 'a> {
             pending: FxHashMap::default(),
             linked: Vec::new(),
             seen: FixedBitSet::new(),
-            unseen: Vec::new(),
+            words: FxHashMap::default(),
+unseen: Vec::new(),
             axioms: Vec::new(),
             new_links: 0,
         }
@@ -71,7 +74,8 @@ impl<'s, 'a> Composition<'s, 'a> {
                 continue;
             }
             match self.t.node(term) {
-                Node::Var(_) if stop() => return false,
+                Node::Var(_) | Node::Word(..) if stop() => return false,
+Node::Word(memory, offset) => self.add_word(memory, offset),
                 Node::Var(_) => self.define(term),
                 node => self.unseen.extend(node.operands()),
             }
@@ -98,7 +102,19 @@ impl<'s, 'a> Composition<'s, 'a> {
         self.require(self.t.implies(variable, consequence));
     }
 
-    fn spawn_of(&self, thread: ThreadId) -> Option<StepId> {
+    /// Unknown memory gives the same word at the same offset.
+fn add_word(&mut self, memory: u32, offset: Term) {
+let (t, varies) = (self.t, self.t.value(offset).is_none());
+let offsets = self.words.entry(memory).or_default();
+for &other in offsets[usize::from(!varies)..].iter().flatten() {
+let same = t.eq(t.word(memory, offset), t.word(memory, other));
+self.axioms.push(t.implies(t.eq(offset, other), same));
+}
+offsets[usize::from(varies)].push(offset);
+self.unseen.push(offset);
+}
+
+fn spawn_of(&self, thread: ThreadId) -> Option<StepId> {
         self.skeleton.threads[thread].spawn.map(|visit| self.skeleton.visits[visit].step)
     }
 

@@ -125,7 +125,7 @@ impl Composition<'_, '_> {
     fn add_memory(
         &self,
         script: &mut Script,
-        model: &mut Model,
+        model: &Model,
         occurrences: &FxHashMap<VisitId, Occurrence>,
     ) {
         let memory = |unknown| match unknown {
@@ -137,15 +137,12 @@ impl Composition<'_, '_> {
                 }
             },
         };
-        for (&unknown, words) in &self.skeleton.unknown_words {
+        for (&unknown, &number) in &self.skeleton.unknowns {
             let Some(memory) = memory(unknown) else { continue };
             let bytes = script.memory.entry(memory).or_default();
-            for &(offset, word) in words {
-                let (start, value) = (model.value(offset) as u64, model.value(word) as u32);
-                for (offset, byte) in (start..=u64::MAX).zip(value.to_le_bytes()) {
-                    bytes.entry(offset).or_insert(byte);
-                }
-            }
+            for (&(_, start), &word) in model.words.range((number, 0)..(number + 1, 0)) {
+bytes.extend((start as u64..=u64::MAX).zip((word as u32).to_le_bytes()));
+}
         }
     }
 }

@@ -323,15 +323,9 @@ impl Skeleton<'_> {
             false => t.binary(BinOp::And, offset, self.word((WORD - 1).into())),
         };
         let start = t.sub(offset, within);
-        // A new variable, unless an earlier read was of the same word.
-        let word = *self.words.entry((unknown, start)).or_insert_with(|| {
-            let (earlier, own) =
-                (self.unknown_words.entry(unknown).or_default(), t.fresh(8 * WORD));
-            let choose = |rest, &(at, word): &(Term, Term)| t.ite(t.eq(start, at), word, rest);
-            let word = earlier.iter().rev().fold(own, choose);
-            earlier.push((start, own));
-            word
-        });
+        let next = self.unknowns.len() as u32;
+        let memory = *self.unknowns.entry(unknown).or_insert(next);
+        let word = t.word(memory, start);
         Value::number(t, self.bytes_of(word, within, size))
     }
 

@@ -170,15 +170,13 @@ pub struct Skeleton<'a> {
     pub gaps: Vec<Gap>,
     /// Where each object was allocated.
     pub origins: FxHashMap<ObjectId, VisitId>,
-    /// The words of unknown memory that were read, with their offsets. The first entry for an
-    /// offset counts.
-    pub unknown_words: FxHashMap<Unknown, Vec<(Term, Term)>>,
+    /// The number of each run of unknown memory that was read.
+    pub unknowns: FxHashMap<Unknown, u32>,
     /// Whether the pass relied on knowledge that it then disproved.
     pub stale: bool,
     footprints: sharing::Footprints,
     sizes: FxHashMap<ObjectId, Term>,
     addresses: FxHashMap<ObjectId, Term>,
-    words: FxHashMap<(Unknown, Term), Term>,
     placeholders: FxHashMap<(StepId, ObjectId, Term, u32), Value>,
 }
 
@@ -207,12 +205,11 @@ impl<'a> Skeleton<'a> {
             failures: Vec::new(),
             gaps: Vec::new(),
             origins: FxHashMap::default(),
-            unknown_words: FxHashMap::default(),
+            unknowns: FxHashMap::default(),
             stale: false,
             footprints: sharing::Footprints::default(),
             sizes: FxHashMap::default(),
             addresses: FxHashMap::default(),
-            words: FxHashMap::default(),
             placeholders: FxHashMap::default(),
         }
     }

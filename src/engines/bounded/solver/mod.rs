@@ -3,7 +3,7 @@
 mod process;
 mod smtlib;
 
-use super::term::{Model, Term, Terms, mask};
+use super::term::{Model, Term, Terms};
 use process::Process;
 use smtlib::Printer;
 use std::fmt::Write;
@@ -138,11 +138,7 @@ impl<'a> Session<'a> {
         let names = self.names(&variables);
         let reply = self.ask(&format!("(get-value ({names}))"), stop)?;
         let values = smtlib::values(&reply, &variables).ok_or_else(|| self.nonsense(&reply))?;
-        let mut model = Model::new(self.terms);
-        for (variable, value) in variables.into_iter().zip(values) {
-            model.set(variable, value & mask(self.terms.width(variable)));
-        }
-        Ok(model)
+        Ok(Model::with(self.terms, &variables.into_iter().zip(values).collect::<Vec<_>>()))
     }
 
     fn names(&mut self, terms: &[Term]) -> String {

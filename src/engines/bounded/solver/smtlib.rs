@@ -51,7 +51,12 @@ impl<'a> Printer<'a> {
     fn body(&mut self, node: Node, width: u32) -> Option<String> {
         let operator = match node {
             Node::Const(_) | Node::Var(_) | Node::Not(_) => return None,
-            Node::And(..) => "and",
+            // A word is a variable, and the composition says when two are equal.
+Node::Word(_, offset) => {
+self.name(offset);
+return None;
+}
+Node::And(..) => "and",
             Node::Ite(..) => "ite",
             Node::Eq(..) => "=",
             Node::ULt(..) => "bvult",

@@ -54,6 +54,8 @@ pub enum Node {
     /// The high part, then the low part.
     Concat(Term, Term),
     SExt(Term),
+    /// The word at an offset in the unknown memory with this number.
+    Word(u32, Term),
     /// The first clock is at most the second.
     NoLater(Term, Term),
 }
@@ -81,6 +83,7 @@ impl Node {
             Node::Extract(a, low) => Node::Extract(f(a), low),
             Node::Concat(a, b) => Node::Concat(f(a), f(b)),
             Node::SExt(a) => Node::SExt(f(a)),
+Node::Word(memory, a) => Node::Word(memory, f(a)),
             Node::NoLater(a, b) => Node::NoLater(f(a), f(b)),
         }
     }
@@ -162,7 +165,11 @@ impl Terms {
         self.intern(Node::Var(self.count() as u32), width)
     }
 
-    pub fn no_later(&self, a: Term, b: Term) -> Term {
+    pub fn word(&self, memory: u32, offset: Term) -> Term {
+self.intern(Node::Word(memory, offset), 32)
+}
+
+pub fn no_later(&self, a: Term, b: Term) -> Term {
         self.intern(Node::NoLater(a, b), 1)
     }
 
@@ -197,7 +204,7 @@ impl Terms {
 
     fn build(&self, node: Node, width: u32) -> Term {
         match node {
-            Node::Const(_) | Node::Var(_) | Node::NoLater(..) => self.intern(node, width),
+            Node::Const(_) | Node::Var(_) | Node::Word(..) | Node::NoLater(..) => self.intern(node, width),
             Node::Not(a) => self.not(a),
             Node::And(a, b) => self.and(a, b),
             Node::Ite(c, a, b) => self.ite(c, a, b),

@@ -2,19 +2,35 @@
 
 use super::{Node, Term, Terms, mask, signed};
 use crate::ir::BinOp;
+use std::collections::BTreeMap;
 
 /// Values of variables, and of the terms evaluated so far. A variable without a value is zero.
 pub struct Model<'a> {
     terms: &'a Terms,
     values: Vec<Option<u128>>,
+    /// Unknown memory, by its number and the offset. The rest is zero.
+    pub words: BTreeMap<(u32, u128), u128>,
 }
 
 impl<'a> Model<'a> {
     pub fn new(terms: &'a Terms) -> Self {
-        Model { terms, values: Vec::new() }
+        Model { terms, values: Vec::new(), words: BTreeMap::new() }
     }
 
-    /// Terms that were evaluated before keep their values.
+    /// A model with values for variables, and for words of unknown memory.
+pub fn with(terms: &'a Terms, values: &[(Term, u128)]) -> Self {
+let mut model = Model::new(terms);
+values.iter().for_each(|&(term, value)| model.set(term, value & mask(terms.width(term))));
+for &(term, value) in values {
+if let Node::Word(memory, offset) = terms.node(term) {
+let offset = model.value(offset);
+model.words.insert((memory, offset), value);
+}
+}
+model
+}
+
+/// Terms that were evaluated before keep their values.
     pub fn set(&mut self, term: Term, value: u128) {
         if self.values.len() <= term.index() {
             self.values.resize(self.terms.count(), None);
@@ -27,7 +43,13 @@ impl<'a> Model<'a> {
             return value;
         }
         let terms = self.terms;
-        let value = compute(terms, terms.node(term), terms.width(term), |a| self.value(a));
+        let value = match terms.node(term) {
+Node::Word(memory, offset) => {
+let offset = self.value(offset);
+self.words.get(&(memory, offset)).copied().unwrap_or(0)
+}
+node => compute(terms, node, terms.width(term), |a| self.value(a)),
+};
         self.set(term, value);
         value
     }
@@ -40,7 +62,7 @@ impl<'a> Model<'a> {
 pub fn compute(terms: &Terms, node: Node, width: u32, mut of: impl FnMut(Term) -> u128) -> u128 {
     let value = match node {
         Node::Const(value) => value,
-        Node::Var(_) => 0,
+        Node::Var(_) | Node::Word(..) => 0,
         Node::Not(a) => !of(a),
         Node::And(a, b) => (of(a) == 1 && of(b) == 1).into(),
         Node::Ite(c, a, b) => {
