@@ -64,8 +64,8 @@ impl Terms {
             }
             (And, _) if value == mask(width) => a,
             (And, _) if value & (value + 1) == 0 => low_bits(value.count_ones()),
-            (Shl, _) if value < width.into() => self.binary(Mul, a, self.like(a, 1 << value)),
-            (LShr, _) if value < width.into() => {
+            (Shl, _) if value < u128::from(width) => self.binary(Mul, a, self.like(a, 1 << value)),
+            (LShr, _) if value < u128::from(width) => {
                 self.resize(self.extract(a, value as u32, width - value as u32), width)
             }
             (SDiv, _) if natural => self.binary(UDiv, a, self.like(a, value)),

@@ -94,7 +94,7 @@ fn binary(op: BinOp, a: u128, b: u128, width: u32) -> u128 {
         BinOp::SDiv => x.wrapping_div(y) as u128,
         BinOp::SRem if b == 0 => a,
         BinOp::SRem => x.wrapping_rem(y) as u128,
-        BinOp::Shl | BinOp::LShr if b >= width.into() => 0,
+        BinOp::Shl | BinOp::LShr if b >= u128::from(width) => 0,
         BinOp::Shl => a << b,
         BinOp::LShr => a >> b,
         BinOp::AShr => (x >> b.min(127)) as u128,

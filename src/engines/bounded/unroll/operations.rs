@@ -21,7 +21,7 @@ impl Unroller<'_, '_> {
         let width = program.bits(ty);
         let result = match *op {
             Op::Binary { op, overflow, b, .. } => {
-                let constant = matches!(b, Operand::Const(_, bits) if bits < width.into());
+                let constant = matches!(b, Operand::Const(_, bits) if bits < u128::from(width));
                 self.arithmetic(state, op, overflow, [args[0], args[1]], constant)
             }
             Op::Compare { predicate, .. } => {
