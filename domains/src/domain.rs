@@ -78,25 +78,38 @@ impl Domain for Intervals {
     fn join(&self, _: &System, _: &System, _: &mut System) {}
 }
 
-/// Joins along fixed directions: those of the rows of `a` and `b`, and each sum or difference of
-/// two variables on which the bounds of `a` and `b` say more than those of `result`.
-pub(crate) fn join_by_templates(domain: &dyn Domain, a: &System, b: &System, result: &mut System) {
-    let mut sums: Vec<Terms> = a.rows.iter().chain(&b.rows).map(|row| row.terms.clone()).collect();
+/// The sums and differences of two variables on which the bounds of `a` and `b` say more than those
+/// of `result`, each with the range that they give it.
+pub(crate) fn new_directions(a: &System, b: &System, result: &System) -> Vec<Row> {
     let informative = |system: &System| -> Vec<Interval> {
         system.bounds.iter().map(Interval::informative).collect()
     };
     let (in_a, in_b) = (informative(a), informative(b));
-    let moved: Vec<usize> = (0..a.vars.len()).filter(|&i| !in_a[i].is_all()).collect();
-    for (position, &i) in moved.iter().enumerate() {
-        for &j in &moved[position + 1..] {
+    let bounded: Vec<usize> = (0..a.vars.len()).filter(|&i| !in_a[i].is_all()).collect();
+    let mut found = Vec::new();
+    for (position, &i) in bounded.iter().enumerate() {
+        for &j in &bounded[position + 1..] {
             for (sign, op) in [(1, Interval::add as fn(&_, &_) -> _), (-1, Interval::sub)] {
                 let joined = op(&in_a[i], &in_a[j]).join(&op(&in_b[i], &in_b[j]));
-                if !op(&result.bounds[i], &result.bounds[j]).within(&joined) {
-                    sums.push(pair((a.vars[i], 1), (a.vars[j], sign)));
+                let range = joined.beyond(&op(&result.bounds[i], &result.bounds[j]));
+                if !range.is_all() {
+                    found.push(Row { terms: pair((a.vars[i], 1), (a.vars[j], sign)), range });
                 }
             }
         }
     }
+    found
+}
+
+/// Joins along fixed directions: those of the rows of `a`, of `b` and of `more`.
+pub(crate) fn join_along(
+    domain: &dyn Domain,
+    [a, b]: [&System; 2],
+    more: &[Row],
+    result: &mut System,
+) {
+    let rows = a.rows.iter().chain(&b.rows).chain(more);
+    let mut sums: Vec<Terms> = rows.map(|row| Terms::from_slice(&row.terms)).collect();
     sums.sort_unstable();
     sums.dedup();
     let ranges = domain.ranges(a, &sums).into_iter().zip(domain.ranges(b, &sums));
@@ -113,4 +126,5 @@ pub(crate) fn join_by_templates(domain: &dyn Domain, a: &System, b: &System, res
         }
         result.record(Row { terms, range });
     }
+    result.drop_implied();
 }

@@ -7,7 +7,7 @@
 //! stays sparse (Jourdan, "Sparsity preserving algorithms for octagons"), and closure is
 //! incremental: a new row is combined only with the rows that it touches.
 
-use crate::domain::{Domain, join_by_templates};
+use crate::domain::{Domain, join_along, new_directions};
 use crate::int::Int;
 use crate::interval::Interval;
 use crate::linear::{Terms, Var, add_term, pair};
@@ -65,8 +65,7 @@ impl Domain for Octagons {
     }
 
     fn join(&self, a: &System, b: &System, result: &mut System) {
-        join_by_templates(self, a, b, result);
-        result.drop_implied();
+        join_along(self, [a, b], &new_directions(a, b, result), result);
     }
 }
 
@@ -128,7 +127,13 @@ fn insert_upper(system: &mut System, a: Literal, b: Literal, bound: &Int) {
     if system.infeasible {
         return;
     }
-    let (near_a, near_b) = (neighbours(system, a), neighbours(system, b));
+    // The rows were closed, so a path that gains nothing in its first two steps gains nothing later.
+    let gaining = |near: Literal, far: Literal| {
+        let mut found = neighbours(system, near);
+        found.retain(|(u, c)| u.0 == far.0 || bound + c < range(system, &pair(*u, far)).hi);
+        found
+    };
+    let (near_a, near_b) = (gaining(a, b), gaining(b, a));
     for (u, c) in &near_a {
         let partial = bound + c;
         for (v, d) in &near_b {

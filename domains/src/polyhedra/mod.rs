@@ -12,7 +12,7 @@ mod simplex;
 use cone::{Cone, Vector};
 use simplex::{Simplex, dense};
 
-use crate::domain::{Domain, join_by_templates};
+use crate::domain::{Domain, join_along, new_directions};
 use crate::int::Int;
 use crate::interval::Interval;
 use crate::linear::{Terms, Var, add_term};
@@ -92,8 +92,13 @@ impl Domain for Polyhedra {
                 self.insert(result, row);
             }
         }
-        join_by_templates(self, a, b, result);
-        result.drop_implied();
+        // Most new directions are accidents of the bounds, and would crowd out the rows that the
+        // program stated. The likeliest to matter compare two variables, with a bound near zero.
+        let mut more = new_directions(a, b, result);
+        more.sort_by_key(|row| (row.terms[1].1, row.range.lo.abs().min(row.range.hi.abs())));
+        let room = (result.vars.len() + 2).saturating_sub(a.rows.len().max(b.rows.len()));
+        more.truncate(room.max(2));
+        join_along(self, [a, b], &more, result);
         keep_simplest(result, 2 * row_budget(result));
     }
 }

@@ -13,6 +13,12 @@ use crate::system::System;
 /// Coefficients of the unknowns outside the basis, then a positive denominator.
 type Equation = Vec<Int>;
 
+/// Common factors are costly to find, so they stay in an equation until it has one like this.
+const LARGE_DENOMINATOR: Int = Int::Small(1 << 20);
+
+/// How many steps of a search take the steepest edge, before Bland's rule makes sure that it ends.
+const GREEDY_STEPS: usize = 12;
+
 /// Turns a numerator and a denominator into an integer.
 type Rounding = fn(&Int, &Int) -> Int;
 
@@ -89,6 +95,7 @@ impl Simplex {
 
     /// Pivots until each unknown of the basis is within its bounds.
     fn repair(&mut self) -> bool {
+        let mut steps = 0..;
         loop {
             let violations = (0..self.basis.len()).filter_map(|row| {
                 let (value, denominator) = self.value(&self.equations[row]);
@@ -103,7 +110,9 @@ impl Simplex {
             else {
                 return true;
             };
-            let Some(column) = self.entering(&self.equations[row], raise) else { return false };
+            let Some(column) = self.entering(&self.equations[row], raise, steps.next()) else {
+                return false;
+            };
             self.pivot(row, column, bound.clone());
         }
     }
@@ -111,7 +120,8 @@ impl Simplex {
     /// The greatest value of `sign` times a sum of unknowns.
     fn maximum(&mut self, terms: &[(usize, Int)], sign: &Int, round: Rounding) -> Int {
         let mut objective = self.express(terms, sign);
-        while let Some(column) = self.entering(&objective, true) {
+        let mut steps = 0..;
+        while let Some(column) = self.entering(&objective, true, steps.next()) {
             let upwards = objective[column].is_positive();
             match self.leaving(column, upwards) {
                 (_, bound) if !bound.is_finite() => return Int::PosInf,
@@ -148,13 +158,18 @@ impl Simplex {
     }
 
     /// A column that can move so as to raise, or else lower, the value of an equation.
-    fn entering(&self, equation: &Equation, raise: bool) -> Option<usize> {
+    fn entering(&self, equation: &Equation, raise: bool, step: Option<usize>) -> Option<usize> {
         let can_move = |&column: &usize| {
             let Interval { lo, hi } = &self.bounds[self.columns[column]];
             let limit = if equation[column].is_positive() == raise { hi } else { lo };
             !equation[column].is_zero() && self.values[column] != *limit
         };
-        (0..self.columns.len()).filter(can_move).min_by_key(|&column| self.columns[column])
+        let candidates = (0..self.columns.len()).filter(can_move);
+        if step.is_some_and(|step| step < GREEDY_STEPS) {
+            candidates.max_by_key(|&column| equation[column].abs())
+        } else {
+            candidates.min_by_key(|&column| self.columns[column])
+        }
     }
 
     /// The first bound met as a column moves: that of an equation's unknown, or else its own.
@@ -226,11 +241,14 @@ fn substitute(equation: &mut Equation, column: usize, definition: &Equation) {
 /// Adds `factor` times `other` to the numerator of `equation`.
 fn add_multiple(equation: &mut Equation, factor: &Int, other: &Equation) {
     let (denominator, coefficients) = other.split_last().expect("an equation has a denominator");
+    let scales = !denominator.is_one();
     for (entry, addend) in equation.iter_mut().zip(coefficients) {
-        *entry = sum_of_products(entry, denominator, factor, addend);
+        if !addend.is_zero() || (scales && !entry.is_zero()) {
+            *entry = sum_of_products(entry, denominator, factor, addend);
+        }
     }
     equation[coefficients.len()] = &equation[coefficients.len()] * denominator;
-    if !equation[coefficients.len()].is_one() {
+    if equation[coefficients.len()] > LARGE_DENOMINATOR {
         make_coprime(equation);
     }
 }

@@ -57,7 +57,7 @@ pub fn linear(terms: &[(Var, i128)], constant: i128) -> Linear {
     })
 }
 
-fn holds(value: i128, relation: Relation) -> bool {
+pub fn holds(value: i128, relation: Relation) -> bool {
     match relation {
         Relation::Le => value <= 0,
         Relation::Eq => value == 0,

@@ -62,7 +62,8 @@ proptest! {
         (ty, (a, xs), (b, ys)) in int_type().prop_flat_map(|ty| (Just(ty), operand(ty), operand(ty))),
     ) {
         let count = |y: i128| u32::try_from(y).ok().filter(|&count| count < ty.bits);
-        let cases: [(Values, &dyn Fn(i128, i128) -> Option<i128>); 7] = [
+        type Op<'a> = &'a dyn Fn(i128, i128) -> Option<i128>;
+        let cases: [(Values, Op); 7] = [
             (machine::div(ty, &a, &b), &i128::checked_div),
             (machine::rem(ty, &a, &b), &i128::checked_rem),
             (machine::shl(ty, &a, &b), &|x, y| x.checked_mul(2i128.checked_pow(count(y)?)?)),

@@ -1,5 +1,6 @@
 //! Checks the domains against concrete sets of integers and of assignments.
 
+mod budgets;
 mod env;
 mod machine;
 mod precision;
