@@ -9,6 +9,8 @@ pub struct Trace {
     /// What a reader needs to follow the run. The last step is the failure; for a race, the last
     /// two are the accesses that are about to happen.
     pub steps: Vec<Step>,
+    /// How many steps were left out from the start of a long run. No creation of a thread is.
+    pub omitted: usize,
     /// All that is needed to run it again: the schedule and the inputs.
     pub recording: serde_json::Value,
 }

@@ -1,0 +1,51 @@
+//! Calls of functions without a body. Common ones are run exactly where their arguments allow, and
+//! the others do what their summaries say, with inputs or opaque values for what those leave open.
+
+mod call;
+mod format;
+mod numbers;
+mod sorting;
+mod strings;
+mod summary;
+
+use super::machine::{Cpu, Flow};
+use super::value::Value;
+use crate::ir::{FuncId, Ty};
+use crate::library::{Fidelity, Summary};
+use call::{Call, Snag};
+
+impl Cpu<'_, '_> {
+    /// Gives the result, or `None` if a callback has been entered and the call is to be run again
+    /// when that returns.
+    pub(super) fn call_library(
+        &mut self,
+        id: FuncId,
+        args: &[(Value, Ty)],
+        result: Option<Ty>,
+    ) -> Flow<Option<Value>> {
+        let function = &self.machine.code.program.functions[id];
+        let summary = function.summary.unwrap_or(&Summary::UNKNOWN);
+        let name = function.name.as_str();
+        self.machine.work += 16;
+        let mut exact = Err(Snag::Inexact);
+        if summary.fidelity == Fidelity::Loose {
+            let mut call = Call::new(self, args, result);
+            exact = sorting::run(&mut call, name).or_else(|snag| match snag {
+                Snag::Unknown => strings::run(&mut call, name)
+                    .or_else(|snag| snag.or(|| numbers::run(&mut call, name)))
+                    .or_else(|snag| snag.or(|| format::run(&mut call, name)))
+                    .map(Some),
+                _ => Err(snag),
+            });
+            exact = call.finish(exact);
+        }
+        let value = match exact {
+            Ok(None) => return Ok(None),
+            Ok(Some(value)) => value,
+            Err(Snag::Stop(stop)) => return Err(stop),
+            Err(_) => self.follow_summary(name, summary, args, result)?,
+        };
+        self.note_library(id, result.map(|ty| (value, ty)));
+        Ok(Some(value))
+    }
+}

@@ -1,0 +1,537 @@
+//! Runs one thread, instruction by instruction, for as long as a [`Driver`] lets it.
+
+use super::code::{Body, Code, Instr, Jump, Slot, Work};
+use super::driver::{Access, Alarm, Driver, Event, Lap, Mode, Order, Stop};
+use super::journal::Journal;
+use super::object::{Kind, Object};
+use super::state::{Frame, State, Thread};
+use super::value::{ObjectId, Tag, Value};
+use crate::ir::{Check, Exit, FuncId, GlobalId, Op, Operand, Property, Site};
+use index_vec::{IndexVec, index_vec};
+use smallvec::SmallVec;
+
+/// The outcome of part of an instruction. No register or cell has changed if it is an error.
+pub(super) type Flow<T> = Result<T, Stop>;
+
+const MAX_FRAMES: usize = 20_000;
+
+/// A place past which proofs do not cover what may happen.
+#[derive(Clone, Copy, Debug)]
+pub struct Gap<'p> {
+    pub site: Site,
+    pub reason: &'p str,
+}
+
+/// The furthest that any run has got with an instruction.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Progress {
+    Unreached,
+    Reached,
+    Completed,
+}
+
+pub struct Machine<'p> {
+    pub code: &'p Code<'p>,
+    pub state: State,
+    pub mode: Mode,
+    /// Whether marked regions are checked for atomicity.
+    pub watch_regions: bool,
+    /// Always there in [`Mode::Exact`].
+    pub journal: Option<Journal>,
+    /// The failures so far, for the caller to take.
+    pub alarms: Vec<Alarm>,
+    pub gap: Option<Gap<'p>>,
+    /// About how many instructions' worth of time has been spent.
+    pub work: u64,
+    pub instructions: u64,
+    pub progress: IndexVec<Site, Progress>,
+    initial: State,
+}
+
+impl<'p> Machine<'p> {
+    pub fn new(code: &'p Code<'p>, mode: Mode, watch_regions: bool) -> Machine<'p> {
+        let mut machine = Machine {
+            code,
+            state: State::new(code),
+            mode,
+            watch_regions,
+            journal: None,
+            alarms: Vec::new(),
+            gap: None,
+            work: 0,
+            instructions: 0,
+            progress: index_vec![Progress::Unreached; code.program.sites.len()],
+            initial: State::default(),
+        };
+        let handle = machine.new_handle().expect("the front end limits the number of globals");
+        machine.start_thread(handle, code.program.start, &[]);
+        machine.initial = machine.state.clone();
+        machine.restart(false);
+        machine
+    }
+
+    /// Goes back to the start of the program, with or without a journal.
+    pub fn restart(&mut self, journal: bool) {
+        self.state = self.initial.clone();
+        self.alarms.clear();
+        self.journal = (journal || self.mode == Mode::Exact).then(Journal::default);
+    }
+
+    /// Runs a running thread for about `fuel` instructions at most. The caller must not run any
+    /// thread but [`State::exclusive`] while there is one.
+    pub fn run(&mut self, thread: usize, driver: &mut dyn Driver, fuel: u64) -> Stop {
+        let limit = self.work.saturating_add(fuel);
+        let mut own = std::mem::take(&mut self.state.threads[thread]);
+        own.digest.take();
+        let frame = *own.frames.last().expect("the thread is running");
+        let body = self.code.body(frame.function);
+        let mut cpu = Cpu {
+            site: body.instrs[frame.pc as usize].site,
+            pointer_bits: self.code.program.pointer_bits.into(),
+            pc: frame.pc as usize,
+            base: frame.base as usize,
+            machine: self,
+            driver,
+            thread: own,
+            index: thread,
+            body,
+            last_lap: None,
+        };
+        let stop = cpu.run(limit);
+        let Cpu { thread: mut own, pc, .. } = cpu;
+        if matches!(stop, Stop::Ended | Stop::Halted) {
+            own = Thread { handle: own.handle, events: own.events, ..Thread::default() };
+            self.state.running -= 1;
+        } else if let Some(frame) = own.frames.last_mut() {
+            frame.pc = pc as u32;
+        }
+        self.state.threads[thread] = own;
+        stop
+    }
+
+    /// The site of a running thread's next instruction.
+    pub fn site(&self, thread: usize) -> Option<Site> {
+        let frame = self.state.threads.get(thread)?.frames.last()?;
+        Some(self.code.body(frame.function).instrs[frame.pc as usize].site)
+    }
+
+    /// The value of an operand that a running thread's next instruction, or a binding before it,
+    /// uses.
+    pub fn operand(&self, thread: usize, operand: Operand) -> Option<Value> {
+        let Operand::Reg(reg) = operand else { return Some(self.code.constant(operand)) };
+        let thread = self.state.threads.get(thread)?;
+        let frame = thread.frames.last()?;
+        let slot = self.code.body(frame.function).slots[reg]?;
+        Some(thread.slots[(frame.base + slot.0) as usize])
+    }
+
+    /// The handle of the next thread to be started.
+    pub(super) fn new_handle(&mut self) -> Option<ObjectId> {
+        let kind = Kind::Thread { index: self.state.threads.len() as u32, ended: false };
+        self.state.add(Object::new(kind, 0))
+    }
+
+    pub(super) fn start_thread(&mut self, handle: ObjectId, function: FuncId, args: &[Value]) {
+        let mut thread = Thread { handle, ..Thread::default() };
+        self.push_frame(&mut thread, function, args);
+        self.state.threads.push(thread);
+        self.state.running += 1;
+    }
+
+    fn push_frame(&mut self, thread: &mut Thread, function: FuncId, args: &[Value]) {
+        let (body, base) = (self.code.body(function), thread.slots.len());
+        let stack_base = thread.stack.len() as u32;
+        thread.frames.push(Frame { function, pc: 0, base: base as u32, stack_base });
+        thread.slots.resize(base + body.frame_size, Value::ZERO);
+        for (slot, &arg) in body.params.iter().zip(args) {
+            thread.slots[base + slot.0 as usize] = arg;
+        }
+        for (slot, &(global, offset)) in body.thread_locals.iter().enumerate() {
+            let object = self.thread_local(thread, global);
+            thread.slots[base + slot] = self.code.offset(object, offset);
+        }
+    }
+
+    pub(super) fn thread_local(&mut self, thread: &mut Thread, global: GlobalId) -> ObjectId {
+        if let Some(&(_, object)) = thread.locals.iter().find(|local| local.0 == global) {
+            return object;
+        }
+        let Some(object) = self.state.add(Object::global(self.code, global)) else {
+            let site = Site::new(0);
+            self.gap.get_or_insert(Gap { site, reason: TOO_MANY_OBJECTS });
+            self.state.doubt.get_or_insert(site);
+            return self.code.global(global);
+        };
+        if let Some(journal) = &mut self.journal {
+            journal.name_local(object, global);
+        }
+        thread.locals.push((global, object));
+        object
+    }
+}
+
+pub(super) const TOO_MANY_OBJECTS: &str = "there are too many objects";
+
+/// A machine while it runs one thread.
+pub(super) struct Cpu<'m, 'p> {
+    pub machine: &'m mut Machine<'p>,
+    pub driver: &'m mut dyn Driver,
+    /// Taken out of the state for the time being. Its last frame's `pc` is stale.
+    pub thread: Thread,
+    pub index: usize,
+    pub body: &'p Body<'p>,
+    pub site: Site,
+    pub pointer_bits: u32,
+    pc: usize,
+    base: usize,
+    /// The last backward jump, and how many changes to memory there had been by then.
+    last_lap: Option<(Site, u64)>,
+}
+
+impl<'p> Cpu<'_, 'p> {
+    fn run(&mut self, limit: u64) -> Stop {
+        while self.machine.work < limit {
+            self.machine.work += 1;
+            self.machine.instructions += 1;
+            let instr = &self.body.instrs[self.pc];
+            self.site = instr.site;
+            let outcome = match instr.work {
+                Work::Op(op) => self.op(op, instr),
+                Work::Exit(exit, ref jumps) => self.exit(exit, jumps, instr),
+            };
+            if let Err(stop) = outcome {
+                let progress = &mut self.machine.progress[instr.site];
+                *progress = Progress::Reached.max(*progress);
+                return stop;
+            }
+            self.machine.progress[instr.site] = Progress::Completed;
+        }
+        Stop::OutOfFuel
+    }
+
+    #[inline]
+    pub fn get(&self, slot: Slot) -> Value {
+        match slot.0.checked_sub(Slot::CONSTANT) {
+            Some(index) => self.body.constants[index as usize],
+            None => self.thread.slots[self.base + slot.0 as usize],
+        }
+    }
+
+    #[inline]
+    pub fn set(&mut self, slot: Slot, value: Value) {
+        self.thread.slots[self.base + slot.0 as usize] = value;
+    }
+
+    #[inline]
+    fn op(&mut self, op: &'p Op, instr: &'p Instr<'p>) -> Flow<()> {
+        let [a, b, c] = instr.first;
+        let (bits, result_bits) = (u32::from(instr.bits), u32::from(instr.result_bits));
+        let result = match *op {
+            Op::Binary { op, overflow, .. } => {
+                self.binary(op, overflow, self.get(a), self.get(b), bits)?
+            }
+            Op::Compare { predicate, .. } => {
+                self.compare(predicate, self.get(a), self.get(b), bits)
+            }
+            Op::Cast { op, .. } => self.cast(op, self.get(a), bits, result_bits),
+            Op::Float { op, .. } => {
+                let second = instr.operands.get(1).map_or(Value::ZERO, |&slot| self.get(slot));
+                self.float(op, self.get(a), second, bits, result_bits)
+            }
+            Op::Select { .. } => self.select(self.get(a), self.get(b), self.get(c), result_bits),
+            Op::Offset { scale, bytes, .. } => self.offset(self.get(a), self.get(b), scale, bytes),
+            Op::Arbitrary { origin, .. } => self.arbitrary(origin, result_bits),
+            Op::Alloc { storage, zeroed, .. } => self.alloc(storage, self.get(a), zeroed)?,
+            Op::SizeOf { .. } => self.size_of(self.get(a))?,
+            Op::Load { dst, atomicity, .. } => {
+                self.load(self.get(a), self.body.function.regs[dst], atomicity)?
+            }
+            Op::Update { dst, op, atomicity, .. } => {
+                self.update(op, self.get(a), self.get(b), self.body.function.regs[dst], atomicity)?
+            }
+            Op::CompareExchange { old, weak, .. } => {
+                let (ty, values) = (self.body.function.regs[old], [self.get(b), self.get(c)]);
+                let (old, swapped) = self.compare_exchange(self.get(a), values, ty, weak)?;
+                self.set(instr.results[1], Value::plain(swapped.into()));
+                old
+            }
+            Op::Lock { mode, blocking, .. } => {
+                self.lock(self.get(a), mode, self.get(b), blocking)?
+            }
+            Op::Unlock { .. } => self.unlock(self.get(a))?,
+            Op::Join { .. } => self.join(self.get(a))?,
+            Op::ThreadSelf { .. } => Value::address(self.thread.handle, 0),
+            Op::Call { .. } => return self.call(op, instr),
+            _ => {
+                self.effect(op, instr)?;
+                self.pc += 1;
+                return Ok(());
+            }
+        };
+        self.set(instr.dst, result);
+        self.pc += 1;
+        Ok(())
+    }
+
+    /// The operations without a result.
+    fn effect(&mut self, op: &'p Op, instr: &Instr) -> Flow<()> {
+        let [a, b, c] = instr.first;
+        let bits = u32::from(instr.bits);
+        match *op {
+            Op::Store { atomicity, .. } => self.store(self.get(a), self.get(b), bits, atomicity)?,
+            Op::Free { .. } => self.free(self.get(a))?,
+            Op::Copy { .. } => self.copy(self.get(a), self.get(b), self.get(c))?,
+            Op::Fill { .. } => self.fill(self.get(a), self.get(b), self.get(c))?,
+            Op::Assume { .. } if !self.holds(self.get(a)) => return Err(Stop::Halted),
+            Op::Await { predicate, add, .. } => {
+                self.wait(self.get(a), predicate, self.get(b), add, bits)?
+            }
+            Op::Spawn { .. } => self.spawn(self.get(a), self.get(b), self.get(c))?,
+            Op::AtomicBegin => self.enter_section()?,
+            Op::AtomicEnd => self.leave_section(),
+            Op::RegionBegin => self.begin_region(),
+            Op::RegionEnd => self.end_region(),
+            Op::Unsupported { ref reason, .. } => {
+                self.not_modelled(reason);
+                instr.results.iter().for_each(|&slot| self.set(slot, self.opaque(0)));
+            }
+            _ => {}
+        }
+        Ok(())
+    }
+
+    #[inline]
+    fn exit(&mut self, exit: &Exit, jumps: &[Jump], instr: &Instr) -> Flow<()> {
+        let taken = match exit {
+            Exit::Jump(_) => 0,
+            Exit::Branch { .. } => usize::from(!self.holds(self.get(instr.first[0]))),
+            Exit::Switch { cases, .. } => {
+                self.switch(self.get(instr.first[0]), instr.bits.into(), cases)
+            }
+            Exit::Return(_) => return self.leave(instr),
+            Exit::Fail => return Err(self.fault(Property::Assert)),
+            Exit::Halt => return Err(Stop::Halted),
+            Exit::EndThread(_) => return self.end_thread(self.get(instr.first[0])),
+        };
+        let jump = &jumps[taken];
+        self.pc = jump.target;
+        let mut changed = false;
+        if let [(to, from)] = jump.moves[..] {
+            changed = self.get(to) != self.get(from);
+            self.set(to, self.get(from));
+        } else if !jump.moves.is_empty() {
+            let values: SmallVec<[Value; 8]> = jump.moves.iter().map(|m| self.get(m.1)).collect();
+            for (&(to, _), &value) in jump.moves.iter().zip(&values) {
+                changed |= self.get(to) != value;
+                self.set(to, value);
+            }
+        }
+        if jump.backward {
+            self.lap(changed)
+        } else if jump.joins && self.covering() && !self.driver.rejoin() {
+            Err(Stop::Paused)
+        } else {
+            Ok(())
+        }
+    }
+
+    fn lap(&mut self, changed: bool) -> Flow<()> {
+        let now = Some((self.site, self.machine.state.changes));
+        let idle = std::mem::replace(&mut self.last_lap, now) == now && !changed;
+        let lap = Lap { idle, in_section: self.in_section() };
+        if self.driver.lap(lap) { Ok(()) } else { Err(Stop::Paused) }
+    }
+
+    fn call(&mut self, op: &'p Op, instr: &'p Instr<'p>) -> Flow<()> {
+        let Op::Call { callee, args: operands, results } = op else { unreachable!() };
+        let mut args: SmallVec<[Value; 6]> =
+            instr.operands[1..].iter().map(|&slot| self.get(slot)).collect();
+        let caller = self.body.function;
+        let mut result = None;
+        if let Some(id) = self.callee(self.get(instr.first[0]))? {
+            let function = &self.machine.code.program.functions[id];
+            let types = operands.iter().map(|&operand| caller.ty(operand));
+            if function.has_body() {
+                if !matches!(callee, Operand::Func(_)) {
+                    self.match_arguments(id, &mut args, types);
+                }
+                return self.enter(id, &args);
+            }
+            let args: SmallVec<[_; 6]> = args.into_iter().zip(types).collect();
+            match self.call_library(id, &args, results.first().map(|&reg| caller.regs[reg]))? {
+                Some(value) => result = Some(value),
+                None => return Ok(()),
+            }
+        }
+        for &slot in &instr.results {
+            self.set(slot, result.take().unwrap_or(self.opaque(0)));
+        }
+        self.pc += 1;
+        Ok(())
+    }
+
+    /// The function that a pointer names, or `None` if that is not modelled.
+    pub fn callee(&mut self, pointer: Value) -> Flow<Option<FuncId>> {
+        let function = pointer.tag.object().and_then(|id| self.machine.code.function_at(id));
+        match pointer.tag {
+            Tag::Address(_) if function.is_some() && pointer.bits == 0 => Ok(function),
+            Tag::Address(_) => Err(self.fault(Property::Bounds)),
+            Tag::Plain | Tag::Lazy(_) => {
+                let property = self.stray(pointer);
+                Err(self.fault(property))
+            }
+            _ => {
+                self.depend_on(pointer);
+                self.not_modelled("the target of a call is not known");
+                Ok(None)
+            }
+        }
+    }
+
+    /// Makes missing and mistyped arguments of an indirect call opaque.
+    pub fn match_arguments(
+        &self,
+        callee: FuncId,
+        args: &mut SmallVec<[Value; 6]>,
+        mut types: impl Iterator<Item = crate::ir::Ty>,
+    ) {
+        let function = &self.machine.code.program.functions[callee];
+        args.resize(function.params().len(), Value::ZERO);
+        for (arg, &param) in args.iter_mut().zip(function.params()) {
+            if types.next() != Some(function.regs[param]) {
+                *arg = self.opaque(0);
+            }
+        }
+    }
+
+    pub fn enter(&mut self, function: FuncId, args: &[Value]) -> Flow<()> {
+        let depth = self.thread.frames.len();
+        if depth >= MAX_FRAMES {
+            return Err(self.give_up("calls are nested too deeply"));
+        }
+        self.note_call(function);
+        self.thread.frames[depth - 1].pc = self.pc as u32;
+        self.machine.push_frame(&mut self.thread, function, args);
+        self.resume();
+        Ok(())
+    }
+
+    fn resume(&mut self) {
+        let frame = self.thread.frames[self.thread.frames.len() - 1];
+        self.body = self.machine.code.body(frame.function);
+        (self.pc, self.base) = (frame.pc as usize, frame.base as usize);
+    }
+
+    fn leave(&mut self, instr: &Instr) -> Flow<()> {
+        let Work::Exit(Exit::Return(operands), _) = instr.work else { unreachable!() };
+        let callee = self.body.function;
+        let values: SmallVec<[Value; 2]> = instr.operands.iter().map(|&s| self.get(s)).collect();
+        let typed = |cpu: &Self, index: usize, ty| match operands.get(index) {
+            Some(&operand) if callee.ty(operand) == ty => values[index],
+            _ => cpu.opaque(0),
+        };
+        let depth = self.thread.frames.len() - 1;
+        if depth == 0 {
+            return self.end_thread(typed(self, 0, crate::ir::Ty::Ptr));
+        }
+        let frame = self.thread.frames[depth];
+        if self.thread.stack.len() > frame.stack_base as usize {
+            let dying: SmallVec<[ObjectId; 8]> =
+                self.thread.stack[frame.stack_base as usize..].into();
+            self.bury(&dying, Order::None)?;
+            self.thread.stack.truncate(frame.stack_base as usize);
+        }
+        self.thread.frames.pop();
+        self.thread.slots.truncate(frame.base as usize);
+        self.resume();
+        let answer = typed(self, 0, crate::ir::Ty::Int(32));
+        if let Some(search) = self.thread.searches.last_mut().filter(|s| s.depth == depth) {
+            search.answer = Some(answer);
+            return Ok(());
+        }
+        let call = &self.body.instrs[self.pc];
+        let Work::Op(Op::Call { results, .. }) = call.work else { unreachable!() };
+        for (index, (&slot, &reg)) in call.results.iter().zip(results).enumerate() {
+            self.set(slot, typed(self, index, self.body.function.regs[reg]));
+        }
+        self.pc += 1;
+        Ok(())
+    }
+
+    /// Asks the driver whether to perform an event, if that is what the instruction is.
+    pub fn announce(&mut self, order: Order, accesses: &[Access]) -> Flow<()> {
+        let state = &self.machine.state;
+        let is_shared = |access: &&Access| state.live(access.object).shared;
+        let shared: SmallVec<[Access; 2]> = accesses.iter().filter(is_shared).copied().collect();
+        if order != Order::None || !shared.is_empty() {
+            let event = self.event(order, &shared);
+            if !self.driver.permit(&event) {
+                return Err(Stop::Paused);
+            }
+            self.thread.events += 1;
+        }
+        Ok(())
+    }
+
+    pub fn event<'a>(&self, order: Order, accesses: &'a [Access]) -> Event<'a> {
+        Event {
+            thread: self.index,
+            index: self.thread.events,
+            site: self.site,
+            shown: self.shown(),
+            order,
+            accesses,
+            in_section: self.in_section(),
+        }
+    }
+
+    /// The current site, or the user's call that led to it.
+    pub fn shown(&self) -> Site {
+        if !self.body.function.synthetic {
+            return self.site;
+        }
+        let mut callers = self.thread.frames.iter().rev().skip(1).map(|frame| {
+            let body = self.machine.code.body(frame.function);
+            (!body.function.synthetic).then(|| body.instrs[frame.pc as usize].site)
+        });
+        callers.find_map(|site| site).unwrap_or(self.site)
+    }
+
+    /// Reports that a check at this site fails, and gives what then becomes of the thread.
+    pub fn fault(&mut self, property: Property) -> Stop {
+        self.alarm(self.site, property, None);
+        Stop::Halted
+    }
+
+    /// Reports a failure, which rests on `doubt` as well as on what the whole run does.
+    pub fn alarm(&mut self, site: Site, property: Property, doubt: Option<Site>) {
+        let doubt = self.machine.state.doubt.or(doubt);
+        let alarm = Alarm { check: Check { site, property }, doubt };
+        if !self.machine.alarms.iter().rev().take(16).any(|known| *known == alarm) {
+            self.machine.alarms.push(alarm);
+            self.note_alarm(alarm.check);
+        }
+    }
+
+    /// Notes that proofs do not cover what may happen here.
+    pub fn gap(&mut self, reason: &'p str) {
+        let site = self.shown();
+        self.machine.gap.get_or_insert(Gap { site, reason });
+    }
+
+    /// Notes that neither proofs nor failures can be trusted from here on.
+    pub fn not_modelled(&mut self, reason: &'p str) {
+        self.gap(reason);
+        self.machine.state.doubt.get_or_insert(self.site);
+    }
+
+    /// Stops the thread at a limit of the interpreter.
+    pub fn give_up(&mut self, reason: &'p str) -> Stop {
+        self.gap(reason);
+        Stop::Halted
+    }
+
+    pub fn covering(&self) -> bool {
+        self.machine.mode == Mode::Cover
+    }
+}

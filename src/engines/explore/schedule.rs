@@ -1,0 +1,195 @@
+//! The schedule of one random run.
+//!
+//! Threads stand in a queue, and the first that can run does. Now and then the running one is sent
+//! to the back. Doing so at a few random events gives PCT (Burckhardt and others, "A Randomized
+//! Scheduler with Probabilistic Guarantees of Finding Bugs"). Other runs do so at random places in
+//! the code, in strict rotation, or pick a thread at random.
+
+use super::sampler::scatter;
+use crate::concrete::{Event, Order};
+use rand::rngs::SmallRng;
+use rand::{Rng, SeedableRng};
+
+/// How often every thread may be found waiting, with nothing changed, before the run ends.
+const IDLE_ROUNDS: u32 = 3;
+
+/// When the running thread has to give way.
+enum Trigger {
+    /// At one event in so many, to any thread.
+    Chance(u32),
+    /// At these events, latest first.
+    Points(Vec<u64>),
+    /// At one site in so many, at one visit in so many.
+    Places {
+        salt: u64,
+        sites: u64,
+        visits: u32,
+    },
+    Events(u64),
+    Writes(u64),
+}
+
+struct Entry {
+    thread: usize,
+    /// Whether it cannot get anywhere until another thread changes something.
+    waiting: bool,
+    /// Whether it has just given way, and so is let through its next event.
+    excused: bool,
+}
+
+pub struct Schedule {
+    rng: SmallRng,
+    trigger: Trigger,
+    queue: Vec<Entry>,
+    /// At most so many threads are in the queue, unless all of them wait. The others are let in as
+    /// room is made, so the cost of a switch does not grow with the number of threads.
+    window: usize,
+    backlog: Vec<usize>,
+    known: usize,
+    /// Whether new threads go to the back, or to any place.
+    polite: bool,
+    /// A thread gives way after so many events in any case, as it may be in an endless loop.
+    patience: u64,
+    /// The running thread's place in the queue.
+    current: usize,
+    /// Events and writes since a thread last gave way.
+    streak: (u64, u64),
+    /// Whether a thread before the running one may have become able to run.
+    reconsider: bool,
+    released: bool,
+    idle_rounds: u32,
+    /// How many events there have been while there was a choice of threads.
+    pub events: u64,
+}
+
+impl Schedule {
+    /// `expected` is about how many events the run will have.
+    pub fn new(seed: u64, expected: u64) -> Schedule {
+        let mut rng = SmallRng::seed_from_u64(seed);
+        let trigger = match rng.random_range(0..16) {
+            0..4 => Trigger::Chance([1, 2, 3, 6, 16, 64][rng.random_range(0..6)]),
+            4..9 => {
+                let depth = [0, 1, 1, 2, 2, 3, 4, 6][rng.random_range(0..8)];
+                let mut points: Vec<_> =
+                    (0..depth).map(|_| rng.random_range(0..=expected)).collect();
+                points.sort_unstable_by(|a, b| b.cmp(a));
+                Trigger::Points(points)
+            }
+            9..14 => Trigger::Places {
+                salt: rng.random(),
+                sites: 2 << rng.random_range(0..5),
+                visits: [1, 1, 2, 8][rng.random_range(0..4)],
+            },
+            14 => Trigger::Events(rng.random_range(1..=6)),
+            _ => Trigger::Writes([1, 1, 2, 3][rng.random_range(0..4)]),
+        };
+        Schedule {
+            trigger,
+            queue: Vec::new(),
+            window: [4, 8, 16, 16, 48, 48, 128][rng.random_range(0..7)],
+            backlog: Vec::new(),
+            known: 0,
+            polite: rng.random_ratio(1, 3),
+            patience: 16 << (2 * rng.random_range(0..8)),
+            current: 0,
+            streak: (0, 0),
+            reconsider: false,
+            released: false,
+            idle_rounds: 0,
+            events: 0,
+            rng,
+        }
+    }
+
+    /// The thread to run next, out of so many that have been created. `None` ends the run.
+    pub fn next(&mut self, threads: usize) -> Option<usize> {
+        self.backlog.extend(std::mem::replace(&mut self.known, threads)..threads);
+        while self.queue.len() < self.window && self.admit() {}
+        if self.queue.iter().all(|entry| entry.waiting) && !self.admit() {
+            self.idle_rounds += 1;
+            self.queue.iter_mut().for_each(|entry| entry.waiting = false);
+        }
+        if self.queue.is_empty() || self.idle_rounds > IDLE_ROUNDS {
+            return None;
+        }
+        let len = self.queue.len();
+        let first =
+            if let Trigger::Chance(_) = self.trigger { self.rng.random_range(0..len) } else { 0 };
+        self.current = (first..len).chain(0..first).find(|&place| !self.queue[place].waiting)?;
+        self.reconsider = false;
+        Some(self.queue[self.current].thread)
+    }
+
+    fn admit(&mut self) -> bool {
+        if self.backlog.is_empty() {
+            return false;
+        }
+        let thread = self.backlog.swap_remove(self.rng.random_range(0..self.backlog.len()));
+        let last = self.queue.len();
+        let place = if self.polite { last } else { self.rng.random_range(0..=last) };
+        self.queue.insert(place, Entry { thread, waiting: false, excused: false });
+        true
+    }
+
+    /// Whether the running thread goes on with an event. If not, [`Schedule::next`] comes next.
+    pub fn permits(&mut self, event: &Event) -> bool {
+        if event.in_section {
+            return true;
+        }
+        let excused = std::mem::take(&mut self.queue[self.current].excused);
+        if self.queue.len() > 1 && !excused && self.triggers(event) {
+            self.give_way();
+            return false;
+        }
+        !self.reconsider
+    }
+
+    fn triggers(&mut self, event: &Event) -> bool {
+        self.streak.0 >= self.patience
+            || match &mut self.trigger {
+                Trigger::Chance(events) => self.rng.random_ratio(1, *events),
+                Trigger::Points(points) => points.pop_if(|point| *point <= self.events).is_some(),
+                Trigger::Places { salt, sites, visits } => {
+                    scatter(event.site, *salt).is_multiple_of(*sites)
+                        && self.rng.random_ratio(1, *visits)
+                }
+                Trigger::Events(count) => self.streak.0 >= *count,
+                Trigger::Writes(count) => self.streak.1 >= *count,
+            }
+    }
+
+    /// Notes an event that happens.
+    pub fn note(&mut self, event: &Event) {
+        let writes = event.accesses.iter().any(|access| access.writes());
+        let releases = matches!(event.order, Order::Release(_));
+        self.events += u64::from(self.queue.len() > 1);
+        self.streak = (self.streak.0 + 1, self.streak.1 + u64::from(writes));
+        self.released |= releases;
+        let ordered = !matches!(self.trigger, Trigger::Chance(_));
+        self.reconsider |= (matches!(event.order, Order::Spawn(_))
+            && self.queue.len() < self.window)
+            || ((writes || releases) && ordered && self.current > 0);
+    }
+
+    /// Sends the running thread to the back.
+    pub fn give_way(&mut self) {
+        self.queue[self.current..].rotate_left(1);
+        self.current = self.queue.len() - 1;
+        self.queue[self.current].excused = true;
+        self.streak = (0, 0);
+    }
+
+    /// Ends a turn in which memory has `changed` or not.
+    pub fn end_turn(&mut self, changed: bool, waits: bool, finished: bool) {
+        if changed {
+            self.idle_rounds = 0;
+        }
+        if changed | (std::mem::take(&mut self.released) && !waits) {
+            self.queue.iter_mut().for_each(|entry| entry.waiting = false);
+        }
+        self.queue[self.current].waiting = waits;
+        if finished {
+            self.queue.remove(self.current);
+        }
+    }
+}

@@ -1,0 +1,80 @@
+//! What follows from a search that has visited every state.
+
+use super::goals::Goals;
+use crate::concrete::{Machine, Progress, describe_place};
+use crate::engines::{Engine, Goal, Task};
+use crate::ir::{Block, Check, Property, Site};
+use std::collections::BTreeMap;
+
+/// The goals that some state violates, each with where a value that is not exact arose, if every
+/// such state rests on one.
+#[derive(Default)]
+pub struct Evidence(BTreeMap<Goal, Option<Site>>);
+
+impl Evidence {
+    pub fn note(&mut self, goal: Goal, doubt: Option<Site>) {
+        let known = self.0.entry(goal).or_insert(doubt);
+        *known = known.and(doubt);
+    }
+
+    /// Proves all other goals. `machine` has run every transition, and `exact` says whether it
+    /// computed all that it could.
+    pub fn conclude(&self, task: Task, goals: &mut Goals, machine: &Machine, exact: bool) {
+        self.warn(task, machine);
+        for goal in task.board.open() {
+            match (goal, self.0.get(&goal)) {
+                (Goal::Check(check), None) => {
+                    task.board.prove(goal, Engine::Explore, !was_evaluated(machine, check))
+                }
+                (_, Some(&doubt)) if exact => {
+                    let place =
+                        doubt.map_or(String::new(), |site| describe_place(task.program, site));
+                    let reason = "it fails only if a value that is not followed exactly may be any";
+                    goals.doubt(
+                        goal,
+                        format!("{reason}{}{place}", if place.is_empty() { "" } else { ", as" }),
+                    );
+                }
+                _ => {}
+            }
+        }
+        if task.settings.wants(Property::Race) {
+            goals.refresh();
+            let mut races = self.0.keys().filter(|goal| matches!(goal, Goal::Race(..)));
+            let complete = races.all(|&goal| goals.is_listed(goal));
+            task.board.prove_races(Engine::Explore, complete, |goal| self.0.contains_key(&goal));
+        }
+    }
+
+    /// Warns of each instruction that is reached and never gets to its end.
+    fn warn(&self, task: Task, machine: &Machine) {
+        for (&goal, doubt) in &self.0 {
+            let Goal::Check(Check { site, property }) = goal else { continue };
+            let what = match property {
+                Property::Overflow => "this operation overflows",
+                Property::Division => "this divides by zero",
+                Property::Null | Property::Bounds => "this access is invalid",
+                _ => continue,
+            };
+            if doubt.is_none()
+                && machine.progress[site] != Progress::Completed
+                && !task.settings.wants(property)
+            {
+                let text = format!("{what} whenever it is reached, so what follows is not checked");
+                task.board.warn(Some(site), text);
+            }
+        }
+    }
+}
+
+/// Whether a check was evaluated. An assertion is, by any branch that has it as a target.
+fn was_evaluated(machine: &Machine, check: Check) -> bool {
+    let program = machine.code.program;
+    let info = &program.sites[check.site];
+    let reached = |site| machine.progress[site] != Progress::Unreached;
+    let leads_here = |block: &Block| {
+        reached(block.exit_site) && block.exit.edges().iter().any(|edge| edge.target == info.block)
+    };
+    let blocks = &program.functions[info.function].blocks;
+    reached(check.site) || (check.property == Property::Assert && blocks.iter().any(leads_here))
+}
