@@ -127,7 +127,7 @@ fn insert_upper(system: &mut System, a: Literal, b: Literal, bound: &Int) {
     if system.infeasible {
         return;
     }
-    // The rows were closed, so a path that gains nothing in its first two steps gains nothing later.
+    // The rows were closed, so a path that gains nothing in two steps gains nothing in three.
     let gaining = |near: Literal, far: Literal| {
         let mut found = neighbours(system, near);
         found.retain(|(u, c)| u.0 == far.0 || bound + c < range(system, &pair(*u, far)).hi);

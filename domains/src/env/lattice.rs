@@ -3,9 +3,9 @@
 //! A join first finds the classes that both sides agree on. It then gathers the roots of those
 //! classes into clusters of at most a block's size, and lets the domain join each cluster.
 //!
-//! Widening is a join in which the values are widened. A cluster takes new rows from the join only in a
-//! step that makes progress of a kind that cannot go on for ever: values grow, a class splits, or
-//! equalities become fewer. Otherwise it keeps its old rows, with their ranges widened.
+//! Widening is a join in which the values are widened. A cluster takes new rows from the join only
+//! in a step that makes progress of a kind that cannot go on for ever: values grow, a class splits,
+//! or equalities become fewer. Otherwise it keeps its old rows, with their ranges widened.
 
 use rustc_hash::{FxHashMap, FxHashSet};
 

@@ -234,7 +234,11 @@ proptest! {
     #![proptest_config(crate::config())]
 
     #[test]
-    fn every_operation_is_sound((mut env, mut points) in start(), program in program(), probes in vec(expr(), 4)) {
+    fn every_operation_is_sound(
+        (mut env, mut points) in start(),
+        program in program(),
+        probes in vec(expr(), 4),
+    ) {
         run(&program, &mut env, &mut points);
         for probe in probes {
             let values = env.eval(&probe.linear());
@@ -316,7 +320,10 @@ proptest! {
     }
 
     #[test]
-    fn polyhedra_join_to_the_convex_hull(corners in vec([-3..4i128, -3..4i128, -3..4i128], 1..6), probe in expr()) {
+    fn polyhedra_join_to_the_convex_hull(
+        corners in vec([-3..4i128, -3..4i128, -3..4i128], 1..6),
+        probe in expr(),
+    ) {
         let corners = Vec::from_iter(corners.into_iter().map(|[x, y, z]| [x, y, z, 0, 0]));
         let hull = corners.iter().map(|corner| {
             let mut env = Env::top(Kind::Polyhedra);

@@ -59,7 +59,8 @@ proptest! {
 
     #[test]
     fn operations_are_sound_and_exact_on_constants(
-        (ty, (a, xs), (b, ys)) in int_type().prop_flat_map(|ty| (Just(ty), operand(ty), operand(ty))),
+        (ty, (a, xs), (b, ys)) in
+            int_type().prop_flat_map(|ty| (Just(ty), operand(ty), operand(ty))),
     ) {
         let count = |y: i128| u32::try_from(y).ok().filter(|&count| count < ty.bits);
         type Op<'a> = &'a dyn Fn(i128, i128) -> Option<i128>;
@@ -83,7 +84,10 @@ proptest! {
     }
 
     #[test]
-    fn bit_operations_have_exact_bounds(x in 0..200i128, y in 0..200i128, m in 0..50i128, n in 0..50i128) {
+    fn bit_operations_have_exact_bounds(
+        (x, y) in (0..200i128, 0..200i128),
+        (m, n) in (0..50i128, 0..50i128),
+    ) {
         let (a, b) = (Values::range(x, x + m), Values::range(y, y + n));
         type Op = fn(i128, i128) -> i128;
         let cases: [(Values, Op); 3] = [

@@ -94,7 +94,7 @@ proptest! {
     }
 
     #[test]
-    fn arithmetic_is_exact_beyond_a_machine_word(a in small(), x in any::<i128>(), y in any::<i128>()) {
+    fn arithmetic_never_overflows(a in small(), x in any::<i128>(), y in any::<i128>()) {
         let product = Values::constant(x).mul(&Values::constant(y));
         prop_assert_eq!(a.add(&product).sub(&product), a);
     }
@@ -113,7 +113,8 @@ proptest! {
     ) {
         let (mut current, thresholds, mut changes) = (start, Thresholds::new(stops), 0);
         for &(step, fill) in steps.iter().cycle().take(200) {
-            let step = if fill { Values::range(step.min(0), step.max(0)) } else { Values::constant(step) };
+            let from = if fill { 0 } else { step };
+            let step = Values::range(step.min(from), step.max(from));
             let widened = current.widen(&current.add(&step), &thresholds);
             changes += usize::from(widened != current);
             current = widened;
