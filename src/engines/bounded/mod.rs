@@ -6,6 +6,7 @@
 //! that is not modelled, the checks are proved. Otherwise the bound grows.
 
 mod compose;
+mod induction;
 mod skeleton;
 mod solver;
 mod term;
@@ -13,12 +14,13 @@ mod unroll;
 
 use super::{Doubt, Effort, Engine, Goal, Task};
 use crate::concrete::{Replayed, replay_script};
-use crate::ir::Property;
+use crate::ir::{Property, Site};
 use compose::{Composition, Search};
 use rustc_hash::{FxHashMap, FxHashSet};
 use skeleton::{Knowledge, Skeleton};
-use solver::{Error, Solver};
+use solver::Error;
 use std::sync::Arc;
+use std::time::Instant;
 use term::Terms;
 use unroll::{Plan, Unrolled};
 
@@ -29,6 +31,8 @@ const MOST_WORK: usize = 3_000_000;
 const MOST_QUICK_WORK: usize = 5_000;
 /// How many models of one goal are replayed in vain at each bound.
 const MOST_REPLAYS: u32 = 3;
+/// An attempt at induction gets this fraction of the remaining time.
+const INDUCTION_SHARE: u32 = 3;
 
 pub fn run(task: Task) {
     std::thread::scope(|scope| {
@@ -51,11 +55,13 @@ struct Run<'a> {
     task: Task<'a>,
     /// The goals with a model at the current bound that the interpreter did not confirm.
     unconfirmed: FxHashMap<Goal, u32>,
+    /// The loops that were cut in the last attempt at induction.
+    last_cut: Option<FxHashSet<Site>>,
 }
 
 impl<'a> Run<'a> {
     fn new(task: Task<'a>) -> Self {
-        Run { task, unconfirmed: FxHashMap::default() }
+        Run { task, unconfirmed: FxHashMap::default(), last_cut: None }
     }
 
     fn deepen(&mut self) -> Result<(), Error> {
@@ -76,12 +82,10 @@ impl<'a> Run<'a> {
                 skeleton.writes.values().map(Vec::len).sum::<usize>() as u64,
             );
             self.refute(&mut skeleton)?;
-            let clean = match settings.context_bound {
-                Some(most) => {
-                    format!("no failure up to bound {bound} with {most} context switches")
-                }
-                None => format!("no failure up to bound {bound}"),
-            };
+            let failure = if self.unconfirmed.is_empty() { "failure" } else { "confirmed failure" };
+            let switches =
+                settings.context_bound.map(|most| format!(" with {most} context switches"));
+            let clean = format!("no {failure} up to bound {bound}{}", switches.unwrap_or_default());
             if !full {
                 self.say(format!("{clean}; raise --timeout to go further"));
             }
@@ -93,7 +97,11 @@ impl<'a> Run<'a> {
             } else if full && (bound == 1 || settings.unwind.is_some()) {
                 self.say(format!("the program is too large to unroll to bound {bound}"));
             }
-            if full || settings.unwind.is_some() || effort == Effort::Quick {
+            let grows = settings.unwind.is_none() && effort == Effort::Full;
+            if grows && settings.context_bound.is_none() && (bound > 1 || full) {
+                self.induct(bound)?;
+            }
+            if full || !grows {
                 return Ok(());
             }
             (knowledge, bound) = (skeleton.knowledge, bound.saturating_add(bound.div_ceil(2)));
@@ -118,15 +126,48 @@ impl<'a> Run<'a> {
             watched: (!everything && !regions).then_some(sites),
             bound,
             strict: settings.unwind.is_some(),
+            cuts: false,
             most_work: if effort == Effort::Quick { MOST_QUICK_WORK } else { MOST_WORK },
         }
     }
 
-    fn solver(task: Task) -> Result<Solver, Error> {
-        match task.effort {
-            Effort::Quick => Err(Error::Stopped),
-            Effort::Full => Solver::find(task.settings.solver.as_deref()),
+    /// Tries for a share of the time to prove the open goals with the loops cut that pass a bound.
+    fn induct(&mut self, bound: u32) -> Result<(), Error> {
+        let task = self.task;
+        let deadline = Instant::now() + task.budget.remaining() / INDUCTION_SHARE;
+        let stop = || task.over() || Instant::now() >= deadline;
+        let (terms, mut plan) = (Terms::new(), Plan { cuts: true, ..self.plan(bound) });
+        // The two accesses of a region may lie in different rounds.
+        plan.checks.retain(|check| check.property != Property::Atomicity);
+        let Some(Unrolled { mut skeleton, .. }) =
+            unroll::unroll(&plan, &terms, Knowledge::default(), &stop)
+        else {
+            return Ok(());
+        };
+        tracing::debug!(bound, loops = skeleton.cuts.len(), terms = terms.count(), "cut");
+        let loops = std::mem::take(&mut skeleton.knowledge.cut_loops);
+        if self.last_cut.replace(loops.clone()) == Some(loops) {
+            return Ok(());
         }
+        match induction::doubtful(task, &mut skeleton, &stop) {
+            Ok(Some(doubtful)) => self.prove(&plan, &doubtful),
+            Ok(None) | Err(Error::Stopped) => {}
+            Err(error) => return Err(error),
+        }
+        Ok(())
+    }
+
+    /// Proves what a plan covers, but for the doubtful goals.
+    fn prove(&self, plan: &Plan, doubtful: &FxHashSet<Goal>) {
+        let board = self.task.board;
+        let goals = plan.checks.iter().map(|&check| Goal::Check(check));
+        for goal in goals.filter(|goal| !doubtful.contains(goal)) {
+            board.prove(goal, Engine::Bounded, false);
+        }
+        let open_race = |goal: &Goal| goal.property() == Property::Race && board.is_open(*goal);
+        board.prove_races(Engine::Bounded, !doubtful.iter().any(open_race), |goal| {
+            doubtful.contains(&goal)
+        });
     }
 
     fn say(&self, reason: String) {
@@ -138,10 +179,10 @@ impl<'a> Run<'a> {
     /// Finds and replays every open goal's failures within the skeleton.
     fn refute(&mut self, skeleton: &mut Skeleton) -> Result<(), Error> {
         let task @ Task { program, settings, board, budget, .. } = self.task;
-        let (stop, solver) = (|| task.over(), || Self::solver(task));
+        let stop = || task.over();
         let mut composition = Composition::new(skeleton, settings);
         let targets = composition.violations(&|goal| board.is_open(goal), &stop);
-        let mut search = Search::new(composition, targets, &solver, board);
+        let mut search = Search::new(composition, targets, task);
         self.unconfirmed.clear();
         while let Some(mut found) = search.find(&stop)? {
             let goal = found.target.about;
@@ -171,10 +212,10 @@ impl<'a> Run<'a> {
     /// The unwinding assertions, or else the same question for what is not modelled.
     fn reachable_gap(&self, skeleton: &mut Skeleton, bounds: bool) -> Result<Option<usize>, Error> {
         let task = self.task;
-        let solver = || Self::solver(task);
+
         let mut composition = Composition::new(skeleton, task.settings);
         let targets = composition.gaps(bounds);
-        let found = Search::new(composition, targets, &solver, task.board).find(&|| task.over())?;
+        let found = Search::new(composition, targets, task).find(&|| task.over())?;
         Ok(found.map(|found| found.target.about))
     }
 
@@ -191,15 +232,8 @@ impl<'a> Run<'a> {
             doubt.notes.push((gap.point.site, what.to_owned()));
             board.doubt_all(doubt);
         } else {
-            let goals = plan.checks.iter().map(|&check| Goal::Check(check));
-            for goal in goals.filter(|goal| !self.unconfirmed.contains_key(goal)) {
-                board.prove(goal, Engine::Bounded, false);
-            }
-            let doubtful = |goal: &Goal| goal.property() == Property::Race && board.is_open(*goal);
-            let complete = !self.unconfirmed.keys().any(doubtful);
-            board.prove_races(Engine::Bounded, complete, |goal| {
-                self.unconfirmed.contains_key(&goal)
-            });
+            self.say(format!("{clean}, which covers all executions"));
+            self.prove(plan, &self.unconfirmed.keys().copied().collect());
         }
         Ok(())
     }

@@ -51,7 +51,7 @@ impl Composition<'_, '_> {
         self.clock(step);
         let pieces = self.skeleton.pieces(index, self.settings.prune);
         let whole = pieces.len() == 1;
-        for piece in pieces {
+        for piece in pieces.into_iter().filter(|piece| !piece.free) {
             let value = self.skeleton.slice(read_value, 8 * piece.start, 8 * piece.size);
             let values = piece.sources.iter().map(|source| source.value).chain(piece.initial);
             self.unseen.extend(values.chain([value]).flat_map(|value| [value.tag, value.bits]));

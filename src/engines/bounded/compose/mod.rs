@@ -3,6 +3,7 @@
 //! Only what the targets depend on is encoded. Each step that matters gets a clock, and steps with
 //! equal clocks run in the order of their numbers, so the clocks always give a total order.
 
+mod invariants;
 mod links;
 mod search;
 mod targets;
@@ -12,7 +13,7 @@ pub use search::Search;
 pub use targets::{Ending, Target};
 
 use super::skeleton::{Hold, Meaning, ObjectId, Skeleton, StepId, ThreadId, Value};
-use super::solver::Stop;
+use super::solver::{Profile, Stop, is_linear};
 use super::term::{CLOCK, Node, Term, Terms};
 use crate::engines::Settings;
 use fixedbitset::FixedBitSet;
@@ -36,11 +37,12 @@ pub struct Composition<'s, 'a> {
     reads: FixedBitSet,
     holds: Vec<usize>,
     /// The constant and the other offsets at which each unknown memory is read.
-words: FxHashMap<u32, [Vec<Term>; 2]>,
-unseen: Vec<Term>,
+    words: FxHashMap<u32, [Vec<Term>; 2]>,
+    unseen: Vec<Term>,
     /// What the solver has not been told yet.
     axioms: Vec<Term>,
     new_links: u64,
+    profile: Profile,
 }
 
 impl<'s, 'a> Composition<'s, 'a> {
@@ -59,9 +61,10 @@ impl<'s, 'a> Composition<'s, 'a> {
             linked: Vec::new(),
             seen: FixedBitSet::new(),
             words: FxHashMap::default(),
-unseen: Vec::new(),
+            unseen: Vec::new(),
             axioms: Vec::new(),
             new_links: 0,
+            profile: Profile { clocks: 0, linear: true, wide_inputs: false },
         }
     }
 
@@ -73,14 +76,19 @@ unseen: Vec::new(),
             if self.seen.put(term.index()) {
                 continue;
             }
+            let leaf = matches!(self.t.node(term), Node::Var(_) | Node::Word(..));
+            self.profile.linear &= is_linear(self.t, term);
+            self.profile.wide_inputs |=
+                leaf && self.t.width(term) > 1 && !self.skeleton.meanings.contains_key(&term);
             match self.t.node(term) {
-                Node::Var(_) | Node::Word(..) if stop() => return false,
-Node::Word(memory, offset) => self.add_word(memory, offset),
+                _ if leaf && stop() => return false,
+                Node::Word(memory, offset) => self.add_word(memory, offset),
                 Node::Var(_) => self.define(term),
                 node => self.unseen.extend(node.operands()),
             }
         }
         self.order_threads();
+        self.profile.clocks = self.clocks.len() + self.skeleton.cuts.len();
         true
     }
 
@@ -95,6 +103,8 @@ Node::Word(memory, offset) => self.add_word(memory, offset),
             Meaning::Read(read) => return self.add_read(read),
             Meaning::Takes(hold) => return self.add_hold(hold),
             Meaning::Satisfies(fact) => return self.require(fact),
+            // The holds of a cut loop's earlier rounds are not there to be seen.
+            Meaning::Busy { .. } if !self.skeleton.cuts.is_empty() => return,
             Meaning::Busy { step, mutex, exclusive } => self.busy(step, mutex, exclusive),
             Meaning::Joins { step, handle } => self.has_ended(handle, step),
             Meaning::Finishes(step) => self.skeleton.steps[step].finished,
@@ -103,18 +113,18 @@ Node::Word(memory, offset) => self.add_word(memory, offset),
     }
 
     /// Unknown memory gives the same word at the same offset.
-fn add_word(&mut self, memory: u32, offset: Term) {
-let (t, varies) = (self.t, self.t.value(offset).is_none());
-let offsets = self.words.entry(memory).or_default();
-for &other in offsets[usize::from(!varies)..].iter().flatten() {
-let same = t.eq(t.word(memory, offset), t.word(memory, other));
-self.axioms.push(t.implies(t.eq(offset, other), same));
-}
-offsets[usize::from(varies)].push(offset);
-self.unseen.push(offset);
-}
+    fn add_word(&mut self, memory: u32, offset: Term) {
+        let (t, varies) = (self.t, self.t.value(offset).is_none());
+        let offsets = self.words.entry(memory).or_default();
+        for &other in offsets[usize::from(!varies)..].iter().flatten() {
+            let same = t.eq(t.word(memory, offset), t.word(memory, other));
+            self.axioms.push(t.implies(t.eq(offset, other), same));
+        }
+        offsets[usize::from(varies)].push(offset);
+        self.unseen.push(offset);
+    }
 
-fn spawn_of(&self, thread: ThreadId) -> Option<StepId> {
+    fn spawn_of(&self, thread: ThreadId) -> Option<StepId> {
         self.skeleton.threads[thread].spawn.map(|visit| self.skeleton.visits[visit].step)
     }
 

@@ -3,9 +3,9 @@
 
 use super::{Composition, Target};
 use crate::concrete::Script;
-use crate::engines::Board;
 use crate::engines::bounded::solver::{Error, Session, Solver, Stop};
 use crate::engines::bounded::term::{Model, Term};
+use crate::engines::{Effort, Task};
 
 /// After so many cores, all reads are widened at once.
 const MOST_CORES: u32 = 4;
@@ -13,27 +13,23 @@ const MOST_CORES: u32 = 4;
 /// Looks for executions that reach any of some targets.
 pub struct Search<'s, 'a, T> {
     composition: Composition<'s, 'a>,
-    solver: &'s dyn Fn() -> Result<Solver, Error>,
-    board: &'s Board,
+    task: Task<'s>,
     /// Targets may be removed between calls of `find`, but not added.
     pub targets: Vec<Target<T>>,
+    /// Variables that are taken to be true.
+    pub assumed: Vec<Term>,
     session: Option<Session<'a>>,
     cores: u32,
 }
 
 pub struct Found<'a, T> {
     pub target: Target<T>,
-    model: Model<'a>,
+    pub model: Model<'a>,
 }
 
 impl<'s, 'a, T: Copy> Search<'s, 'a, T> {
-    pub fn new(
-        composition: Composition<'s, 'a>,
-        targets: Vec<Target<T>>,
-        solver: &'s dyn Fn() -> Result<Solver, Error>,
-        board: &'s Board,
-    ) -> Self {
-        Search { composition, solver, board, targets, session: None, cores: 0 }
+    pub fn new(composition: Composition<'s, 'a>, targets: Vec<Target<T>>, task: Task<'s>) -> Self {
+        Search { composition, task, targets, assumed: Vec::new(), session: None, cores: 0 }
     }
 
     /// Removes a target that can be reached, and gives it with a model.
@@ -61,7 +57,11 @@ impl<'s, 'a, T: Copy> Search<'s, 'a, T> {
     }
 
     fn start(&mut self, stop: Stop) -> Result<Session<'a>, Error> {
-        let (solver, composition) = ((self.solver)()?, &mut self.composition);
+        if self.task.effort == Effort::Quick {
+            return Err(Error::Stopped);
+        }
+        let solver = Solver::find(self.task.settings.solver.as_deref())?;
+        let composition = &mut self.composition;
         if !composition.cover(self.targets.iter().map(|target| target.when), stop) {
             return Err(Error::Stopped);
         }
@@ -71,9 +71,9 @@ impl<'s, 'a, T: Copy> Search<'s, 'a, T> {
             }
             composition.instantiate(read);
         }
-        self.board.count("bounded.reads encoded", composition.linked.len() as u64);
-        self.board.count("bounded.clocks", composition.clocks.len() as u64);
-        solver.start(composition.t, composition.clocks.len())
+        self.task.board.count("bounded.reads encoded", composition.linked.len() as u64);
+        self.task.board.count("bounded.clocks", composition.clocks.len() as u64);
+        solver.start(composition.t, composition.profile)
     }
 
     fn refine(
@@ -83,27 +83,27 @@ impl<'s, 'a, T: Copy> Search<'s, 'a, T> {
     ) -> Result<Option<Found<'a, T>>, Error> {
         let (t, composition) = (self.composition.t, &mut self.composition);
         let wanted = t.fresh(1);
-        session.assert(t.implies(wanted, t.any(self.targets.iter().map(|target| target.when))));
+        session.assert([t.implies(wanted, t.any(self.targets.iter().map(|target| target.when)))]);
         loop {
             composition.axioms.retain(|&axiom| axiom != Term::TRUE);
-            self.board.count("bounded.axioms", composition.axioms.len() as u64);
-            self.board.count("bounded.links", std::mem::take(&mut composition.new_links));
-            self.board.count("bounded.solver calls", 1);
-            composition
-                .axioms
-                .drain(..)
-                .take_while(|_| !stop())
-                .for_each(|axiom| session.assert(axiom));
+            self.task.board.count("bounded.axioms", composition.axioms.len() as u64);
+            self.task.board.count("bounded.links", std::mem::take(&mut composition.new_links));
+            self.task.board.count("bounded.solver calls", 1);
+            session.assert(composition.axioms.drain(..));
             let narrowed = composition.narrowed();
-            let assumed: Vec<Term> =
-                narrowed.iter().map(|&(narrow, _)| narrow).chain([wanted]).collect();
+            let assumed: Vec<Term> = narrowed
+                .iter()
+                .map(|&(narrow, _)| narrow)
+                .chain([wanted])
+                .chain(self.assumed.clone())
+                .collect();
             let started = std::time::Instant::now();
             let answer = session.check(&assumed, stop)?;
             tracing::trace!(satisfiable = answer.is_some(), narrow = narrowed.len(), time = ?started.elapsed());
             let Some(mut model) = answer else {
                 let core =
                     if narrowed.is_empty() { Vec::new() } else { session.core(&assumed, stop)? };
-                if core.iter().all(|&assumption| assumption == wanted) {
+                if !narrowed.iter().any(|(narrow, _)| core.contains(narrow)) {
                     return Ok(None);
                 }
                 self.cores += 1;
@@ -114,7 +114,7 @@ impl<'s, 'a, T: Copy> Search<'s, 'a, T> {
                 }
                 continue;
             };
-            let wrong = || session.broken("gave a model that does not satisfy the formula");
+            let wrong = || session.solver.broken("gave a model that does not satisfy the formula");
             let reached = self.targets.iter().position(|target| model.holds(target.when));
             let (index, schedule) = (reached.ok_or_else(wrong)?, composition.schedule(&mut model));
             let end = composition.end(&mut model, &schedule, self.targets[index].ending);

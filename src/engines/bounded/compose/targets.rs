@@ -21,6 +21,14 @@ pub enum Ending {
     At(Point),
     /// Two threads stand at these points. Only the second may be in an atomic section.
     Race(Point, Point),
+    /// It is not replayed, and all threads go as far as the model says.
+    Open,
+}
+
+impl<T: Copy> Target<T> {
+    pub fn map<U>(&self, change: impl FnOnce(T) -> U) -> Target<U> {
+        Target { about: change(self.about), when: self.when, ending: self.ending }
+    }
 }
 
 impl Composition<'_, '_> {

@@ -49,6 +49,7 @@ impl Composition<'_, '_> {
             Ending::Race(_, second) if self.skeleton.steps[second.step].section => {
                 schedule.time(second.step)
             }
+            Ending::Open => (i128::MAX, self.skeleton.steps.last_idx()),
             Ending::Race(..) => (model.value(self.moment) as i128, self.skeleton.steps.last_idx()),
         }
     }
@@ -81,7 +82,7 @@ impl Composition<'_, '_> {
         let end = self.end(model, &schedule, ending);
         self.complete(model, &schedule, end);
         let skeleton = &*self.skeleton;
-        let (Ending::At(last) | Ending::Race(_, last)) = ending;
+        let (Ending::At(last) | Ending::Race(_, last)) = ending else { return Script::default() };
         let mut runs = |&id: &VisitId| {
             let visit = &skeleton.visits[id];
             schedule.time(visit.step) <= end
@@ -115,8 +116,8 @@ impl Composition<'_, '_> {
             Turn { thread, site: point.site }
         };
         match ending {
-            Ending::At(point) => script.turns.push(turn(point)),
-            Ending::Race(first, second) => script.racers = Some([turn(first), turn(second)]),
+            Ending::Race(first, _) => script.racers = Some([turn(first), turn(last)]),
+            _ => script.turns.push(turn(last)),
         }
         self.add_memory(&mut script, model, &occurrences);
         script
@@ -130,6 +131,7 @@ impl Composition<'_, '_> {
     ) {
         let memory = |unknown| match unknown {
             Unknown::Written(visit, arg) => Some(Memory::Written(*occurrences.get(&visit)?, arg)),
+            Unknown::Forgotten(..) => None,
             Unknown::Object(object) => match self.skeleton.kind(object) {
                 Kind::Global(id) => Some(Memory::Global(id)),
                 _ => {
@@ -141,8 +143,8 @@ impl Composition<'_, '_> {
             let Some(memory) = memory(unknown) else { continue };
             let bytes = script.memory.entry(memory).or_default();
             for (&(_, start), &word) in model.words.range((number, 0)..(number + 1, 0)) {
-bytes.extend((start as u64..=u64::MAX).zip((word as u32).to_le_bytes()));
-}
+                bytes.extend((start as u64..=u64::MAX).zip((word as u32).to_le_bytes()));
+            }
         }
     }
 }

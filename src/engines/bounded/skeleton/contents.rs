@@ -20,6 +20,8 @@ pub enum Unknown {
     Object(ObjectId),
     /// What a library call wrote through an argument.
     Written(VisitId, u8),
+    /// What the earlier rounds of a cut loop left in an object.
+    Forgotten(VisitId, ObjectId),
 }
 
 /// A write of `len` bytes.
@@ -70,6 +72,10 @@ impl Contents {
     pub fn new(object: ObjectId, found_by: Option<StepId>) -> Contents {
         let below = found_by.map_or(Below::Initial, Below::Shared);
         Contents { object, cells: BTreeMap::new(), below }
+    }
+
+    pub fn cells(&self) -> impl Iterator<Item = (ObjectId, u64, Value)> {
+        self.cells.iter().map(|(&offset, &value)| (self.object, offset, value))
     }
 
     fn layered(object: ObjectId, change: Change) -> Contents {
@@ -188,6 +194,9 @@ impl Skeleton<'_> {
     /// When a patch holds all the bytes of a read, or `None` if it may hold only some.
     pub fn covers(&self, patch: &Patch, offset: Term, size: u32) -> Option<Term> {
         let t = self.terms;
+        if let Data::Unknown(Unknown::Forgotten(..)) = patch.data {
+            return Some(Term::TRUE);
+        }
         let (read, written) = (t.shape(offset), t.shape(patch.offset));
         let len = t.shape(patch.len);
         if read.hi + u128::from(size) <= written.lo || written.hi + len.hi <= read.lo {
@@ -218,8 +227,12 @@ impl Skeleton<'_> {
         if x.hi + t.shape(a_len).hi <= y.lo || y.hi + t.shape(b_len).hi <= x.lo {
             return Term::FALSE;
         }
-        let zeros = t.shape(t.sub(a, b)).zeros();
-        if t.shape(a_len).hi.max(t.shape(b_len).hi) <= 1 << zeros {
+        let (apart, a_most, b_most) = (t.shape(t.sub(a, b)), t.shape(a_len).hi, t.shape(b_len).hi);
+        let ahead = u128::from(apart.residue);
+        if b_most <= ahead && ahead + a_most <= 1 << apart.fixed {
+            return Term::FALSE;
+        }
+        if a_most.max(b_most) <= 1 << apart.zeros() {
             return t.eq(a, b);
         }
         t.or(t.ult(t.sub(a, b), b_len), t.ult(t.sub(b, a), a_len))
@@ -239,7 +252,11 @@ impl Skeleton<'_> {
                 Value::number(t, (1..size).fold(byte, |rest, _| t.concat(byte, rest)))
             }
             Data::Copy(ref source, from) => self.read(source, t.add(from, distance), size),
-            Data::Unknown(unknown) => self.unknown(unknown, distance, size),
+            Data::Unknown(unknown) => {
+                let value = self.unknown(unknown, distance, size);
+                let lost = matches!(unknown, Unknown::Forgotten(_, object) if self.knowledge.with_pointers.contains(&object));
+                if lost { Value { tag: ObjectId::LOST.tag(t), ..value } } else { value }
+            }
         }
     }
 

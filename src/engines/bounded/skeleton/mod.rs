@@ -10,7 +10,7 @@ mod sources;
 mod value;
 
 pub use contents::{Contents, Data, Patch, Unknown};
-pub use sharing::{Knowledge, Spot};
+pub use sharing::{Changes, Knowledge, Spot};
 pub use sources::{Piece, Source};
 pub use value::{Kind, ObjectId, Value};
 
@@ -93,6 +93,8 @@ pub struct Write {
     pub patch: Patch,
     /// The store, where hints about it apply.
     pub site: Option<Site>,
+    /// Whether it stands for any number of writes by the earlier rounds of a cut loop.
+    pub repeats: bool,
 }
 
 /// An access that may be part of a race or of an atomicity violation.
@@ -150,6 +152,30 @@ pub struct Gap {
     pub reason: Option<String>,
 }
 
+/// A loop that is represented by one round, which may be any.
+#[derive(Clone)]
+pub struct Cut {
+    pub entered: Term,
+    /// A variable in the guard of the round, which says that the invariants are assumed.
+    pub assumed: Term,
+    /// When the round is followed by another.
+    pub repeats: Term,
+    pub variables: Vec<Variable>,
+    /// Whether it also writes at offsets that vary.
+    pub fills: bool,
+    /// How many terms and visits are older than the round.
+    pub first_term: usize,
+    pub first_visit: VisitId,
+}
+
+/// A value before a cut loop, at the start of its round, and at the end.
+#[derive(Clone)]
+pub struct Variable {
+    pub entry: Term,
+    pub now: Term,
+    pub next: Term,
+}
+
 pub struct Skeleton<'a> {
     pub program: &'a Program,
     pub terms: &'a Terms,
@@ -168,6 +194,7 @@ pub struct Skeleton<'a> {
     pub meanings: FxHashMap<Term, Meaning>,
     pub failures: Vec<(Check, Point)>,
     pub gaps: Vec<Gap>,
+    pub cuts: Vec<Cut>,
     /// Where each object was allocated.
     pub origins: FxHashMap<ObjectId, VisitId>,
     /// The number of each run of unknown memory that was read.
@@ -204,6 +231,7 @@ impl<'a> Skeleton<'a> {
             meanings: FxHashMap::default(),
             failures: Vec::new(),
             gaps: Vec::new(),
+            cuts: Vec::new(),
             origins: FxHashMap::default(),
             unknowns: FxHashMap::default(),
             stale: false,

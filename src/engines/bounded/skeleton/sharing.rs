@@ -6,9 +6,10 @@
 //! no widening covers every execution, by induction on the execution's steps.
 
 use super::value::Objects;
-use super::{EpochId, Meaning, ObjectId, Read, Skeleton, StepId, Value};
+use super::{Data, EpochId, Kind, Meaning, ObjectId, Read, Skeleton, StepId, Value};
 use crate::engines::bounded::solver::Stop;
 use crate::engines::bounded::term::{Node, Term, Terms};
+use crate::ir::{GlobalId, Site};
 use rustc_hash::{FxHashMap, FxHashSet};
 use std::collections::{BTreeMap, BTreeSet};
 
@@ -30,6 +31,8 @@ pub struct Spot {
 pub struct Span {
     start: u128,
     end: u128,
+    /// The known low bits of the offset, which tell the fields of an array's elements apart.
+    residue: u64,
 }
 
 impl Span {
@@ -44,6 +47,18 @@ pub struct Knowledge {
     pub(super) objects: Objects,
     exposed: FxHashSet<Spot>,
     possible: FxHashMap<(Spot, u32), Possible>,
+    /// The loops that are cut, by the exit of their header, and what each execution of one changes.
+    pub cut_loops: FxHashSet<Site>,
+    pub changes: FxHashMap<ObjectId, Changes>,
+    /// The objects that a cut loop changes as a whole, and that may hold pointers.
+    pub(super) with_pointers: FxHashSet<ObjectId>,
+}
+
+#[derive(Clone, Default, PartialEq)]
+pub struct Changes {
+    /// Each an object, an offset and a size.
+    pub cells: BTreeSet<(ObjectId, u64, u32)>,
+    pub objects: BTreeSet<ObjectId>,
 }
 
 #[derive(Clone, PartialEq)]
@@ -83,7 +98,11 @@ pub type Footprints = FxHashMap<ObjectId, BTreeMap<EpochId, [BTreeSet<Span>; 2]>
 impl Skeleton<'_> {
     fn span(&self, offset: Term, len: Term) -> Span {
         let offset = self.terms.shape(offset);
-        Span { start: offset.lo, end: offset.hi + self.terms.shape(len).hi }
+        Span {
+            start: offset.lo,
+            end: offset.hi + self.terms.shape(len).hi,
+            residue: offset.residue,
+        }
     }
 
     fn spot(&self, epoch: EpochId, object: ObjectId, span: Span) -> Spot {
@@ -185,6 +204,12 @@ impl Skeleton<'_> {
         for (object, epochs) in std::mem::take(&mut self.footprints) {
             self.expose(object, &epochs, stop);
         }
+        let forgotten = self.knowledge.changes.values().flat_map(|changes| &changes.objects);
+        for object in
+            forgotten.copied().filter(|&object| self.holds_pointers(object)).collect::<Vec<_>>()
+        {
+            self.stale |= self.knowledge.with_pointers.insert(object);
+        }
         let mut found = FxHashMap::default();
         for index in (0..self.reads.len()).take_while(|_| !stop()) {
             let key = (self.reads[index].spot, self.reads[index].size);
@@ -197,7 +222,8 @@ impl Skeleton<'_> {
                 let written = piece.sources.iter().filter(|s| s.copyable).map(|s| s.value);
                 for value in piece.initial.into_iter().chain(written) {
                     let value = match pieces.len() {
-                        1 => value,
+                        1 if !piece.free => value,
+                        1 => Value { bits: self.terms.fresh(8), ..value },
                         _ => Value::derived(self.terms, self.terms.fresh(8), &[value]),
                     };
                     possible.include(self.terms, value);
@@ -213,6 +239,18 @@ impl Skeleton<'_> {
             }
         }
         self.stale |= stop();
+    }
+
+    fn holds_pointers(&self, object: ObjectId) -> bool {
+        let initially = |id: GlobalId| {
+            self.program.globals[id].init.as_ref().is_some_and(|init| !init.pointers.is_empty())
+        };
+        matches!(self.kind(object), Kind::Global(id) if initially(id))
+            || self.writes.get(&object).into_iter().flatten().any(|write| match write.patch.data {
+                Data::Scalar(value) => value.is_number(self.terms) != Term::TRUE,
+                Data::Copy(..) => true,
+                Data::Fill(_) | Data::Unknown(_) => false,
+            })
     }
 
     /// A read is exposed if a write is parallel to it, or if two parallel writes precede it.

@@ -2,7 +2,7 @@
 //! before it (section 6 of the staged analysis paper).
 
 use super::contents::half;
-use super::{Skeleton, StepId, Value};
+use super::{Read, Skeleton, StepId, Value};
 use crate::engines::bounded::term::{Node, Term, Terms};
 use rustc_hash::FxHashSet;
 
@@ -17,6 +17,8 @@ pub struct Piece {
     /// What it gets if none of the sources comes before it, unless one always does.
     pub initial: Option<Value>,
     pub sources: Vec<Source>,
+    /// Whether it may see the earlier rounds of a cut loop, and so get any number.
+    pub free: bool,
 }
 
 /// What one step may write to a piece.
@@ -73,12 +75,12 @@ impl Skeleton<'_> {
 
     fn piece(&mut self, read: usize, start: u32, size: u32, prune: bool) -> Option<Piece> {
         let t = self.terms;
-        let &super::Read { step, spot, offset, site, .. } = &self.reads[read];
+        let &Read { step, spot, offset, site, .. } = &self.reads[read];
         let offset = t.plus(offset, start.into());
         let guard = self.steps[step].guard;
         let known = FxHashSet::from_iter([guard]);
         let mut facts = Facts { terms: t, known, unvisited: vec![guard] };
-        let (mut killers, mut reaching) = (Vec::new(), Vec::new());
+        let (mut killers, mut reaching, mut free) = (Vec::new(), Vec::new(), false);
         for write in self.writes.get(&spot.object).into_iter().flatten().rev() {
             let kills =
                 |&killer: &StepId| killer == write.step || self.precedes(write.step, killer);
@@ -92,7 +94,7 @@ impl Skeleton<'_> {
                 continue;
             }
             let mut when = t.and(self.effective(write.step, write.guard), covers);
-            if prune && self.precedes(write.step, step) {
+            if prune && !write.repeats && self.precedes(write.step, step) {
                 if facts.imply(when, IMPLICATION_DEPTH) {
                     killers.push(write.step);
                     when = Term::TRUE;
@@ -100,6 +102,7 @@ impl Skeleton<'_> {
                     continue;
                 }
             }
+            free |= write.repeats;
             let hinted = |pair| self.hints.is_some_and(|hints| hints.never_reads.contains(&pair));
             let copyable = !(prune && site.zip(write.site).is_some_and(hinted));
             reaching.push((write.step, when, write.patch.clone(), copyable));
@@ -118,9 +121,9 @@ impl Skeleton<'_> {
             }
         }
         let initial = killers.is_empty().then(|| self.initial(spot.object, offset, size));
-        let mut piece = Piece { start, size, initial, sources };
-        if prune {
-            self.settle(&mut piece, step);
+        let mut piece = Piece { start, size, initial, sources, free };
+        if prune && !free {
+self.settle(&mut piece, step);
         }
         Some(piece)
     }

@@ -1,14 +1,26 @@
 //! An SMT solver in a child process.
+//!
+//! A linear formula can be given as bit-vectors or as integers, and either may be far quicker. So
+//! when a check is slow, a second process tries the other way. They take turns on one core, and
+//! the one that answers is kept.
 
+mod integers;
 mod process;
 mod smtlib;
+mod worker;
+
+pub use integers::is_linear;
 
 use super::term::{Model, Term, Terms};
-use process::Process;
-use smtlib::Printer;
-use std::fmt::Write;
+use smtlib::Encoding;
 use std::os::unix::fs::PermissionsExt;
 use std::path::{Path, PathBuf};
+use std::time::{Duration, Instant};
+use worker::Worker;
+
+/// How long a process has a check to itself, and how long each turn lasts after that.
+const HEAD_START: Duration = Duration::from_millis(600);
+const TURN: Duration = Duration::from_millis(300);
 
 /// A solver that Heddle knows how to start.
 struct Dialect {
@@ -16,15 +28,37 @@ struct Dialect {
     name: &'static str,
     program: &'static str,
     args: &'static [&'static str],
+    /// How to set it up for integers alone, and for integer clocks beside bit-vectors.
+    with_integers: Option<[&'static str; 2]>,
 }
 
-/// The fastest first.
-const DIALECTS: [Dialect; 4] = [
-    Dialect { name: "yices", program: "yices-smt2", args: &["--incremental"] },
-    Dialect { name: "bitwuzla", program: "bitwuzla", args: &[] },
-    Dialect { name: "z3", program: "z3", args: &["-in", "-smt2"] },
-    Dialect { name: "cvc5", program: "cvc5", args: &["--lang=smt2", "--incremental"] },
+const STANDARD_LOGICS: [&str; 2] = ["(set-logic QF_LIA)\n", "(set-logic ALL)\n"];
+/// The simplex and the difference-logic solver, without the relevancy filter.
+const Z3_OPTIONS: [&str; 2] = [
+    "(set-option :smt.auto_config false)(set-option :smt.relevancy 0)\
+     (set-option :smt.arith.solver 2)\n",
+    "(set-option :smt.auto_config false)(set-option :smt.relevancy 0)\
+     (set-option :smt.arith.solver 1)\n",
 ];
+
+/// The fastest first.
+static DIALECTS: [Dialect; 4] = [
+    Dialect {
+        name: "yices",
+        program: "yices-smt2",
+        args: &["--incremental"],
+        with_integers: Some(STANDARD_LOGICS),
+    },
+    Dialect { name: "z3", program: "z3", args: &["-in", "-smt2"], with_integers: Some(Z3_OPTIONS) },
+    Dialect { name: "bitwuzla", program: "bitwuzla", args: &[], with_integers: None },
+    Dialect {
+        name: "cvc5",
+        program: "cvc5",
+        args: &["--lang=smt2", "--incremental"],
+        with_integers: Some(["(set-logic ALL)\n"; 2]),
+    },
+];
+static PLAIN: Dialect = Dialect { name: "", program: "", args: &[], with_integers: None };
 
 /// Why a question got no answer.
 #[derive(Debug)]
@@ -35,10 +69,22 @@ pub enum Error {
     Broken(String),
 }
 
+/// Tells when to stop waiting.
+pub type Stop<'a> = &'a dyn Fn() -> bool;
+
+/// What decides how a formula is best encoded.
+#[derive(Clone, Copy, Debug)]
+pub struct Profile {
+    pub clocks: usize,
+    pub linear: bool,
+    /// Whether it has inputs other than truth values.
+    pub wide_inputs: bool,
+}
+
 /// A solver's program.
 pub struct Solver {
     path: PathBuf,
-    args: &'static [&'static str],
+    dialect: &'static Dialect,
 }
 
 impl Solver {
@@ -60,21 +106,32 @@ impl Solver {
         let path = path.map_err(Error::Broken)?;
         let file = path.file_name().unwrap_or_default().to_string_lossy();
         let dialect = DIALECTS.iter().find(|dialect| file.starts_with(dialect.name));
-        Ok(Solver { args: dialect.map_or(&[], |dialect| dialect.args), path })
+        Ok(Solver { dialect: dialect.unwrap_or(&PLAIN), path })
     }
 
-    /// Starts a session whose formulas have at most so many clocks.
-    pub fn start<'a>(&self, terms: &'a Terms, clocks: usize) -> Result<Session<'a>, Error> {
-        let name = self.path.display().to_string();
-        let process = Process::start(&self.path, self.args).map_err(|error| {
-            Error::Broken(format!("the solver `{name}` could not be started: {error}"))
-        })?;
-        let ints = std::env::var("HB_INT").is_ok();
-        let mut printer = Printer::new(terms, (!ints).then_some((clocks + 2).ilog2() + 1));
-        printer.text += "(set-option :print-success false)\n(set-option :produce-models true)\n";
-        printer.text += "(set-option :produce-unsat-assumptions true)\n";
-        printer.text += if ints { "(set-logic ALL)\n" } else { "(set-logic QF_BV)\n" };
-        Ok(Session { name, terms, process, printer, unread: Vec::new() })
+    pub fn start(self, terms: &Terms, profile: Profile) -> Result<Session<'_>, Error> {
+        let integers = self.dialect.with_integers.is_some();
+        let vectors = match integers && profile.clocks > 0 {
+            true => Encoding::IntegerClocks,
+            false => Encoding::Vectors { clock_bits: (profile.clocks + 2).ilog2() + 1 },
+        };
+        let (first, other) = match (integers && profile.linear, profile.wide_inputs) {
+            (true, true) => (Encoding::Integers, Some(vectors)),
+            (true, false) => (vectors, Some(Encoding::Integers)),
+            (false, _) => (vectors, None),
+        };
+        let worker = Worker::start(&self, terms, first)?;
+        Ok(Session { solver: self, terms, asserted: Vec::new(), worker, other })
+    }
+
+    pub fn broken(&self, what: &str) -> Error {
+        let path = self.path.display();
+        Error::Broken(format!("the solver `{path}` {what}; try another with --solver"))
+    }
+
+    fn nonsense(&self, reply: &str) -> Error {
+        let start: String = reply.chars().take(80).collect();
+        self.broken(&format!("gave the unexpected reply {start:?}"))
     }
 }
 
@@ -87,98 +144,82 @@ fn on_path(program: &str) -> Option<PathBuf> {
     folders.map(|folder| folder.join(program)).find(|path| runnable(path))
 }
 
-/// One running solver. Dropping it ends the process.
+/// A growing formula and its solver. Dropping it ends the process.
 pub struct Session<'a> {
-    name: String,
+    pub solver: Solver,
     terms: &'a Terms,
-    process: Process,
-    printer: Printer<'a>,
-    unread: Vec<u8>,
+    asserted: Vec<Term>,
+    worker: Worker<'a>,
+    /// The encoding to try when the worker is slow or fails.
+    other: Option<Encoding>,
 }
 
-/// Tells when to stop waiting.
-pub type Stop<'a> = &'a dyn Fn() -> bool;
-
 impl<'a> Session<'a> {
-    pub fn assert(&mut self, term: Term) {
-        if term != Term::TRUE {
-            let name = self.printer.name(term);
-            writeln!(self.printer.text, "(assert {name})").ok();
-        }
+    pub fn assert(&mut self, terms: impl IntoIterator<Item = Term>) {
+        self.asserted.extend(terms);
     }
 
     /// A model in which the variables `assumed` are true, if there is one.
     pub fn check(&mut self, assumed: &[Term], stop: Stop) -> Result<Option<Model<'a>>, Error> {
-        let names = self.names(assumed);
-        match self.ask(&format!("(check-sat-assuming ({names}))"), stop)?.as_str() {
-            "sat" => self.model(stop).map(Some),
-            "unsat" => Ok(None),
-            "unknown" => Err(self.broken("gave up")),
-            other => Err(self.nonsense(other)),
+        if !self.decide(assumed, stop)? {
+            return Ok(None);
         }
+        let variables = self.worker.printer.variables.clone();
+        self.worker.send("get-value", Some(&variables));
+        let reply = self.worker.reply(&self.solver, stop)?;
+        let values =
+            smtlib::values(&reply, &variables).ok_or_else(|| self.solver.nonsense(&reply))?;
+        Ok(Some(Model::with(self.terms, &variables.into_iter().zip(values).collect::<Vec<_>>())))
+    }
+
+    /// Leaves the process that answered in `worker`.
+    fn decide(&mut self, assumed: &[Term], stop: Stop) -> Result<bool, Error> {
+        self.worker.check(&self.asserted, assumed, stop)?;
+        let (mut paused, mut turn_ends) = (None, Instant::now() + HEAD_START);
+        while !stop() {
+            let reply = self.worker.poll(&self.solver);
+            let failure = match reply.as_ref().map(Option::as_deref) {
+                Ok(Some(answer @ ("sat" | "unsat"))) => {
+                    tracing::trace!(answer, encoding = ?self.worker.printer.encoding);
+                    return Ok(answer == "sat");
+                }
+                Ok(None) if Instant::now() < turn_ends || self.other.is_none() => continue,
+                Ok(None) => None,
+                Ok(Some("unknown")) => Some(self.solver.broken("gave up")),
+                Ok(Some(other)) => Some(self.solver.nonsense(other)),
+                Err(_) => reply.err(),
+            };
+            let Some(encoding) = self.other.take() else {
+                return Err(failure.unwrap_or(Error::Stopped));
+            };
+            let next = match paused.take() {
+                Some(next) => next,
+                None => {
+                    let mut next = Worker::start(&self.solver, self.terms, encoding)?;
+                    next.check(&self.asserted, assumed, stop)?;
+                    next
+                }
+            };
+            let last = std::mem::replace(&mut self.worker, next);
+            self.worker.process.pause(false);
+            if failure.is_none() {
+                last.process.pause(true);
+                (self.other, paused) = (Some(last.printer.encoding), Some(last));
+            }
+            turn_ends = Instant::now() + TURN;
+        }
+        Err(Error::Stopped)
     }
 
     /// Those of the last check's assumptions that made it fail.
     pub fn core(&mut self, assumed: &[Term], stop: Stop) -> Result<Vec<Term>, Error> {
-        let reply = self.ask("(get-unsat-assumptions)", stop)?;
+        self.worker.send("get-unsat-assumptions", None);
+        let reply = self.worker.reply(&self.solver, stop)?;
         let find = |word: &str| {
             let index: usize = word.strip_prefix('t')?.parse().ok()?;
             assumed.iter().copied().find(|term| term.index() == index)
         };
         let core: Option<_> = smtlib::words(&reply).map(find).collect();
-        core.ok_or_else(|| self.nonsense(&reply))
-    }
-
-    pub fn broken(&self, what: &str) -> Error {
-        Error::Broken(format!("the solver `{}` {what}; try another with --solver", self.name))
-    }
-
-    fn model(&mut self, stop: Stop) -> Result<Model<'a>, Error> {
-        let variables = self.printer.variables.clone();
-        let names = self.names(&variables);
-        let reply = self.ask(&format!("(get-value ({names}))"), stop)?;
-        let values = smtlib::values(&reply, &variables).ok_or_else(|| self.nonsense(&reply))?;
-        Ok(Model::with(self.terms, &variables.into_iter().zip(values).collect::<Vec<_>>()))
-    }
-
-    fn names(&mut self, terms: &[Term]) -> String {
-        terms.iter().map(|&term| self.printer.name(term)).collect::<Vec<_>>().join(" ")
-    }
-
-    /// Sends a command, and waits for one word or one parenthesised expression.
-    fn ask(&mut self, command: &str, stop: Stop) -> Result<String, Error> {
-        writeln!(self.printer.text, "{command}").ok();
-        if let Ok(path) = std::env::var("HB_DUMP") {
-            let mut file =
-                std::fs::OpenOptions::new().append(true).create(true).open(path).unwrap();
-            std::io::Write::write_all(&mut file, self.printer.text.as_bytes()).unwrap();
-        }
-        if stop() {
-            return Err(Error::Stopped);
-        }
-        self.process.send(std::mem::take(&mut self.printer.text));
-        let longest = 4096 + 256 * self.printer.variables.len();
-        let (mut scanned, mut depth, mut begun) = (0, 0, false);
-        loop {
-            while let Some(&byte) = self.unread.get(scanned) {
-                scanned += 1;
-                depth += i32::from(byte == b'(') - i32::from(byte == b')');
-                begun |= !byte.is_ascii_whitespace();
-                if (begun && depth <= 0 && byte == b'\n') || scanned > longest {
-                    let reply: Vec<u8> = self.unread.drain(..scanned).collect();
-                    return Ok(String::from_utf8_lossy(&reply).trim().to_owned());
-                }
-            }
-            if stop() {
-                return Err(Error::Stopped);
-            }
-            let more = self.process.receive();
-            self.unread.extend(more.ok_or_else(|| self.broken("ended without an answer"))?);
-        }
-    }
-
-    fn nonsense(&self, reply: &str) -> Error {
-        let start: String = reply.chars().take(80).collect();
-        self.broken(&format!("gave the unexpected reply {start:?}"))
+        core.filter(|_| reply.starts_with('(')).ok_or_else(|| self.solver.nonsense(&reply))
     }
 }

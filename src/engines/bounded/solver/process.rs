@@ -53,6 +53,16 @@ impl Process {
         self.input.send(text).ok();
     }
 
+    /// Stops the process, or lets it go on.
+    pub fn pause(&self, paused: bool) {
+        self.signal(if paused { libc::SIGSTOP } else { libc::SIGCONT });
+    }
+
+    fn signal(&self, signal: libc::c_int) {
+        // SAFETY: the child is not reaped yet, so its id still names its group.
+        unsafe { libc::kill(-(self.child.id() as libc::pid_t), signal) };
+    }
+
     /// What it printed within a few milliseconds, or `None` once its output has ended.
     pub fn receive(&self) -> Option<Vec<u8>> {
         match self.output.recv_timeout(POLL) {
@@ -65,8 +75,7 @@ impl Process {
 
 impl Drop for Process {
     fn drop(&mut self) {
-        // SAFETY: the child is not reaped yet, so its id still names its group.
-        unsafe { libc::kill(-(self.child.id() as libc::pid_t), libc::SIGKILL) };
+        self.signal(libc::SIGKILL);
         self.child.kill().ok();
         self.child.wait().ok();
     }

@@ -1,24 +1,34 @@
 //! Terms as SMT-LIB text, and the solver's replies as tokens.
 
-use crate::engines::bounded::term::{CLOCK, Node, Term, Terms};
+use super::integers::{fits, numeral};
+use crate::engines::bounded::term::{CLOCK, Node, Term, Terms, signed};
 use crate::ir::BinOp;
 use fixedbitset::FixedBitSet;
 use std::fmt::Write;
 
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Encoding {
+    Vectors {
+        clock_bits: u32,
+    },
+    /// Bit-vectors, but integers for the clocks.
+    IntegerClocks,
+    Integers,
+}
+
 /// Writes each term once, as a definition that later ones name.
 pub struct Printer<'a> {
-    terms: &'a Terms,
-    /// The width of a clock, or `None` if clocks are integers.
-    clock_bits: Option<u32>,
+    pub terms: &'a Terms,
+    pub encoding: Encoding,
     defined: FixedBitSet,
     pub variables: Vec<Term>,
     pub text: String,
 }
 
 impl<'a> Printer<'a> {
-    pub fn new(terms: &'a Terms, clock_bits: Option<u32>) -> Self {
+    pub fn new(terms: &'a Terms, encoding: Encoding) -> Self {
         let (defined, variables, text) = Default::default();
-        Printer { terms, clock_bits, defined, variables, text }
+        Printer { terms, encoding, defined, variables, text }
     }
 
     /// The text that stands for a term, after any definitions that it needs.
@@ -26,6 +36,9 @@ impl<'a> Printer<'a> {
         let (node, width) = (self.terms.node(term), self.terms.width(term));
         match node {
             Node::Const(value) if width == 1 => return (value == 1).to_string(),
+            Node::Const(value) if self.encoding == Encoding::Integers => {
+                return numeral(signed(value, width));
+            }
             Node::Const(value) => return format!("(_ bv{value} {width})"),
             Node::Not(inner) => return format!("(not {})", self.name(inner)),
             _ => {}
@@ -33,16 +46,23 @@ impl<'a> Printer<'a> {
         let name = format!("t{}", term.index());
         self.defined.grow(term.index() + 1);
         if !self.defined.put(term.index()) {
-            let sort = match (width, self.clock_bits) {
+            let sort = match (width, self.encoding) {
                 (1, _) => "Bool".to_owned(),
-                (CLOCK, None) => "Int".to_owned(),
-                (CLOCK, Some(bits)) | (bits, _) => format!("(_ BitVec {bits})"),
+                (CLOCK, Encoding::IntegerClocks) | (_, Encoding::Integers) => "Int".to_owned(),
+                (CLOCK, Encoding::Vectors { clock_bits: bits }) | (bits, _) => {
+                    format!("(_ BitVec {bits})")
+                }
             };
-            if let Some(body) = self.body(node, width) {
+            let integers = self.encoding == Encoding::Integers;
+            let special = integers.then(|| self.integer_body(term)).flatten();
+            if let Some(body) = special.or_else(|| self.body(node, width)) {
                 writeln!(self.text, "(define-fun {name} () {sort} {body})").ok();
             } else {
                 self.variables.push(term);
                 writeln!(self.text, "(declare-fun {name} () {sort})").ok();
+                if integers && width > 1 {
+                    writeln!(self.text, "(assert {})", fits(&name, width)).ok();
+                }
             }
         }
         name
@@ -52,16 +72,16 @@ impl<'a> Printer<'a> {
         let operator = match node {
             Node::Const(_) | Node::Var(_) | Node::Not(_) => return None,
             // A word is a variable, and the composition says when two are equal.
-Node::Word(_, offset) => {
-self.name(offset);
-return None;
-}
-Node::And(..) => "and",
+            Node::Word(_, offset) => {
+                self.name(offset);
+                return None;
+            }
+            Node::And(..) => "and",
             Node::Ite(..) => "ite",
             Node::Eq(..) => "=",
             Node::ULt(..) => "bvult",
             Node::SLt(..) => "bvslt",
-            Node::NoLater(..) if self.clock_bits.is_some() => "bvule",
+            Node::NoLater(..) if matches!(self.encoding, Encoding::Vectors { .. }) => "bvule",
             Node::NoLater(..) => "<=",
             Node::Binary(op, ..) => operator(op),
             Node::Extract(a, low) => {

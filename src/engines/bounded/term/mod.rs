@@ -83,7 +83,7 @@ impl Node {
             Node::Extract(a, low) => Node::Extract(f(a), low),
             Node::Concat(a, b) => Node::Concat(f(a), f(b)),
             Node::SExt(a) => Node::SExt(f(a)),
-Node::Word(memory, a) => Node::Word(memory, f(a)),
+            Node::Word(memory, a) => Node::Word(memory, f(a)),
             Node::NoLater(a, b) => Node::NoLater(f(a), f(b)),
         }
     }
@@ -166,10 +166,10 @@ impl Terms {
     }
 
     pub fn word(&self, memory: u32, offset: Term) -> Term {
-self.intern(Node::Word(memory, offset), 32)
-}
+        self.intern(Node::Word(memory, offset), 32)
+    }
 
-pub fn no_later(&self, a: Term, b: Term) -> Term {
+    pub fn no_later(&self, a: Term, b: Term) -> Term {
         self.intern(Node::NoLater(a, b), 1)
     }
 
@@ -204,7 +204,9 @@ pub fn no_later(&self, a: Term, b: Term) -> Term {
 
     fn build(&self, node: Node, width: u32) -> Term {
         match node {
-            Node::Const(_) | Node::Var(_) | Node::Word(..) | Node::NoLater(..) => self.intern(node, width),
+            Node::Const(_) | Node::Var(_) | Node::Word(..) | Node::NoLater(..) => {
+                self.intern(node, width)
+            }
             Node::Not(a) => self.not(a),
             Node::And(a, b) => self.and(a, b),
             Node::Ite(c, a, b) => self.ite(c, a, b),

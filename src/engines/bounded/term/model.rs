@@ -18,19 +18,20 @@ impl<'a> Model<'a> {
     }
 
     /// A model with values for variables, and for words of unknown memory.
-pub fn with(terms: &'a Terms, values: &[(Term, u128)]) -> Self {
-let mut model = Model::new(terms);
-values.iter().for_each(|&(term, value)| model.set(term, value & mask(terms.width(term))));
-for &(term, value) in values {
-if let Node::Word(memory, offset) = terms.node(term) {
-let offset = model.value(offset);
-model.words.insert((memory, offset), value);
-}
-}
-model
-}
+    pub fn with(terms: &'a Terms, values: &[(Term, u128)]) -> Self {
+        let mut model = Model::new(terms);
+        values.iter().for_each(|&(term, value)| model.set(term, value & mask(terms.width(term))));
+        for &(term, _) in values {
+            if let Node::Word(memory, offset) = terms.node(term) {
+                let offset = model.value(offset);
+                let word = model.value(term);
+                model.words.insert((memory, offset), word);
+            }
+        }
+        model
+    }
 
-/// Terms that were evaluated before keep their values.
+    /// Terms that were evaluated before keep their values.
     pub fn set(&mut self, term: Term, value: u128) {
         if self.values.len() <= term.index() {
             self.values.resize(self.terms.count(), None);
@@ -44,12 +45,12 @@ model
         }
         let terms = self.terms;
         let value = match terms.node(term) {
-Node::Word(memory, offset) => {
-let offset = self.value(offset);
-self.words.get(&(memory, offset)).copied().unwrap_or(0)
-}
-node => compute(terms, node, terms.width(term), |a| self.value(a)),
-};
+            Node::Word(memory, offset) => {
+                let offset = self.value(offset);
+                self.words.get(&(memory, offset)).copied().unwrap_or(0)
+            }
+            node => compute(terms, node, terms.width(term), |a| self.value(a)),
+        };
         self.set(term, value);
         value
     }

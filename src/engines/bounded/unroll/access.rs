@@ -280,7 +280,7 @@ impl Unroller<'_, '_> {
         self.put(state, place, data);
     }
 
-    fn put(&mut self, state: &mut State, place: Place, data: Data) {
+    pub fn put(&mut self, state: &mut State, place: Place, data: Data) {
         let Place { object, offset, len, when } = place;
         let guard = state.guard.with(self.t, when);
         if guard == Term::FALSE || object == ObjectId::LIBRARY {
@@ -293,7 +293,13 @@ impl Unroller<'_, '_> {
         let stores = matches!(self.skeleton.program.op(self.at.site), Some(Op::Store { .. }));
         let writes = self.skeleton.writes.entry(object).or_default();
         self.thread.log.push((object, writes.len()));
-        writes.push(Write { step, guard, patch, site: stores.then_some(self.at.site) });
+        writes.push(Write {
+            step,
+            guard,
+            patch,
+            site: stores.then_some(self.at.site),
+            repeats: false,
+        });
     }
 
     /// Changes the thread's own view.

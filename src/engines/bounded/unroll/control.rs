@@ -131,15 +131,17 @@ impl<'a> Unroller<'a, '_> {
             all.iter().flat_map(|&block| blocks[block].exit.edges()).map(|e| e.target).collect();
         exits.retain(|target| all.binary_search(target).is_err());
         let left = |frame: &Frame| exits.iter().map(|&b| frame.waiting[b].len()).sum::<usize>();
-        let (lasting, mut spent) = (self.thread.lasting, 0);
-        loop {
-            let mut flows = self.arrivals(frame, header);
+        let (site, mut spent) = (blocks[header].exit_site, 0);
+        let mut flows = self.arrivals(frame, header);
+        if self.skeleton.knowledge.cut_loops.contains(&site) {
+            return flows.into_iter().for_each(|flow| self.cut_loop(frame, header, body, flow));
+        }
+        while !flows.is_empty() {
             if spent > u64::from(self.plan.bound) * ROUND || self.is_full() || self.halted {
-                self.begin(blocks[header].exit_site);
-                flows.drain(..).for_each(|flow| self.gap(&flow.state, Term::TRUE, None));
-            }
-            if flows.is_empty() {
-                break;
+                self.skeleton.stale |=
+                    self.plan.cuts && self.skeleton.knowledge.cut_loops.insert(site);
+                self.begin(site);
+                return flows.iter().for_each(|flow| self.gap(&flow.state, Term::TRUE, None));
             }
             let start = self.start_round(&mut flows);
             let size = |this: &Self| {
@@ -148,11 +150,9 @@ impl<'a> Unroller<'a, '_> {
                     + this.skeleton.meanings.len()
             };
             let before = (left(frame), size(self));
-            frame.waiting[header] = flows;
-            self.thread.lasting = self.thread.stack.len();
-            self.run_regions(frame, body);
+            flows = self.run_round(frame, header, body, flows);
             if let Some(start) = start {
-                self.drop_idle(&start, &mut frame.waiting[header]);
+                self.drop_idle(&start, &mut flows);
             }
             spent += match self.plan.strict || exits.is_empty() || left(frame) > before.0 {
                 true => ROUND,
@@ -160,7 +160,21 @@ impl<'a> Unroller<'a, '_> {
                 false => PRIVATE_ROUND,
             };
         }
+    }
+
+    /// Runs a loop's body once, and gives the flows that come back to its header.
+    pub fn run_round(
+        &mut self,
+        frame: &mut Frame<'a>,
+        header: BlockId,
+        body: &[Region],
+        flows: Vec<Flow>,
+    ) -> Vec<Flow> {
+        let lasting = std::mem::replace(&mut self.thread.lasting, self.thread.stack.len());
+        frame.waiting[header] = flows;
+        self.run_regions(frame, body);
         self.thread.lasting = lasting;
+        self.arrivals(frame, header)
     }
 
     /// Marks the start of a round, and gives what `drop_idle` compares its end with.

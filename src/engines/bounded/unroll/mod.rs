@@ -6,6 +6,7 @@
 
 mod access;
 mod control;
+mod cut;
 mod library;
 mod operations;
 mod state;
@@ -35,6 +36,8 @@ pub struct Plan<'a> {
     pub bound: u32,
     /// Whether a round that is certain to be followed by another counts in full.
     pub strict: bool,
+    /// Whether a loop that passes the bound is cut.
+    pub cuts: bool,
     /// A pass stops going round loops and into calls after so many instructions, or terms.
     pub most_work: usize,
 }

@@ -1,8 +1,9 @@
 //! What one thread knows on a set of paths, and the merging of two such sets.
 
 use crate::engines::bounded::skeleton::{Contents, ObjectId, RegionId, Skeleton, StepId, Value};
-use crate::engines::bounded::term::{Term, Terms};
+use crate::engines::bounded::term::{Node, Term, Terms};
 use fixedbitset::FixedBitSet;
+use rustc_hash::{FxHashMap, FxHashSet};
 use std::rc::Rc;
 
 /// How many of a guard's last conditions a new one is compared with.
@@ -44,6 +45,36 @@ impl Guard {
     /// Whether `start` is the term of this guard, or of one that it grew from.
     pub fn extends(&self, start: Term) -> bool {
         start == Term::TRUE || self.links().any(|link| link.all == start)
+    }
+
+    /// Constants or other variables for the variables that the guard equates with them.
+    pub fn equalities(&self, terms: &Terms) -> FxHashMap<Term, Term> {
+        let (mut stack, mut seen) = (self.since(&Guard::default()), FxHashSet::default());
+        let mut equal = FxHashMap::default();
+        let last = |equal: &FxHashMap<Term, Term>, term| {
+            std::iter::successors(Some(term), |term| equal.get(term).copied())
+                .last()
+                .unwrap_or(term)
+        };
+        while let Some(condition) = stack.pop() {
+            let (a, b) = match terms.node(condition) {
+                _ if !seen.insert(condition) => continue,
+                Node::And(a, b) => {
+                    stack.extend([a, b]);
+                    continue;
+                }
+                Node::Eq(a, b) => (a, b),
+                Node::Not(a) => (a, Term::FALSE),
+                _ => (condition, Term::TRUE),
+            };
+            let (a, b) = (last(&equal, a), last(&equal, b));
+            match (terms.node(a), terms.node(b)) {
+                (Node::Var(_), Node::Var(_) | Node::Const(_)) if a != b => equal.insert(a, b),
+                (Node::Const(_), Node::Var(_)) => equal.insert(b, a),
+                _ => None,
+            };
+        }
+        equal.keys().map(|&variable| (variable, last(&equal, variable))).collect()
     }
 
     /// The term for this guard and one more condition.
@@ -127,6 +158,11 @@ impl View {
     pub fn get(&self, object: ObjectId) -> Rc<Contents> {
         let untouched = || Rc::new(Contents::new(object, self.found_by));
         self.written(object).cloned().unwrap_or_else(untouched)
+    }
+
+    /// The values at known offsets.
+    pub fn cells(&self) -> impl Iterator<Item = (ObjectId, u64, Value)> {
+        self.pages.iter().flatten().flat_map(|page| page.iter().flatten()).flat_map(|it| it.cells())
     }
 
     pub fn slot(&mut self, object: ObjectId) -> &mut Rc<Contents> {

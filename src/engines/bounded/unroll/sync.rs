@@ -1,8 +1,11 @@
 //! Threads, locks and atomic sections.
 
+use super::access::Place;
 use super::state::{Flow, Guard, Section, State, View};
 use super::{Running, Unroller};
-use crate::engines::bounded::skeleton::{Hold, Kind, Meaning, ObjectId, Thread, ThreadId, Value};
+use crate::engines::bounded::skeleton::{
+    Data, Hold, Kind, Meaning, ObjectId, Thread, ThreadId, Value,
+};
 use crate::engines::bounded::term::Term;
 use crate::ir::{Atomicity, Ty, lock_kind, status};
 use fixedbitset::FixedBitSet;
@@ -43,6 +46,9 @@ impl Unroller<'_, '_> {
         let handle = self.new_object(Kind::Thread);
         self.store(state, at, self.skeleton.pointer(handle, 0), Atomicity::Plain);
         self.disturb(state, Term::TRUE);
+        if self.skeleton.threads.len() == 1 {
+            self.restate(state);
+        }
         let (step, site) = (self.step(state), self.at.site);
         self.finish(state);
         if state.is_dead() {
@@ -74,6 +80,23 @@ impl Unroller<'_, '_> {
         running.insert_range(id.index()..family_end);
         self.thread.spawned += 1;
         self.begin(site);
+    }
+
+    /// Rewrites memory with what has been assumed of the inputs, so that threads start from constants.
+    fn restate(&mut self, state: &mut State) {
+        let mut equal = state.guard.equalities(self.t);
+        let cells: Vec<_> = state.view.cells().take_while(|_| !equal.is_empty()).collect();
+        for (object, offset, value) in cells {
+            let bits = self.t.substitute(value.bits, &mut equal);
+            if bits != value.bits {
+                let (offset, len) = (
+                    self.skeleton.word(offset),
+                    self.skeleton.word((self.t.width(bits) / 8).into()),
+                );
+                let place = Place { object, offset, len, when: Term::TRUE };
+                self.put(state, place, Data::Scalar(Value { bits, ..value }));
+            }
+        }
     }
 
     pub fn end_thread(&mut self, mut state: State, result: Value) {
