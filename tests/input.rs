@@ -1,0 +1,251 @@
+//! The forms that a program can come in, and what is said of those that cannot be read.
+
+use serde_json::{Value, json};
+use std::path::Path;
+use std::process::{Command, Output};
+use tempfile::TempDir;
+
+/// The assertion on line 5 holds, and that on line 6 fails.
+const PROGRAM: &str = "void reach_error(void);\n\
+    volatile int value = 1;\n\
+    int main(void) {\n\
+    \t/* note */\n\
+    \tif (value == 2) reach_error();\n\
+    \tif (value == 1) reach_error();\n\
+    }\n";
+
+const ANSWERS: [&str; 2] = ["5 proved", "6 violated"];
+
+struct Folder(TempDir);
+
+impl Folder {
+    fn new() -> Self {
+        let folder = Folder(TempDir::new().unwrap());
+        folder.write("main.c", PROGRAM);
+        folder
+    }
+
+    fn path(&self) -> &Path {
+        self.0.path()
+    }
+
+    fn write(&self, name: &str, contents: impl AsRef<[u8]>) {
+        let path = self.path().join(name);
+        std::fs::create_dir_all(path.parent().unwrap()).unwrap();
+        std::fs::write(path, contents).unwrap();
+    }
+
+    fn command(&self, program: &str, args: &str) -> Command {
+        let mut command = Command::new(program);
+        command.current_dir(self.path()).args(shlex::split(args).unwrap());
+        command
+    }
+
+    fn run(&self, program: &str, args: &str) {
+        let output = self.command(program, args).output().unwrap();
+        assert!(output.status.success(), "{program} {args}: {output:?}");
+    }
+
+    fn compile(&self, args: &str) {
+        self.run(&clang(), &format!("-c -emit-llvm {args}"));
+    }
+
+    fn heddle(&self, args: &str) -> Command {
+        self.command(env!("CARGO_BIN_EXE_heddle"), &format!("check --format json {args}"))
+    }
+
+    fn report(&self, args: &str) -> Value {
+        let output = self.heddle(args).output().unwrap();
+        serde_json::from_slice(&output.stdout).unwrap_or_else(|_| panic!("{args}: {output:?}"))
+    }
+
+    /// The line and status of each check.
+    fn answers(&self, args: &str) -> Vec<String> {
+        let answer =
+            |check: &Value| format!("{} {}", check["line"], check["status"].as_str().unwrap());
+        let report = self.report(args);
+        let mut answers: Vec<_> = report["checks"].as_array().unwrap().iter().map(answer).collect();
+        answers.sort();
+        answers
+    }
+
+    fn refuses(&self, args: &str, phrases: &[&str]) {
+        assert_refusal(&self.heddle(args).output().unwrap(), phrases);
+    }
+}
+
+fn clang() -> String {
+    let features = [cfg!(feature = "llvm20"), cfg!(feature = "llvm21"), cfg!(feature = "llvm22")];
+    let version = features.iter().position(|&on| on).map_or(19, |index| 20 + index);
+    let versioned = format!("clang-{version}");
+    let exists = Command::new(&versioned).arg("--version").output().is_ok();
+    if exists { versioned } else { "clang".to_owned() }
+}
+
+fn assert_refusal(output: &Output, phrases: &[&str]) {
+    let message = String::from_utf8_lossy(&output.stderr);
+    assert_eq!(output.status.code(), Some(2), "{message}");
+    assert!(phrases.iter().all(|phrase| message.contains(phrase)), "{phrases:?}: {message}");
+}
+
+#[test]
+fn every_kind_of_file_gives_the_same_answers() {
+    let folder = Folder::new();
+    folder.compile("-g main.c -o main.bc");
+    folder.compile("-g -S main.c -o main.ll");
+    folder.compile("-g --target=armv7-linux-gnueabihf main.c -o arm.bc");
+    folder.run(&clang(), "-E main.c -o main.i");
+    for args in ["main.c", "main.bc", "main.ll", "main.i", "arm.bc", "main.c -- -m32"] {
+        assert_eq!(folder.answers(args), ANSWERS, "{args}");
+    }
+    assert_eq!(folder.answers(&format!("--clang {} main.c", clang())), ANSWERS);
+    folder.compile("main.c -o bare.bc");
+    assert_eq!(folder.answers("bare.bc"), ["0 proved", "0 violated"]);
+}
+
+#[test]
+fn sources_are_read_as_people_save_them() {
+    let folder = Folder::new();
+    let (before, after) = PROGRAM.split_once("note").unwrap();
+    folder.write("crlf.c", PROGRAM.replace('\n', "\r\n"));
+    folder.write("bom.c", format!("\u{feff}{PROGRAM}"));
+    folder.write("latin.c", [before.as_bytes(), b"caf\xe9", after.as_bytes()].concat());
+    folder.write("mes données/é t.c", PROGRAM);
+    for file in ["crlf.c", "bom.c", "latin.c", "mes données/é t.c"] {
+        assert_eq!(folder.answers(&format!("'{file}'")), ANSWERS, "{file}");
+        assert_eq!(folder.report(&format!("'{file}'"))["checks"][0]["file"], file);
+    }
+    for text in [format!("\u{feff}{PROGRAM}"), PROGRAM.to_owned()] {
+        folder.write("wide.c", text.encode_utf16().flat_map(u16::to_le_bytes).collect::<Vec<_>>());
+        folder.refuses("wide.c", &["UTF-16", "UTF-8"]);
+    }
+}
+
+#[test]
+fn bad_sources_are_refused_with_cause_and_remedy() {
+    let folder = Folder::new();
+    folder.write("empty.c", "");
+    folder.write("broken.c", "int main(void) { return missing; }");
+    folder.write("library.c", "int helper(void) { return 1; }");
+    folder.write("twin.c", "int value = 2;");
+    folder.write("notes.txt", "text");
+    folder.write("huge.c", "char huge[1L << 50]; int main(void) { return huge[0]; }");
+    folder.refuses("absent.c", &["absent.c", "no such file"]);
+    folder.refuses("empty.c", &["is empty"]);
+    folder.refuses("broken.c", &["could not compile", "missing"]);
+    folder.refuses("library.c", &["no `main`", "--entry"]);
+    folder.refuses("library.c --entry absent", &["`absent`", "does not define"]);
+    folder.refuses("main.c twin.c", &["cannot link", "value"]);
+    folder.refuses("notes.txt", &[".c, .i, .bc or .ll"]);
+    folder.refuses("huge.c", &["too large"]);
+    folder.refuses(".", &["folder", "-p"]);
+    folder.refuses("main.c -- --target=powerpc-linux-gnu", &["big-endian"]);
+    folder.refuses("main.c --clang ./absent", &["cannot run", "--clang"]);
+    folder.refuses("main.c -- -fsyntax-only", &["no bitcode"]);
+}
+
+#[test]
+fn bad_modules_are_refused_with_cause_and_remedy() {
+    let folder = Folder::new();
+    folder.compile("-g main.c -o main.bc");
+    let bitcode = std::fs::read(folder.path().join("main.bc")).unwrap();
+    folder.write("cut.bc", &bitcode[..bitcode.len() / 8 * 4]);
+    folder.write("text.bc", "not bitcode");
+    folder.write("syntax.ll", "define i32 @main( {");
+    folder.write("invalid.ll", "define i32 @main() {\n%x = add i32 %x, 1\nret i32 %x\n}");
+    folder
+        .write("deep.ll", format!("@g = external global {}i8{}", "{".repeat(999), "}".repeat(999)));
+    folder.write("library.c", "int helper(void) { return 1; }");
+    folder.compile("-m32 library.c -o narrow.bc");
+    folder.refuses("cut.bc", &["truncated", "make it again"]);
+    folder.refuses("text.bc", &["not LLVM bitcode"]);
+    folder.refuses("syntax.ll", &["syntax.ll:1"]);
+    folder.refuses("invalid.ll", &["not a valid module"]);
+    folder.refuses("deep.ll", &["deeper than the limit"]);
+    folder.refuses("main.bc narrow.bc", &["different sizes"]);
+}
+
+#[test]
+fn damaged_bitcode_ends_in_a_report_or_an_error() {
+    let folder = Folder::new();
+    folder.compile("-g main.c -o main.bc");
+    let bitcode = std::fs::read(folder.path().join("main.bc")).unwrap();
+    for at in (8..bitcode.len()).step_by(bitcode.len() / 40) {
+        let mut damaged = bitcode.clone();
+        damaged[at] ^= 0x55;
+        folder.write("damaged.bc", damaged);
+        let output = folder.heddle("--timeout 5 damaged.bc").output().unwrap();
+        assert!(matches!(output.status.code(), Some(0..=3)), "byte {at}: {output:?}");
+    }
+}
+
+/// Two programs share a library, whose assertion on line 3 fails in the second.
+fn project() -> Folder {
+    let folder = Folder::new();
+    folder.write("include/limit.h", "void check(int);\nvoid reach_error(void);\n");
+    folder.write(
+        "src/limit.c",
+        "#include <limit.h>\nvoid check(int n) {\n  if (n > LIMIT) reach_error();\n}\n",
+    );
+    folder.write("src/good.c", "#include <limit.h>\nint main(void) { check(3); }\n");
+    folder.write("src/bad.c", "#include <limit.h>\nint main(void) { check(4); }\n");
+    folder
+}
+
+fn assert_project_answers(folder: &Folder, database: &str) {
+    folder.refuses(&format!("-p {database}"), &["good.c", "bad.c", "--main"]);
+    folder.refuses(&format!("-p {database} --main limit.c"), &["choose from"]);
+    assert_eq!(folder.answers(&format!("-p {database} --main src/good.c")), ["3 proved"]);
+    assert_eq!(folder.answers(&format!("-p {database} --main bad.c")), ["3 violated"]);
+    let report = folder.report(&format!("-p {database} src/bad.c"));
+    assert_eq!(report["checks"][0]["file"], "src/limit.c");
+}
+
+#[test]
+fn a_cmake_project_is_read() {
+    let folder = project();
+    folder.write(
+        "CMakeLists.txt",
+        "cmake_minimum_required(VERSION 3.10)\nproject(limit C)\ninclude_directories(include)\n\
+         add_library(limit src/limit.c)\ntarget_compile_definitions(limit PRIVATE LIMIT=3)\n\
+         add_executable(good src/good.c)\nadd_executable(bad src/bad.c)\n",
+    );
+    folder.run("cmake", "-B build -DCMAKE_EXPORT_COMPILE_COMMANDS=ON");
+    assert_project_answers(&folder, "build");
+}
+
+/// The database is made of the commands that make prints, as recorders such as Bear do.
+#[test]
+fn a_makefile_project_is_read() {
+    let folder = project();
+    folder.write("src/flags", "-I ../include '-DLIMIT=(1 + 2)'\n");
+    folder.write(
+        "src/Makefile",
+        "CFLAGS = -O2 -Werror -fconserve-stack @flags\nall: limit.o good.o bad.o\n",
+    );
+    let printed = folder.command("make", "-C src --no-print-directory -n").output().unwrap().stdout;
+    let entry = |line: &str| {
+        let arguments = shlex::split(line).unwrap();
+        json!({"directory": "src", "file": arguments.last(), "arguments": arguments})
+    };
+    let entries: Vec<Value> = String::from_utf8(printed).unwrap().lines().map(entry).collect();
+    folder.write("compile_commands.json", json!(entries).to_string());
+    assert_project_answers(&folder, "compile_commands.json");
+}
+
+#[test]
+fn bad_databases_are_refused() {
+    let folder = Folder::new();
+    folder.refuses("-p .", &["does not exist", "CMAKE_EXPORT_COMPILE_COMMANDS"]);
+    folder.write("loop", "@loop");
+    let with = |command: &str| json!([{"directory": ".", "file": "main.c", "command": command}]);
+    for (contents, phrase) in [
+        (json!({}), "not a compilation database"),
+        (json!([]), "no C file"),
+        (with("cc 'main.c"), "no readable command"),
+        (with("cc @loop main.c"), "includes itself"),
+    ] {
+        folder.write("compile_commands.json", contents.to_string());
+        folder.refuses("-p .", &[phrase]);
+    }
+}
