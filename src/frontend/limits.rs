@@ -8,7 +8,7 @@ pub const FILE_BYTES: u64 = 256 << 20;
 /// The instructions in the linked program.
 pub const INSTRUCTIONS: usize = 5_000_000;
 
-/// How far into a global its last byte other than zero may lie.
+/// An initial value is modelled only if all but so many first bytes are zero.
 pub const INITIALISER_BYTES: u64 = 256 << 20;
 
 /// How deeply brackets may nest in LLVM's textual form. clang has the same limit for C.

@@ -106,8 +106,7 @@ impl std::ops::Index<usize> for Call<'_> {
 impl Call<'_> {
     /// Leaves the call as it is, with this summary.
     fn summarised(&self, b: &mut Builder, summary: &'static Summary) -> Operand {
-        let callee = b.unit.summarised(self.name, summary);
-        b.call(Operand::Func(callee), self.args, &[self.result])[0]
+        call_summarised(b, self.name, summary, self.args, &[self.result])[0]
     }
 }
 
@@ -155,8 +154,7 @@ impl Meaning {
                 if summary.sets_errno {
                     threads::cancellation_point(b);
                 }
-                let callee = b.unit.summarised(name, summary);
-                b.call(Operand::Func(callee), args, results)
+                call_summarised(b, name, summary, args, results)
             }
             Meaning::Expansion { params, expand, .. } => {
                 let mut fitted = b.fit(args, &param_types(params, b.word()));
@@ -199,6 +197,20 @@ impl Meaning {
             }
         }
     }
+}
+
+/// A call that does not fit the summary is of some other function of that name.
+fn call_summarised(
+    b: &mut Builder,
+    name: &str,
+    summary: &'static Summary,
+    args: &[Operand],
+    results: &[Ty],
+) -> Parts {
+    let types: Vec<Ty> = args.iter().map(|&arg| b.ty(arg)).collect();
+    let summary = if summary.fits(&types, results) { summary } else { &Summary::UNKNOWN };
+    let callee = b.unit.summarised(name, summary);
+    b.call(Operand::Func(callee), args, results)
 }
 
 fn param_types(params: &str, word: Ty) -> Vec<Ty> {

@@ -1,5 +1,7 @@
 //! What a function without a body may do. Proofs cover all of it.
 
+use crate::ir::Ty;
+
 /// The effects of one call, which is a single step.
 #[derive(Debug, PartialEq, Eq)]
 pub struct Summary {
@@ -96,6 +98,27 @@ impl Summary {
 
     pub fn use_of(&self, index: usize) -> Use {
         self.args.get(index).copied().unwrap_or(self.rest)
+    }
+
+    /// Whether the arguments and the result that it speaks of are there, with the right types.
+    pub(super) fn fits(&self, args: &[Ty], results: &[Ty]) -> bool {
+        let is_number = |index: u8| matches!(args.get(usize::from(index)), Some(Ty::Int(_)));
+        let is_pointer = |index: u8| args.get(usize::from(index)) == Some(&Ty::Ptr);
+        let has_size = |used: &Use| match *used {
+            Use::Read(extent) | Use::Write(extent) | Use::ReadWrite(extent) => match extent {
+                Extent::Arg(index) => is_number(index),
+                Extent::Product(a, b) => is_number(a) && is_number(b),
+                _ => true,
+            },
+            _ => true,
+        };
+        let gives_result = match (self.returns, results) {
+            (Returns::UpToArg(index), [] | [Ty::Int(32..)]) => is_number(index),
+            (Returns::Arg(index) | Returns::Into(index), [] | [Ty::Ptr]) => is_pointer(index),
+            (Returns::Range(..), [] | [Ty::Int(32..)]) | (Returns::Fresh, [] | [Ty::Ptr]) => true,
+            (returns, _) => returns == Returns::Any,
+        };
+        args.len() >= self.args.len() && self.args.iter().all(has_size) && gives_result
     }
 
     pub fn may_be_null(&self, index: usize) -> bool {

@@ -207,6 +207,9 @@ fn pop_cleanup(b: &mut Builder, node: Operand, execute: Operand) -> Operand {
 
 /// Ends the running thread, after its cleanup handlers.
 fn unwind(b: &mut Builder, result: Operand) -> Operand {
+    if b.unit.features.uses(&["gcc_personality_v0", "gxx_personality_v0"]) {
+        b.unsupported("a thread that ends by unwinding, in code compiled with -fexceptions", &[]);
+    }
     let pushers =
         ["pthread_register_cancel", "pthread_register_cancel_defer", "_pthread_cleanup_push"];
     if b.unit.features.uses(&pushers) {

@@ -50,9 +50,6 @@ impl Symbols {
         for (id, global, contents) in initialised {
             let mut init = Initialiser::default();
             if self.write(unit, &mut init, 0, contents, place).is_some() {
-                if init.bytes.len() as u64 > limits::INITIALISER_BYTES {
-                    return Err(limits::large_global(&global.name()));
-                }
                 unit.program.globals[id].init = Some(init);
             } else if !is_relative_table(global) {
                 prelude.unsupported.push(format!("the initial value of `{}`", global.name()));
@@ -213,11 +210,10 @@ impl Symbols {
 }
 
 fn put(init: &mut Initialiser, at: u64, bytes: &[u8]) -> Option<()> {
-    if at <= limits::INITIALISER_BYTES {
+    (at <= limits::INITIALISER_BYTES).then(|| {
         init.bytes.resize(at as usize, 0);
-    }
-    init.bytes.extend(bytes);
-    (at <= limits::INITIALISER_BYTES).then_some(())
+        init.bytes.extend(bytes);
+    })
 }
 
 /// Whether a constant has anything but zeros and padding.
