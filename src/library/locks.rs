@@ -4,7 +4,7 @@
 
 use super::threads::cancellation_point;
 use super::{Call, SUCCEEDS, Table, UNSUPPORTED, errno, expansion, unless_null};
-use crate::frontend::draft::{Builder, INT, int};
+use crate::frontend::draft::{Builder, INT, Unit, int};
 use crate::ir::Atomicity::{Internal, Plain};
 use crate::ir::LockMode::{self, Exclusive, Shared};
 use crate::ir::{BinOp, Op, Operand, lock_kind};
@@ -95,8 +95,29 @@ fn has_kinds(b: &Builder) -> bool {
 }
 
 /// Where glibc keeps the kind, and so where its static initialisers put it.
+fn kind_offset(unit: &Unit) -> usize {
+    8 + usize::from(unit.program.pointer_bits / 8)
+}
+
 fn kind_field(b: &mut Builder, mutex: Operand) -> Operand {
-    b.offset(mutex, 8 + b.word_bytes())
+    b.offset(mutex, kind_offset(b.unit) as i64)
+}
+
+/// Whether an object of `size` bytes that starts with `bytes` may contain the initialiser of a
+/// recursive or error-checking mutex: the kind, with zeros all round it.
+pub fn may_hold_mutex_kind(unit: &Unit, bytes: &[u8], size: u64) -> bool {
+    const FOLLOWING: usize = 11;
+    let before = kind_offset(unit);
+    let is_kind = |at: usize| {
+        matches!(bytes[at].into(), lock_kind::RECURSIVE | lock_kind::ERROR_CHECKING)
+            && ((at + FOLLOWING) as u64) < size
+            && bytes[at + 1..]
+                .iter()
+                .take(FOLLOWING)
+                .chain(&bytes[at - before..at])
+                .all(|&b| b == 0)
+    };
+    unit.features.uses_mutexes && (before..bytes.len()).step_by(4).any(is_kind)
 }
 
 fn kind_of(b: &mut Builder, mutex: Operand) -> Operand {

@@ -19,6 +19,7 @@ mod summary;
 mod threads;
 mod waiting;
 
+pub use locks::may_hold_mutex_kind;
 pub use process::{exit_process, initialise};
 pub use summary::*;
 pub use threads::{creates_key, exit_thread, spawn_any_number};
@@ -66,6 +67,7 @@ pub struct Features {
     pub malloc_may_fail: bool,
     /// Whether an initialiser may make a mutex recursive or error-checking.
     pub mutex_kinds: bool,
+    pub uses_mutexes: bool,
     pub key_destructors: bool,
     /// The program's destructors, in the order that they run in.
     pub destructors: Vec<Operand>,
@@ -75,15 +77,12 @@ pub struct Features {
 impl Features {
     /// Records that the program refers to a function that it does not define.
     pub fn note_use(&mut self, name: &str) {
+        self.uses_mutexes |= name.starts_with("pthread_mutex_");
         self.used.insert(plain_name(name).to_owned());
     }
 
     fn uses(&self, names: &[&str]) -> bool {
         names.iter().any(|&name| self.used.contains(name))
-    }
-
-    pub fn uses_mutexes(&self) -> bool {
-        self.used.iter().any(|name| name.starts_with("pthread_mutex_"))
     }
 }
 

@@ -60,7 +60,12 @@ pub const TABLE: Table = &[
     (
         "ctype_b_loc ctype_tolower_loc ctype_toupper_loc h_errno_location localeconv strerror \
          strsignal gai_strerror hstrerror inet_ntoa nl_langinfo",
-        expansion("", |b, _| b.library_pointer()),
+        expansion("", |b, c| {
+            static POINTS: Summary = quiet(&[], ANY);
+            let pointer = Call { result: Ty::Ptr, ..*c }.summarised(b, &POINTS);
+            b.assume_set(pointer);
+            pointer
+        }),
     ),
 ];
 
@@ -84,16 +89,17 @@ fn step(b: &mut Builder, call: &Call, summary: &'static Summary, args: &[Operand
     Call { name: &name, args, result: Ty::Ptr }.summarised(b, summary)
 }
 
+static FINDS: Summary = quiet(&[STRING], Into(0));
+
 /// A pointer into the string at `start`, or null.
 fn somewhere_in(b: &mut Builder, call: &Call, start: Operand) -> Operand {
-    static FINDS: Summary = quiet(&[STRING], Into(0));
     step(b, call, &FINDS, &[start])
 }
 
 fn parse_number(b: &mut Builder, call: &Call) -> Operand {
     static PARSES: Summary = fallible(&[STRING], ANY);
     unless_null(b, call[1], |b| {
-        let end = somewhere_in(b, call, call[0]);
+        let end = step(b, call, &FINDS, call.args);
         b.assume_set(end);
         b.store(call[1], end, Plain);
     });
@@ -123,9 +129,9 @@ fn separate(b: &mut Builder, call: &Call) -> Operand {
 
 /// The result is a part of the path, or a constant such as `"."`.
 fn path_part(b: &mut Builder, call: &Call) -> Operand {
-    static FINDS: Summary = Summary { nullable: 1, ..quiet(&[STRING], Into(0)) };
-    static SHORTENS: Summary = Summary { args: &[ReadWrite(super::Extent::String)], ..FINDS };
-    let summary = if call.name == "basename" { &FINDS } else { &SHORTENS };
+    static READS: Summary = Summary { nullable: 1, ..FINDS };
+    static SHORTENS: Summary = Summary { args: &[ReadWrite(super::Extent::String)], ..READS };
+    let summary = if call.name == "basename" { &READS } else { &SHORTENS };
     or_library_pointer(b, call, summary)
 }
 

@@ -6,6 +6,7 @@ use crate::frontend::llvm::{BasicBlock, Linkage, Opcode, TypeKind, Value, ValueK
 use crate::frontend::start::Prelude;
 use crate::frontend::{Error, limits};
 use crate::ir::*;
+use crate::library;
 
 /// Labels get addresses from here on, clear of what counts as null.
 const FIRST_LABEL: u128 = 0x1_0000;
@@ -50,6 +51,8 @@ impl Symbols {
         for (id, global, contents) in initialised {
             let mut init = Initialiser::default();
             if self.write(unit, &mut init, 0, contents, place).is_some() {
+                self.saw_mutex_kind |=
+                    library::may_hold_mutex_kind(unit, &init.bytes, unit.program.globals[id].size);
                 unit.program.globals[id].init = Some(init);
             } else if !is_relative_table(global) {
                 prelude.unsupported.push(format!("the initial value of `{}`", global.name()));
@@ -112,7 +115,6 @@ impl Symbols {
             return put(init, at, &bytes);
         }
         if let Some(count) = ty.member_count().filter(|_| !types::is_packed_vector(ty)) {
-            self.saw_mutex_kind |= types::is_mutex(ty) && has_set_bits(value);
             return (0..count).try_for_each(|index| {
                 let (offset, _) = self.module.member(ty, index);
                 self.write(unit, init, at + offset, value.constant_member(index as u32)?, place)
@@ -214,17 +216,6 @@ fn put(init: &mut Initialiser, at: u64, bytes: &[u8]) -> Option<()> {
         init.bytes.resize(at as usize, 0);
         init.bytes.extend(bytes);
     })
-}
-
-/// Whether a constant has anything but zeros and padding.
-fn has_set_bits(value: Value) -> bool {
-    match value.kind() {
-        LLVMUndefValueValueKind | LLVMPoisonValueKind => false,
-        LLVMConstantStructValueKind | LLVMConstantArrayValueKind => {
-            members(value).any(has_set_bits)
-        }
-        _ => !value.is_zero(),
-    }
 }
 
 pub(super) fn members(value: Value) -> impl Iterator<Item = Value> {

@@ -1,9 +1,9 @@
 //! Operands, and the instructions that only compute. Vectors are handled one lane at a time.
 
+use super::Lowered;
 use super::function::Lowering;
-use super::{Lowered, types};
 use crate::frontend::draft::{BOOL, Builder, Parts, constant};
-use crate::frontend::llvm::{IntPredicate::*, Opcode, Opcode::*, Value, ValueKind::*};
+use crate::frontend::llvm::{IntPredicate::*, Opcode, Opcode::*, TypeKind, Value, ValueKind::*};
 use crate::ir::*;
 use smallvec::{SmallVec, smallvec};
 
@@ -107,8 +107,7 @@ impl Lowering<'_> {
     }
 
     fn address(&mut self, gep: Value) -> Lowered<Parts> {
-        self.symbols.saw_mutex_kind |=
-            types::is_mutex(gep.indexed_type()) && gep.operand_count() > 2;
+        self.symbols.saw_mutex_kind |= self.b.unit.features.uses_mutexes && may_set_mutex_kind(gep);
         let (bytes, terms) = self.symbols.address_terms(gep);
         let bases = self.parts(gep.operand(0))?;
         let mut result = Parts::new();
@@ -186,6 +185,18 @@ impl Lowering<'_> {
         }
         Ok(lanes)
     }
+}
+
+/// Whether an address is that of a field of a mutex. In a large initialiser the type has no name,
+/// and then the sign is that a kind's number is stored there.
+fn may_set_mutex_kind(gep: Value) -> bool {
+    let stores_kind =
+        |user: Value| user.is(LLVMStore) && matches!(user.operand(0).as_integer(), Some(1 | 2));
+    gep.indexed_type().kind() == TypeKind::LLVMStructTypeKind
+        && match gep.indexed_type().name().as_str() {
+            "" => gep.users().any(stores_kind),
+            name => name.contains("pthread_mutex"),
+        }
 }
 
 fn scalar_operation(

@@ -45,7 +45,7 @@ pub(super) fn lower(
     if optimised {
         unit.assume(OPTIMISED);
         // A local mutex's initialiser is plain stores by now.
-        symbols.saw_mutex_kind |= unit.features.uses_mutexes();
+        symbols.saw_mutex_kind |= unit.features.uses_mutexes;
     }
     let (values, slots, declared, blocks, incoming) = Default::default();
     let b = Builder::new(unit, id, place);

@@ -24,12 +24,6 @@ pub fn is_packed_vector(ty: Type) -> bool {
         && ty.element().number_bits().is_some_and(|bits| bits < 8 || !bits.is_power_of_two())
 }
 
-/// Whether it is the C library's mutex, or the struct inside it.
-pub fn is_mutex(ty: Type) -> bool {
-    let name = ty.name();
-    name.contains("pthread_mutex") && !name.contains("attr")
-}
-
 impl Symbols {
     /// The byte offset and type of each scalar in a value.
     pub(super) fn parts(&self, ty: Type) -> Lowered<SmallVec<[(u64, Ty); 2]>> {

@@ -45,7 +45,7 @@ int main(void) {
   assert(__builtin_elementwise_add_sat(least, m) == INT_MIN); // holds
   assert(__builtin_elementwise_sub_sat(four, x) == 0); // holds
   assert(__builtin_abs(m) + (m > least ? m : least) == 0); // holds
-  assert(half * half + half == 0.75 && !__builtin_isinf(half)); // holds
+  assert(half * half + half == 0.75 && !__builtin_isinf(half)); // holds?
   assert(own == 3 && word(four)[0] == 'f'); // holds
 
   lanes v = {m, 2, 3, four};

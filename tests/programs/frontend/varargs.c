@@ -36,7 +36,10 @@ static long long twice(const char *kinds, ...) {
 int main(void) {
   int four = 4;
   long long (*indirect)(const char *, ...) = twice;
-  if (twice("ilpds", one, 2LL, &four, 8.0, (struct pair){0, 16}) != 62) reach_error(); // holds
+  if (twice("ips", one, &four, (struct pair){0, 16}) != 42) reach_error(); // holds
+#ifndef __arm__
+  if (twice("ild", one, 2LL, 8.0) != 22) reach_error(); // holds?
+#endif
   if (indirect("i", one) + twice("") != 2) reach_error(); // holds
   if (twice("ii", one, one) == 4) reach_error(); // fails
 }

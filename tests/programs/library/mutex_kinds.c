@@ -2,6 +2,8 @@
 // heddle: -- -DSTATIC -m32
 // heddle: -- -DLOCAL
 // heddle: -- -DLOCAL -O2
+// heddle: -- -DLOCAL -m32
+// heddle: -- -DFIELD -m32
 // heddle:
 #define _GNU_SOURCE
 #include <assert.h>
@@ -13,6 +15,9 @@ int main(void) {
   static pthread_mutex_t again = PTHREAD_RECURSIVE_MUTEX_INITIALIZER_NP;
 #elif defined LOCAL
   pthread_mutex_t again = PTHREAD_RECURSIVE_MUTEX_INITIALIZER_NP;
+#elif defined FIELD
+  struct { int before[32]; pthread_mutex_t lock; } outer = {.lock = PTHREAD_RECURSIVE_MUTEX_INITIALIZER_NP};
+#define again outer.lock
 #else
   pthread_mutex_t again;
   pthread_mutexattr_t attributes;
