@@ -9,9 +9,11 @@ use crate::frontend::llvm::{Opcode, Value};
 use crate::ir::Operand;
 
 impl Lowering<'_> {
-    /// The routine and argument of a call of `__pthread_register_cancel`.
+    /// The routine and argument of a call of `__pthread_register_cancel`. In optimised code the
+    /// routine may have been inlined, and cannot be told.
     pub(super) fn cleanup_handler(&mut self, register: Value) -> Option<[Operand; 2]> {
-        let buffer = (register.argument_count() == 1).then(|| register.operand(0))?;
+        let buffer =
+            (register.argument_count() == 1 && !self.optimised).then(|| register.operand(0))?;
         let unwinds =
             |user: &Value| user.called_name().is_some_and(|name| name == "__pthread_unwind_next");
         let mut found = buffer.users().filter(unwinds);

@@ -1,6 +1,4 @@
 // A thread that ends runs its cleanup handlers and then its key destructors.
-// heddle:
-// heddle: -- -O2
 #include <assert.h>
 #include <pthread.h>
 
