@@ -11,6 +11,9 @@ mod read;
 mod selection;
 mod start;
 
+#[cfg(test)]
+pub use llvm::VERSION;
+
 use crate::budget::Budget;
 use crate::ir::Program;
 use std::ffi::OsString;
@@ -69,4 +72,12 @@ fn jobs(input: &Input) -> Result<Vec<clang::Job>, Error> {
         }
     }
     Ok(jobs)
+}
+
+/// Loads bitcode that is known to be well formed.
+#[cfg(test)]
+pub fn load_trusted(bytes: Vec<u8>, budget: &Budget) -> Result<Program, Error> {
+    let (input, object) =
+        (Input::default(), clang::Object { file: PathBuf::new(), bytes, trusted: true });
+    read::with_linked(&[object], &input, budget, |module, _| lower::lower(module, &input, budget))
 }
