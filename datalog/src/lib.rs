@@ -1,1 +1,5 @@
+//! Heddle's Datalog rule sets, over plain indices. They know nothing of numbers or of LLVM.
+//!
+//! This crate is internal to Heddle, and its interface may change in any release.
 
+pub mod feasibility;

@@ -152,6 +152,10 @@ impl Board {
         self.lock().unlisted_races
     }
 
+    pub fn has_race_list(&self) -> bool {
+        self.lock().candidates.is_some()
+    }
+
     pub fn is_open(&self, goal: Goal) -> bool {
         let findings = self.lock();
         match findings.answers.get(&goal) {

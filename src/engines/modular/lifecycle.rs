@@ -1,0 +1,153 @@
+//! Starting, ending and joining threads. Each hands the own view of shared memory on.
+
+use super::interference::{Entry, Input};
+use super::pass::{Handover, Order};
+use super::path::{self, Path, Phase};
+use super::thread::Interpreter;
+use crate::model::{Atom, CellId, ObjectKind, Sharing, StmtId, ThreadId, address};
+use heddle_domains::{Env, Var};
+use std::sync::Arc;
+
+/// A join on a handle that may name more threads than this learns nothing.
+const MOST_HANDLES: usize = 4;
+
+impl Interpreter<'_> {
+    /// The own view of shared memory, and one register.
+    fn shared_part(&self, mut env: Env, register: Var) -> Env {
+        let model = self.pass.model;
+        let shared = |cell: CellId| model.cells[cell].sharing == Sharing::Shared;
+        env.retain(|var| {
+            var == register || var.0 >= model.vars() || model.cell_of(var).is_some_and(shared)
+        });
+        env
+    }
+
+    pub fn spawn(&mut self, stmt: StmtId, child: ThreadId, arg: Atom, path: &mut Path) {
+        let thread = &self.pass.model.threads[child];
+        if thread.callbacks {
+            // A callback that is run at once can enter the locks that its caller holds.
+            self.give_up(path, stmt, |held| held.reentrant);
+        }
+        if self.last {
+            let mut env = path.env.clone();
+            self.pass.machine.copy_atom(&mut env, thread.argument, arg);
+            let finished = path.context.phase.finished.clone();
+            let phase = Arc::new(Phase { absent: finished.clone(), finished });
+            self.effects.handovers.push((
+                Handover::Start(child),
+                self.shared_part(env, thread.argument),
+                phase,
+            ));
+        }
+        if !path.context.phase.absent.is_disjoint(&thread.family) {
+            Arc::make_mut(&mut path.context.phase).absent.difference_with(&thread.family);
+        }
+    }
+
+    pub fn end_thread(&mut self, stmt: StmtId, mut path: Path) {
+        if self.last {
+            self.release(&mut path, stmt, true, |_| true);
+            let env = self.shared_part(path.env, self.pass.model.threads[self.thread].result);
+            self.effects.handovers.push((Handover::End, env, path.context.phase));
+        }
+    }
+
+    pub fn join_thread(
+        &mut self,
+        stmt: StmtId,
+        result: Var,
+        handle: Atom,
+        mut path: Path,
+        next: &mut Vec<Path>,
+    ) {
+        let model = self.pass.model;
+        let (plain, handles) = address::parts(&self.pass.machine.atom_values(&path.env, handle));
+        let named = |handle: i128| match address::split(handle)
+            .map(|(object, at)| (model.objects.get(object), at))
+        {
+            Some((Some(object), 0)) if let ObjectKind::Handle(thread) = object.kind => Some(thread),
+            _ => None,
+        };
+        let threads: Option<Vec<ThreadId>> =
+            handles.enumerate(MOST_HANDLES).and_then(|all| all.into_iter().map(named).collect());
+        path.env.forget(result);
+        if self.last {
+            let only = threads
+                .as_ref()
+                .filter(|threads| threads.len() == 1 && plain.is_empty())
+                .map(|threads| threads[0]);
+            self.effects.joins.push((stmt, only.filter(|&thread| model.threads[thread].unique)));
+        }
+        for &thread in threads.iter().flatten() {
+            self.inputs.insert(Input::End(thread));
+            let Some(end) = self.view.end(thread) else { continue };
+            let mut joined = path.clone();
+            if model.threads[thread].unique && self.pass.order == Order::Full {
+                self.take_over(&mut joined, thread, end);
+            }
+            joined
+                .env
+                .set(result, self.pass.machine.values(&end.value, model.threads[thread].result));
+            next.extend((!joined.env.is_bottom()).then_some(joined));
+        }
+        if threads.is_none() || !plain.is_empty() {
+            next.push(path);
+        }
+    }
+
+    /// Makes the own view cover what a thread that has ended stored, so that its stores need no
+    /// longer be seen as interference.
+    pub fn take_over(&mut self, path: &mut Path, thread: ThreadId, end: &Entry<Env>) {
+        let (pass, view) = (self.pass, self.view);
+        let mut gone = &end.phase.absent & &pass.model.threads[thread].dependants;
+        gone.union_with(&end.phase.finished);
+        gone.insert(thread.index());
+        let mut cells = Vec::new();
+        for newly in gone.difference(&path.context.phase.absent) {
+            let (written, locks) = &view.written[newly];
+            self.inputs.insert(Input::Written(ThreadId::new(newly)));
+            written
+                .iter()
+                .chain(locks.iter().flat_map(|lock| &pass.groups[lock]))
+                .for_each(|&cell| path::insert(&mut cells, cell));
+        }
+        let phase = Arc::make_mut(&mut path.context.phase);
+        phase.absent.union_with(&gone);
+        phase.finished.union_with(&gone);
+
+        // The ended thread's view can replace ours if we still see every store that it saw.
+        self.inputs.extend(cells.iter().map(|&cell| Input::Cell(cell)));
+        let replaceable = |cell: &CellId| {
+            let mut seen_by_it = view.stores[*cell]
+                .iter()
+                .flat_map(|offer| offer.visible_writers(pass, thread, &end.phase));
+            seen_by_it.all(|writer| writer.is_visible(pass, self.thread, phase))
+        };
+        let mut replaced: Vec<CellId> = cells
+            .iter()
+            .copied()
+            .filter(|_| path.context.held.is_empty())
+            .filter(replaceable)
+            .collect();
+        // A group must come from one view as a whole.
+        let split = |group: &&Vec<CellId>, replaced: &[CellId]| {
+            let inside = group.iter().filter(|cell| replaced.binary_search(cell).is_ok()).count();
+            (1..group.len()).contains(&inside)
+        };
+        while let Some(group) = pass.groups.values().find(|group| split(group, &replaced)) {
+            replaced.retain(|cell| group.binary_search(cell).is_err());
+        }
+        for &cell in cells.iter().filter(|cell| replaced.binary_search(cell).is_err()) {
+            self.blur(
+                &mut path.env,
+                cell,
+                &pass.machine.values(&end.value, pass.model.var_of(cell)),
+            );
+        }
+        let origins = replaced.iter().map(|&cell| pass.origin(cell));
+        let vars: Vec<Var> =
+            replaced.iter().map(|&cell| pass.model.var_of(cell)).chain(origins).collect();
+        path.env.forget_all(&vars);
+        path.env.meet_with(&end.value.project(&vars));
+    }
+}

@@ -1,0 +1,195 @@
+//! Locks, after Miné, "Relational Thread-Modular Static Value Analysis by Abstract
+//! Interpretation", and Schwarz, Saan, Seidl, Erhard and Vojdani, "Clustered Relational
+//! Thread-Modular Abstract Interpretation with Local Traces".
+//!
+//! A load under a lock does not see stores made under it. In their place, releasing a lock
+//! publishes what was written, and taking it lets the own view be what was published. The cells of
+//! the lock's group are published together, with their relations.
+//!
+//! A path may forget at any time that it holds a lock, as long as it publishes first.
+
+use super::interference::Input;
+use super::pass::{Channel, Handover};
+use super::path::{ATOMIC, Held, Lock, Path};
+use super::thread::Interpreter;
+use crate::ir::{LockMode, lock_kind, status};
+use crate::model::{Access, Action, Atom, CellId, Model, StmtId};
+use heddle_domains::{Values, Var};
+use rustc_hash::FxHashSet;
+use std::collections::BTreeSet;
+
+const HIGHEST_COUNT: u8 = 4;
+
+/// The locks that some thread releases without ever taking them. They exclude nothing.
+pub fn distrusted(model: &Model) -> BTreeSet<i128> {
+    let (mut taken, mut released) = (FxHashSet::default(), Vec::new());
+    for (id, stmt) in model.stmts.iter_enumerated() {
+        match &stmt.action {
+            Action::Lock { mutex, .. } => {
+                _ = taken.insert((model.thread_of(id), mutex.constant_address()))
+            }
+            Action::Unlock { mutex, .. } => {
+                released.extend(mutex.constant_address().map(|lock| (model.thread_of(id), lock)))
+            }
+            _ => {}
+        }
+    }
+    released.retain(|&(thread, lock)| {
+        !taken.contains(&(thread, Some(lock))) && !taken.contains(&(thread, None))
+    });
+    released.into_iter().map(|(_, lock)| lock).collect()
+}
+
+impl Interpreter<'_> {
+    pub fn lock(
+        &mut self,
+        stmt: StmtId,
+        mutex: &Access,
+        mode: LockMode,
+        kind: Atom,
+        mut path: Path,
+        next: &mut Vec<Path>,
+    ) {
+        let named = self.pass.machine.lock_named(&path.env, stmt, mutex);
+        let Some(address) = named.filter(|address| !self.pass.distrusted.contains(address)) else {
+            return next.push(path);
+        };
+        let lock = Lock { address, shared: mode == LockMode::Shared };
+        let kinds = self.pass.machine.atom_values(&path.env, kind);
+        let [recursive, checking] = [lock_kind::RECURSIVE, lock_kind::ERROR_CHECKING]
+            .map(|kind| kinds.contains(kind as i128));
+        let Some(held) = path.context.held.iter_mut().find(|held| held.lock.address == address)
+        else {
+            return self.acquire(lock, recursive || lock.shared, path, next);
+        };
+        if (held.lock.shared && lock.shared) || (recursive && kinds.as_constant().is_some()) {
+            held.count = HIGHEST_COUNT.min(held.count + 1);
+        } else if !recursive && !checking {
+            return;
+        }
+        next.push(path);
+    }
+
+    pub fn begin_atomic(&mut self, mut path: Path, next: &mut Vec<Path>) {
+        if !path.context.is_atomic() {
+            return self.acquire(Lock { address: ATOMIC, shared: false }, true, path, next);
+        }
+        path.context.held[0].count = HIGHEST_COUNT.min(path.context.held[0].count + 1);
+        next.push(path);
+    }
+
+    fn group(&self, lock: i128) -> &[CellId] {
+        self.pass.groups.get(&lock).map_or(&[], Vec::as_slice)
+    }
+
+    fn acquire(&mut self, lock: Lock, reentrant: bool, mut path: Path, next: &mut Vec<Path>) {
+        let (pass, phase) = (self.pass, path.context.phase.clone());
+        self.inputs.insert(Input::Lock(lock.address));
+        // No other thread can have written a cell that a lock held all along guards.
+        let guarded = |cell: &CellId| {
+            path.context
+                .held
+                .iter()
+                .any(|held| self.group(held.lock.address).binary_search(cell).is_ok())
+        };
+        let open: Vec<CellId> =
+            self.group(lock.address).iter().copied().filter(|cell| !guarded(cell)).collect();
+        let released = self.view.released.get(&lock.address);
+        for (&cell, offers) in released
+            .iter()
+            .flat_map(|released| &released.cells)
+            .filter(|(cell, _)| !guarded(cell))
+            .collect::<Vec<_>>()
+        {
+            let visible = offers.iter().filter(|offer| offer.is_visible(pass, self.thread, &phase));
+            if let Some(values) = visible.map(|offer| offer.value.clone()).reduce(|a, b| a.join(&b))
+            {
+                self.blur(&mut path.env, cell, &values);
+            }
+        }
+        let at = path.context.held.partition_point(|held| held.lock < lock);
+        path.context.held.insert(at, Held { lock, count: 1, reentrant, written: Vec::new() });
+        let offers = released.iter().flat_map(|released| &released.group);
+        let mut offers =
+            offers.filter(|offer| offer.is_visible(pass, self.thread, &phase)).peekable();
+        if offers.peek().is_some() {
+            let mut blank = path.clone();
+            let stale: Vec<Var> = open
+                .iter()
+                .flat_map(|&cell| [pass.model.var_of(cell), pass.origin(cell)])
+                .collect();
+            blank.env.forget_all(&stale);
+            for offer in offers {
+                let mut taken = blank.clone();
+                taken.env.meet_with(&offer.value);
+                next.extend((!taken.env.is_bottom()).then_some(taken));
+            }
+        }
+        next.push(path);
+    }
+
+    pub fn unlock(&mut self, stmt: StmtId, mutex: &Access, result: Var, path: &mut Path) {
+        let (machine, env) = (self.pass.machine, path.env.clone());
+        let named = machine.lock_named(&env, stmt, mutex);
+        let owned = path.context.held.iter().any(|held| Some(held.lock.address) == named);
+        self.count_down(path, stmt, |lock| match named {
+            Some(named) => lock == named,
+            None => machine.may_name(&env, stmt, mutex, lock),
+        });
+        path.env.set(result, Values::range(0, if owned { 0 } else { status::NOT_OWNER as i128 }));
+    }
+
+    /// Gives up one hold on each lock that is `named`.
+    pub fn count_down(&mut self, path: &mut Path, stmt: StmtId, named: impl Fn(i128) -> bool) {
+        path.context
+            .held
+            .iter_mut()
+            .filter(|held| named(held.lock.address))
+            .for_each(|held| held.count -= 1);
+        self.release(path, stmt, self.last, |held| held.count == 0);
+    }
+
+    /// Forgets locks that are still held. Another iteration may not make the same choice, so this
+    /// publishes whether or not the state is final.
+    pub fn give_up(&mut self, path: &mut Path, stmt: StmtId, which: impl Fn(&Held) -> bool) {
+        self.release(path, stmt, true, which);
+    }
+
+    pub fn release(
+        &mut self,
+        path: &mut Path,
+        stmt: StmtId,
+        publish: bool,
+        which: impl Fn(&Held) -> bool,
+    ) {
+        let (pass, phase) = (self.pass, &path.context.phase);
+        for Held { lock, written, .. } in path.context.held.extract_if(.., |held| which(held)) {
+            let lock = lock.address;
+            if lock == ATOMIC {
+                path.context.exact.clear();
+            }
+            if !publish {
+                continue;
+            }
+            let group = pass.groups.get(&lock).map_or(&[][..], Vec::as_slice);
+            let (together, apart): (Vec<CellId>, _) =
+                written.into_iter().partition(|cell| group.binary_search(cell).is_ok());
+            for cell in apart {
+                let values = pass.machine.values(&path.env, pass.model.var_of(cell));
+                self.effects.values.push((
+                    Channel::Release { cell, stmt, lock },
+                    values,
+                    phase.clone(),
+                ));
+            }
+            if !together.is_empty() {
+                let vars: Vec<Var> = group.iter().map(|&cell| pass.model.var_of(cell)).collect();
+                self.effects.handovers.push((
+                    Handover::Group { lock, stmt },
+                    path.env.project(&vars),
+                    phase.clone(),
+                ));
+            }
+        }
+    }
+}

@@ -1,0 +1,76 @@
+//! Source names for objects, cells and values.
+
+use super::{CellId, Model, ObjectId, ObjectKind, address};
+use heddle_domains::Values;
+
+impl Model<'_> {
+    /// The name of `size` bytes at `offset` in an object.
+    pub fn place_name(&self, id: ObjectId, offset: u64, size: u64) -> String {
+        let object = &self.objects[id];
+        if let Some(variable) = object.variable {
+            return self.program.source.describe(variable, offset, size).0;
+        }
+        let made_at = |what: &str, site: crate::ir::Site| {
+            let info = &self.program.sites[site];
+            match info.place.line {
+                0 => format!("{what} of {}", self.program.functions[info.function].name),
+                line => format!("{what} from line {line}"),
+            }
+        };
+        let name = match object.kind {
+            ObjectKind::Outside => return "the library's memory".to_owned(),
+            ObjectKind::Global(id) => self.program.globals[id].name.clone(),
+            ObjectKind::Function(id) => self.program.functions[id].name.clone(),
+            ObjectKind::Handle(thread) => format!("the handle of {}", self.threads[thread].name),
+            ObjectKind::Stack(site) => made_at("a local", site),
+            ObjectKind::Heap(site) => made_at("heap memory", site),
+        };
+        if offset == 0 { name } else { format!("{name}+{offset}") }
+    }
+
+    pub fn object_name(&self, id: ObjectId) -> String {
+        self.place_name(id, 0, u64::MAX / 2)
+    }
+
+    /// The name of the lock at an offset: the outermost part that starts there and is no larger
+    /// than a lock can be.
+    pub fn lock_name(&self, id: ObjectId, offset: u64) -> String {
+        let sizes = if self.program.pointer_bits == 64 { [40, 4] } else { [24, 4] };
+        let names = sizes.map(|size| self.place_name(id, offset, size));
+        names.iter().find(|name| !name.contains('+')).unwrap_or(&names[0]).clone()
+    }
+
+    pub fn cell_name(&self, id: CellId) -> String {
+        let cell = &self.cells[id];
+        match u64::try_from(cell.offsets.first) {
+            Err(_) => format!("the size of {}", self.object_name(cell.object)),
+            Ok(_) if cell.offsets.stride > 0 => format!("{}[..]", self.object_name(cell.object)),
+            Ok(offset) => self.place_name(cell.object, offset, cell.size),
+        }
+    }
+
+    /// Whether the source declares a cell as a signed or an unsigned integer.
+    pub fn declared_sign(&self, id: CellId) -> Option<bool> {
+        let cell = &self.cells[id];
+        let offset = u64::try_from(cell.offsets.first).ok()?;
+        self.program.source.describe(self.objects[cell.object].variable?, offset, cell.size).1
+    }
+
+    /// A cell's values as the source would read them.
+    pub fn show(&self, id: CellId, values: &Values) -> String {
+        let mut ty = self.sort(self.var_of(id)).ty;
+        ty.signed = self.declared_sign(id).unwrap_or(ty.signed);
+        let (plain, symbolic) = address::parts(values);
+        let plain = ty.wrap(&plain);
+        let pointer = address::sole_object(&symbolic)
+            .map(|object| format!("a pointer to {}", self.object_name(object)));
+        let pointer = pointer.or((!symbolic.is_empty()).then(|| "a pointer".to_owned()));
+        let pieces = plain.pieces().map(|(low, high)| {
+            if low == high { low.to_string() } else { format!("{low} to {high}") }
+        });
+        if plain == ty.values() {
+            return "any value".to_owned();
+        }
+        pieces.chain(pointer).collect::<Vec<_>>().join(" or ")
+    }
+}
