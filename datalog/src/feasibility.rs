@@ -62,7 +62,8 @@ ascent! {
     // The steps of `ran_before` that are not by transitivity.
     relation step(Event, Event, Reason);
     relation must_not_read_from(Event, Event);
-    relation infeasible();
+    // The event at which a contradiction shows.
+    relation infeasible(Event);
 
     // Rule 1. A dominator has run before, but may run again later unless it is out of reach.
     step(a, b, Reason::ProgramOrder) <-- dominates(a, b);
@@ -98,10 +99,10 @@ ascent! {
         reads_from(l1, s1, cell), once(s1), must_store(s2, cell), mhb(l1, s2),
         reads_from(l2, s1, cell), ran_before(s2, l2);
 
-    infeasible() <-- must_not_read_from(_, _);
-    infeasible() <-- ran_before(a, a);
+    infeasible(load) <-- must_not_read_from(load, _);
+    infeasible(a) <-- ran_before(a, a);
     // One execution of a load has one source.
-    infeasible() <-- reads_from(load, s1, _), once(load), reads_from(load, s2, _), if s1 != s2;
+    infeasible(load) <-- reads_from(load, s1, _), once(load), reads_from(load, s2, _), if s1 != s2;
 }
 
 impl Facts {

@@ -1,21 +1,39 @@
 //! The order that engines run in.
+//!
+//! A short exploration settles most small programs, and the modular engine's cheap passes most of
+//! what is left. From then on three lines of work share the cores until nothing is open: the other
+//! provers from cheap to dear, exploration, and the solver. No engine is cut off by the clock before
+//! the deadline, so a run that ends earlier gives the same verdicts every time.
 
 use super::{Effort, Engine, Task, bounded, dataflow, explore, modular, transactions};
 
 pub fn run(task: Task) {
     match task.settings.engine {
-        Engine::Auto => {
-            explore::run(Task { effort: Effort::Quick, ..task });
-            modular::run(task);
-            std::thread::scope(|scope| {
-                scope.spawn(|| explore::run(task));
-                bounded::run(task);
-            });
-        }
+        Engine::Auto => together(task),
         Engine::Modular => modular::run(task),
         Engine::Dataflow => dataflow::run(task),
         Engine::Transactions => transactions::run(task),
         Engine::Bounded => bounded::run(task),
         Engine::Explore => explore::run(task),
     }
+}
+
+fn together(task: Task) {
+    explore::run(Task { effort: Effort::Quick, ..task });
+    if task.over() {
+        return;
+    }
+    std::thread::scope(|scope| {
+        scope.spawn(|| explore::run(task));
+        modular::run_in_stages(task, || {
+            if !task.over() {
+                scope.spawn(|| bounded::run(task));
+            }
+        });
+        for prover in [transactions::run, dataflow::run] {
+            if !task.over() {
+                prover(task);
+            }
+        }
+    });
 }

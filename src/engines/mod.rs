@@ -11,6 +11,8 @@ pub mod modular;
 mod settings;
 mod transactions;
 
+#[cfg(test)]
+pub use auto::run as run_task;
 pub use board::*;
 pub use hints::Hints;
 pub use settings::*;
