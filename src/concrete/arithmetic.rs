@@ -133,7 +133,7 @@ impl Cpu<'_, '_> {
         {
             return Ok(result);
         }
-        if is_shift(op) && b.bits >= bits.into() {
+        if is_shift(op) && b.bits >= u128::from(bits) {
             return Ok(self.draw(source, 0, bits, None));
         }
         match compute(op, overflow, a.bits, b.bits, bits) {

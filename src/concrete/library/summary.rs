@@ -189,7 +189,7 @@ impl Cpu<'_, '_> {
             pending.extend(object.cells().iter().filter_map(|cell| cell.value.tag.object()));
             let (size, shared, cells) = (object.size, object.shared, object.cells().len());
             let opaque = |cell: &Cell| matches!(cell.value.tag, Tag::Opaque(_));
-            let wild = 8 * size >= self.pointer_bits.into() && object.cells().iter().any(opaque);
+            let wild = 8 * size >= u64::from(self.pointer_bits) && object.cells().iter().any(opaque);
             let writable = object.kind != Kind::Constant && size > 0;
             self.machine.work += 4 + cells as u64;
             if wild {
@@ -219,7 +219,7 @@ impl Cpu<'_, '_> {
             Returns::Any => (None, true),
             Returns::Range(low, high) => (Some((i128::from(low), i128::from(high))), true),
             Returns::UpToArg(index) => match self.extent(Extent::Arg(index), args) {
-                Some(most) if signed(most.into(), bits) == most.into() => {
+                Some(most) if signed(most.into(), bits) == i128::from(most) => {
                     (Some((-1, most.into())), true)
                 }
                 _ => (None, false),
