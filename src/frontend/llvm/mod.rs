@@ -59,6 +59,10 @@ macro_rules! getters {
     )*};
 }
 
+mod metadata;
+
+pub use metadata::DebugNote;
+
 fn same<T>(value: T) -> T {
     value
 }
@@ -175,58 +179,6 @@ impl Module {
             (self.size_of(ty.element()).wrapping_mul(index), ty.element())
         }
     }
-
-    fn wrap(self, node: Metadata) -> Value {
-        Value(unsafe { LLVMMetadataAsValue(LLVMGetModuleContext(self.raw), node.0) })
-    }
-
-    fn raw_operand(self, node: Metadata, index: u32) -> Option<Value> {
-        let node = self.wrap(node);
-        let exists = node.is_node() && index < node.operand_count();
-        exists.then(|| Value::checked(node.operand(index).0))?
-    }
-
-    /// An operand of a metadata node that is itself a node.
-    pub fn child(self, node: Metadata, index: u32) -> Option<Metadata> {
-        self.raw_operand(node, index).filter(|child| child.is_node()).map(Value::as_metadata)
-    }
-
-    pub fn child_count(self, node: Metadata) -> u32 {
-        self.wrap(node).operand_count()
-    }
-
-    pub fn child_text(self, node: Metadata, index: u32) -> String {
-        let Some(child) = self.raw_operand(node, index) else { return String::new() };
-        text(bytes(|length| unsafe { LLVMGetMDString(child.0, length) }))
-    }
-
-    pub fn child_number(self, node: Metadata, index: u32) -> Option<u128> {
-        self.raw_operand(node, index)?.as_integer()
-    }
-
-    /// The description of a global variable.
-    pub fn debug_variable(self, global: Value) -> Option<Metadata> {
-        const DBG: u32 = 0;
-        let mut count = 0;
-        unsafe {
-            let entries = LLVMGlobalCopyAllMetadata(global.0, &mut count);
-            let found = (0..count as u32)
-                .find(|&index| LLVMValueMetadataEntriesGetKind(entries, index) == DBG)
-                .map(|index| Metadata(LLVMValueMetadataEntriesGetMetadata(entries, index)));
-            LLVMDisposeValueMetadataEntries(entries);
-            self.child(found?, 0)
-        }
-    }
-}
-
-/// Says that a source variable is, or lives at, a value.
-pub struct DebugNote {
-    /// Whether `value` is the variable's address.
-    pub declares: bool,
-    pub value: Value,
-    pub variable: Metadata,
-    /// The operations that lead from the value to the variable.
-    pub expression: Metadata,
 }
 
 /// The index of a function's own attributes. That of parameter `i` is `i + 1`.
@@ -411,37 +363,6 @@ impl Value {
         let attribute = self.attribute(argument + 1, "byval")?;
         Type::checked(unsafe { LLVMGetTypeAttributeValue(attribute) })
     }
-
-    /// What the debug information says at this instruction.
-    #[cfg(not(feature = "llvm22"))]
-    pub fn debug_notes(self) -> Option<DebugNote> {
-        let declares = present(unsafe { LLVMIsADbgDeclareInst(self.0) });
-        let wrapped = present(unsafe { LLVMIsADbgVariableIntrinsic(self.0) })
-            .then(|| Value::checked(unsafe { LLVMIsAValueAsMetadata(self.operand(0).0) }))??;
-        let [variable, expression] = [1, 2].map(|index| self.operand(index).as_metadata());
-        Some(DebugNote { declares, value: wrapped.operand(0), variable, expression })
-    }
-
-    /// What the debug information says just before this instruction.
-    #[cfg(feature = "llvm22")]
-    pub fn debug_notes(self) -> Vec<DebugNote> {
-        use inkwell::llvm_sys::LLVMDbgRecordKind::*;
-        let exists = |raw: LLVMDbgRecordRef| (!raw.is_null()).then_some(raw);
-        let first = exists(unsafe { LLVMGetFirstDbgRecord(self.0) });
-        let note = |raw| unsafe {
-            let declares = match LLVMDbgRecordGetKind(raw) {
-                LLVMDbgRecordLabel => return None,
-                kind => matches!(kind, LLVMDbgRecordDeclare),
-            };
-            let value = Value::checked(LLVMDbgVariableRecordGetValue(raw, 0))?;
-            let variable = Metadata(LLVMDbgVariableRecordGetVariable(raw));
-            let expression = Metadata(LLVMDbgVariableRecordGetExpression(raw));
-            Some(DebugNote { declares, value, variable, expression })
-        };
-        successors(first, |&raw| exists(unsafe { LLVMGetNextDbgRecord(raw) }))
-            .filter_map(note)
-            .collect()
-    }
 }
 
 impl BasicBlock {
@@ -496,30 +417,5 @@ impl Type {
         let named = self.kind() == TypeKind::LLVMStructTypeKind
             && !flag(unsafe { LLVMIsLiteralStruct(self.0) });
         if named { unsafe { c_text(LLVMGetStructName(self.0)) } } else { String::new() }
-    }
-}
-
-impl Metadata {
-    getters! {
-        line() -> u32 = same, LLVMDILocationGetLine;
-        column() -> u32 = same, LLVMDILocationGetColumn;
-        scope() -> Option<Metadata> = Metadata::checked, LLVMDILocationGetScope;
-        inlined_at() -> Option<Metadata> = Metadata::checked, LLVMDILocationGetInlinedAt;
-        subprogram_line() -> u32 = same, LLVMDISubprogramGetLine;
-        scope_file() -> Option<Metadata> = Metadata::checked, LLVMDIScopeGetFile;
-        tag() -> u16 = same, LLVMGetDINodeTag;
-        size_in_bits() -> u64 = same, LLVMDITypeGetSizeInBits;
-        offset_in_bits() -> u64 = same, LLVMDITypeGetOffsetInBits;
-    }
-
-    /// The folder and name of a file.
-    pub fn file_path(self) -> (Vec<u8>, Vec<u8>) {
-        let folder = bytes(|length| unsafe { LLVMDIFileGetDirectory(self.0, length) });
-        (folder, bytes(|length| unsafe { LLVMDIFileGetFilename(self.0, length) }))
-    }
-
-    /// Whether an expression has no operations.
-    pub fn is_identity(self, module: Module) -> bool {
-        module.wrap(self).printed() == "!DIExpression()"
     }
 }
