@@ -31,8 +31,9 @@ pub fn doubtful(
     let mut doubtful = FxHashSet::default();
     if !targets.is_empty() {
         let conditions: Vec<Term> = targets.iter().map(|target| target.when).collect();
-        targets
-            .extend(composition.guess(&conditions).iter().map(|target| target.map(About::Guess)));
+        targets.extend(
+            composition.guess(&conditions, stop).iter().map(|target| target.map(About::Guess)),
+        );
     }
     let mut search = Search::new(composition, targets, task);
     loop {

@@ -32,7 +32,7 @@ const MOST_QUICK_WORK: usize = 5_000;
 /// How many models of one goal are replayed in vain at each bound.
 const MOST_REPLAYS: u32 = 3;
 /// An attempt at induction gets this fraction of the remaining time.
-const INDUCTION_SHARE: u32 = 3;
+const INDUCTION_SHARE: u32 = 2;
 
 pub fn run(task: Task) {
     std::thread::scope(|scope| {

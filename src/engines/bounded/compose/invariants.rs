@@ -8,6 +8,7 @@
 
 use super::{Composition, Ending, Target};
 use crate::engines::bounded::skeleton::{Cut, Unknown, Variable};
+use crate::engines::bounded::solver::Stop;
 use crate::engines::bounded::term::{CLOCK, Node, Term, Terms, signed};
 use crate::ir::BinOp;
 use rustc_hash::{FxHashMap, FxHashSet};
@@ -48,11 +49,11 @@ fn instance(t: &Terms, claim: Term, states: &[&Replacements]) -> Term {
 impl Composition<'_, '_> {
     /// Assumes the guesses, and gives the ways to break each, about its variable `active`.
     /// `conditions` are what is to be ruled out, and suggest guesses.
-    pub fn guess(&mut self, conditions: &[Term]) -> Vec<Target<Term>> {
+    pub fn guess(&mut self, conditions: &[Term], stop: Stop) -> Vec<Target<Term>> {
         let (t, cuts) = (self.t, self.skeleton.cuts.clone());
         let (mut breaches, mut own) = (Vec::new(), Vec::new());
-        for cut in &cuts {
-            let guesses = activate(t, self.claims(cut, conditions));
+        for cut in cuts.iter().take_while(|_| !stop()) {
+            let guesses = activate(t, self.claims(cut, conditions, stop));
             let (entry, next) = (replacing(cut, |v| v.entry), replacing(cut, |v| v.next));
             self.assume(cut.assumed, &guesses, &[]);
             for guess in &guesses {
@@ -157,7 +158,7 @@ impl Composition<'_, '_> {
     }
 
     /// What may hold in every round of a loop.
-    fn claims(&self, cut: &Cut, conditions: &[Term]) -> Vec<Term> {
+    fn claims(&self, cut: &Cut, conditions: &[Term], stop: Stop) -> Vec<Term> {
         let t = self.t;
         let mut claims = Vec::new();
         for &Variable { entry, now, .. } in &cut.variables {
@@ -184,7 +185,7 @@ impl Composition<'_, '_> {
         let compares =
             |&term: &Term| matches!(t.node(term), Node::Eq(..) | Node::SLt(..) | Node::ULt(..));
         let roots = conditions.iter().copied().chain([cut.repeats]);
-        let parts = younger(t, roots, cut.first_term).into_iter();
+        let parts = younger(t, roots, cut.first_term).into_iter().take_while(|_| !stop());
         for comparison in parts.filter(compares).filter(about_loop).take(MOST_COMPARISONS) {
             let orders = match t.node(comparison) {
                 Node::ULt(a, b) => [t.ule(a, b), t.ule(b, a)],

@@ -8,7 +8,7 @@
 use super::Composition;
 use super::witness::{Schedule, Time};
 use crate::engines::Abstraction;
-use crate::engines::bounded::skeleton::{Piece, Source, StepId, Value};
+use crate::engines::bounded::skeleton::{ObjectId, Piece, Source, StepId, Value};
 use crate::engines::bounded::term::{Model, Term};
 
 /// A piece of a read, and how many of its axioms are instantiated.
@@ -108,7 +108,8 @@ impl Composition<'_, '_> {
         if *whole {
             return own.same(t, value);
         }
-        let kept = t.implies(own.is_number(t), value.is_number(t));
+        let plain = t.and(own.is_number(t), value.is_number(t));
+        let kept = t.or(plain, own.names(t, ObjectId::LOST));
         t.and(kept, t.eq(own.bits, self.skeleton.numeric(value)))
     }
 

@@ -6,6 +6,7 @@ use crate::concrete::Script;
 use crate::engines::bounded::solver::{Error, Session, Solver, Stop};
 use crate::engines::bounded::term::{Model, Term};
 use crate::engines::{Effort, Task};
+use rustc_hash::FxHashMap;
 
 /// After so many cores, all reads are widened at once.
 const MOST_CORES: u32 = 4;
@@ -19,6 +20,8 @@ pub struct Search<'s, 'a, T> {
     /// Variables that are taken to be true.
     pub assumed: Vec<Term>,
     session: Option<Session<'a>>,
+    /// A variable for each target's condition, so that it is sent only once.
+    selectors: FxHashMap<Term, Term>,
     cores: u32,
 }
 
@@ -29,7 +32,15 @@ pub struct Found<'a, T> {
 
 impl<'s, 'a, T: Copy> Search<'s, 'a, T> {
     pub fn new(composition: Composition<'s, 'a>, targets: Vec<Target<T>>, task: Task<'s>) -> Self {
-        Search { composition, task, targets, assumed: Vec::new(), session: None, cores: 0 }
+        Search {
+            composition,
+            task,
+            targets,
+            assumed: Vec::new(),
+            session: None,
+            selectors: FxHashMap::default(),
+            cores: 0,
+        }
     }
 
     /// Removes a target that can be reached, and gives it with a model.
@@ -83,7 +94,15 @@ impl<'s, 'a, T: Copy> Search<'s, 'a, T> {
     ) -> Result<Option<Found<'a, T>>, Error> {
         let (t, composition) = (self.composition.t, &mut self.composition);
         let wanted = t.fresh(1);
-        session.assert([t.implies(wanted, t.any(self.targets.iter().map(|target| target.when)))]);
+        let selectors = self.targets.iter().map(|target| {
+            *self.selectors.entry(target.when).or_insert_with(|| {
+                let selector = t.fresh(1);
+                session.assert([t.implies(selector, target.when)]);
+                selector
+            })
+        });
+        let any = t.any(selectors);
+        session.assert([t.implies(wanted, any)]);
         loop {
             composition.axioms.retain(|&axiom| axiom != Term::TRUE);
             self.task.board.count("bounded.axioms", composition.axioms.len() as u64);

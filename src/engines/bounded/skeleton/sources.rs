@@ -123,7 +123,7 @@ impl Skeleton<'_> {
         let initial = killers.is_empty().then(|| self.initial(spot.object, offset, size));
         let mut piece = Piece { start, size, initial, sources, free };
         if prune && !free {
-self.settle(&mut piece, step);
+            self.settle(&mut piece, step);
         }
         Some(piece)
     }

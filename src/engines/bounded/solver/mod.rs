@@ -33,12 +33,10 @@ struct Dialect {
 }
 
 const STANDARD_LOGICS: [&str; 2] = ["(set-logic QF_LIA)\n", "(set-logic ALL)\n"];
-/// The simplex and the difference-logic solver, without the relevancy filter.
+/// The older simplex solver is the quicker, and the relevancy filter helps only with integers.
 const Z3_OPTIONS: [&str; 2] = [
-    "(set-option :smt.auto_config false)(set-option :smt.relevancy 0)\
-     (set-option :smt.arith.solver 2)\n",
-    "(set-option :smt.auto_config false)(set-option :smt.relevancy 0)\
-     (set-option :smt.arith.solver 1)\n",
+    "(set-option :smt.arith.solver 2)\n",
+    "(set-option :smt.arith.solver 2)\n(set-option :smt.relevancy 0)\n",
 ];
 
 /// The fastest first.
@@ -174,7 +172,7 @@ impl<'a> Session<'a> {
 
     /// Leaves the process that answered in `worker`.
     fn decide(&mut self, assumed: &[Term], stop: Stop) -> Result<bool, Error> {
-        self.worker.check(&self.asserted, assumed, stop)?;
+        self.worker.check(&self.asserted, assumed);
         let (mut paused, mut turn_ends) = (None, Instant::now() + HEAD_START);
         while !stop() {
             let reply = self.worker.poll(&self.solver);
@@ -196,7 +194,7 @@ impl<'a> Session<'a> {
                 Some(next) => next,
                 None => {
                     let mut next = Worker::start(&self.solver, self.terms, encoding)?;
-                    next.check(&self.asserted, assumed, stop)?;
+                    next.check(&self.asserted, assumed);
                     next
                 }
             };

@@ -16,56 +16,73 @@ pub enum Encoding {
     Integers,
 }
 
-/// Writes each term once, as a definition that later ones name.
+/// Shared terms are bound by `let`, which z3 reads several times faster than definitions.
 pub struct Printer<'a> {
     pub terms: &'a Terms,
     pub encoding: Encoding,
-    defined: FixedBitSet,
+    declared: FixedBitSet,
+    /// The terms that the assertion in the making has bound, and their `let`s.
+    bound: FixedBitSet,
+    bindings: Vec<String>,
     pub variables: Vec<Term>,
     pub text: String,
 }
 
 impl<'a> Printer<'a> {
     pub fn new(terms: &'a Terms, encoding: Encoding) -> Self {
-        let (defined, variables, text) = Default::default();
-        Printer { terms, encoding, defined, variables, text }
+        let (declared, bound, bindings, variables, text) = Default::default();
+        Printer { terms, encoding, declared, bound, bindings, variables, text }
     }
 
-    /// The text that stands for a term, after any definitions that it needs.
+    pub fn assert(&mut self, terms: &[Term]) {
+        self.bound.clear();
+        let names: Vec<_> = terms.iter().map(|&term| self.name(term)).collect();
+        let (bindings, names) = (std::mem::take(&mut self.bindings), names.join(" "));
+        let closing = ")".repeat(bindings.len());
+        writeln!(self.text, "(assert {}(and true true {names}){closing})", bindings.concat()).ok();
+    }
+
+    /// The text that stands for a term. Outside `assert`, it must be a variable.
     pub fn name(&mut self, term: Term) -> String {
         let (node, width) = (self.terms.node(term), self.terms.width(term));
+        let integers = self.encoding == Encoding::Integers;
+        let name = format!("t{}", term.index());
         match node {
             Node::Const(value) if width == 1 => return (value == 1).to_string(),
-            Node::Const(value) if self.encoding == Encoding::Integers => {
-                return numeral(signed(value, width));
-            }
+            Node::Const(value) if integers => return numeral(signed(value, width)),
             Node::Const(value) => return format!("(_ bv{value} {width})"),
             Node::Not(inner) => return format!("(not {})", self.name(inner)),
-            _ => {}
-        }
-        let name = format!("t{}", term.index());
-        self.defined.grow(term.index() + 1);
-        if !self.defined.put(term.index()) {
-            let sort = match (width, self.encoding) {
-                (1, _) => "Bool".to_owned(),
-                (CLOCK, Encoding::IntegerClocks) | (_, Encoding::Integers) => "Int".to_owned(),
-                (CLOCK, Encoding::Vectors { clock_bits: bits }) | (bits, _) => {
-                    format!("(_ BitVec {bits})")
+            _ if self.bound.contains(term.index()) || self.declared.contains(term.index()) => {}
+            _ => match integers
+                .then(|| self.integer_body(term))
+                .flatten()
+                .or_else(|| self.body(node, width))
+            {
+                Some(body) => {
+                    self.bound.grow_and_insert(term.index());
+                    self.bindings.push(format!("(let (({name} {body}))\n"));
                 }
-            };
-            let integers = self.encoding == Encoding::Integers;
-            let special = integers.then(|| self.integer_body(term)).flatten();
-            if let Some(body) = special.or_else(|| self.body(node, width)) {
-                writeln!(self.text, "(define-fun {name} () {sort} {body})").ok();
-            } else {
-                self.variables.push(term);
-                writeln!(self.text, "(declare-fun {name} () {sort})").ok();
-                if integers && width > 1 {
-                    writeln!(self.text, "(assert {})", fits(&name, width)).ok();
-                }
-            }
+                None => self.declare(term, &name),
+            },
         }
         name
+    }
+
+    fn declare(&mut self, term: Term, name: &str) {
+        let width = self.terms.width(term);
+        let sort = match (width, self.encoding) {
+            (1, _) => "Bool".to_owned(),
+            (CLOCK, Encoding::IntegerClocks) | (_, Encoding::Integers) => "Int".to_owned(),
+            (CLOCK, Encoding::Vectors { clock_bits: bits }) | (bits, _) => {
+                format!("(_ BitVec {bits})")
+            }
+        };
+        self.declared.grow_and_insert(term.index());
+        self.variables.push(term);
+        writeln!(self.text, "(declare-fun {name} () {sort})").ok();
+        if self.encoding == Encoding::Integers && width > 1 {
+            writeln!(self.text, "(assert {})", fits(name, width)).ok();
+        }
     }
 
     fn body(&mut self, node: Node, width: u32) -> Option<String> {

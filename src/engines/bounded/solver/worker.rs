@@ -35,17 +35,10 @@ impl<'a> Worker<'a> {
     }
 
     /// Sends the assertions that it does not have yet, and starts a check.
-    pub fn check(&mut self, asserted: &[Term], assumed: &[Term], stop: Stop) -> Result<(), Error> {
-        for &term in &asserted[self.told..] {
-            if stop() {
-                return Err(Error::Stopped);
-            }
-            let name = self.printer.name(term);
-            writeln!(self.printer.text, "(assert {name})").ok();
-        }
+    pub fn check(&mut self, asserted: &[Term], assumed: &[Term]) {
+        self.printer.assert(&asserted[self.told..]);
         self.told = asserted.len();
         self.send("check-sat-assuming", Some(assumed));
-        Ok(())
     }
 
     pub fn send(&mut self, command: &str, terms: Option<&[Term]>) {
@@ -54,12 +47,6 @@ impl<'a> Worker<'a> {
             format!(" ({})", names.join(" "))
         });
         writeln!(self.printer.text, "({command}{})", names.unwrap_or_default()).ok();
-        if let Ok(path) = std::env::var("HB_DUMP") {
-            let path = format!("{path}.{:?}", self.printer.encoding);
-            let mut file =
-                std::fs::OpenOptions::new().append(true).create(true).open(path).unwrap();
-            std::io::Write::write_all(&mut file, self.printer.text.as_bytes()).unwrap();
-        }
         self.process.send(std::mem::take(&mut self.printer.text));
     }
 

@@ -45,6 +45,15 @@ impl Unroller<'_, '_> {
                     self.unmodelled(state, when, "a pointer that was computed from an integer");
                     continue;
                 }
+                // A proof past such an access would rest on a value that nobody chose.
+                Kind::Number
+                    if t.cases(ptr.bits).is_none()
+                        && !self.plan.task.settings.wants(Property::Bounds) =>
+                {
+                    let wild = t.and(when, t.not(ptr.is_near_null(t)));
+                    self.gap(state, wild, Some("an access through an arbitrary number"));
+                    continue;
+                }
                 Kind::Library => {
                     self.may_fail(state, Property::Bounds, when);
                     Term::TRUE

@@ -93,6 +93,7 @@ impl<'a> Unroller<'a, '_> {
         self.active.push(id);
         self.run_regions(&mut frame, &layout.regions);
         self.active.pop();
+        self.at.step = None;
         self.thread.stack.truncate(frame.stack);
         Flow::merge_all(&mut self.skeleton, frame.returns)
     }

@@ -114,6 +114,7 @@ impl Unroller<'_, '_> {
     fn merge_ends(&mut self) -> Option<Flow> {
         let ends = std::mem::take(&mut self.thread.ends);
         let end = Flow::merge_all(&mut self.skeleton, ends).pop()?;
+        self.at.step = None;
         let step = self.step(&end.state);
         self.at.step = None;
         self.skeleton.threads[self.thread.id].end = Some((step, end.state.guard.term()));
