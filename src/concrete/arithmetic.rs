@@ -11,8 +11,14 @@ use crate::ir::{BinOp, CastOp, Overflow, Predicate, Property, Site};
 pub(super) const NULL_PAGE: u128 = 4096;
 
 /// The wrapped result, and the property that it violates, if any. The shift must be in range.
-#[inline]
-fn compute(op: BinOp, overflow: Overflow, a: u128, b: u128, bits: u32) -> (u128, Option<Property>) {
+#[inline(always)]
+pub(super) fn compute(
+    op: BinOp,
+    overflow: Overflow,
+    a: u128,
+    b: u128,
+    bits: u32,
+) -> (u128, Option<Property>) {
     let (sa, sb) = (signed(a, bits), signed(b, bits));
     let result = match op {
         BinOp::Add => a.wrapping_add(b),
@@ -57,7 +63,20 @@ pub(super) fn relates(predicate: Predicate, a: u128, b: u128, bits: u32) -> bool
     }
 }
 
-fn is_shift(op: BinOp) -> bool {
+#[inline]
+pub(super) fn convert(op: CastOp, number: u128, from: u32, to: u32) -> u128 {
+    (if op == CastOp::SExt { signed(number, from) as u128 } else { number }) & mask(to)
+}
+
+/// `base + index * scale + bytes`, at the pointer's width.
+#[inline]
+pub(super) fn displace(base: u128, index: u128, scale: i64, bytes: i64, bits: u32) -> u128 {
+    let distance = (index as i64).wrapping_mul(scale).wrapping_add(bytes);
+    ((base as u64).wrapping_add_signed(distance) & u64::MAX >> (64 - bits)).into()
+}
+
+#[inline]
+pub(super) fn is_shift(op: BinOp) -> bool {
     matches!(op, BinOp::Shl | BinOp::LShr | BinOp::AShr)
 }
 
@@ -104,7 +123,7 @@ impl Cpu<'_, '_> {
         bits: u32,
     ) -> Flow<Value> {
         let grows = matches!(op, BinOp::Add | BinOp::Sub | BinOp::Mul | BinOp::Shl);
-        if !(self.covering() && grows) || a.tag.object().or(b.tag.object()).is_some() {
+        if !(self.machine.abstracts && grows) || a.tag.object().or(b.tag.object()).is_some() {
             return self.evaluate(op, overflow, a, b, bits);
         }
         if !self.driver.computes(self.site) {
@@ -118,7 +137,6 @@ impl Cpu<'_, '_> {
         Ok(result)
     }
 
-    #[inline]
     fn evaluate(
         &mut self,
         op: BinOp,
@@ -286,10 +304,7 @@ impl Cpu<'_, '_> {
 
     #[inline]
     pub(super) fn cast(&mut self, op: CastOp, value: Value, from: u32, to: u32) -> Value {
-        let convert = |number| match op {
-            CastOp::SExt => signed(number, from) as u128 & mask(to),
-            _ => number & mask(to),
-        };
+        let convert = |number| convert(op, number, from, to);
         let value = match value.tag {
             _ if from == to => return value,
             Tag::Lazy(_) => match self.resize_lazy(value, from, to, op == CastOp::SExt) {
@@ -334,10 +349,7 @@ impl Cpu<'_, '_> {
     #[inline]
     pub(super) fn offset(&mut self, base: Value, index: Value, scale: i64, bytes: i64) -> Value {
         let bits = self.pointer_bits;
-        let moved = |base: u128, index: u128| {
-            let distance = (index as i64).wrapping_mul(scale).wrapping_add(bytes);
-            base.wrapping_add(distance as u128) & mask(bits)
-        };
+        let moved = |base, index| displace(base, index, scale, bytes, bits);
         if index.is_plain() && matches!(base.tag, Tag::Plain | Tag::Address(_) | Tag::Lazy(_)) {
             return Value { bits: moved(base.bits, index.bits), tag: base.tag };
         }
@@ -351,7 +363,8 @@ impl Cpu<'_, '_> {
             (Tag::Plain, Tag::Address(_)) if scale == 1 => index.tag,
             (Tag::Address(object) | Tag::Within(object), Tag::Opaque(_)) => Tag::Within(object),
             _ => {
-                return self.opaque_from(&[base, index], moved(base.guess(bits), index.guess(bits)));
+                return self
+                    .opaque_from(&[base, index], moved(base.guess(bits), index.guess(bits)));
             }
         };
         self.forget_offset(moved(base.bits, index.bits), tag)

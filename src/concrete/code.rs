@@ -1,6 +1,7 @@
 //! The program, decoded for running: blocks are laid end to end, and registers whose lives do not
 //! overlap share a slot, which keeps frames small. A function is decoded when it is first called.
 
+use super::quick::Quick;
 use super::value::{ObjectId, Value, mask};
 use crate::ir::{self, BlockId, Edge, Exit, FuncId, Function, GlobalId, Op, Operand, Program};
 use crate::ir::{Reg, Site, cfg};
@@ -19,6 +20,8 @@ pub struct Code<'p> {
 pub(super) struct Body<'p> {
     pub function: &'p Function,
     pub instrs: Vec<Instr<'p>>,
+    /// The same instructions.
+    pub quick: Vec<Quick>,
     pub constants: Vec<Value>,
     pub params: SmallVec<[Slot; 4]>,
     /// Addresses in thread-local globals. They are put in the first slots on entry.
@@ -112,6 +115,7 @@ impl<'p> Code<'p> {
         }
     }
 
+    #[inline]
     pub(super) fn body(&self, id: FuncId) -> &Body<'p> {
         self.bodies[id].get_or_init(|| Decoder::decode(self, &self.program.functions[id]))
     }
@@ -162,6 +166,7 @@ impl<'c, 'p> Decoder<'c, 'p> {
         let body = Body {
             function,
             instrs: Vec::new(),
+            quick: Vec::new(),
             constants: Vec::new(),
             params: SmallVec::new(),
             frame_size: thread_locals.len(),
@@ -196,7 +201,8 @@ impl<'c, 'p> Decoder<'c, 'p> {
         }
         let params = function.params().iter().map(|&reg| decoder.operand(Operand::Reg(reg)));
         let params = params.collect();
-        Body { params, ..decoder.body }
+        let quick = decoder.body.instrs.iter().map(Quick::new).collect();
+        Body { params, quick, ..decoder.body }
     }
 
     fn note_uses(&mut self, id: BlockId, live_out: impl Iterator<Item = Reg>) {

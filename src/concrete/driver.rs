@@ -70,6 +70,7 @@ pub struct Access {
 }
 
 impl Access {
+    #[inline]
     pub(super) fn plain(object: ObjectId, start: u64, len: u64, touch: Touch) -> Access {
         Access {
             object,
@@ -167,7 +168,7 @@ pub trait Driver {
         true
     }
 
-    /// In [`Mode::Cover`], whether to go on from a place where branches meet.
+    /// In [`Mode::Cover`], whether to go on from a place where branches meet after a choice.
     fn rejoin(&mut self) -> bool {
         true
     }
@@ -194,12 +195,12 @@ pub trait Driver {
         0
     }
 
-    /// In [`Mode::Cover`], whether to compute the arithmetic at a site. If not, it is opaque.
+    /// If the machine abstracts, whether to compute the arithmetic at a site. If not, it is opaque.
     fn computes(&mut self, _site: Site) -> bool {
         true
     }
 
-    /// In [`Mode::Cover`], tells what the arithmetic at a site gave.
+    /// If the machine abstracts, tells what the arithmetic at a site gave.
     fn computed(&mut self, _site: Site, _result: Value) {}
 
     /// In [`Mode::Cover`], tells that an opaque value from this site has made a difference.

@@ -105,6 +105,7 @@ impl Cpu<'_, '_> {
     pub(super) fn fix(&mut self, value: Value, bits: u32, need: Need) -> Value {
         let value = self.settled(value, bits);
         let Tag::Lazy(input) = value.tag else { return value };
+        self.forked = true;
         let inputs = &mut self.machine.state.inputs;
         let Some(member) = self.driver.pick(self.site, &inputs[input as usize], need) else {
             return self.opaque(0);
@@ -125,6 +126,7 @@ impl Cpu<'_, '_> {
         let Tag::Lazy(input) = value.tag else {
             if !value.is_plain() {
                 self.depend_on(value);
+                self.forked = true;
                 if self.covering() {
                     return self.driver.decide(self.site, hazard);
                 }
@@ -138,6 +140,7 @@ impl Cpu<'_, '_> {
         if inside.is_empty() || outside.is_empty() {
             return outside.is_empty();
         }
+        self.forked = true;
         let outcome = self.driver.decide(self.site, hazard);
         inputs.set(input as usize, if outcome { inside } else { outside });
         outcome
@@ -246,6 +249,7 @@ impl Cpu<'_, '_> {
         let Tag::Lazy(input) = value.tag else {
             if !value.is_plain() {
                 self.depend_on(value);
+                self.forked = true;
                 if self.covering() {
                     return self.driver.select(cases.len() + 1);
                 }
@@ -263,6 +267,7 @@ impl Cpu<'_, '_> {
         options.push((cases.len(), rest));
         options.retain(|(_, set)| !set.is_empty());
         self.machine.work += 4 * cases.len() as u64;
+        self.forked = true;
         let chosen = if options.len() > 1 { self.driver.select(options.len()) } else { 0 };
         let (index, set) = options.swap_remove(chosen);
         inputs.set(input as usize, set);

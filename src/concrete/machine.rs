@@ -36,6 +36,10 @@ pub struct Machine<'p> {
     pub mode: Mode,
     /// Whether marked regions are checked for atomicity.
     pub watch_regions: bool,
+    /// Whether to ask [`Driver::computes`] before arithmetic.
+    pub abstracts: bool,
+    /// Whether an access through an arbitrary pointer is a [`Gap`] as well as invalid.
+    pub wary: bool,
     /// Always there in [`Mode::Exact`].
     pub journal: Option<Journal>,
     /// The failures so far, for the caller to take.
@@ -55,6 +59,8 @@ impl<'p> Machine<'p> {
             state: State::new(code),
             mode,
             watch_regions,
+            abstracts: false,
+            wary: false,
             journal: None,
             alarms: Vec::new(),
             gap: None,
@@ -95,6 +101,7 @@ impl<'p> Machine<'p> {
             thread: own,
             index: thread,
             body,
+            forked: false,
             last_lap: None,
         };
         let stop = cpu.run(limit);
@@ -123,6 +130,20 @@ impl<'p> Machine<'p> {
         let frame = thread.frames.last()?;
         let slot = self.code.body(frame.function).slots[reg]?;
         Some(thread.slots[(frame.base + slot.0) as usize])
+    }
+
+    /// The number in some bytes of a global that is not thread-local, if they hold one.
+    #[cfg(test)]
+    pub fn peek(&self, global: GlobalId, offset: u64, len: u64) -> Option<u128> {
+        let object = self.state.object(self.code.global(global))?;
+        (offset..offset + len).rev().try_fold(0, |number, at| {
+            let byte = match object.cells()[object.overlapping(at, 1)] {
+                [cell] if cell.repeats => cell.value.number()?,
+                [cell] => cell.value.number()? >> (8 * (at - cell.offset)),
+                _ => object.background(at, 1),
+            };
+            Some(number << 8 | byte & 0xff)
+        })
     }
 
     /// The handle of the next thread to be started.
@@ -182,31 +203,44 @@ pub(super) struct Cpu<'m, 'p> {
     pub body: &'p Body<'p>,
     pub site: Site,
     pub pointer_bits: u32,
-    pc: usize,
-    base: usize,
+    pub pc: usize,
+    pub base: usize,
+    /// Whether the driver has made a choice.
+    pub forked: bool,
     /// The last backward jump, and how many changes to memory there had been by then.
     last_lap: Option<(Site, u64)>,
 }
 
 impl<'p> Cpu<'_, 'p> {
     fn run(&mut self, limit: u64) -> Stop {
-        while self.machine.work < limit {
-            self.machine.work += 1;
-            self.machine.instructions += 1;
-            let instr = &self.body.instrs[self.pc];
-            self.site = instr.site;
-            let outcome = match instr.work {
-                Work::Op(op) => self.op(op, instr),
-                Work::Exit(exit, ref jumps) => self.exit(exit, jumps, instr),
-            };
+        loop {
+            let mut outcome = self.hurry(limit);
+            if outcome.is_ok() {
+                if self.machine.work >= limit {
+                    return Stop::OutOfFuel;
+                }
+                outcome = self.step();
+            }
             if let Err(stop) = outcome {
-                let progress = &mut self.machine.progress[instr.site];
+                let progress = &mut self.machine.progress[self.site];
                 *progress = Progress::Reached.max(*progress);
                 return stop;
             }
-            self.machine.progress[instr.site] = Progress::Completed;
         }
-        Stop::OutOfFuel
+    }
+
+    /// Runs any one instruction.
+    fn step(&mut self) -> Flow<()> {
+        let instr = &self.body.instrs[self.pc];
+        self.site = instr.site;
+        self.machine.work += 4;
+        match instr.work {
+            Work::Op(op) => self.op(op, instr)?,
+            Work::Exit(exit, ref jumps) => self.exit(exit, jumps, instr)?,
+        }
+        self.machine.instructions += 1;
+        self.machine.progress[instr.site] = Progress::Completed;
+        Ok(())
     }
 
     #[inline]
@@ -328,7 +362,7 @@ impl<'p> Cpu<'_, 'p> {
         }
         if jump.backward {
             self.lap(changed)
-        } else if jump.joins && self.covering() && !self.driver.rejoin() {
+        } else if jump.joins && self.forked && self.covering() && !self.driver.rejoin() {
             Err(Stop::Paused)
         } else {
             Ok(())
@@ -461,18 +495,27 @@ impl<'p> Cpu<'_, 'p> {
     /// Asks the driver whether to perform an event, if that is what the instruction is.
     pub fn announce(&mut self, order: Order, accesses: &[Access]) -> Flow<()> {
         let state = &self.machine.state;
-        let is_shared = |access: &&Access| state.live(access.object).shared;
-        let shared: SmallVec<[Access; 2]> = accesses.iter().filter(is_shared).copied().collect();
-        if order != Order::None || !shared.is_empty() {
-            let event = self.event(order, &shared);
-            if !self.driver.permit(&event) {
-                return Err(Stop::Paused);
-            }
-            self.thread.events += 1;
+        let noticed = |access: &Access| state.live(access.object).notices(access.touch);
+        if accesses.iter().all(noticed) && (order != Order::None || !accesses.is_empty()) {
+            return self.ask(order, accesses);
         }
+        let shared: SmallVec<[Access; 2]> = accesses.iter().copied().filter(noticed).collect();
+        if order == Order::None && shared.is_empty() { Ok(()) } else { self.ask(order, &shared) }
+    }
+
+    /// Asks the driver whether to perform an event.
+    #[inline]
+    pub fn ask(&mut self, order: Order, accesses: &[Access]) -> Flow<()> {
+        let event = self.event(order, accesses);
+        if !self.driver.permit(&event) {
+            return Err(Stop::Paused);
+        }
+        self.thread.events += 1;
+        self.machine.work += 2;
         Ok(())
     }
 
+    #[inline]
     pub fn event<'a>(&self, order: Order, accesses: &'a [Access]) -> Event<'a> {
         Event {
             thread: self.index,
@@ -486,10 +529,12 @@ impl<'p> Cpu<'_, 'p> {
     }
 
     /// The current site, or the user's call that led to it.
+    #[inline]
     pub fn shown(&self) -> Site {
-        if !self.body.function.synthetic {
-            return self.site;
-        }
+        if self.body.function.synthetic { self.users_call() } else { self.site }
+    }
+
+    fn users_call(&self) -> Site {
         let mut callers = self.thread.frames.iter().rev().skip(1).map(|frame| {
             let body = self.machine.code.body(frame.function);
             (!body.function.synthetic).then(|| body.instrs[frame.pc as usize].site)

@@ -64,6 +64,10 @@ impl Cpu<'_, '_> {
 
     /// What an access through a plain number violates.
     pub(super) fn stray(&mut self, number: Value) -> Property {
+        if self.machine.wary && matches!(self.settled(number, self.pointer_bits).tag, Tag::Lazy(_))
+        {
+            self.gap("a pointer that may be anything, such as one never assigned, is dereferenced");
+        }
         let null = self.test(number, self.pointer_bits, 0, NULL_PAGE, None);
         if null { Property::Null } else { Property::Bounds }
     }

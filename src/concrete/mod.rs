@@ -17,6 +17,7 @@ mod machine;
 mod memory;
 mod narration;
 mod object;
+mod quick;
 mod ranges;
 mod recording;
 mod regions;

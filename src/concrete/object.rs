@@ -1,9 +1,11 @@
 //! One object's bytes, kept as cells so that its cost follows what was written and not its size.
 
 use super::code::Code;
+use super::driver::Touch;
 use super::fingerprint::Digest;
 use super::value::{ObjectId, Tag, Value};
 use crate::ir::GlobalId;
+use smallvec::SmallVec;
 use std::cell::OnceCell;
 use std::ops::Range;
 use std::rc::Rc;
@@ -54,7 +56,7 @@ impl Cell {
     }
 }
 
-#[derive(Clone, Debug)]
+#[derive(Debug)]
 pub(super) struct Object {
     pub id: ObjectId,
     pub kind: Kind,
@@ -65,9 +67,17 @@ pub(super) struct Object {
     /// Whether a thread other than its creator may know of it.
     pub shared: bool,
     /// Disjoint and ascending. Bytes in no cell are those of `image`, and zero beyond it.
-    cells: Vec<Cell>,
+    cells: SmallVec<[Cell; 1]>,
     image: Option<Rc<[u8]>>,
     pub digest: OnceCell<Digest>,
+}
+
+/// A copy is made only to be changed, so it has no use for the digest.
+impl Clone for Object {
+    fn clone(&self) -> Object {
+        let (cells, image) = (SmallVec::from_slice(&self.cells), self.image.clone());
+        Object { cells, image, digest: OnceCell::new(), ..*self }
+    }
 }
 
 impl Object {
@@ -83,7 +93,7 @@ impl Object {
             size_unknown: false,
             align: if kind == Kind::Heap { 8 } else { 1 },
             shared: false,
-            cells: Vec::new(),
+            cells: SmallVec::new(),
             image: None,
             digest: OnceCell::new(),
         }
@@ -129,14 +139,36 @@ impl Object {
     }
 
     /// The value of up to 16 bytes, if it takes no cutting or joining of cells.
+    #[inline]
     pub fn whole(&self, offset: u64, len: u64) -> Option<Value> {
-        match self.cells[self.overlapping(offset, len)] {
-            [] => Some(Value::plain(self.background(offset, len))),
-            [cell] if (cell.offset, cell.len) == (offset, len) && !cell.repeats => {
-                Some(cell.value).filter(|value| !matches!(value.tag, Tag::Blank(_)))
+        match self.scalar_at(offset, len) {
+            Some(index) => {
+                Some(self.cells[index].value).filter(|v| !matches!(v.tag, Tag::Blank(_)))
             }
-            _ => None,
+            None if self.overlapping(offset, len).is_empty() => {
+                Some(Value::plain(self.background(offset, len)))
+            }
+            None => None,
         }
+    }
+
+    /// The index of the cell that holds exactly these bytes as one value.
+    #[inline]
+    pub fn scalar_at(&self, offset: u64, len: u64) -> Option<usize> {
+        let index = self.cells.binary_search_by_key(&offset, |cell| cell.offset).ok()?;
+        (self.cells[index].len == len && !self.cells[index].repeats).then_some(index)
+    }
+
+    #[inline]
+    pub fn overwrite(&mut self, index: usize, value: Value) {
+        self.digest.take();
+        self.cells[index].value = value;
+    }
+
+    /// Whether another thread could tell when such an access happens.
+    #[inline]
+    pub fn notices(&self, touch: Touch) -> bool {
+        self.shared && !(self.kind == Kind::Constant && touch == Touch::Read)
     }
 
     /// What up to 16 bytes are if no cell holds them.
@@ -167,7 +199,8 @@ impl Object {
         if indices.len() == cells.len() {
             self.cells[indices].copy_from_slice(cells);
         } else {
-            self.cells.splice(indices, cells.iter().copied());
+            self.cells.drain(indices.clone());
+            self.cells.insert_from_slice(indices.start, cells);
         }
     }
 }

@@ -18,7 +18,7 @@ use serde::{Deserialize, Serialize};
 
 const VERSION: u64 = 1;
 /// A recording that takes more instructions than this does not match the program.
-const FUEL: u64 = 400_000_000;
+const FUEL: u64 = 200_000_000;
 
 /// Why a recording could not be run again. Each message names the cause and the remedy.
 #[derive(Debug, thiserror::Error)]
@@ -256,6 +256,8 @@ struct Reader<'a> {
     program: &'a Program,
     inputs: Inputs<Label>,
     labels: Labels,
+    /// No thread passes these.
+    racers: &'a [Label],
     target: Option<&'a Label>,
     /// Whether the target itself is to be performed.
     through: bool,
@@ -272,6 +274,7 @@ impl Driver for Reader<'_> {
                 (self.reached, go) = (Some(event.site), self.through);
             }
         }
+        go &= !self.racers.contains(&label);
         if go {
             self.labels.event(self.program, event, true);
         }
@@ -311,7 +314,15 @@ fn read(replayer: &mut Replayer, recording: &Recording) -> Result<Plan, Recordin
     let (program, property) = (replayer.machine.code.program, recording.property);
     replayer.begin(Goal::Check(Check { site: Site::new(0), property }), true);
     let (inputs, labels) = (recording.inputs()?, Labels::default());
-    let mut reader = Reader { program, inputs, labels, target: None, through: true, reached: None };
+    let mut reader = Reader {
+        program,
+        racers: &recording.racers,
+        inputs,
+        labels,
+        target: None,
+        through: true,
+        reached: None,
+    };
     let turns = recording.turns.iter().map(|label| (label.thread, Some(label), true));
     let racers = recording.racers.iter().map(|label| (label.thread, Some(label), false));
     let failing = recording.failing_thread.map(|thread| (thread, None, true));

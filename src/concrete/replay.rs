@@ -189,7 +189,9 @@ impl<'p> Replayer<'p> {
             if let Some(doubt) = failure {
                 return Ok(Success { legs, doubt, racers: None });
             }
-            if let (Some(ends), Some(label)) = (&mut ends, follower.last_label.take()) {
+            if let (Some(ends), Some(label)) =
+                (&mut ends, follower.last_label.take().filter(|_| !is_final))
+            {
                 ends.push(label);
             }
             pending.extend(follower.refused.take().filter(|_| is_final));

@@ -1,14 +1,14 @@
 //! Everything that determines how a run can go on. Copies share what neither has changed.
 
-use super::code::Code;
+use super::code::{Code, Slot, Work};
 use super::driver::LockId;
 use super::fingerprint::Digest;
 use super::object::{Kind, Object};
 use super::ranges::Ranges;
 use super::regions::Region;
 use super::table::Table;
-use super::value::{ObjectId, Value};
-use crate::ir::{FuncId, GlobalId, LockMode, Site};
+use super::value::{ObjectId, Tag, Value};
+use crate::ir::{FuncId, GlobalId, LockMode, Op, Site};
 use smallvec::SmallVec;
 use std::cell::OnceCell;
 
@@ -34,7 +34,7 @@ pub struct State {
     pub doubt: Option<Site>,
 }
 
-#[derive(Clone, Debug, Default)]
+#[derive(Debug, Default)]
 pub(super) struct Thread {
     /// Empty once the thread has ended, or can go no further.
     pub frames: SmallVec<[Frame; 4]>,
@@ -42,11 +42,26 @@ pub(super) struct Thread {
     pub stack: SmallVec<[ObjectId; 4]>,
     pub locals: Vec<(GlobalId, ObjectId)>,
     pub handle: ObjectId,
-    /// Calls of `qsort` and `bsearch` that are waiting for a comparison.
+    /// Calls of `bsearch` that are waiting for a comparison.
     pub searches: Vec<Search>,
     /// How many events it has performed.
     pub events: u64,
     pub digest: OnceCell<Digest>,
+}
+
+/// A copy is made only to be changed, so it has no use for the digest.
+impl Clone for Thread {
+    fn clone(&self) -> Thread {
+        Thread {
+            frames: SmallVec::from_slice(&self.frames),
+            slots: self.slots.clone(),
+            stack: SmallVec::from_slice(&self.stack),
+            locals: self.locals.clone(),
+            searches: self.searches.clone(),
+            digest: OnceCell::new(),
+            ..*self
+        }
+    }
 }
 
 #[derive(Clone, Copy, Debug)]
@@ -106,6 +121,23 @@ impl State {
         self.threads.get(thread).is_some_and(|thread| !thread.frames.is_empty())
     }
 
+    /// Whether a running thread's next instruction waits for a thread that has not ended.
+    pub fn is_joining(&self, code: &Code, thread: usize) -> bool {
+        let thread = &self.threads[thread];
+        let Some(frame) = thread.frames.last() else { return false };
+        let instr = &code.body(frame.function).instrs[frame.pc as usize];
+        let (Work::Op(Op::Join { .. }), slot @ ..Slot::CONSTANT) = (&instr.work, instr.first[0].0)
+        else {
+            return false;
+        };
+        let Value { bits: 0, tag: Tag::Address(id) } = thread.slots[(frame.base + slot) as usize]
+        else {
+            return false;
+        };
+        self.object(id)
+            .is_some_and(|handle| matches!(handle.kind, Kind::Thread { ended: false, .. }))
+    }
+
     /// How many events a thread has performed.
     pub fn events(&self, thread: usize) -> u64 {
         self.threads[thread].events
@@ -127,16 +159,19 @@ impl State {
     }
 
     /// The object, if it is alive and no function.
+    #[inline]
     pub(super) fn object(&self, id: ObjectId) -> Option<&Object> {
         let object = self.objects.get(id.slot().wrapping_sub(self.first_slot))?;
         (object.id == id && !matches!(object.kind, Kind::Vacant(_))).then_some(object)
     }
 
     /// An object that is known to be alive.
+    #[inline]
     pub(super) fn live(&self, id: ObjectId) -> &Object {
         &self.objects[id.slot() - self.first_slot]
     }
 
+    #[inline]
     pub(super) fn live_mut(&mut self, id: ObjectId) -> &mut Object {
         &mut self.objects[id.slot() - self.first_slot]
     }

@@ -155,6 +155,7 @@ impl Cpu<'_, '_> {
         }
     }
 
+    #[inline]
     pub(super) fn in_section(&self) -> bool {
         self.machine.state.exclusive() == Some(self.index)
     }

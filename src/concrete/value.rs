@@ -100,11 +100,13 @@ impl Value {
 }
 
 /// The greatest number of so many bits.
+#[inline]
 pub fn mask(bits: u32) -> u128 {
     u128::MAX >> (128 - bits)
 }
 
 /// The low bits of a number, read as signed.
+#[inline]
 pub fn signed(number: u128, bits: u32) -> i128 {
     (number << (128 - bits)) as i128 >> (128 - bits)
 }

@@ -74,7 +74,7 @@ impl<'c, 'm, 'p> Call<'c, 'm, 'p> {
     }
 
     /// Makes the accesses so far happen, as one event.
-    pub fn commit(&mut self) -> Try<()> {
+    fn commit(&mut self) -> Try<()> {
         self.cpu.perform(Order::None, &self.accesses).map_err(Snag::Stop)?;
         self.writes.drain(..).for_each(|(id, cells)| self.cpu.put(id, &cells));
         self.accesses.drain(..).for_each(|access| self.cpu.note_access(Some(access), None));
@@ -191,35 +191,11 @@ impl<'c, 'm, 'p> Call<'c, 'm, 'p> {
     }
 
     pub fn write_bytes(&mut self, pointer: Value, bytes: &[u8]) -> Try<()> {
-        self.write_cells(pointer, bytes.len() as u64, cells(0, bytes))
-    }
-
-    pub fn write_pointer(&mut self, pointer: Value, value: Value) -> Try<()> {
-        let len = (self.cpu.pointer_bits / 8).into();
-        self.write_cells(pointer, len, vec![Cell::scalar(0, len, value)])
-    }
-
-    /// The offsets of the cells count from the pointer.
-    pub(in crate::concrete) fn write_cells(
-        &mut self,
-        pointer: Value,
-        len: u64,
-        mut cells: Vec<Cell>,
-    ) -> Try<()> {
-        if len > 0 {
-            let (object, offset) = self.touch(pointer, len, Touch::Write)?;
-            cells.iter_mut().for_each(|cell| cell.offset += offset);
-            self.writes.push((object, cells));
+        if !bytes.is_empty() {
+            let (object, offset) = self.touch(pointer, bytes.len() as u64, Touch::Write)?;
+            self.writes.push((object, cells(offset, bytes)));
         }
         Ok(())
-    }
-
-    /// The offsets of the cells count from the pointer.
-    pub(in crate::concrete) fn read_cells(&mut self, pointer: Value, len: u64) -> Try<Vec<Cell>> {
-        let (object, offset) = self.touch(pointer, len, Touch::Read)?;
-        let mut cells = self.cpu.cells(object, offset, len, 4, true);
-        cells.iter_mut().for_each(|cell| cell.offset -= offset);
-        Ok(cells)
     }
 }
 

@@ -1,17 +1,13 @@
-//! The `printf` family. Output to a stream goes nowhere, but its strings are read.
+//! `sprintf` and `snprintf`.
 
 use super::call::{Call, MAX_TEXT, Snag, Try};
 use crate::concrete::value::{Value, mask, signed};
 
 pub fn run(call: &mut Call, name: &str) -> Try<Value> {
     match name {
-        "printf" | "fprintf" | "dprintf" if call.cpu.machine.code.errno.is_none() => {
-            render(call, usize::from(name != "printf"), false)?;
-            Ok(call.cpu.opaque(1))
-        }
         "sprintf" | "snprintf" => {
             let room = if name == "sprintf" { u64::MAX } else { call.size(1)? };
-            let mut text = render(call, 1 + usize::from(name == "snprintf"), true)?;
+            let mut text = render(call, 1 + usize::from(name == "snprintf"))?;
             let result = call.give_integer(text.len() as i128);
             if room > 0 {
                 text.truncate((room - 1).min(2 * MAX_TEXT) as usize);
@@ -36,8 +32,8 @@ struct Spec {
     conversion: u8,
 }
 
-/// The text for the format with this index. Unless it is `wanted`, numbers are not looked at.
-fn render(call: &mut Call, index: usize, wanted: bool) -> Try<Vec<u8>> {
+/// The text for the format with this index.
+fn render(call: &mut Call, index: usize) -> Try<Vec<u8>> {
     let format = call.string(index)?;
     let (mut rest, mut next, mut text) = (&format[..], index + 1, Vec::new());
     while let Some(&byte) = rest.split_off_first() {
@@ -54,7 +50,6 @@ fn render(call: &mut Call, index: usize, wanted: bool) -> Try<Vec<u8>> {
             // Some libraries print a null string, and others crash.
             b's' if spec.long || call.pointer(next)? == Value::ZERO => return Err(Snag::Inexact),
             b's' => ("", call.text(next, spec.precision.map_or(u64::MAX, |p| p as u64))?),
-            conversion if !wanted && b"diuxXocpfFeEgGaA".contains(&conversion) => ("", Vec::new()),
             b'c' if !spec.long => ("", vec![call.integer(next)?.0 as u8]),
             b'd' | b'i' | b'u' | b'x' | b'X' | b'o' => spec.integer(call.integer(next)?),
             b'f' => spec.fixed(call.float(next)?)?,

@@ -4,7 +4,7 @@
 mod call;
 mod format;
 mod numbers;
-mod sorting;
+mod search;
 mod strings;
 mod summary;
 
@@ -30,13 +30,13 @@ impl Cpu<'_, '_> {
         let mut exact = Err(Snag::Inexact);
         if summary.fidelity == Fidelity::Loose {
             let mut call = Call::new(self, args, result);
-            exact = sorting::run(&mut call, name).or_else(|snag| match snag {
-                Snag::Unknown => strings::run(&mut call, name)
+            exact = match name {
+                "bsearch" => search::run(&mut call),
+                _ => strings::run(&mut call, name)
                     .or_else(|snag| snag.or(|| numbers::run(&mut call, name)))
                     .or_else(|snag| snag.or(|| format::run(&mut call, name)))
                     .map(Some),
-                _ => Err(snag),
-            });
+            };
             exact = call.finish(exact);
         }
         let value = match exact {

@@ -7,14 +7,6 @@ use crate::ir::Ty;
 
 pub fn run(call: &mut Call, name: &str) -> Try<Value> {
     match name {
-        "abs" | "labs" | "llabs" | "imaxabs" => {
-            let (number, bits) = call.integer(0)?;
-            if number == i128::MIN >> (128 - bits) {
-                Err(Snag::Inexact)
-            } else {
-                call.give_integer(number.abs())
-            }
-        }
         "htons" | "ntohs" | "htonl" | "ntohl" => {
             let (number, _) = call.integer(0)?;
             let swapped = (number as u32).swap_bytes() >> if name.ends_with('s') { 16 } else { 0 };
@@ -31,17 +23,29 @@ pub fn run(call: &mut Call, name: &str) -> Try<Value> {
         "__ctype_b_loc" => table(call, 0, |c| classes(c).to_le_bytes().into()),
         "__ctype_tolower_loc" => table(call, 1, |c| change_case(c, false).to_le_bytes().into()),
         "__ctype_toupper_loc" => table(call, 2, |c| change_case(c, true).to_le_bytes().into()),
-        "atoi" | "atol" | "atoll" => parse(call, 10, false, Value::ZERO),
-        _ => match name.strip_prefix("__isoc23_").unwrap_or(name) {
-            known @ ("strtol" | "strtoll" | "strtoul" | "strtoull") => {
-                let (base, end) = (call.integer(2)?.0, call.pointer(1)?);
-                parse(call, base, known.contains('u'), end)
-            }
-            _ => match CLASSES.iter().position(|class| class.0 == name) {
-                Some(class) => classify(call, class),
-                None => mathematics(call, name),
-            },
+        "atoi" | "atol" | "atoll" => Numeral::read(call, 10)?.give(call, false),
+        _ => match CLASSES.iter().position(|class| class.0 == name) {
+            Some(class) => classify(call, class),
+            None if name.contains("strto") => convert(call, name),
+            None => mathematics(call, name),
         },
+    }
+}
+
+/// `strtol` and its kin, or the part of them that finds the end of the number.
+fn convert(call: &mut Call, name: &str) -> Try<Value> {
+    let name = name.strip_prefix("__isoc23_").unwrap_or(name);
+    let whole = name.strip_suffix(" (part)");
+    let unsigned = match whole.unwrap_or(name) {
+        "strtol" | "strtoll" | "strtoimax" => false,
+        "strtoul" | "strtoull" | "strtoumax" => true,
+        _ => return Err(Snag::Unknown),
+    };
+    let base = call.integer(2)?.0;
+    let numeral = Numeral::read(call, base)?;
+    match whole {
+        Some(_) => call.give_pointer(call.pointer(0)?, Some(numeral.end)),
+        None => numeral.give(call, unsigned),
     }
 }
 
@@ -114,43 +118,54 @@ fn table(call: &mut Call, index: usize, entry: fn(i32) -> Vec<u8>) -> Try<Value>
     call.give_pointer(Value::address(id, 0), Some(0))
 }
 
-/// `strtol` and its kin, but for the cases that set `errno` or that C23 has changed.
-fn parse(call: &mut Call, base: i128, unsigned: bool, end_at: Value) -> Try<Value> {
-    let (Some(Ty::Int(bits)), 0 | 2..=36) = (call.result_type(), base) else {
-        return Err(Snag::Inexact);
-    };
-    let (start, mut at) = (call.pointer(0)?, 0);
-    while is_space(&call.byte(start, at)?) {
-        at += 1;
-    }
-    let sign = call.byte(start, at)?;
-    at += u64::from(matches!(sign, b'+' | b'-'));
-    let mut base = base as u32;
-    if call.byte(start, at)? == b'0' {
-        match (base, call.byte(start, at + 1)?.to_ascii_lowercase()) {
-            (0 | 16, b'x') if call.byte(start, at + 2)?.is_ascii_hexdigit() => {
-                (base, at) = (16, at + 2)
-            }
-            (0 | 2, b'b') => return Err(Snag::Inexact),
-            (0, _) => base = 8,
-            _ => {}
+/// A number at the start of a string.
+struct Numeral {
+    negative: bool,
+    magnitude: u128,
+    /// The index of the first byte after it, or 0 if there is none.
+    end: u64,
+}
+
+impl Numeral {
+    /// Reads from the first argument.
+    fn read(call: &mut Call, base: i128) -> Try<Numeral> {
+        let (0 | 2..=36) = base else { return Err(Snag::Inexact) };
+        let (start, mut at, mut base) = (call.pointer(0)?, 0, base as u32);
+        while is_space(&call.byte(start, at)?) {
+            at += 1;
         }
+        let sign = call.byte(start, at)?;
+        at += u64::from(matches!(sign, b'+' | b'-'));
+        if call.byte(start, at)? == b'0' {
+            match (base, call.byte(start, at + 1)?.to_ascii_lowercase()) {
+                (0 | 16, b'x') if call.byte(start, at + 2)?.is_ascii_hexdigit() => {
+                    (base, at) = (16, at + 2)
+                }
+                // C23 has changed this.
+                (0 | 2, b'b') => return Err(Snag::Inexact),
+                (0, _) => base = 8,
+                _ => {}
+            }
+        }
+        let (base, mut end, mut magnitude) = (if base == 0 { 10 } else { base }, 0, 0u128);
+        while let Some(digit) = char::from(call.byte(start, at)?).to_digit(base) {
+            magnitude = magnitude.saturating_mul(base.into()).saturating_add(digit.into());
+            at += 1;
+            end = at;
+        }
+        Ok(Numeral { negative: sign == b'-', magnitude, end })
     }
-    let (base, first_digit, mut number) = (if base == 0 { 10 } else { base }, at, 0u128);
-    while let Some(digit) = char::from(call.byte(start, at)?).to_digit(base) {
-        number = number.saturating_mul(base.into()).saturating_add(digit.into());
-        at += 1;
+
+    /// Its value as the result, but for the cases that may set `errno`.
+    fn give(&self, call: &Call, unsigned: bool) -> Try<Value> {
+        let Some(Ty::Int(bits @ 8..=64)) = call.result_type() else { return Err(Snag::Inexact) };
+        let greatest =
+            mask(u32::from(bits) - u32::from(!unsigned)) + u128::from(!unsigned && self.negative);
+        if self.magnitude > greatest || (self.end == 0 && call.cpu.machine.code.errno.is_some()) {
+            return Err(Snag::Inexact);
+        }
+        call.give_integer(self.magnitude as i128 * if self.negative { -1 } else { 1 })
     }
-    let greatest =
-        mask(u32::from(bits) - u32::from(!unsigned)) + u128::from(!unsigned && sign == b'-');
-    // With no digit, a library may set `errno`.
-    if number > greatest || (at == first_digit && call.cpu.machine.code.errno.is_some()) {
-        return Err(Snag::Inexact);
-    }
-    if end_at != Value::ZERO {
-        call.write_pointer(end_at, call.moved(start, if at == first_digit { 0 } else { at }))?;
-    }
-    call.give_integer(if sign == b'-' { -(number as i128) } else { number as i128 })
 }
 
 fn mathematics(call: &mut Call, name: &str) -> Try<Value> {

@@ -226,6 +226,10 @@ impl Cpu<'_, '_> {
             },
             Returns::Into(_) | Returns::Fresh => (None, false),
         };
+        // A length is bounded by the widest type, whatever the target.
+        let range = range.map(|(low, high)| {
+            (low, if high == i128::from(i64::MAX) { all.greatest() } else { high })
+        });
         let fits = |&(low, high): &(i128, i128)| all.least() <= low && high <= all.greatest();
         let exact = exact && range.as_ref().is_none_or(fits);
         let set = range.filter(fits).map(|(low, high)| Ranges::between(low, high));

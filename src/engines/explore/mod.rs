@@ -80,15 +80,19 @@ impl Explorer<'_> {
         let left = limit - self.work();
         let finite = self.random.most_threads <= TOO_MANY_THREADS;
         let provable = finite && self.exact.may_prove();
-        // The coarse search starts late, as the exact one settles most small programs at once.
+        // The provers that follow a quick run do better than the coarse search.
+        let coarsen = self.task.effort == Effort::Full && finite && self.coarse.may_prove();
+        let exact_share = match (provable, finite) {
+            (true, _) => 1,
+            (false, true) => 3,
+            (false, false) => 10,
+        };
+        let random_share = if provable { 2 } else { 1 };
         let turns = [
-            self.exact.is_active().then(|| self.exact.work() * if provable { 1 } else { 3 }),
-            (self.coarse.is_active() && self.coarse.may_prove() && finite)
-                .then(|| 100_000 + 2 * self.coarse.work()),
-            (!self.exact.is_exhausted() || self.random.work() < LAST_WORK).then(|| {
-                let work = self.random.work();
-                if provable { work + work / 2 } else { work }
-            }),
+            self.exact.is_active().then(|| exact_share * self.exact.work()),
+            coarsen.then(|| QUICK_WORK + 4 * self.coarse.work()),
+            (!self.exact.is_exhausted() || self.random.work() < LAST_WORK)
+                .then(|| random_share * self.random.work()),
         ];
         let turns = turns.into_iter().enumerate().filter_map(|(who, work)| Some((work?, who)));
         match turns.min() {

@@ -2,22 +2,23 @@
 //!
 //! A run keeps no record but its schedule. One that has found something is run again from its
 //! seed, with a journal of its inputs. Runs are cut off at lengths from short to very long, and
-//! each length gets an equal share of the work.
+//! each class, which is a length and a style of inputs, gets an equal share of the work.
 
 use super::goals::{Backoff, Goals};
-use super::sampler::{Knowledge, Sampler};
+use super::sampler::{Knowledge, STYLES, Sampler};
 use super::schedule::Schedule;
 use super::suspects::Detector;
 use crate::concrete::{Alarm, Code, Driver, Event, Lap, Leg, Machine, Mode, Need, Order, Plan};
 use crate::concrete::{Ranges, Stop};
 use crate::engines::{Goal, Task};
 use crate::ir::{Check, Property, Site};
+use fixedbitset::FixedBitSet;
 use rand::rngs::SmallRng;
 use rand::{Rng, SeedableRng};
 use rustc_hash::FxHashSet;
 
-/// The longest run of each class, in instructions.
-const LENGTHS: [u64; 5] = [3_000, 30_000, 400_000, 4_000_000, 20_000_000];
+/// The work at which runs are cut off.
+const LENGTHS: [u64; 5] = [6_000, 60_000, 1_000_000, 8_000_000, 40_000_000];
 /// A thread that has run for so many instructions without an event gives way.
 const TURN: u64 = 8_192;
 const MAX_THREADS: usize = 100_000;
@@ -31,6 +32,15 @@ struct Class {
     events: u64,
 }
 
+/// All that determines a run.
+#[derive(Clone, Copy)]
+struct Recipe {
+    seed: u64,
+    style: usize,
+    events: u64,
+    length: u64,
+}
+
 pub struct Random<'p> {
     task: Task<'p>,
     machine: Machine<'p>,
@@ -39,12 +49,17 @@ pub struct Random<'p> {
     /// Atomic sections that have ended an execution, as a failed assumption does. Such a section
     /// is tried on a copy of the state first, and its thread waits if that fails.
     risky: FxHashSet<Site>,
+    /// Events after which a thread has stopped. It may only have come too early, so some runs let
+    /// the other threads go first.
+    premature: FixedBitSet,
     detector: Detector,
-    classes: [Class; LENGTHS.len()],
+    classes: [Class; LENGTHS.len() * STYLES],
     backoff: Backoff,
     /// Work that the machine does not count.
     overhead: u64,
     pub runs: u64,
+    /// How many runs were not cut off.
+    finished: u64,
     pub most_threads: usize,
 }
 
@@ -57,6 +72,9 @@ struct Record {
     /// Tests, their outcomes, and whether this entry stands for a stop that followed.
     lessons: Vec<(Site, bool, bool)>,
     fatal_section: Option<Site>,
+    /// The last few events of each thread that stopped for good.
+    last_words: Vec<Site>,
+    finished: bool,
     events: u64,
 }
 
@@ -68,11 +86,13 @@ impl<'p> Random<'p> {
             rng: SmallRng::seed_from_u64(task.settings.seed),
             knowledge: Knowledge::new(task.program),
             risky: FxHashSet::default(),
+            premature: FixedBitSet::with_capacity(task.program.sites.len()),
             detector: Detector::default(),
             classes: Default::default(),
             backoff: Backoff::default(),
             overhead: 0,
             runs: 0,
+            finished: 0,
             most_threads: 0,
         }
     }
@@ -88,13 +108,20 @@ impl<'p> Random<'p> {
     /// Makes one run of at most `limit` instructions, and reports what it finds.
     pub fn sample(&mut self, goals: &mut Goals, limit: u64) {
         let start = self.work();
-        let affordable = |&class: &usize| class == 0 || LENGTHS[class] <= 4 * start;
-        let classes = (0..LENGTHS.len()).filter(affordable);
+        // Long runs come early only if the short ones hardly ever get to an end.
+        let longest = if 10 * self.finished <= self.runs { 4 * start } else { start / 4 };
+        let affordable = |&class: &usize| LENGTHS[class / STYLES] <= LENGTHS[0].max(longest);
+        let classes = (0..self.classes.len()).filter(affordable);
         let class = classes.min_by_key(|&class| self.classes[class].work).unwrap_or(0);
-        let (seed, expected) = (self.rng.random(), self.classes[class].events);
-        let length = LENGTHS[class].min(limit);
-        let record = self.run(goals, seed, expected, length, false);
+        let recipe = Recipe {
+            seed: self.rng.random(),
+            style: class % STYLES,
+            events: self.classes[class].events,
+            length: LENGTHS[class / STYLES].min(limit),
+        };
+        let record = self.run(goals, recipe, false);
         self.runs += 1;
+        self.finished += u64::from(record.finished);
         self.most_threads = self.most_threads.max(self.machine.state.threads());
         let mut is_due = |goal, doubted| goals.wants(goal) && self.backoff.due(goal, doubted);
         let alarms = record
@@ -106,15 +133,16 @@ impl<'p> Random<'p> {
         let due: Vec<bool> =
             alarms.chain(races).map(|(goal, doubted)| is_due(goal, doubted)).collect();
         if due.contains(&true) {
-            let record = self.run(goals, seed, expected, length, true);
-            self.report(goals, &record, &due, 2 * length + TURN);
+            let record = self.run(goals, recipe, true);
+            self.report(goals, &record, &due, 4 * recipe.length + TURN);
         }
         for (site, outcome, fatal) in record.lessons {
             self.knowledge.learn(site, outcome, fatal);
         }
         self.risky.extend(record.fatal_section);
+        self.premature.extend(record.last_words.iter().map(|site| site.index()));
         self.classes[class].work += self.work() - start;
-        self.classes[class].events = record.events.max(expected * 7 / 8);
+        self.classes[class].events = record.events.max(recipe.events * 7 / 8);
     }
 
     /// `due` has an entry for each alarm and then for each suspect.
@@ -134,23 +162,18 @@ impl<'p> Random<'p> {
         }
     }
 
-    fn run(
-        &mut self,
-        goals: &Goals,
-        seed: u64,
-        expected: u64,
-        length: u64,
-        journal: bool,
-    ) -> Record {
+    fn run(&mut self, goals: &Goals, recipe: Recipe, journal: bool) -> Record {
         self.machine.restart(journal);
         self.detector.restart(journal);
         let mut run = Run {
             goals,
             knowledge: &self.knowledge,
             risky: &self.risky,
+            premature: &self.premature,
+            latest: [None; BLAME_EVENTS as usize],
             detector: goals.wants_races().then_some(&mut self.detector),
-            sampler: Sampler::new(seed),
-            schedule: Schedule::new(!seed, expected),
+            sampler: Sampler::new(recipe.seed, recipe.style),
+            schedule: Schedule::new(!recipe.seed, recipe.events),
             record: Record::default(),
             section: None,
             trial: Trial::No,
@@ -158,7 +181,7 @@ impl<'p> Random<'p> {
             last_test: None,
         };
         let (machine, mut turns) = (&mut self.machine, 0u64);
-        let (end, mut next_poll) = (machine.work + length, machine.work + 16 * TURN);
+        let (end, mut next_poll) = (machine.work + recipe.length, machine.work + 16 * TURN);
         while machine.work < end && machine.state.threads() < MAX_THREADS {
             let Some(thread) = run.schedule.next(machine.state.threads()) else { break };
             turns += 1;
@@ -173,8 +196,8 @@ impl<'p> Random<'p> {
             }
         }
         let watched = if run.detector.is_some() { 4 * run.schedule.events } else { 0 };
-        self.overhead += 64 + 6 * turns + watched;
-        Record { events: run.schedule.events, ..run.record }
+        self.overhead += 200 + 16 * turns + watched;
+        Record { events: run.schedule.events, finished: machine.work < end, ..run.record }
     }
 }
 
@@ -195,6 +218,9 @@ struct Run<'r, 'g, 'p> {
     goals: &'r Goals<'g>,
     knowledge: &'r Knowledge<'p>,
     risky: &'r FxHashSet<Site>,
+    premature: &'r FixedBitSet,
+    /// The last events of this turn.
+    latest: [Option<Site>; BLAME_EVENTS as usize],
     detector: Option<&'r mut Detector>,
     sampler: Sampler,
     schedule: Schedule,
@@ -211,7 +237,7 @@ impl Run<'_, '_, '_> {
     /// Runs a thread until another may. Gives false if the execution is over.
     fn turn(&mut self, machine: &mut Machine, thread: usize, end: u64) -> bool {
         let changes = machine.state.changes;
-        (self.spins, self.last_test) = (false, None);
+        (self.spins, self.last_test, self.latest) = Default::default();
         let mut stop = Stop::OutOfFuel;
         while machine.work < end {
             stop = machine.run(thread, self, TURN.min(end - machine.work));
@@ -226,6 +252,7 @@ impl Run<'_, '_, '_> {
             }
         }
         if stop == Stop::Halted && machine.alarms.is_empty() {
+            self.record.last_words.extend(self.latest.iter().flatten());
             self.blame();
         }
         let legs = &mut self.record.legs;
@@ -286,7 +313,9 @@ impl Driver for Run<'_, '_, '_> {
                 return event.in_section || !entered;
             }
             Trial::Passed => self.trial = Trial::No,
-            _ if !self.schedule.permits(event) => return false,
+            _ if !self.schedule.permits(event, self.premature.contains(event.site.index())) => {
+                return false;
+            }
             _ if event.order == Order::Section && self.risky.contains(&event.site) => {
                 self.trial = Trial::Wanted;
                 return false;
@@ -298,6 +327,7 @@ impl Driver for Run<'_, '_, '_> {
         }
         self.last_test =
             self.last_test.and_then(|(at, was, left)| Some((at, was, left.checked_sub(1)?)));
+        self.latest[(event.index % u64::from(BLAME_EVENTS)) as usize] = Some(event.site);
         self.schedule.note(event);
         if let Some(detector) = &mut self.detector {
             detector.note(event);

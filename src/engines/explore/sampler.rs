@@ -13,6 +13,9 @@ use rand::{Rng, SeedableRng};
 use rustc_hash::FxHashMap;
 use std::cell::OnceCell;
 
+/// There are so many ways to choose inputs, from those that make runs short to the boldest.
+pub const STYLES: usize = 4;
+
 const FLOATS: [f64; 12] =
     [0.0, -0.0, 1.0, -1.0, 0.5, 2.5, 100.0, -1e9, 1e300, 1e-310, f64::INFINITY, f64::NAN];
 
@@ -54,7 +57,7 @@ impl<'p> Knowledge<'p> {
     }
 
     fn is_fatal(&self, site: Site, outcome: bool) -> bool {
-        self.outcomes.get(&(site, outcome)).is_some_and(|&(taken, stopped)| 2 * stopped > taken)
+        self.outcomes.get(&(site, outcome)).is_some_and(|&(taken, stopped)| 8 * stopped > 7 * taken)
     }
 
     /// The numbers that the program computes with or compares to.
@@ -82,18 +85,19 @@ impl<'p> Knowledge<'p> {
 }
 
 impl Sampler {
-    pub fn new(seed: u64) -> Sampler {
+    /// `style` is below [`STYLES`].
+    pub fn new(seed: u64, style: usize) -> Sampler {
         let mut rng = SmallRng::seed_from_u64(seed);
-        let leanings: &[u32] = match rng.random_range(0..4) {
-            0 => &[512, 256, 768, 128, 896],
-            1 => &[512, 128, 896, 16, 1008, 1, 1023],
-            _ => &[512],
+        let leanings: &[u32] = match style {
+            0 | 2 => &[512],
+            1 => &[512, 256, 768, 128, 896],
+            _ => &[512, 128, 896, 16, 1008, 1, 1023],
         };
         Sampler {
             salt: rng.random(),
             leanings,
             heeds_lessons: rng.random_ratio(7, 8),
-            modesty: [8, 7, 5, 2][rng.random_range(0..4)],
+            modesty: if style < 2 { 8 } else { [8, 7, 5, 2][rng.random_range(0..4)] },
             recent: [0, 1, 2, 3],
             rng,
         }

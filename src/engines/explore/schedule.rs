@@ -35,6 +35,8 @@ struct Entry {
     waiting: bool,
     /// Whether it has just given way, and so is let through its next event.
     excused: bool,
+    /// Whether it has been held back once.
+    delayed: bool,
 }
 
 pub struct Schedule {
@@ -45,6 +47,8 @@ pub struct Schedule {
     /// room is made, so the cost of a switch does not grow with the number of threads.
     window: usize,
     backlog: Vec<usize>,
+    /// Threads that are held back until no other can run, if this run does that.
+    held_back: Option<Vec<Entry>>,
     known: usize,
     /// Whether new threads go to the back, or to any place.
     polite: bool,
@@ -57,6 +61,8 @@ pub struct Schedule {
     /// Whether a thread before the running one may have become able to run.
     reconsider: bool,
     released: bool,
+    /// Whether the running thread is to be held back.
+    holding_back: bool,
     idle_rounds: u32,
     /// How many events there have been while there was a choice of threads.
     pub events: u64,
@@ -88,6 +94,7 @@ impl Schedule {
             queue: Vec::new(),
             window: [4, 8, 16, 16, 48, 48, 128][rng.random_range(0..7)],
             backlog: Vec::new(),
+            held_back: rng.random_ratio(1, 2).then(Vec::new),
             known: 0,
             polite: rng.random_ratio(1, 3),
             patience: 16 << (2 * rng.random_range(0..8)),
@@ -95,6 +102,7 @@ impl Schedule {
             streak: (0, 0),
             reconsider: false,
             released: false,
+            holding_back: false,
             idle_rounds: 0,
             events: 0,
             rng,
@@ -105,7 +113,8 @@ impl Schedule {
     pub fn next(&mut self, threads: usize) -> Option<usize> {
         self.backlog.extend(std::mem::replace(&mut self.known, threads)..threads);
         while self.queue.len() < self.window && self.admit() {}
-        if self.queue.iter().all(|entry| entry.waiting) && !self.admit() {
+        let stalled = self.queue.iter().all(|entry| entry.waiting) && !self.admit();
+        if stalled && !self.call_back() {
             self.idle_rounds += 1;
             self.queue.iter_mut().for_each(|entry| entry.waiting = false);
         }
@@ -120,6 +129,11 @@ impl Schedule {
         Some(self.queue[self.current].thread)
     }
 
+    fn call_back(&mut self) -> bool {
+        let entry = self.held_back.as_mut().and_then(Vec::pop);
+        entry.map(|entry| self.queue.push(entry)).is_some()
+    }
+
     fn admit(&mut self) -> bool {
         if self.backlog.is_empty() {
             return false;
@@ -127,14 +141,23 @@ impl Schedule {
         let thread = self.backlog.swap_remove(self.rng.random_range(0..self.backlog.len()));
         let last = self.queue.len();
         let place = if self.polite { last } else { self.rng.random_range(0..=last) };
-        self.queue.insert(place, Entry { thread, waiting: false, excused: false });
+        self.queue.insert(place, Entry { thread, waiting: false, excused: false, delayed: false });
         true
     }
 
     /// Whether the running thread goes on with an event. If not, [`Schedule::next`] comes next.
-    pub fn permits(&mut self, event: &Event) -> bool {
+    /// A `premature` event is one that a thread has stopped soon after.
+    pub fn permits(&mut self, event: &Event, premature: bool) -> bool {
         if event.in_section {
             return true;
+        }
+        if premature
+            && self.queue.len() > 1
+            && self.held_back.is_some()
+            && !self.queue[self.current].delayed
+        {
+            self.holding_back = true;
+            return false;
         }
         let excused = std::mem::take(&mut self.queue[self.current].excused);
         if self.queue.len() > 1 && !excused && self.triggers(event) {
@@ -190,6 +213,13 @@ impl Schedule {
         self.queue[self.current].waiting = waits;
         if finished {
             self.queue.remove(self.current);
+        } else if let Some(held_back) = self.held_back.as_mut().filter(|_| self.holding_back) {
+            held_back.push(Entry { delayed: true, ..self.queue.remove(self.current) });
+        }
+        self.holding_back = false;
+        // The others may never stop.
+        if self.events.is_multiple_of(self.patience) {
+            self.call_back();
         }
     }
 }

@@ -25,6 +25,9 @@ const DEPTH_PER_LEVEL: u32 = 512;
 /// So many threads put nothing off.
 const FEW_THREADS: usize = 4;
 
+/// About how many instructions' worth of time it takes to set a transition up.
+const STEP_WORK: u64 = 120;
+
 /// A transition, and the one before it.
 #[derive(Clone, Copy)]
 struct Node {
@@ -94,9 +97,13 @@ pub struct Search<'p> {
 impl<'p> Search<'p> {
     pub fn new(task: Task<'p>, code: &'p Code<'p>, abstraction: Abstraction) -> Search<'p> {
         let visible = FixedBitSet::with_capacity(task.program.sites.len());
+        let mut machine = Machine::new(code, Mode::Cover, task.settings.wants(Property::Atomicity));
+        machine.abstracts = !abstraction.is_exact();
+        // Such an access ends the execution, but a proof that relies on that unchecked says little.
+        machine.wary = !task.settings.wants(Property::Bounds);
         Search {
             task,
-            machine: Machine::new(code, Mode::Cover, task.settings.wants(Property::Atomicity)),
+            machine,
             fingerprinter: Fingerprinter::new(code),
             rules: Rules { visible: visible.clone(), abstraction, log: Default::default() },
             visible,
@@ -229,11 +236,14 @@ impl<'p> Search<'p> {
         suspended.iter_mut().for_each(State::suspend_section);
         let mut next_poll = self.work() + 100_000;
         for thread in (0..state.threads()).rev().filter(|&thread| state.is_running(thread)) {
+            if state.is_joining(self.machine.code, thread) {
+                continue;
+            }
             let onlooker = suspended.as_ref().filter(|_| state.exclusive() != Some(thread));
             self.choices.made.clear();
             loop {
                 self.step(goals, from, onlooker, thread);
-                if self.work() > next_poll.min(limit) {
+                if self.work() > next_poll {
                     next_poll = self.work() + 100_000;
                     if self.task.over() || self.work() > limit {
                         self.pass.cut_short = Some("its time ran out");
@@ -263,7 +273,7 @@ impl<'p> Search<'p> {
         let state = onlooker.unwrap_or(&from.state);
         let (kept_at, logged) = (self.pass.choices.len() as u32, self.rules.log.accesses.len());
         self.machine.state.clone_from(state);
-        self.machine.work += 40 + state.weight();
+        self.machine.work += STEP_WORK + state.weight();
         let (rules, choices) = (&mut self.rules, &mut self.choices);
         let goes_on = Transition { rules, choices, from: state, thread, kept_at, until: u64::MAX }
             .run(&mut self.machine);
@@ -291,7 +301,7 @@ impl<'p> Search<'p> {
     /// Queues the machine's state, unless it has been seen.
     fn visit(&mut self, node: Node, depth: u32) {
         let (hash, work) = self.fingerprinter.hash(&self.machine.state);
-        self.machine.work += 16 + work;
+        self.machine.work += STEP_WORK / 2 + 2 * work;
         let pass = &mut self.pass;
         if pass.frontier_bytes > MAX_FRONTIER_BYTES {
             pass.cut_short = Some("there are too many states to remember");
@@ -379,7 +389,7 @@ impl<'p> Search<'p> {
         let len = usize::from(list[0]) | usize::from(list[1]) << 16;
         let (choices, from) =
             (&mut Choices::following(&list[2..2 + len]), &self.machine.state.clone());
-        self.machine.work += 40 + from.weight();
+        self.machine.work += STEP_WORK + from.weight();
         Transition { rules: &mut self.rules, choices, from, thread, kept_at: 0, until }
             .run(&mut self.machine);
         self.rules.log.clear();

@@ -23,6 +23,9 @@ use fixedbitset::FixedBitSet;
 /// A transition may end anywhere. It does so after so many instructions or rounds of loops,
 const FUEL: u64 = 50_000;
 const LAPS: u32 = 1024;
+/// (fewer for the last thread left, which may be left alone in any round and would never get to a
+/// state that has been seen)
+const SURVIVOR_LAPS: u32 = 16;
 /// and where branches meet once it is one of so many variants, since their states may be equal.
 const REJOIN_VARIANTS: u128 = 8;
 /// An input is not tried value by value if that would make more variants than this.
@@ -193,7 +196,8 @@ impl Driver for Stepper<'_> {
 
     fn lap(&mut self, lap: Lap) -> bool {
         self.laps += 1;
-        !lap.idle && self.plan.choices.used == 0 && self.laps < LAPS && self.crowd < 3
+        let most = if self.alone && self.plan.from.threads() > 1 { SURVIVOR_LAPS } else { LAPS };
+        !lap.idle && self.plan.choices.used == 0 && self.laps < most && self.crowd < 3
     }
 
     fn rejoin(&mut self) -> bool {

@@ -1,0 +1,261 @@
+//! Short cuts for the common cases: plain numbers of 32 or 64 bits, and whole cells at known
+//! addresses. Each gives up before it has done anything, and the general rule then applies.
+
+use super::arithmetic::{compute, convert, displace, is_shift, relates};
+use super::code::{Instr, Slot, Work};
+use super::driver::{Access, Order, Touch};
+use super::machine::{Cpu, Flow, Progress};
+use super::object::{Kind, Object};
+use super::value::{ObjectId, Tag, Value};
+use crate::ir::{Atomicity, BinOp, CastOp, Exit, Op, Overflow, Predicate, Site};
+
+/// An instruction in few bytes.
+#[derive(Clone, Copy)]
+pub(super) struct Quick {
+    form: Form,
+    site: Site,
+    dst: Slot,
+    a: Slot,
+    b: Slot,
+}
+
+#[derive(Clone, Copy)]
+enum Form {
+    Binary32(BinOp, Overflow),
+    Binary64(BinOp, Overflow),
+    Compare(Predicate, u8),
+    Cast(CastOp, u8, u8),
+    Offset {
+        scale: i32,
+        bytes: i32,
+    },
+    /// Forward jumps that pass no value.
+    Branch {
+        then: u32,
+        otherwise: u32,
+        joins: bool,
+    },
+    /// A forward jump that passes `a` to `dst`, or nothing.
+    Jump {
+        target: u32,
+        passes: bool,
+    },
+    Load(u8, Atomicity),
+    Store(u8, Atomicity),
+    General,
+}
+
+impl Quick {
+    pub fn new(instr: &Instr) -> Quick {
+        let (bits, [mut a, b, _], mut dst) = (instr.bits, instr.first, instr.dst);
+        let form = match &instr.work {
+            Work::Op(op) => match **op {
+                Op::Binary { op, overflow, .. } if bits == 32 => Form::Binary32(op, overflow),
+                Op::Binary { op, overflow, .. } if bits == 64 => Form::Binary64(op, overflow),
+                Op::Compare { predicate, .. } if bits <= 64 => Form::Compare(predicate, bits),
+                Op::Cast { op, .. } => Form::Cast(op, bits, instr.result_bits),
+                Op::Offset { scale, bytes, .. } => match (scale.try_into(), bytes.try_into()) {
+                    (Ok(scale), Ok(bytes)) => Form::Offset { scale, bytes },
+                    _ => Form::General,
+                },
+                Op::Load { atomicity, .. } if instr.result_bits.is_multiple_of(8) => {
+                    Form::Load(instr.result_bits / 8, atomicity)
+                }
+                Op::Store { atomicity, .. } if bits.is_multiple_of(8) => {
+                    Form::Store(bits / 8, atomicity)
+                }
+                _ => Form::General,
+            },
+            Work::Exit(_, jumps) if jumps.iter().any(|jump| jump.backward) => Form::General,
+            Work::Exit(exit, jumps) => match (exit, &jumps[..]) {
+                (Exit::Jump(_), [jump]) if jump.moves.len() <= 1 => {
+                    (dst, a) = jump.moves.first().copied().unwrap_or_default();
+                    Form::Jump { target: jump.target as u32, passes: !jump.moves.is_empty() }
+                }
+                (Exit::Branch { .. }, [x, y]) if x.moves.is_empty() && y.moves.is_empty() => {
+                    Form::Branch {
+                        then: x.target as u32,
+                        otherwise: y.target as u32,
+                        joins: x.joins || y.joins,
+                    }
+                }
+                _ => Form::General,
+            },
+        };
+        Quick { form, site: instr.site, dst, a, b }
+    }
+}
+
+impl Cpu<'_, '_> {
+    /// Runs instructions until one needs the general rule, or the work reaches `limit`.
+    pub(super) fn hurry(&mut self, limit: u64) -> Flow<()> {
+        let journal = self.machine.journal.as_ref();
+        let watched = journal.is_some_and(|journal| journal.narration.is_some())
+            || !self.machine.state.regions.is_empty();
+        while self.machine.work < limit {
+            self.compute_quickly(limit - self.machine.work);
+            let quick = &self.body.quick[self.pc];
+            self.site = quick.site;
+            let done = match quick.form {
+                _ if watched || self.machine.work >= limit => Ok(false),
+                Form::Load(len, atomicity) => self.load_quickly(quick, len.into(), atomicity),
+                Form::Store(len, atomicity) => self.store_quickly(quick, len.into(), atomicity),
+                _ => Ok(false),
+            };
+            if !done? {
+                break;
+            }
+            self.machine.progress[quick.site] = Progress::Completed;
+            self.machine.instructions += 1;
+            self.machine.work += 2;
+            self.pc += 1;
+        }
+        Ok(())
+    }
+
+    /// Runs at most `fuel` instructions that involve only registers.
+    #[inline]
+    fn compute_quickly(&mut self, fuel: u64) {
+        // A proof may abstract from arithmetic or stop where branches meet, once it has made a
+        // choice. A journal counts shifts.
+        let (abstracts, forked) = (self.machine.abstracts, self.forked && self.covering());
+        let counts = self.machine.journal.is_some();
+        let (code, constants, pointer_bits) =
+            (&self.body.quick, &self.body.constants, self.pointer_bits);
+        let (frame, progress) = (&mut self.thread.slots[self.base..], &mut self.machine.progress);
+        let (mut pc, mut done) = (self.pc, 0);
+        while done < fuel {
+            let quick = &code[pc];
+            let get = |slot: Slot| match slot.0.checked_sub(Slot::CONSTANT) {
+                Some(index) => &constants[index as usize],
+                None => &frame[slot.0 as usize],
+            };
+            let number = |slot| {
+                Some(get(slot)).filter(|value| value.is_plain()).map(|value| value.bits as u64)
+            };
+            let mut next = pc + 1;
+            let result = match quick.form {
+                Form::Binary32(op, _) | Form::Binary64(op, _)
+                    if abstracts || (counts && is_shift(op)) =>
+                {
+                    break;
+                }
+                Form::Binary32(op, overflow) => {
+                    match binary::<32>(op, overflow, number(quick.a), number(quick.b)) {
+                        Some(result) => Some(Value::plain(result)),
+                        None => break,
+                    }
+                }
+                Form::Binary64(op, overflow) => {
+                    match binary::<64>(op, overflow, number(quick.a), number(quick.b)) {
+                        Some(result) => Some(Value::plain(result)),
+                        None => break,
+                    }
+                }
+                Form::Compare(predicate, bits) => {
+                    let (Some(a), Some(b)) = (number(quick.a), number(quick.b)) else { break };
+                    // At the top of a word, every width compares as a word does.
+                    let [a, b] = [a, b].map(|number| u128::from(number << (64 - bits)));
+                    Some(Value::plain(relates(predicate, a, b, 64).into()))
+                }
+                Form::Cast(op, from, to) if get(quick.a).is_plain() => {
+                    Some(Value::plain(convert(op, get(quick.a).bits, from.into(), to.into())))
+                }
+                Form::Offset { scale, bytes } => {
+                    let (base, index) = (get(quick.a), number(quick.b));
+                    let (Tag::Plain | Tag::Address(_), Some(index)) = (base.tag, index) else {
+                        break;
+                    };
+                    let bits =
+                        displace(base.bits, index.into(), scale.into(), bytes.into(), pointer_bits);
+                    Some(Value { bits, tag: base.tag })
+                }
+                Form::Branch { then, otherwise, joins } if !(joins && forked) => {
+                    let Some(condition) = number(quick.a) else { break };
+                    next = if condition != 0 { then } else { otherwise } as usize;
+                    None
+                }
+                Form::Jump { target, passes } if !forked => {
+                    next = target as usize;
+                    if passes { Some(*get(quick.a)) } else { None }
+                }
+                _ => break,
+            };
+            if let Some(result) = result {
+                frame[quick.dst.0 as usize] = result;
+            }
+            progress[quick.site] = Progress::Completed;
+            (pc, done) = (next, done + 1);
+        }
+        self.pc = pc;
+        self.machine.instructions += done;
+        self.machine.work += done;
+    }
+
+    /// The object and the offset of a plainly valid access.
+    #[inline]
+    fn plainly_at(&self, pointer: Slot, len: u64) -> Option<(ObjectId, &Object, u64)> {
+        let pointer = self.get(pointer);
+        let Tag::Address(id) = pointer.tag else { return None };
+        let (object, offset) = (self.machine.state.object(id)?, pointer.bits as u64);
+        let fits = offset < object.size && len <= object.size - offset && !object.size_unknown;
+        fits.then_some((id, object, offset))
+    }
+
+    #[inline]
+    fn load_quickly(&mut self, quick: &Quick, len: u64, atomicity: Atomicity) -> Flow<bool> {
+        let Some((id, object, offset)) = self.plainly_at(quick.a, len) else { return Ok(false) };
+        let Some(value) = object.whole(offset, len) else { return Ok(false) };
+        if object.notices(Touch::Read) {
+            self.ask(
+                Order::None,
+                &[Access { atomicity, ..Access::plain(id, offset, len, Touch::Read) }],
+            )?;
+        }
+        self.set(
+            quick.dst,
+            if value.is_plain() { value } else { self.settled(value, 8 * len as u32) },
+        );
+        Ok(true)
+    }
+
+    #[inline]
+    fn store_quickly(&mut self, quick: &Quick, len: u64, atomicity: Atomicity) -> Flow<bool> {
+        let Some((id, object, offset)) = self.plainly_at(quick.a, len) else { return Ok(false) };
+        let (value, shared) = (self.get(quick.b), object.shared);
+        let Some(index) = object.scalar_at(offset, len).filter(|_| object.kind != Kind::Constant)
+        else {
+            return Ok(false);
+        };
+        let changes = object.cells()[index].value != value;
+        if shared {
+            self.ask(
+                Order::None,
+                &[Access { atomicity, ..Access::plain(id, offset, len, Touch::Write) }],
+            )?;
+        }
+        if changes {
+            self.machine.state.live_mut(id).overwrite(index, value);
+            self.machine.state.changes += 1;
+        }
+        if shared && !value.is_plain() {
+            self.machine.state.publish(value);
+        }
+        Ok(true)
+    }
+}
+
+#[inline(always)]
+fn binary<const BITS: u32>(
+    op: BinOp,
+    overflow: Overflow,
+    a: Option<u64>,
+    b: Option<u64>,
+) -> Option<u128> {
+    let [a, b] = [a?, b?].map(|number| u128::from(number & u64::MAX >> (64 - BITS)));
+    if is_shift(op) && b >= u128::from(BITS) {
+        return None;
+    }
+    let (result, failure) = compute(op, overflow, a, b, BITS);
+    failure.is_none().then_some(result)
+}
