@@ -4,19 +4,18 @@
   <option name="--witness">witness.graphml</option>
   <option name="--stats"/>
 
-  <rundefinition name="default"/>
-
-  <tasks name="unreach-call">
-    <include>tasks/*.yml</include>
+  <rundefinition name="unreach-call">
     <propertyfile>properties/unreach-call.prp</propertyfile>
-  </tasks>
-  <tasks name="no-data-race">
-    <include>tasks/*.yml</include>
+  </rundefinition>
+  <rundefinition name="no-data-race">
     <propertyfile>properties/no-data-race.prp</propertyfile>
-  </tasks>
-  <tasks name="no-overflow">
-    <include>tasks/*.yml</include>
+  </rundefinition>
+  <rundefinition name="no-overflow">
     <propertyfile>properties/no-overflow.prp</propertyfile>
+  </rundefinition>
+
+  <tasks name="samples">
+    <include>tasks/*.yml</include>
   </tasks>
 
   <columns>
