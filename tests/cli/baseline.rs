@@ -1,0 +1,63 @@
+//! Baselines.
+
+use crate::*;
+
+const CHECK: &str = "check counter.c --property assert,race";
+
+#[test]
+fn only_new_findings_fail() {
+    let project = Project::new();
+    project.run(&format!("{CHECK} --write-baseline known.json"), 0);
+    let again = format!("{CHECK} --baseline known.json");
+    project.edit("counter.c", "int count;", "\n\nint count;");
+    project.edit("counter.c", "  count++;", "\tcount ++ ;");
+    project.run(&again, 0).says("2 in the baseline");
+
+    project.edit("counter.c", "  return 0;", "  assert(arg);\n  return 0;");
+    project.edit("counter.c", "&a, 0, worker, 0", "&a, 0, worker, &a");
+    let report = project.run(&format!("{again} --format json"), VIOLATED).json();
+    let new = list(&report["checks"]).iter().filter(|check| check["in_baseline"] == false);
+    assert_eq!(new.map(|check| &check["function"]).collect::<Vec<_>>(), ["worker"]);
+}
+
+#[test]
+fn an_unknown_check_that_turns_out_violated_is_new() {
+    let project = Project::new();
+    project.run("check counter.c --engine modular --write-baseline known.json", 0);
+    project.run("check counter.c --engine modular --baseline known.json", 0);
+    project.run("check counter.c --baseline known.json", VIOLATED);
+}
+
+#[test]
+fn a_copy_of_an_accepted_line_is_new() {
+    let project = Project::new();
+    let failing = "  if (__VERIFIER_nondet_int()) assert(0);\n";
+    let program = |body: &str| format!("#include <assert.h>\nint main(void) {{\n{body}}}\n");
+    project.write("a.c", program(failing));
+    project.run("check a.c --write-baseline known.json", 0);
+    project.write("a.c", program(&failing.repeat(2)));
+    project.run("check a.c --baseline known.json", VIOLATED).says("1 in the baseline");
+}
+
+#[test]
+fn version_1_is_still_read() {
+    Project::new()
+        .run(&format!("{CHECK} --baseline baseline-v1.json"), 0)
+        .says("2 in the baseline");
+}
+
+#[test]
+fn a_bad_baseline_is_refused() {
+    let project = Project::new();
+    let good = project.read("baseline-v1.json");
+    project.write("cut.json", &good[..good.len() / 2]);
+    project.edit("baseline-v1.json", "\"version\": 1", "\"version\": 99");
+    for (file, remedy) in [
+        ("missing.json", "--write-baseline"),
+        ("cut.json", "--write-baseline"),
+        ("trace-v1.json", "not a baseline"),
+        ("baseline-v1.json", "upgrade Heddle"),
+    ] {
+        project.run(&format!("{CHECK} --baseline {file}"), BAD_INPUT).complains(remedy);
+    }
+}

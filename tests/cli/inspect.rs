@@ -1,0 +1,62 @@
+//! `heddle compare`, `heddle invariants` and `heddle explain`.
+
+use crate::*;
+
+#[test]
+fn compare_shows_which_modes_prove_a_check() {
+    let project = Project::new();
+    let comparison = project.run("compare flag.c --format json", PROVED).json();
+    let runs = list(&comparison["runs"]);
+    assert_eq!(runs.len(), 12);
+    let [difference] = list(&comparison["differences"]) else { panic!("{comparison}") };
+    assert_eq!(difference["line"], 18);
+    for (run, proved) in runs.iter().zip(list(&difference["proved"])) {
+        let orders = run["interference"] == "constrained" || run["interference"] == "optimized";
+        assert_eq!((proved, &run["proved"]), (&orders.into(), &u8::from(orders).into()), "{run}");
+        assert_eq!(run["refuted"] != 0, orders, "{run}");
+    }
+    project.run("compare flag.c --domain interval", PROVED).says("-  -  +  +  flag.c:18:5");
+    project.run("compare counter.c --domain interval", UNKNOWN).says("all leave 1 unknown");
+}
+
+#[test]
+fn invariants_are_in_source_names() {
+    let project = Project::new();
+    project.write(
+        "loop.c",
+        "int main(void) {\n  int i = 0;\n  while (i < 10)\n    i++;\n  if (i > 10)\n    i--;\n  \
+         return i;\n}\n",
+    );
+    let invariants = project.run("invariants loop.c --format json", 0).json();
+    let line = |number| list(&invariants["lines"]).iter().find(|it| it["line"] == number).unwrap();
+    assert_eq!(line(4)["ranges"], serde_json::json!([{"variable": "i", "low": 0, "high": 9}]));
+    assert_eq!(line(6)["reachable"], false);
+    project.run("invariants loop.c", 0).matches_snapshot("invariants.txt");
+    project.run("invariants loop.c --format html", 0).says("0 &lt;= i &lt;= 9");
+}
+
+#[test]
+fn explain_shows_the_cycle_behind_a_proof() {
+    let project = Project::new();
+    let text = project.run("explain flag.c:18", PROVED);
+    text.says("load of data (consumer, flag.c:18) reads from the initial value");
+    text.says("store to data (producer, flag.c:11)").says("program order");
+    let graph = project.run("explain flag.c:18:5 flag.c --format dot", PROVED);
+    graph.says("digraph").says("event_0_0_0 -> event_0_0_1").says("-> event_0_0_0 ");
+}
+
+#[test]
+fn explain_says_what_blocks_a_proof() {
+    let project = Project::new();
+    project.run("explain counter.c:18 --engine modular", UNKNOWN).says("= note: modular: ");
+    project.run("explain counter.c:18", VIOLATED).says("write count = 1");
+    project.run("explain counter.c:8 --property race", VIOLATED).says("data race on `count`");
+}
+
+#[test]
+fn explain_points_to_the_lines_that_have_checks() {
+    let project = Project::new();
+    project.run("explain flag.c:17", BAD_INPUT).complains("nearest are on line 18");
+    project.run("explain other.c:18 flag.c", BAD_INPUT).complains("no code from other.c");
+    project.run("explain flag.c", BAD_INPUT).complains("a file and a line");
+}

@@ -1,0 +1,48 @@
+//! Saved traces.
+
+use crate::*;
+
+#[test]
+fn a_saved_trace_replays_the_same_steps() {
+    let project = Project::new();
+    project.edit("counter.c", "== 2", "== TOTAL");
+    let line =
+        "check counter.c --property assert,race --format json --save-trace t.json -- -DTOTAL=2";
+    let found = project.run(line, VIOLATED).json();
+    let replayed = project.run("replay t.json --format json", VIOLATED).json();
+    assert_eq!(replayed["checks"], found["checks"]);
+}
+
+#[test]
+fn version_1_is_still_replayed() {
+    Project::new().run("replay trace-v1.json", VIOLATED).matches_snapshot("replay.txt");
+}
+
+#[test]
+fn a_trace_does_not_condemn_a_mended_program() {
+    let project = Project::new();
+    project.write("mended.c", project.read("counter.c").replace("int count", "_Atomic int count"));
+    project.run("replay trace-v1.json mended.c", BAD_INPUT).complains("does not match");
+}
+
+#[test]
+fn a_trace_cannot_make_clang_load_a_plug_in() {
+    let project = Project::new();
+    project.edit("trace-v1.json", "\"clang_args\": []", "\"clang_args\": [\"-fplugin=a.so\"]");
+    project.run("replay trace-v1.json", BAD_INPUT).complains("if you trust them");
+}
+
+#[test]
+fn a_bad_trace_is_refused() {
+    let project = Project::new();
+    project.run("check flag.c --save-trace none.json", PROVED);
+    project.edit("trace-v1.json", "\"version\": 1", "\"version\": 99");
+    for (file, cause) in [
+        ("none.json", "holds no trace"),
+        ("counter.c", "cannot read the trace"),
+        ("baseline-v1.json", "not a trace"),
+        ("trace-v1.json", "upgrade Heddle"),
+    ] {
+        project.run(&format!("replay {file}"), BAD_INPUT).complains(cause);
+    }
+}
