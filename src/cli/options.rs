@@ -13,10 +13,10 @@ use std::time::Duration;
 #[command(next_help_heading = "Input")]
 pub struct InputArgs {
     /// Files of one program: .c, .i, .bc or .ll, or an SV-COMP task's .yml
-    #[arg(value_name = "FILE", value_hint = ValueHint::FilePath)]
+    #[arg(value_name = "FILE", value_hint = ValueHint::FilePath, help_heading = None)]
     pub files: Vec<PathBuf>,
     /// Arguments for clang, such as -I and -D
-    #[arg(last = true, value_name = "CLANG_ARG")]
+    #[arg(last = true, value_name = "CLANG_ARG", help_heading = None)]
     pub clang_args: Vec<OsString>,
     /// Read the program from a compile_commands.json, or the folder that holds one
     #[arg(short = 'p', long, value_name = "PATH")]

@@ -1,6 +1,6 @@
 //! A trace with its steps located in the source.
 
-use super::{Location, Locator, printable};
+use super::{Location, Locator, counted, printable};
 use crate::concrete::trace::{Action, Trace};
 use serde::{Serialize, Serializer};
 use std::collections::BTreeMap;
@@ -31,15 +31,25 @@ pub struct Step {
 impl Schedule {
     pub fn new(locator: &Locator, trace: &Arc<Trace>) -> Schedule {
         let names = thread_names(&trace.threads);
-        let steps = trace.steps.iter().map(|step| Step {
-            thread: names.get(step.thread).cloned().unwrap_or_default(),
-            thread_id: step.thread,
-            location: locator.locate(step.site),
-            action: step.action,
-            subject: step.subject.clone(),
-            value: step.value.clone(),
+        let steps = trace.steps.iter().map(|step| {
+            // A step on a thread gives that thread's number as its value.
+            let on_thread = matches!(step.action, Action::Create | Action::Join | Action::End);
+            let other = step.value.parse().ok().and_then(|id: usize| names.get(id));
+            let (subject, value) = match other.filter(|_| on_thread) {
+                Some(name) => (name.to_string(), String::new()),
+                None => (step.subject.clone(), step.value.clone()),
+            };
+            let thread = names.get(step.thread).cloned().unwrap_or_default();
+            let location = locator.locate(step.site);
+            Step { thread, thread_id: step.thread, location, action: step.action, subject, value }
         });
         Schedule { steps: steps.collect(), original: Arc::clone(trace) }
+    }
+
+    /// What the interpreter did not keep of a very long run.
+    pub fn omission(&self) -> Option<String> {
+        let omitted = self.original.omitted;
+        (omitted > 0).then(|| format!("{} left out near the start", counted(omitted, "step")))
     }
 
     /// At most `limit` steps with their indices: a quarter from the start, the rest from the end.

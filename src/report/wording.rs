@@ -56,24 +56,29 @@ impl Stop {
 impl Entry {
     /// One line that says what was found. Safe to show.
     pub fn headline(&self) -> String {
-        let mut what = failure(self.property).to_owned();
-        match (&self.variable, &self.location) {
-            (Some(variable), _) => what += &format!(" on `{}`", printable(variable)),
+        let what = failure(self.property);
+        let place = match (&self.variable, &self.location) {
+            (Some(variable), _) => format!(" on `{}`", printable(variable)),
             (None, Some(at)) if self.scope == Scope::Single && !at.function.is_empty() => {
-                what += &format!(" in `{}`", printable(&at.function));
+                format!(" in `{}`", printable(&at.function))
             }
-            _ => {}
-        }
+            _ => String::new(),
+        };
+        let is_assertion = self.property == Property::Assert;
         match self.status {
-            Status::Violated => what,
-            Status::Unknown if self.scope == Scope::Single => format!("possible {what}"),
+            Status::Violated => format!("{what}{place}"),
+            Status::Unknown if self.scope == Scope::Single => format!("possible {what}{place}"),
             Status::Unknown if self.accesses.is_empty() => "the program was not checked".to_owned(),
             Status::Unknown => {
-                format!("possible {what} among {}", counted(self.accesses.len(), "access"))
+                format!("possible {what}{place} among {}", counted(self.accesses.len(), "access"))
             }
             Status::Proved if self.scope == Scope::Program => format!("no {what} in the program"),
-            Status::Proved if self.reachable == Some(false) => format!("no {what}: never reached"),
-            Status::Proved => format!("no {what}"),
+            Status::Proved if self.reachable == Some(false) => {
+                format!("the check{place} is never reached")
+            }
+            Status::Proved if is_assertion => format!("the assertion{place} holds"),
+            Status::Proved if self.variable.is_some() => format!("no {what}{place} between these"),
+            Status::Proved => format!("no {what} at this point{place}"),
         }
     }
 }

@@ -115,9 +115,11 @@ fn edges(schedule: &Schedule) -> Vec<Data> {
 
 /// What a `__VERIFIER_nondet_*` function returned.
 fn assumption(step: &Step) -> Data {
-    let function = step.subject.trim_end_matches("()");
-    let is_input = step.action == Action::Input && function.starts_with("__VERIFIER_nondet_");
-    if !is_input || step.value.parse::<i128>().is_err() {
+    let is_number = step.action == Action::Input && step.value.parse::<i128>().is_ok();
+    // The front end has replaced the call, so only the source still names the function.
+    let (line, call) = is_number.then(|| step.location.excerpt()).flatten().unwrap_or_default();
+    let function = line[call].split(['(', ' ']).next().unwrap_or_default();
+    if !function.starts_with("__VERIFIER_nondet_") {
         return Vec::new();
     }
     vec![

@@ -164,6 +164,7 @@ fn trace(listings: &mut Listings, schedule: &Schedule, failing: usize) -> Value 
         }
     });
     context! {
+        omission => schedule.omission(),
         steps => steps.collect::<Value>(),
         lanes => lanes.values().map(|name| printable(name)).collect::<Value>(),
     }

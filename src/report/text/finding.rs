@@ -1,7 +1,7 @@
 //! One finding, with its source lines, reasons and trace.
 
 use super::{Detail, lanes};
-use crate::report::{Entry, Location, Remark, Scope, Status, name, printable};
+use crate::report::{Entry, Location, Remark, Schedule, Scope, Status, counted, name, printable};
 use annotate_snippets::{AnnotationKind, Element, Group, Level, Origin, Renderer, Snippet};
 use std::io::{self, Write};
 use std::ops::Range;
@@ -26,7 +26,9 @@ pub fn write_finding(out: &mut dyn Write, entry: &Entry, detail: Detail) -> io::
     let (marks, left_out) = marks(entry, detail.limit(SHOWN_PLACES));
     let mut group = Group::with_title(title.id(name(entry.property))).elements(snippets(&marks));
     if left_out > 0 {
-        group = group.element(Level::NOTE.message(format!("--full shows {left_out} more places")));
+        group = group.element(
+            Level::NOTE.message(format!("{} not shown; pass --full", counted(left_out, "place"))),
+        );
     }
     if let Some(obstacle) = &entry.obstacle {
         let reasons = obstacle.reasons.iter().map(|reason| Level::NOTE.message(printable(reason)));
@@ -41,6 +43,9 @@ pub fn write_finding(out: &mut dyn Write, entry: &Entry, detail: Detail) -> io::
             group = group.element(Level::NOTE.message("this candidate schedule is not confirmed"));
         }
         (_, None) => {}
+    }
+    if let Some(omission) = entry.schedule().and_then(Schedule::omission) {
+        group = group.element(Level::NOTE.message(omission));
     }
     write_group(out, group)?;
     if let Some(schedule) = entry.schedule() {
