@@ -7,7 +7,7 @@
 //! state at the round that each other loop has come to.
 
 use super::{Composition, Ending, Target};
-use crate::engines::bounded::skeleton::{Cut, Unknown, Variable};
+use crate::engines::bounded::skeleton::{Cut, Meaning, Unknown, Variable};
 use crate::engines::bounded::solver::Stop;
 use crate::engines::bounded::term::{CLOCK, Node, Term, Terms, signed};
 use crate::ir::BinOp;
@@ -175,12 +175,19 @@ impl Composition<'_, '_> {
         }
         // The comparisons that the program makes, of the loop's variables and of older values.
         let untouched = t.all(cut.variables.iter().map(|v| t.eq(v.now, v.entry)));
+        let leaves = |roots: Vec<Term>| {
+            let parts = younger(t, roots.into_iter(), 0).into_iter();
+            parts.filter(|&part| matches!(t.node(part), Node::Var(_) | Node::Word(..)))
+        };
+        // Only what the loop itself depends on is certain to be settled when it starts.
+        let own = cut.variables.iter().flat_map(|v| [v.entry, v.next]).chain([cut.repeats]);
+        let guessed =
+            |leaf: &Term| matches!(self.skeleton.meanings.get(leaf), Some(Meaning::Satisfies(_)));
+        let older = |leaf: &Term| leaf.index() < cut.first_term && !guessed(leaf);
+        let settled: FxHashSet<Term> = leaves(own.collect()).filter(older).collect();
         let about_loop = |&term: &Term| {
-            let mut parts = younger(t, [term].into_iter(), cut.first_term);
-            parts
-                .retain(|&part| self.is_local(cut, part) || matches!(t.node(part), Node::Word(..)));
-            !parts.is_empty()
-                && parts.iter().all(|&part| cut.variables.iter().any(|v| v.now == part))
+            let mut rest = leaves(vec![term]).filter(|leaf| !settled.contains(leaf)).peekable();
+            rest.peek().is_some() && rest.all(|leaf| cut.variables.iter().any(|v| v.now == leaf))
         };
         let compares =
             |&term: &Term| matches!(t.node(term), Node::Eq(..) | Node::SLt(..) | Node::ULt(..));

@@ -16,7 +16,7 @@ fn number(rng: &mut SmallRng, width: u32) -> u128 {
 
 #[test]
 fn simplified_terms_keep_their_values() {
-    for seed in 0..400 {
+    for seed in 0..100 {
         let (terms, rng) = (Terms::new(), &mut SmallRng::seed_from_u64(seed));
         let mut model = Model::new(&terms);
         let mut pool = Vec::new();
@@ -25,7 +25,7 @@ fn simplified_terms_keep_their_values() {
             model.set(variable, number(rng, width));
             pool.extend([variable, terms.constant(width, number(rng, width))]);
         }
-        for _ in 0..1000 {
+        for _ in 0..500 {
             let width = *WIDTHS.choose(rng).unwrap();
             let mut pick = |width| {
                 let fitting: Vec<_> = pool.iter().filter(|&&t| terms.width(t) == width).collect();

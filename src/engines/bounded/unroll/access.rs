@@ -46,10 +46,7 @@ impl Unroller<'_, '_> {
                     continue;
                 }
                 // A proof past such an access would rest on a value that nobody chose.
-                Kind::Number
-                    if t.cases(ptr.bits).is_none()
-                        && !self.plan.task.settings.wants(Property::Bounds) =>
-                {
+                Kind::Number if t.cases(ptr.bits).is_none() => {
                     let wild = t.and(when, t.not(ptr.is_near_null(t)));
                     self.gap(state, wild, Some("an access through an arbitrary number"));
                     continue;
@@ -292,7 +289,18 @@ impl Unroller<'_, '_> {
     pub fn put(&mut self, state: &mut State, place: Place, data: Data) {
         let Place { object, offset, len, when } = place;
         let guard = state.guard.with(self.t, when);
-        if guard == Term::FALSE || object == ObjectId::LIBRARY {
+        if object == ObjectId::LIBRARY {
+            let leaks = match data {
+                Data::Scalar(value) => self.reaches_program(value),
+                _ => self.t.truth(matches!(data, Data::Copy(..))),
+            };
+            return self.gap(
+                state,
+                self.t.and(when, leaks),
+                Some("a pointer kept in the library's memory"),
+            );
+        }
+        if guard == Term::FALSE {
             return;
         }
         let (step, epoch, patch) =

@@ -55,7 +55,7 @@ impl Unroller<'_, '_> {
     }
 
     /// When a value gives access to something of the program's that can change or run.
-    fn reaches_program(&self, value: Value) -> Term {
+    pub fn reaches_program(&self, value: Value) -> Term {
         let harmless = |object| match self.skeleton.kind(object) {
             Kind::Number | Kind::Library | Kind::Thread => true,
             Kind::Global(id) => self.skeleton.program.is_string(id),

@@ -7,7 +7,7 @@ use crate::engines::bounded::skeleton::{
     Data, Hold, Kind, Meaning, ObjectId, Thread, ThreadId, Value,
 };
 use crate::engines::bounded::term::Term;
-use crate::ir::{Atomicity, Ty, lock_kind, status};
+use crate::ir::{Atomicity, Property, Ty, lock_kind, status};
 use fixedbitset::FixedBitSet;
 use std::rc::Rc;
 
@@ -291,6 +291,10 @@ impl Unroller<'_, '_> {
 
     fn close_section(&mut self, state: &mut State) {
         if let Some(section) = state.section.take() {
+            // A thread that races inside a section stays there, and what it does next is not seen.
+            if self.plan.task.settings.wants(Property::Race) {
+                state.guard.require(self.t, self.t.fresh(1));
+            }
             let finished = &mut self.skeleton.steps[section.step].finished;
             *finished = self.t.or(*finished, state.guard.term());
         }
