@@ -16,6 +16,8 @@ pub mod saved;
 mod schedule;
 mod source;
 mod stored;
+#[cfg(test)]
+mod tests;
 pub mod text;
 mod wording;
 

@@ -1,0 +1,175 @@
+//! Reports of findings that are put on the board by hand, whatever the engines would make of the
+//! program.
+
+use super::text::{self, Detail};
+use super::{Report, Scope, Status};
+use crate::budget::Stop;
+use crate::concrete::trace::{Action, Step, Trace};
+use crate::driver::{Driver, Limits};
+use crate::engines::{Accessor, Board, Candidates, Conflict, Doubt, Engine, Goal, Settings};
+use crate::frontend::Input;
+use crate::ir::{Op, Program, Property, Site};
+use expect_test::expect;
+use std::sync::Arc;
+
+const SOURCE: &str = "#include <assert.h>
+#include <string.h>
+int count;
+char name[8];
+int main(int argc, char **argv) {
+  count++;
+  strcpy(name, argv[0]);
+  assert(count == 1);
+}
+";
+
+struct Case {
+    folder: tempfile::TempDir,
+    program: Arc<Program>,
+    settings: Settings,
+    board: Board,
+}
+
+impl Case {
+    fn new(property: Property) -> Case {
+        let folder = tempfile::tempdir().unwrap();
+        let input = Input { files: vec![folder.path().join("a.c")], ..Input::default() };
+        std::fs::write(&input.files[0], SOURCE).unwrap();
+        let program = Driver::start(Limits::default(), &()).load(&input).unwrap().unwrap();
+        let settings = Settings { properties: vec![property], ..Settings::default() };
+        let board = Board::new(&program, &settings.properties);
+        Case { folder, program, settings, board }
+    }
+
+    /// The load and the store of `count++`.
+    fn increment(&self) -> [Site; 2] {
+        let is_access =
+            |site| matches!(self.program.op(site), Some(Op::Load { .. } | Op::Store { .. }));
+        let sites = self.program.sites.iter_enumerated().filter(|(_, info)| info.place.line == 6);
+        let sites: Vec<Site> =
+            sites.map(|(site, _)| site).filter(|&site| is_access(site)).collect();
+        sites.try_into().unwrap()
+    }
+
+    fn conflict(&self, sites: [Site; 2]) -> Conflict {
+        let accessor = |site| {
+            let writes = site == self.increment()[1];
+            let locks = if writes { vec!["guard".into()] } else { Vec::new() };
+            Arc::new(Accessor { site, writes, thread: "worker".into(), locks })
+        };
+        Conflict { variable: "count".into(), accesses: sites.map(accessor).into() }
+    }
+
+    fn report(&self, stop: Option<Stop>) -> Report {
+        Report::new(&self.program, &self.settings, &self.board.snapshot(), stop)
+    }
+
+    fn text(&self, stop: Option<Stop>) -> String {
+        let mut report = self.report(stop);
+        report.assumptions.clear();
+        let mut styled = Vec::new();
+        text::write(&mut styled, &report, Detail::Brief).unwrap();
+        let text = anstream::adapter::strip_str(std::str::from_utf8(&styled).unwrap()).to_string();
+        text.replace(&format!("{}/", self.folder.path().display()), "")
+    }
+}
+
+fn step(thread: usize, site: Site, action: Action) -> Step {
+    Step { thread, site, action, subject: "count".into(), value: "1".into(), locks: Vec::new() }
+}
+
+#[test]
+fn an_unknown_check_shows_every_doubt() {
+    let case = Case::new(Property::Assert);
+    let notes = vec![(case.increment()[1], "count may be 2, stored here".to_owned())];
+    let doubt = Doubt { notes, ..Doubt::new(Engine::Modular, "count may be 2") };
+    case.board.doubt(case.board.open()[0], doubt);
+    case.board.doubt_all(Doubt::new(Engine::Modular, "outranked by the check's own doubt"));
+    case.board.doubt_all(Doubt::new(Engine::Bounded, "no failure within 3 rounds"));
+    case.board.warn(Some(case.increment()[0]), "this always overflows");
+    expect![[r#"
+        unknown[assert]: possible assertion failure in `main`
+         --> a.c:8:3
+          |
+        6 |   count++;
+          |        -- count may be 2, stored here
+        7 |   strcpy(name, argv[0]);
+        8 |   assert(count == 1);
+          |   ^^^^^^^^^^^^^^^^^^
+          |
+          = note: the time limit was reached
+          = note: modular: count may be 2
+          = note: bounded: no failure within 3 rounds
+          = help: allow more time with --timeout
+
+        warning: this always overflows
+         --> a.c:6:8
+          |
+        6 |   count++;
+          |        ^^
+
+        UNKNOWN 1 check: 1 unknown
+    "#]]
+    .assert_eq(&case.text(Some(Stop::Time)));
+}
+
+#[test]
+fn races_at_the_same_places_are_one_check_with_the_worst_answer() {
+    let case = Case::new(Property::Race);
+    let [load, store] = case.increment();
+    let pairs =
+        [[load, store], [store, store]].map(|it| (Goal::race(it[0], it[1]), case.conflict(it)));
+    case.board.list_races(Engine::Modular, Candidates { pairs: pairs.into(), crowds: Vec::new() });
+    case.board.prove(Goal::race(store, store), Engine::Modular, false);
+    expect![[r#"
+        unknown[race]: possible data race on `count`
+         --> a.c:6:8
+          |
+        6 |   count++;
+          |        ^^
+          |        |
+          |        read by worker, holding no lock
+          |        write by worker, holding guard
+          |
+          = note: neither a proof nor a failing schedule was found
+          = help: add the source of missing functions, or bound inputs with __VERIFIER_assume
+
+        UNKNOWN 1 check: 1 unknown
+    "#]]
+    .assert_eq(&case.text(None));
+
+    case.board.prove(Goal::race(load, store), Engine::Modular, false);
+    let report = case.report(Some(Stop::Time));
+    assert_eq!((report.verdict, report.stopped), (Status::Proved, None));
+    assert_eq!(report.checks.last().unwrap().scope, Scope::Program);
+}
+
+#[test]
+fn unlisted_races_are_never_proved() {
+    let case = Case::new(Property::Race);
+    let lines = || {
+        let report = case.report(None);
+        assert_eq!((report.verdict, report.checks.len()), (Status::Unknown, 1));
+        let mut lines: Vec<u32> = report.checks[0].places().map(|at| at.line).collect();
+        lines.dedup();
+        lines
+    };
+    assert!(lines().ends_with(&[6, 7, 8]), "{:?}", lines());
+    let crowds = vec![case.conflict(case.increment())];
+    case.board.list_races(Engine::Modular, Candidates { crowds, ..Candidates::default() });
+    assert_eq!(lines(), [6]);
+}
+
+#[test]
+fn a_long_trace_keeps_its_start_and_its_end() {
+    let case = Case::new(Property::Assert);
+    let [load, store] = case.increment();
+    let mut steps: Vec<Step> = (0..100).map(|turn| step(turn % 10, load, Action::Read)).collect();
+    steps.push(step(0, store, Action::Fail));
+    let trace = Trace { threads: vec!["worker".into(); 10], steps, ..Trace::default() };
+    case.board.violate(case.board.open()[0], Engine::Explore, trace);
+    let text = case.text(None);
+    for row in ["     1  a.c:6    worker#0  read count = 1", "...  53 more", "   101  a.c:6"] {
+        assert!(text.contains(row), "{row:?} in {text}");
+    }
+}
