@@ -165,6 +165,20 @@ fn bad_modules_are_refused_with_cause_and_remedy() {
     folder.refuses("main.bc narrow.bc", &["different sizes"]);
 }
 
+/// LLVM's verifier lets it pass.
+#[test]
+fn a_scope_whose_file_is_not_a_file_does_no_harm() {
+    let folder = Folder::new();
+    folder.compile("-g -S main.c -o main.ll");
+    let text = std::fs::read_to_string(folder.path().join("main.ll")).unwrap();
+    let damage = |line: &str| match line.split_once(", file: ") {
+        Some((start, _)) if line.contains("DILexicalBlock") => format!("{start}, file: !{{}})\n"),
+        _ => format!("{line}\n"),
+    };
+    folder.write("odd.ll", text.lines().map(damage).collect::<String>());
+    assert_eq!(folder.answers("odd.ll"), ANSWERS);
+}
+
 #[test]
 fn damaged_bitcode_ends_in_a_report_or_an_error() {
     let folder = Folder::new();

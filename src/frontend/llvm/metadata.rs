@@ -22,9 +22,15 @@ impl Module {
         self.wrap(node).operand_count()
     }
 
+    /// An operand that is a string; empty if it is anything else. The verifier does not check the
+    /// kind of every operand, so this is safer than the accessors for particular nodes.
+    pub fn child_bytes(self, node: Metadata, index: u32) -> Vec<u8> {
+        let Some(child) = self.raw_operand(node, index) else { return Vec::new() };
+        bytes(|length| unsafe { LLVMGetMDString(child.0, length) })
+    }
+
     pub fn child_text(self, node: Metadata, index: u32) -> String {
-        let Some(child) = self.raw_operand(node, index) else { return String::new() };
-        text(bytes(|length| unsafe { LLVMGetMDString(child.0, length) }))
+        text(self.child_bytes(node, index))
     }
 
     pub fn child_number(self, node: Metadata, index: u32) -> Option<u128> {
@@ -96,16 +102,9 @@ impl Metadata {
         scope() -> Option<Metadata> = Metadata::checked, LLVMDILocationGetScope;
         inlined_at() -> Option<Metadata> = Metadata::checked, LLVMDILocationGetInlinedAt;
         subprogram_line() -> u32 = same, LLVMDISubprogramGetLine;
-        scope_file() -> Option<Metadata> = Metadata::checked, LLVMDIScopeGetFile;
         tag() -> u16 = same, LLVMGetDINodeTag;
         size_in_bits() -> u64 = same, LLVMDITypeGetSizeInBits;
         offset_in_bits() -> u64 = same, LLVMDITypeGetOffsetInBits;
-    }
-
-    /// The folder and name of a file.
-    pub fn file_path(self) -> (Vec<u8>, Vec<u8>) {
-        let folder = bytes(|length| unsafe { LLVMDIFileGetDirectory(self.0, length) });
-        (folder, bytes(|length| unsafe { LLVMDIFileGetFilename(self.0, length) }))
     }
 
     /// Whether an expression has no operations.

@@ -24,6 +24,10 @@ mod tag {
 
 /// Positions among the operands of LLVM's metadata nodes.
 mod slot {
+    pub const FILE: u32 = 0;
+    pub const SCOPE: u32 = 1;
+    pub const FILE_NAME: u32 = 0;
+    pub const FILE_FOLDER: u32 = 1;
     pub const VARIABLE_NAME: u32 = 1;
     pub const VARIABLE_TYPE: u32 = 3;
     pub const NAME: u32 = 2;
@@ -37,6 +41,7 @@ const MAX_TYPE_DEPTH: usize = 64;
 pub struct DebugInfo {
     module: Module,
     working_folder: PathBuf,
+    /// The file of each scope.
     files: FxHashMap<Option<Metadata>, FileId>,
     paths: FxHashMap<PathBuf, FileId>,
     variables: FxHashMap<Metadata, Option<VariableId>>,
@@ -51,12 +56,15 @@ impl DebugInfo {
     }
 
     fn file(&mut self, source: &mut Source, scope: Option<Metadata>) -> FileId {
-        let node = scope.and_then(Metadata::scope_file);
-        if let Some(&id) = self.files.get(&node) {
+        if let Some(&id) = self.files.get(&scope) {
             return id;
         }
-        let (folder, name) =
-            node.map_or_else(|| (Vec::new(), self.module.source_name()), Metadata::file_path);
+        let [folder, name] = match scope.and_then(|scope| self.module.child(scope, slot::FILE)) {
+            Some(file) => {
+                [slot::FILE_FOLDER, slot::FILE_NAME].map(|at| self.module.child_bytes(file, at))
+            }
+            None => [Vec::new(), self.module.source_name()],
+        };
         let [folder, name] = [&folder, &name].map(|bytes| Path::new(OsStr::from_bytes(bytes)));
         let path = if folder == Path::new(".") || folder == Path::new("") {
             name.to_owned()
@@ -67,7 +75,7 @@ impl DebugInfo {
         let id = *self.paths.entry(self.working_folder.join(&path)).or_insert_with(|| {
             source.files.push(SourceFile { name: path.to_string_lossy().into_owned(), path })
         });
-        self.files.insert(node, id);
+        self.files.insert(scope, id);
         id
     }
 
@@ -90,7 +98,8 @@ impl DebugInfo {
     }
 
     fn is_in(&self, location: Metadata, function: &str) -> bool {
-        let scopes = std::iter::successors(location.scope(), |&scope| self.module.child(scope, 1));
+        let scopes =
+            std::iter::successors(location.scope(), |&scope| self.module.child(scope, slot::SCOPE));
         scopes.take(3).any(|scope| self.module.child_text(scope, slot::NAME) == function)
     }
 

@@ -7,6 +7,9 @@ use crate::frontend::llvm::{IntPredicate::*, Opcode, Opcode::*, TypeKind, Value,
 use crate::ir::*;
 use smallvec::{SmallVec, smallvec};
 
+/// Computes one scalar of the given type from its operands.
+type Lane<'a> = dyn FnMut(&mut Builder, &[Operand], Ty) -> Lowered<Operand> + 'a;
+
 impl Lowering<'_> {
     /// The scalars of any operand.
     pub(super) fn parts(&mut self, value: Value) -> Lowered<Parts> {
@@ -46,12 +49,7 @@ impl Lowering<'_> {
 
     /// Computes each scalar of `inst` from the same lane of its first `count` operands. A scalar
     /// operand is used for every lane.
-    pub(super) fn lanewise(
-        &mut self,
-        inst: Value,
-        count: u32,
-        lane: &mut dyn FnMut(&mut Builder, &[Operand], Ty) -> Lowered<Operand>,
-    ) -> Lowered<Parts> {
+    pub(super) fn lanewise(&mut self, inst: Value, count: u32, lane: &mut Lane) -> Lowered<Parts> {
         let mut operands: SmallVec<[Parts; 3]> = SmallVec::new();
         for index in 0..count {
             operands.push(self.parts(inst.operand(index))?);
