@@ -200,7 +200,8 @@ impl Cpu<'_, '_> {
         if self.covering() {
             let signed_division = matches!(op, BinOp::SDiv | BinOp::SRem);
             let by_minus_one = b.number().is_none_or(|divisor| divisor == mask(bits));
-            if overflow != Overflow::Wraps || (signed_division && by_minus_one) {
+            let least = a.number().is_none_or(|dividend| dividend == 1 << (bits - 1));
+            if overflow != Overflow::Wraps || (signed_division && by_minus_one && least) {
                 self.suspect(Property::Overflow, &operands);
             }
             if is_division(op) && !divisor_known {

@@ -6,6 +6,7 @@
 
 mod access;
 mod arithmetic;
+mod calls;
 mod code;
 mod driver;
 mod fingerprint;
@@ -33,11 +34,13 @@ mod value;
 pub use code::Code;
 pub use driver::*;
 pub use fingerprint::Fingerprinter;
-pub use journal::{Inputs, Key, Source};
+pub use journal::Inputs;
+#[cfg(test)]
+pub use journal::Source;
 pub use machine::{Gap, Machine, Progress};
 pub use ranges::Ranges;
 pub use recording::{RecordingError, replay_recording};
-pub use replay::{Leg, Plan, Replayed, Replayer, describe_doubt, describe_place};
+pub use replay::{Leg, Plan, Replayed, Replayer, describe_place};
 pub use script::{Memory, Occurrence, Script, Turn, replay_script};
 pub use state::State;
-pub use value::{ObjectId, Tag, Value, signed};
+pub use value::{ObjectId, Value, signed};

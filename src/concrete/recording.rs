@@ -269,10 +269,8 @@ impl Driver for Reader<'_> {
     fn permit(&mut self, event: &Event) -> bool {
         let label = self.labels.event(self.program, event, false);
         let mut go = self.reached.is_none() || (self.through && event.in_section);
-        if let Some(target) = self.target.filter(|_| self.reached.is_none()) {
-            if label == *target {
-                (self.reached, go) = (Some(event.site), self.through);
-            }
+        if self.reached.is_none() && self.target == Some(&label) {
+            (self.reached, go) = (Some(event.site), self.through);
         }
         go &= !self.racers.contains(&label);
         if go {

@@ -275,7 +275,7 @@ impl<'p> Replayer<'p> {
 }
 
 /// Says what it is at a site that is not modelled.
-pub fn describe_doubt(program: &Program, site: Site) -> String {
+fn describe_doubt(program: &Program, site: Site) -> String {
     let what = match program.op(site) {
         Some(&Op::Call { callee: Operand::Func(id), .. }) if !program.functions[id].has_body() => {
             format!("what `{}` does", program.functions[id].name)

@@ -189,7 +189,8 @@ impl Cpu<'_, '_> {
             pending.extend(object.cells().iter().filter_map(|cell| cell.value.tag.object()));
             let (size, shared, cells) = (object.size, object.shared, object.cells().len());
             let opaque = |cell: &Cell| matches!(cell.value.tag, Tag::Opaque(_));
-            let wild = 8 * size >= u64::from(self.pointer_bits) && object.cells().iter().any(opaque);
+            let wild =
+                8 * size >= u64::from(self.pointer_bits) && object.cells().iter().any(opaque);
             let writable = object.kind != Kind::Constant && size > 0;
             self.machine.work += 4 + cells as u64;
             if wild {

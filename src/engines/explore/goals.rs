@@ -1,9 +1,12 @@
 //! The goals that are still open, and the way from a suspected failure to the board.
 
 use crate::concrete::{Code, Inputs, Plan, Replayed, Replayer};
-use crate::engines::{Doubt, Engine, Goal, Task};
+use crate::engines::{Doubt, Effort, Engine, Goal, Task};
 use rustc_hash::{FxHashMap, FxHashSet};
 use std::sync::Arc;
+
+/// A quick run replays nothing more after so much work.
+const QUICK_REPLAY_WORK: u64 = 2_000_000;
 
 pub struct Goals<'p> {
     task: Task<'p>,
@@ -77,6 +80,9 @@ impl<'p> Goals<'p> {
 
     /// Replays a plan, and tells the board what comes of it.
     pub fn submit(&mut self, plan: &Plan, inputs: &Inputs) {
+        if self.task.effort == Effort::Quick && self.work() > QUICK_REPLAY_WORK {
+            return;
+        }
         self.replays += 1;
         match self.replayer.confirm(plan, inputs) {
             Replayed::Confirmed(trace) => {

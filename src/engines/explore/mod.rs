@@ -69,7 +69,7 @@ struct Explorer<'p> {
 }
 
 impl Explorer<'_> {
-    /// Replays do not count, so that many failures do not cut a quick run short.
+    /// Replays count for little, so that many failures do not cut a quick run short.
     fn work(&self) -> u64 {
         self.random.work() + self.exact.work() + self.coarse.work() + self.goals.work() / 16
     }
@@ -77,7 +77,7 @@ impl Explorer<'_> {
     /// Gives false if nothing is left to try.
     fn take_turn(&mut self, limit: u64) -> bool {
         self.goals.refresh();
-        let left = limit - self.work();
+        let left = limit.saturating_sub(self.work());
         let finite = self.random.most_threads <= TOO_MANY_THREADS;
         let provable = finite && self.exact.may_prove();
         // The provers that follow a quick run do better than the coarse search.

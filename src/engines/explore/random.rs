@@ -18,7 +18,7 @@ use rand::{Rng, SeedableRng};
 use rustc_hash::FxHashSet;
 
 /// The work at which runs are cut off.
-const LENGTHS: [u64; 5] = [6_000, 60_000, 1_000_000, 8_000_000, 40_000_000];
+const LENGTHS: [u64; 5] = [6_000, 60_000, 1_000_000, 8_000_000, 24_000_000];
 /// A thread that has run for so many instructions without an event gives way.
 const TURN: u64 = 8_192;
 const MAX_THREADS: usize = 100_000;
@@ -240,6 +240,7 @@ impl Run<'_, '_, '_> {
         (self.spins, self.last_test, self.latest) = Default::default();
         let mut stop = Stop::OutOfFuel;
         while machine.work < end {
+            let threads = machine.state.threads();
             stop = machine.run(thread, self, TURN.min(end - machine.work));
             if self.trial == Trial::Wanted {
                 if self.try_section(machine, thread) {
@@ -247,7 +248,9 @@ impl Run<'_, '_, '_> {
                 }
                 stop = Stop::Blocked;
             }
-            if stop != Stop::OutOfFuel || machine.state.exclusive().is_none() {
+            // A thread that is creating others has events, and the schedule decides at those.
+            let busy = machine.state.exclusive().is_some() || machine.state.threads() > threads;
+            if stop != Stop::OutOfFuel || !busy {
                 break;
             }
         }
@@ -333,6 +336,12 @@ impl Driver for Run<'_, '_, '_> {
             detector.note(event);
         }
         true
+    }
+
+    fn blocked(&mut self, event: &Event) {
+        if self.trial == Trial::No {
+            self.schedule.note_blocked(event);
+        }
     }
 
     fn lap(&mut self, lap: Lap) -> bool {

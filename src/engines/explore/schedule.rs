@@ -7,11 +7,17 @@
 
 use super::sampler::scatter;
 use crate::concrete::{Event, Order};
+use crate::ir::LockMode;
 use rand::rngs::SmallRng;
 use rand::{Rng, SeedableRng};
 
 /// How often every thread may be found waiting, with nothing changed, before the run ends.
 const IDLE_ROUNDS: u32 = 3;
+
+/// A burst of creations ends after so many, as it may be endless. After a long one, the new threads
+/// mostly get their turn.
+const BURST: u32 = 1 << 14;
+const LONG_BURST: u32 = 8;
 
 /// When the running thread has to give way.
 enum Trigger {
@@ -33,6 +39,8 @@ struct Entry {
     thread: usize,
     /// Whether it cannot get anywhere until another thread changes something.
     waiting: bool,
+    /// The acquisition or join that it was last found blocked at. Only a release or an end helps.
+    blocked_at: Order,
     /// Whether it has just given way, and so is let through its next event.
     excused: bool,
     /// Whether it has been held back once.
@@ -52,6 +60,10 @@ pub struct Schedule {
     known: usize,
     /// Whether new threads go to the back, or to any place.
     polite: bool,
+    /// Whether a thread that creates one thread after another is left to do so.
+    bursts: bool,
+    /// How many creations there have been in a row.
+    spawns: u32,
     /// A thread gives way after so many events in any case, as it may be in an endless loop.
     patience: u64,
     /// The running thread's place in the queue.
@@ -66,6 +78,23 @@ pub struct Schedule {
     idle_rounds: u32,
     /// How many events there have been while there was a choice of threads.
     pub events: u64,
+}
+
+impl Entry {
+    fn learn(&mut self, event: &Event) {
+        match (self.blocked_at, event.order) {
+            (Order::Acquire(wanted, _), Order::Release(lock)) if wanted == lock => {
+                self.waiting = false
+            }
+            (Order::Acquire(wanted, _), Order::Acquire(lock, LockMode::Exclusive))
+                if wanted == lock =>
+            {
+                self.waiting = true
+            }
+            (Order::Join(thread), Order::End) if thread == event.thread => self.waiting = false,
+            _ => {}
+        }
+    }
 }
 
 impl Schedule {
@@ -97,6 +126,8 @@ impl Schedule {
             held_back: rng.random_ratio(1, 2).then(Vec::new),
             known: 0,
             polite: rng.random_ratio(1, 3),
+            bursts: rng.random_ratio(1, 2),
+            spawns: 0,
             patience: 16 << (2 * rng.random_range(0..8)),
             current: 0,
             streak: (0, 0),
@@ -141,15 +172,32 @@ impl Schedule {
         let thread = self.backlog.swap_remove(self.rng.random_range(0..self.backlog.len()));
         let last = self.queue.len();
         let place = if self.polite { last } else { self.rng.random_range(0..=last) };
-        self.queue.insert(place, Entry { thread, waiting: false, excused: false, delayed: false });
+        self.queue.insert(
+            place,
+            Entry {
+                thread,
+                waiting: false,
+                blocked_at: Order::None,
+                excused: false,
+                delayed: false,
+            },
+        );
         true
     }
 
     /// Whether the running thread goes on with an event. If not, [`Schedule::next`] comes next.
     /// A `premature` event is one that a thread has stopped soon after.
     pub fn permits(&mut self, event: &Event, premature: bool) -> bool {
-        if event.in_section {
+        let spawns = matches!(event.order, Order::Spawn(_));
+        if event.in_section || (self.bursts && spawns && self.spawns % BURST != BURST - 1) {
             return true;
+        }
+        if self.bursts
+            && std::mem::take(&mut self.spawns) > LONG_BURST
+            && self.rng.random_ratio(3, 4)
+        {
+            self.give_way();
+            return false;
         }
         if premature
             && self.queue.len() > 1
@@ -188,10 +236,20 @@ impl Schedule {
         self.events += u64::from(self.queue.len() > 1);
         self.streak = (self.streak.0 + 1, self.streak.1 + u64::from(writes));
         self.released |= releases;
+        self.spawns = if let Order::Spawn(_) = event.order { self.spawns + 1 } else { 0 };
+        self.queue[self.current].blocked_at = Order::None;
+        if event.order != Order::None {
+            self.queue.iter_mut().for_each(|entry| entry.learn(event));
+        }
         let ordered = !matches!(self.trigger, Trigger::Chance(_));
         self.reconsider |= (matches!(event.order, Order::Spawn(_))
             && self.queue.len() < self.window)
             || ((writes || releases) && ordered && self.current > 0);
+    }
+
+    /// Notes an event that the running thread has to wait before.
+    pub fn note_blocked(&mut self, event: &Event) {
+        self.queue[self.current].blocked_at = event.order;
     }
 
     /// Sends the running thread to the back.
@@ -208,7 +266,9 @@ impl Schedule {
             self.idle_rounds = 0;
         }
         if changed | (std::mem::take(&mut self.released) && !waits) {
-            self.queue.iter_mut().for_each(|entry| entry.waiting = false);
+            self.queue
+                .iter_mut()
+                .for_each(|entry| entry.waiting &= entry.blocked_at != Order::None);
         }
         self.queue[self.current].waiting = waits;
         if finished {

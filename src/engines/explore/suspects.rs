@@ -16,6 +16,8 @@ const LANES: usize = 16;
 /// Memory is watched in words of so many bytes, and so many words of each access.
 const WORD: u64 = 4;
 const WORDS: usize = 64;
+/// With more words than this, all are forgotten.
+const MAX_WORDS: usize = 200_000;
 /// How many accesses to a word are remembered.
 const MEMORY: usize = 24;
 
@@ -99,6 +101,9 @@ impl Detector {
     }
 
     pub fn note(&mut self, event: &Event) {
+        if self.words.len() > MAX_WORDS {
+            self.words.clear();
+        }
         self.time += 1;
         self.clocks[event.thread][lane(event.thread)] = self.time;
         let mut clock = self.clocks[event.thread];
