@@ -23,6 +23,8 @@ mod api;
 mod budget;
 mod cli;
 mod concrete;
+#[cfg(test)]
+mod differential;
 mod driver;
 mod engines;
 mod frontend;

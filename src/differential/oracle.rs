@@ -1,0 +1,194 @@
+//! The truth about a small program: a depth-first search of all its states on the interpreter.
+//!
+//! In each state every thread that can run takes a step, with every input. A step is one access
+//! that another thread could notice, with the private instructions around it. There is no
+//! partial-order reduction and no symbolic value, and nothing is shared with the engines.
+
+use super::choices::Choices;
+use crate::concrete::{
+    Access, Code, Driver, Event, Fingerprinter, Lap, Machine, Mode, Source, State, Stop,
+};
+use crate::engines::Goal;
+use crate::ir::{Program, Site};
+use rustc_hash::FxHashMap;
+use std::collections::BTreeSet;
+
+const MOST_STATES: usize = 6_000;
+const MOST_RUNNING_THREADS: usize = 6;
+/// A step ends after so many rounds of private loops, so that an endless one repeats a state.
+const MOST_LAPS: u32 = 64;
+
+#[derive(Default)]
+pub struct Truth {
+    /// Each fails in some execution.
+    pub failing: BTreeSet<Goal>,
+    /// Whether some executions were left out, so that other goals may fail too.
+    pub partial: bool,
+    /// Whether some execution can go on for ever.
+    pub endless: bool,
+    /// Whether some execution goes round a loop.
+    pub loops: bool,
+    pub states: usize,
+}
+
+impl Truth {
+    pub fn has_race(&self) -> bool {
+        self.failing.iter().any(|goal| matches!(goal, Goal::Race(..)))
+    }
+}
+
+/// Sees every instruction of every execution.
+pub trait Observer {
+    /// What follows is one thread, running from any state.
+    fn start_step(&mut self) {}
+
+    fn before(&mut self, machine: &Machine, thread: usize, site: Site);
+}
+
+impl Observer for () {
+    fn before(&mut self, _: &Machine, _: usize, _: Site) {}
+}
+
+enum Visit {
+    Enter(u128, State),
+    Leave(u128),
+}
+
+pub fn enumerate(program: &Program, observer: &mut dyn Observer) -> Truth {
+    let code = Code::new(program);
+    let mut hasher = Fingerprinter::new(&code);
+    let machine = Machine::new(&code, Mode::Exact, false);
+    let mut stack = vec![Visit::Enter(hasher.hash(&machine.state).0, machine.state.clone())];
+    let mut search = Search { machine, observer, truth: Truth::default() };
+    // Whether each state that has been entered is on the path to the current one.
+    let mut on_path: FxHashMap<u128, bool> = FxHashMap::default();
+    while let Some(visit) = stack.pop() {
+        match visit {
+            Visit::Leave(hash) => _ = on_path.insert(hash, false),
+            Visit::Enter(hash, _) if let Some(&cycle) = on_path.get(&hash) => {
+                search.truth.endless |= cycle;
+            }
+            Visit::Enter(..) if on_path.len() == MOST_STATES => search.truth.partial = true,
+            Visit::Enter(hash, state) => {
+                on_path.insert(hash, true);
+                stack.push(Visit::Leave(hash));
+                let successors = search.successors(&state).into_iter();
+                stack.extend(successors.map(|next| Visit::Enter(hasher.hash(&next).0, next)));
+            }
+        }
+    }
+    Truth { states: on_path.len(), ..search.truth }
+}
+
+struct Search<'p, 'o> {
+    machine: Machine<'p>,
+    observer: &'o mut dyn Observer,
+    truth: Truth,
+}
+
+/// An access that a thread is about to make.
+struct Pending {
+    thread: usize,
+    site: Site,
+    access: Access,
+}
+
+impl Search<'_, '_> {
+    fn successors(&mut self, state: &State) -> Vec<State> {
+        let (mut successors, mut pending) = (Vec::new(), Vec::new());
+        for thread in (0..state.threads()).filter(|&thread| state.is_running(thread)) {
+            let mut choices = Choices::default();
+            loop {
+                successors.extend(self.step(state, thread, &mut choices, &mut pending));
+                if !choices.advance() {
+                    break;
+                }
+            }
+            self.truth.partial |= choices.sampled;
+        }
+        // Only one thread is ever inside an atomic section, so no two of these both are.
+        for (index, a) in pending.iter().enumerate() {
+            let races = |b: &&Pending| a.thread != b.thread && a.access.races(&b.access);
+            for b in pending[..index].iter().filter(races) {
+                if a.access.certain && b.access.certain {
+                    self.truth.failing.insert(Goal::race(a.site, b.site));
+                } else {
+                    self.truth.partial = true;
+                }
+            }
+        }
+        successors
+    }
+
+    /// Gives the next state, unless the thread cannot move. A thread that another's atomic section
+    /// keeps waiting only shows what it is about to access.
+    fn step(
+        &mut self,
+        state: &State,
+        thread: usize,
+        choices: &mut Choices,
+        pending: &mut Vec<Pending>,
+    ) -> Option<State> {
+        let waits = state.exclusive().is_some_and(|owner| owner != thread);
+        let (program, machine) = (self.machine.code.program, &mut self.machine);
+        machine.state = state.clone();
+        if waits {
+            machine.state.suspend_section();
+        }
+        let mut step = Step { program, choices, pending, waits, has_acted: false, laps: 0 };
+        self.observer.start_step();
+        let (mut stop, mut modelled) = (Stop::OutOfFuel, true);
+        while stop == Stop::OutOfFuel && modelled {
+            if !waits {
+                self.observer.before(machine, thread, machine.site(thread)?);
+            }
+            stop = machine.run(thread, &mut step, 1);
+            modelled = machine.gap.take().is_none() && machine.state.doubt.is_none();
+        }
+        let alarms = std::mem::take(&mut machine.alarms);
+        if waits {
+            return None;
+        }
+        self.truth.loops |= step.laps > 0;
+        if !modelled
+            || alarms.iter().any(|alarm| alarm.doubt.is_some())
+            || machine.state.running() > MOST_RUNNING_THREADS
+        {
+            self.truth.partial = true;
+            return None;
+        }
+        self.truth.failing.extend(alarms.iter().map(|alarm| Goal::Check(alarm.check)));
+        (step.has_acted || stop == Stop::Paused).then(|| std::mem::take(&mut machine.state))
+    }
+}
+
+/// Lets a thread perform one event.
+struct Step<'a> {
+    program: &'a Program,
+    choices: &'a mut Choices,
+    pending: &'a mut Vec<Pending>,
+    waits: bool,
+    has_acted: bool,
+    laps: u32,
+}
+
+impl Driver for Step<'_> {
+    fn permit(&mut self, event: &Event) -> bool {
+        if self.has_acted {
+            return false;
+        }
+        let (thread, site) = (event.thread, event.site);
+        self.pending.extend(event.accesses.iter().map(|&access| Pending { thread, site, access }));
+        self.has_acted = !self.waits;
+        self.has_acted
+    }
+
+    fn lap(&mut self, _: Lap) -> bool {
+        self.laps += 1;
+        self.laps < MOST_LAPS && !self.choices.any_drawn()
+    }
+
+    fn input(&mut self, source: &Source, _: u64, bits: u32) -> u128 {
+        self.choices.draw(self.program, source, bits)
+    }
+}
