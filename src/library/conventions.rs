@@ -1,6 +1,7 @@
 //! Assertions, the SV-COMP conventions and Heddle's own markers.
 
-use super::{Call, Expand, Meaning, Table, expansion};
+use super::summary::notation::{ANY, Arg, Write, quiet};
+use super::{Call, Expand, Fidelity, Meaning, Summary, Table, expansion};
 use crate::frontend::draft::{BOOL, BYTE, Builder, INT, int};
 use crate::ir::{Exit, Op, Operand, Origin, Ty};
 
@@ -15,6 +16,10 @@ pub const TABLE: Table = &[
         expansion("", |b, c| if c.args.len() == 1 { check(b, c) } else { fail(b, c) }),
     ),
     ("assert __VERIFIER_assert", expansion("", check)),
+    (
+        "__VERIFIER_nondet_memory",
+        Meaning::Summary(Summary { fidelity: Fidelity::Free, ..quiet(&[Write(Arg(1))], ANY) }),
+    ),
     ("__VERIFIER_assume", expansion("", assume)),
     ("__VERIFIER_atomic_begin", convention(|b, _| mark(b, Op::AtomicBegin))),
     ("__VERIFIER_atomic_end", convention(|b, _| mark(b, Op::AtomicEnd))),
@@ -24,8 +29,7 @@ pub const TABLE: Table = &[
 
 pub fn family(name: &str) -> Option<&'static Meaning> {
     static NONDET: Meaning = expansion("", any_value);
-    let suffix = name.strip_prefix("__VERIFIER_nondet_")?;
-    (suffix != "memory").then_some(&NONDET)
+    name.starts_with("__VERIFIER_nondet_").then_some(&NONDET)
 }
 
 fn fail(b: &mut Builder, _: &Call) -> Operand {
