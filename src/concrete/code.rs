@@ -62,7 +62,7 @@ pub(super) struct Instr<'p> {
 
 pub(super) struct Jump {
     pub target: usize,
-    /// Pairs of a parameter and its argument.
+    /// Pairs of a parameter and its argument. A forward jump has none that share their slot.
     pub moves: SmallVec<[(Slot, Slot); 2]>,
     /// Whether it starts another round of a loop.
     pub backward: bool,
@@ -318,7 +318,7 @@ impl<'c, 'p> Decoder<'c, 'p> {
         let params = &self.body.function.blocks[edge.target].params;
         let moves = params.iter().zip(&edge.args);
         let moves = moves.map(|(&reg, &arg)| (self.operand(Operand::Reg(reg)), self.operand(arg)));
-        let moves = moves.filter(|(to, from)| to != from).collect();
+        let moves = moves.filter(|(param, arg)| param != arg || target <= from).collect();
         Jump { target, moves, backward: target <= from, joins }
     }
 }

@@ -141,7 +141,7 @@ pub struct Event<'a> {
 /// The start of another round of a loop.
 #[derive(Clone, Copy, Debug)]
 pub struct Lap {
-    /// Whether the last round changed nothing.
+    /// Whether the last round seems to have changed nothing. It is only a hint.
     pub idle: bool,
     pub in_section: bool,
 }

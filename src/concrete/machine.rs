@@ -8,7 +8,9 @@ use super::state::{Frame, State, Thread};
 use super::value::{ObjectId, Value};
 use crate::ir::{Check, Exit, FuncId, GlobalId, Op, Property, Site};
 use index_vec::{IndexVec, index_vec};
+use rustc_hash::FxHasher;
 use smallvec::SmallVec;
+use std::hash::{Hash, Hasher};
 
 /// The outcome of part of an instruction. No register or cell has changed if it is an error.
 pub(super) type Flow<T> = Result<T, Stop>;
@@ -208,8 +210,8 @@ pub(super) struct Cpu<'m, 'p> {
     pub base: usize,
     /// Whether the driver has made a choice.
     pub forked: bool,
-    /// The last backward jump, and how many changes to memory there had been by then.
-    last_lap: Option<(Site, u64)>,
+    /// The last backward jump, the count of changes to memory by then, and a hash of what it passed.
+    last_lap: Option<(Site, u64, u64)>,
 }
 
 impl<'p> Cpu<'_, 'p> {
@@ -350,19 +352,14 @@ impl<'p> Cpu<'_, 'p> {
         };
         let jump = &jumps[taken];
         self.pc = jump.target;
-        let mut changed = false;
         if let [(to, from)] = jump.moves[..] {
-            changed = self.get(to) != self.get(from);
             self.set(to, self.get(from));
         } else if !jump.moves.is_empty() {
             let values: SmallVec<[Value; 8]> = jump.moves.iter().map(|m| self.get(m.1)).collect();
-            for (&(to, _), &value) in jump.moves.iter().zip(&values) {
-                changed |= self.get(to) != value;
-                self.set(to, value);
-            }
+            jump.moves.iter().zip(values).for_each(|(&(to, _), value)| self.set(to, value));
         }
         if jump.backward {
-            self.lap(changed)
+            self.lap(jump)
         } else if jump.joins && self.forked && self.covering() && !self.driver.rejoin() {
             Err(Stop::Paused)
         } else {
@@ -370,9 +367,11 @@ impl<'p> Cpu<'_, 'p> {
         }
     }
 
-    fn lap(&mut self, changed: bool) -> Flow<()> {
-        let now = Some((self.site, self.machine.state.changes));
-        let idle = std::mem::replace(&mut self.last_lap, now) == now && !changed;
+    fn lap(&mut self, jump: &Jump) -> Flow<()> {
+        let mut hasher = FxHasher::default();
+        jump.moves.iter().for_each(|&(param, _)| self.get(param).hash(&mut hasher));
+        let now = Some((self.site, self.machine.state.changes, hasher.finish()));
+        let idle = std::mem::replace(&mut self.last_lap, now) == now;
         let lap = Lap { idle, in_section: self.in_section() };
         if self.driver.lap(lap) { Ok(()) } else { Err(Stop::Paused) }
     }

@@ -5,11 +5,14 @@ use super::journal::Inputs;
 use super::replay::{Leg, Plan, Replayer, Success};
 use crate::engines::Goal;
 use rustc_hash::FxHashSet;
+use std::time::Duration;
 
 /// The work allowed, as a multiple of that of one run, and its bounds.
 const RUNS: u64 = 60;
 const MIN_WORK: u64 = 40_000;
-const MAX_WORK: u64 = 8_000_000;
+const MAX_WORK: u64 = 4_000_000;
+/// Near the deadline, the time is better spent on telling the run as it is.
+const RESERVE: Duration = Duration::from_millis(300);
 
 struct Shortener<'a, 'p> {
     replayer: &'a mut Replayer<'p>,
@@ -46,7 +49,8 @@ impl Replayer<'_> {
 
 impl Shortener<'_, '_> {
     fn spent(&self) -> bool {
-        self.replayer.machine.work > self.deadline || self.replayer.budget.spent()
+        let budget = self.replayer.budget;
+        self.replayer.machine.work > self.deadline || budget.spent() || budget.remaining() < RESERVE
     }
 
     fn movable(&self) -> usize {

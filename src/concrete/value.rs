@@ -29,7 +29,7 @@ impl ObjectId {
 }
 
 /// How to read the bits of a [`Value`].
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum Tag {
     /// A number.
     Plain,
@@ -58,7 +58,7 @@ impl Tag {
 }
 
 /// Bits, zero-extended from the width of the value's type, and their meaning.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 #[repr(Rust, packed(8))]
 pub struct Value {
     pub bits: u128,

@@ -15,8 +15,9 @@ struct Output {
     object: ObjectId,
     offset: u64,
     len: u64,
-    /// The argument, if every value of the bytes can really occur.
-    free: Option<usize>,
+    argument: usize,
+    /// Whether every value of the bytes can really occur.
+    free: bool,
 }
 
 #[derive(Default)]
@@ -36,7 +37,7 @@ impl Cpu<'_, '_> {
         let mut footprint = Footprint::default();
         for (index, &(value, ty)) in args.iter().enumerate() {
             match summary.use_of(index) {
-                Use::Anything => self.expose(value, ty, &mut footprint),
+                Use::Anything => self.expose(value, ty, index, &mut footprint),
                 Use::Value => {}
                 _ if ty != Ty::Ptr || (summary.may_be_null(index) && self.is_null(value)) => {}
                 Use::Callback => self.not_modelled("a library function calls back"),
@@ -54,10 +55,11 @@ impl Cpu<'_, '_> {
             self.machine.state.doubt.get_or_insert(self.site);
         }
         let source = self.value_source();
-        for Output { object, offset, len, free } in footprint.outputs {
+        for Output { object, offset, len, argument, free } in footprint.outputs {
+            let source = self.argument_source(source, argument);
             let cell = match free {
-                Some(index) => Cell::blank(offset, len, self.argument_source(source, index)),
-                None => Cell::filled(offset, len, self.opaque(0)),
+                true => Cell::blank(offset, len, source),
+                false => Cell::filled(offset, len, self.draw_opaque(source, 0, 8, None)),
             };
             self.put(object, &[cell]);
         }
@@ -116,12 +118,12 @@ impl Cpu<'_, '_> {
                 self.suspect(Property::Bounds, &[]);
             }
         }
-        let free = (!loose && len.is_some()).then_some(index);
+        let free = !loose && len.is_some();
         let len = len.map_or(room, |len| len.min(room));
         let touch = if writes { Touch::Write } else { Touch::Read };
         let sure = if somewhere {
             0
-        } else if free.is_some() || extent == Extent::String && !writes {
+        } else if free || extent == Extent::String && !writes {
             len
         } else {
             1
@@ -136,8 +138,8 @@ impl Cpu<'_, '_> {
             let mut old = stored.cells()[stored.overlapping(offset, len)].iter();
             let kept = old
                 .any(|cell| !matches!(cell.value.tag, Tag::Plain | Tag::Lazy(_) | Tag::Blank(_)));
-            let free = free.filter(|_| !(kept && self.covering()));
-            footprint.outputs.push(Output { object, offset, len, free });
+            let free = free && !(kept && self.covering());
+            footprint.outputs.push(Output { object, offset, len, argument: index, free });
         }
         Ok(())
     }
@@ -173,7 +175,7 @@ impl Cpu<'_, '_> {
     }
 
     /// Hands a value to a function that may do anything with all that it reaches.
-    fn expose(&mut self, value: Value, ty: Ty, footprint: &mut Footprint) {
+    fn expose(&mut self, value: Value, ty: Ty, argument: usize, footprint: &mut Footprint) {
         const WILD: &str = "an unknown function is given a pointer that is not modelled";
         if ty == Ty::Ptr && matches!(value.tag, Tag::Opaque(_)) {
             self.gap(WILD);
@@ -203,7 +205,13 @@ impl Cpu<'_, '_> {
                 footprint
                     .accesses
                     .push(Access { certain: false, ..Access::plain(id, 0, size, Touch::Write) });
-                footprint.outputs.push(Output { object: id, offset: 0, len: size, free: None });
+                footprint.outputs.push(Output {
+                    object: id,
+                    offset: 0,
+                    len: size,
+                    argument,
+                    free: false,
+                });
             }
         }
     }

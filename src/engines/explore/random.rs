@@ -180,11 +180,14 @@ impl<'p> Random<'p> {
             spins: false,
             last_test: None,
         };
-        let (machine, mut turns) = (&mut self.machine, 0u64);
+        let machine = &mut self.machine;
         let (end, mut next_poll) = (machine.work + recipe.length, machine.work + 16 * TURN);
         while machine.work < end && machine.state.threads() < MAX_THREADS {
             let Some(thread) = run.schedule.next(machine.state.threads()) else { break };
-            turns += 1;
+            machine.work += run.schedule.switch_work();
+            if machine.work >= end {
+                break;
+            }
             if !run.turn(machine, thread, end) {
                 break;
             }
@@ -196,7 +199,7 @@ impl<'p> Random<'p> {
             }
         }
         let watched = if run.detector.is_some() { 4 * run.schedule.events } else { 0 };
-        self.overhead += 200 + 16 * turns + watched;
+        self.overhead += 200 + watched;
         Record { events: run.schedule.events, finished: machine.work < end, ..run.record }
     }
 }

@@ -142,20 +142,24 @@ impl Sampler {
         set.nth(self.rng.random_range(0..set.count()))
     }
 
-    /// A boundary, a constant of the program, an earlier input, or anything.
+    /// A boundary, one or two of the program's constants, an earlier input, or anything.
     fn bold(&mut self, set: &Ranges, knowledge: &Knowledge) -> i128 {
-        let centre = match self.select(8) {
+        let centre = match self.select(11) {
             0 => set.least(),
             1 => set.greatest(),
             2 => self.member(set),
             3 => (1 << self.select(64)) * if self.one_in(4) { -1 } else { 1 },
             4 => self.recent[self.select(4)],
-            _ => match knowledge.constants().choose(&mut self.rng) {
-                Some(&(ty, bits)) => signed(bits, knowledge.program.bits(ty)),
-                None => self.member(set),
-            },
+            5 => self.constant(knowledge).saturating_add(self.constant(knowledge)),
+            6 => self.constant(knowledge).saturating_mul(self.constant(knowledge)),
+            _ => self.constant(knowledge),
         };
         centre.saturating_add([0, 0, 1, -1][self.select(4)])
+    }
+
+    fn constant(&mut self, knowledge: &Knowledge) -> i128 {
+        let constant = knowledge.constants().choose(&mut self.rng);
+        constant.map_or(0, |&(ty, bits)| signed(bits, knowledge.program.bits(ty)))
     }
 
     fn float(&mut self, bits: u32, knowledge: &Knowledge) -> i128 {

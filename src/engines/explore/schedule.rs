@@ -13,6 +13,8 @@ use rand::{Rng, SeedableRng};
 
 /// How often every thread may be found waiting, with nothing changed, before the run ends.
 const IDLE_ROUNDS: u32 = 3;
+/// How many more threads are tried before that.
+const MAX_EXCHANGES: u32 = 200;
 
 /// A burst of creations ends after so many, as it may be endless. After a long one, the new threads
 /// mostly get their turn.
@@ -51,8 +53,8 @@ pub struct Schedule {
     rng: SmallRng,
     trigger: Trigger,
     queue: Vec<Entry>,
-    /// At most so many threads are in the queue, unless all of them wait. The others are let in as
-    /// room is made, so the cost of a switch does not grow with the number of threads.
+    /// At most so many threads are in the queue. The others are let in as room is made, so the
+    /// cost of a switch does not grow with the number of threads.
     window: usize,
     backlog: Vec<usize>,
     /// Threads that are held back until no other can run, if this run does that.
@@ -76,6 +78,7 @@ pub struct Schedule {
     /// Whether the running thread is to be held back.
     holding_back: bool,
     idle_rounds: u32,
+    exchanges: u32,
     /// How many events there have been while there was a choice of threads.
     pub events: u64,
 }
@@ -121,7 +124,7 @@ impl Schedule {
         Schedule {
             trigger,
             queue: Vec::new(),
-            window: [4, 8, 16, 16, 48, 48, 128][rng.random_range(0..7)],
+            window: [4, 8, 8, 16, 16, 32, 64][rng.random_range(0..7)],
             backlog: Vec::new(),
             held_back: rng.random_ratio(1, 2).then(Vec::new),
             known: 0,
@@ -135,6 +138,7 @@ impl Schedule {
             released: false,
             holding_back: false,
             idle_rounds: 0,
+            exchanges: 0,
             events: 0,
             rng,
         }
@@ -144,8 +148,7 @@ impl Schedule {
     pub fn next(&mut self, threads: usize) -> Option<usize> {
         self.backlog.extend(std::mem::replace(&mut self.known, threads)..threads);
         while self.queue.len() < self.window && self.admit() {}
-        let stalled = self.queue.iter().all(|entry| entry.waiting) && !self.admit();
-        if stalled && !self.call_back() {
+        if self.queue.iter().all(|entry| entry.waiting) && !self.call_back() && !self.exchange() {
             self.idle_rounds += 1;
             self.queue.iter_mut().for_each(|entry| entry.waiting = false);
         }
@@ -158,6 +161,29 @@ impl Schedule {
         self.current = (first..len).chain(0..first).find(|&place| !self.queue[place].waiting)?;
         self.reconsider = false;
         Some(self.queue[self.current].thread)
+    }
+
+    /// Lets a thread in for one of those that wait, unless that has often been in vain.
+    fn exchange(&mut self) -> bool {
+        self.exchanges += 1;
+        let others = self.queue.iter().rposition(|entry| entry.thread != 0);
+        let Some(place) =
+            others.filter(|_| self.exchanges <= MAX_EXCHANGES && !self.backlog.is_empty())
+        else {
+            return false;
+        };
+        let place = Some(self.rng.random_range(0..=place))
+            .filter(|&at| self.queue[at].thread != 0)
+            .unwrap_or(place);
+        let leaving = self.queue.remove(place).thread;
+        self.admit();
+        self.backlog.push(leaving);
+        true
+    }
+
+    /// About how many instructions' worth of time a switch takes.
+    pub fn switch_work(&self) -> u64 {
+        24 + self.queue.len() as u64 / 2
     }
 
     fn call_back(&mut self) -> bool {
@@ -263,7 +289,7 @@ impl Schedule {
     /// Ends a turn in which memory has `changed` or not.
     pub fn end_turn(&mut self, changed: bool, waits: bool, finished: bool) {
         if changed {
-            self.idle_rounds = 0;
+            (self.idle_rounds, self.exchanges) = (0, 0);
         }
         if changed | (std::mem::take(&mut self.released) && !waits) {
             self.queue

@@ -29,7 +29,7 @@ const SURVIVOR_LAPS: u32 = 16;
 /// and where branches meet once it is one of so many variants, since their states may be equal.
 const REJOIN_VARIANTS: u128 = 8;
 /// An input is not tried value by value if that would make more variants than this.
-const MAX_VARIANTS: u128 = 1 << 16;
+const MAX_VARIANTS: u128 = 1 << 12;
 
 /// Counts through the variants of a transition, which differ in their choices.
 #[derive(Default)]
