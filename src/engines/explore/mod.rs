@@ -11,6 +11,7 @@
 mod abstraction;
 mod conflicts;
 mod goals;
+mod head_start;
 mod random;
 mod sampler;
 mod schedule;

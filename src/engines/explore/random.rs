@@ -4,7 +4,9 @@
 //! seed, with a journal of its inputs. Runs are cut off at lengths from short to very long, and
 //! each class, which is a length and a style of inputs, gets an equal share of the work.
 
+use super::TOO_MANY_THREADS;
 use super::goals::{Backoff, Goals};
+use super::head_start::HeadStart;
 use super::sampler::{Knowledge, STYLES, Sampler};
 use super::schedule::Schedule;
 use super::suspects::Detector;
@@ -39,6 +41,7 @@ struct Recipe {
     style: usize,
     events: u64,
     length: u64,
+    head_start: bool,
 }
 
 pub struct Random<'p> {
@@ -54,6 +57,9 @@ pub struct Random<'p> {
     premature: FixedBitSet,
     detector: Detector,
     classes: [Class; LENGTHS.len() * STYLES],
+    head_start: Option<HeadStart>,
+    /// The work at which to look for another.
+    next_head_start: u64,
     backoff: Backoff,
     /// Work that the machine does not count.
     overhead: u64,
@@ -89,6 +95,8 @@ impl<'p> Random<'p> {
             premature: FixedBitSet::with_capacity(task.program.sites.len()),
             detector: Detector::default(),
             classes: Default::default(),
+            head_start: None,
+            next_head_start: 0,
             backoff: Backoff::default(),
             overhead: 0,
             runs: 0,
@@ -107,9 +115,14 @@ impl<'p> Random<'p> {
 
     /// Makes one run of at most `limit` instructions, and reports what it finds.
     pub fn sample(&mut self, goals: &mut Goals, limit: u64) {
+        self.renew_head_start(limit);
         let start = self.work();
         // Long runs come early only if the short ones hardly ever get to an end.
-        let longest = if 10 * self.finished <= self.runs { 4 * start } else { start / 4 };
+        let longest = if 10 * self.finished <= self.runs && self.head_start.is_none() {
+            4 * start
+        } else {
+            start / 4
+        };
         let affordable = |&class: &usize| LENGTHS[class / STYLES] <= LENGTHS[0].max(longest);
         let classes = (0..self.classes.len()).filter(affordable);
         let class = classes.min_by_key(|&class| self.classes[class].work).unwrap_or(0);
@@ -118,6 +131,9 @@ impl<'p> Random<'p> {
             style: class % STYLES,
             events: self.classes[class].events,
             length: LENGTHS[class / STYLES].min(limit),
+            head_start: self.head_start.is_some()
+                && class < 2 * STYLES
+                && self.rng.random_ratio(7, 8),
         };
         let record = self.run(goals, recipe, false);
         self.runs += 1;
@@ -134,7 +150,12 @@ impl<'p> Random<'p> {
             alarms.chain(races).map(|(goal, doubted)| is_due(goal, doubted)).collect();
         if due.contains(&true) {
             let record = self.run(goals, recipe, true);
-            self.report(goals, &record, &due, 4 * recipe.length + TURN);
+            self.report(
+                goals,
+                &record,
+                &due,
+                4 * (recipe.length + self.head_start.as_ref().map_or(0, |head| head.work)) + TURN,
+            );
         }
         for (site, outcome, fatal) in record.lessons {
             self.knowledge.learn(site, outcome, fatal);
@@ -143,6 +164,18 @@ impl<'p> Random<'p> {
         self.premature.extend(record.last_words.iter().map(|site| site.index()));
         self.classes[class].work += self.work() - start;
         self.classes[class].events = record.events.max(recipe.events * 7 / 8);
+    }
+
+    fn renew_head_start(&mut self, limit: u64) {
+        let start = self.work();
+        if self.most_threads > TOO_MANY_THREADS
+            && start >= self.next_head_start
+            && limit > LENGTHS[3]
+        {
+            let found = HeadStart::find(&mut self.machine, self.rng.random(), TOO_MANY_THREADS);
+            self.head_start = found.or(self.head_start.take());
+            self.next_head_start = self.work() + 6 * (self.work() - start);
+        }
     }
 
     /// `due` has an entry for each alarm and then for each suspect.
@@ -163,8 +196,13 @@ impl<'p> Random<'p> {
     }
 
     fn run(&mut self, goals: &Goals, recipe: Recipe, journal: bool) -> Record {
-        self.machine.restart(journal);
-        self.detector.restart(journal);
+        let head_start = self.head_start.as_ref().filter(|_| recipe.head_start);
+        match head_start {
+            Some(head_start) => head_start.restore(&mut self.machine, journal),
+            None => self.machine.restart(journal),
+        }
+        let threads = if goals.wants_races() { self.machine.state.threads() } else { 0 };
+        self.detector.restart(threads, journal);
         let mut run = Run {
             goals,
             knowledge: &self.knowledge,
@@ -174,7 +212,10 @@ impl<'p> Random<'p> {
             detector: goals.wants_races().then_some(&mut self.detector),
             sampler: Sampler::new(recipe.seed, recipe.style),
             schedule: Schedule::new(!recipe.seed, recipe.events),
-            record: Record::default(),
+            record: Record {
+                legs: Vec::from_iter(head_start.map(|head| head.leg)),
+                ..Record::default()
+            },
             section: None,
             trial: Trial::No,
             spins: false,

@@ -84,6 +84,10 @@ pub struct Schedule {
 }
 
 impl Entry {
+    fn new(thread: usize) -> Entry {
+        Entry { thread, waiting: false, blocked_at: Order::None, excused: false, delayed: false }
+    }
+
     fn learn(&mut self, event: &Event) {
         match (self.blocked_at, event.order) {
             (Order::Acquire(wanted, _), Order::Release(lock)) if wanted == lock => {
@@ -123,11 +127,11 @@ impl Schedule {
         };
         Schedule {
             trigger,
-            queue: Vec::new(),
+            queue: vec![Entry::new(0)],
             window: [4, 8, 8, 16, 16, 32, 64][rng.random_range(0..7)],
             backlog: Vec::new(),
             held_back: rng.random_ratio(1, 2).then(Vec::new),
-            known: 0,
+            known: 1,
             polite: rng.random_ratio(1, 3),
             bursts: rng.random_ratio(1, 2),
             spawns: 0,
@@ -198,16 +202,7 @@ impl Schedule {
         let thread = self.backlog.swap_remove(self.rng.random_range(0..self.backlog.len()));
         let last = self.queue.len();
         let place = if self.polite { last } else { self.rng.random_range(0..=last) };
-        self.queue.insert(
-            place,
-            Entry {
-                thread,
-                waiting: false,
-                blocked_at: Order::None,
-                excused: false,
-                delayed: false,
-            },
-        );
+        self.queue.insert(place, Entry::new(thread));
         true
     }
 

@@ -84,10 +84,10 @@ impl Suspect {
 
 impl Detector {
     /// Only a detector with a history can give [`Detector::legs`].
-    pub fn restart(&mut self, history: bool) {
+    pub fn restart(&mut self, threads: usize, history: bool) {
         self.time = 0;
         self.clocks.clear();
-        self.clocks.push(Clock::default());
+        self.clocks.resize(threads, Clock::default());
         self.locks.clear();
         self.seen.clear();
         self.suspects.clear();
