@@ -17,10 +17,12 @@ enum About {
     Guess(Term),
 }
 
-/// The open goals that may fail in a skeleton with cut loops, or `None` if any may.
+/// The open goals that may fail in a skeleton with cut loops, or `None` if any may. Unless
+/// `thorough`, only a few invariants are guessed.
 pub fn doubtful(
     task: Task,
     skeleton: &mut Skeleton,
+    thorough: bool,
     stop: Stop,
 ) -> Result<Option<FxHashSet<Goal>>, Error> {
     let mut composition = Composition::new(skeleton, task.settings);
@@ -32,7 +34,10 @@ pub fn doubtful(
     if !targets.is_empty() {
         let conditions: Vec<Term> = targets.iter().map(|target| target.when).collect();
         targets.extend(
-            composition.guess(&conditions, stop).iter().map(|target| target.map(About::Guess)),
+            composition
+                .guess(thorough.then_some(&conditions), stop)
+                .iter()
+                .map(|target| target.map(About::Guess)),
         );
     }
     let mut search = Search::new(composition, targets, task);

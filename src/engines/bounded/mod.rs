@@ -33,6 +33,10 @@ const MOST_QUICK_WORK: usize = 5_000;
 const MOST_REPLAYS: u32 = 3;
 /// An attempt at induction gets this fraction of the remaining time.
 const INDUCTION_SHARE: u32 = 2;
+/// A bound that is jumped to if no loop can pass it, and what finding that out may cost.
+const LOOK_AHEAD: u32 = 24;
+const LOOK_AHEAD_SHARE: u32 = 20;
+const MOST_LOOK_AHEAD_WORK: usize = 100_000;
 
 pub fn run(task: Task) {
     std::thread::scope(|scope| {
@@ -98,6 +102,10 @@ impl<'a> Run<'a> {
                 self.say(format!("the program is too large to unroll to bound {bound}"));
             }
             let grows = settings.unwind.is_none() && effort == Effort::Full;
+            if grows && bound == 2 && !full && self.suffices(LOOK_AHEAD) {
+                (knowledge, bound) = (skeleton.knowledge, LOOK_AHEAD);
+                continue;
+            }
             if grows && settings.context_bound.is_none() && (bound > 1 || full) {
                 self.induct(bound)?;
             }
@@ -131,11 +139,26 @@ impl<'a> Run<'a> {
         }
     }
 
+    /// Tells when a fraction of the remaining time has passed.
+    fn share(&self, fraction: u32) -> impl Fn() -> bool + use<'a> {
+        let (task, deadline) =
+            (self.task, Instant::now() + self.task.budget.remaining() / fraction);
+        move || task.over() || Instant::now() >= deadline
+    }
+
+    /// Whether a small skeleton at this bound plainly holds all executions.
+    fn suffices(&self, bound: u32) -> bool {
+        let (terms, plan) =
+            (Terms::new(), Plan { most_work: MOST_LOOK_AHEAD_WORK, ..self.plan(bound) });
+        let unrolled =
+            unroll::unroll(&plan, &terms, Knowledge::default(), &self.share(LOOK_AHEAD_SHARE));
+        unrolled.is_some_and(|it| it.skeleton.gaps.iter().all(|gap| gap.reason.is_some()))
+    }
+
     /// Tries for a share of the time to prove the open goals with the loops cut that pass a bound.
     fn induct(&mut self, bound: u32) -> Result<(), Error> {
         let task = self.task;
-        let deadline = Instant::now() + task.budget.remaining() / INDUCTION_SHARE;
-        let stop = || task.over() || Instant::now() >= deadline;
+        let stop = self.share(INDUCTION_SHARE);
         let (terms, mut plan) = (Terms::new(), Plan { cuts: true, ..self.plan(bound) });
         // The two accesses of a region may lie in different rounds.
         plan.checks.retain(|check| check.property != Property::Atomicity);
@@ -149,10 +172,12 @@ impl<'a> Run<'a> {
         if self.last_cut.replace(loops.clone()) == Some(loops) {
             return Ok(());
         }
-        match induction::doubtful(task, &mut skeleton, &stop) {
-            Ok(Some(doubtful)) => self.prove(&plan, &doubtful),
-            Ok(None) | Err(Error::Stopped) => {}
-            Err(error) => return Err(error),
+        for thorough in [false, true].into_iter().take_while(|_| !stop()) {
+            match induction::doubtful(task, &mut skeleton, thorough, &stop) {
+                Ok(Some(doubtful)) => self.prove(&plan, &doubtful),
+                Ok(None) | Err(Error::Stopped) => {}
+                Err(error) => return Err(error),
+            }
         }
         Ok(())
     }

@@ -48,12 +48,17 @@ fn instance(t: &Terms, claim: Term, states: &[&Replacements]) -> Term {
 
 impl Composition<'_, '_> {
     /// Assumes the guesses, and gives the ways to break each, about its variable `active`.
-    /// `conditions` are what is to be ruled out, and suggest guesses.
-    pub fn guess(&mut self, conditions: &[Term], stop: Stop) -> Vec<Target<Term>> {
+    /// Given the `conditions` that are to be ruled out, it guesses much more.
+    pub fn guess(&mut self, conditions: Option<&[Term]>, stop: Stop) -> Vec<Target<Term>> {
         let (t, cuts) = (self.t, self.skeleton.cuts.clone());
         let (mut breaches, mut own) = (Vec::new(), Vec::new());
         for cut in cuts.iter().take_while(|_| !stop()) {
-            let guesses = activate(t, self.claims(cut, conditions, stop));
+            let monotone = |v: &Variable| [t.sle(v.entry, v.now), t.sle(v.now, v.entry)];
+            let mut claims: Vec<Term> = cut.variables.iter().flat_map(monotone).collect();
+            claims.extend(
+                conditions.into_iter().flat_map(|conditions| self.claims(cut, conditions, stop)),
+            );
+            let guesses = activate(t, claims);
             let (entry, next) = (replacing(cut, |v| v.entry), replacing(cut, |v| v.next));
             self.assume(cut.assumed, &guesses, &[]);
             for guess in &guesses {
@@ -67,7 +72,7 @@ impl Composition<'_, '_> {
         }
         let paired: Vec<_> = cuts.iter().zip(&own).filter(|(cut, _)| !cut.fills).collect();
         if paired.len() <= MOST_PAIRED_LOOPS {
-            self.pair_loops(&paired, &mut breaches);
+            self.pair_loops(&paired, conditions.is_some(), &mut breaches);
         }
         breaches
             .into_iter()
@@ -82,7 +87,12 @@ impl Composition<'_, '_> {
         }
     }
 
-    fn pair_loops(&mut self, loops: &[(&Cut, &Vec<Guess>)], breaches: &mut Vec<(Term, Term)>) {
+    fn pair_loops(
+        &mut self,
+        loops: &[(&Cut, &Vec<Guess>)],
+        thorough: bool,
+        breaches: &mut Vec<(Term, Term)>,
+    ) {
         let t = self.t;
         // Only the order of the loops' round counts matters.
         let counts: Vec<Term> = loops.iter().map(|_| t.fresh(CLOCK)).collect();
@@ -97,7 +107,10 @@ impl Composition<'_, '_> {
             .collect();
         for (a, b) in indices.clone().flat_map(|b| (0..b).map(move |a| (a, b))) {
             let (first, second) = (loops[a].0, loops[b].0);
-            let guesses = activate(t, joint_claims(t, first, second));
+            let mut claims: Vec<Term> =
+                pairs(t, first, second).map(|(x, y)| t.eq(x.now, y.now)).collect();
+            claims.extend(if thorough { joint_claims(t, first, second) } else { Vec::new() });
+            let guesses = activate(t, claims);
             for (x, y) in rounds[a].iter().zip(&rounds[b]) {
                 self.assume(t.and(x.reached, y.reached), &guesses, &[&x.now, &y.now]);
             }
@@ -157,18 +170,12 @@ impl Composition<'_, '_> {
         }
     }
 
-    /// What may hold in every round of a loop.
+    /// What may hold in every round of a loop, besides that variables only rise or fall.
     fn claims(&self, cut: &Cut, conditions: &[Term], stop: Stop) -> Vec<Term> {
         let t = self.t;
         let mut claims = Vec::new();
         for &Variable { entry, now, .. } in &cut.variables {
-            claims.extend([
-                t.sle(entry, now),
-                t.sle(now, entry),
-                t.ule(entry, now),
-                t.ule(now, entry),
-            ]);
-            claims.push(t.sle(t.like(now, 0), now));
+            claims.extend([t.ule(entry, now), t.ule(now, entry), t.sle(t.like(now, 0), now)]);
         }
         for (x, y) in pairs(t, cut, cut).filter(|(x, y)| x.now < y.now) {
             claims.extend([t.sle(x.now, y.now), t.sle(y.now, x.now), in_proportion(t, x, y)]);
@@ -206,10 +213,9 @@ impl Composition<'_, '_> {
     }
 }
 
-/// What may hold of two loops after equally many rounds.
+/// What may hold of two loops after equally many rounds, besides that variables are equal.
 fn joint_claims(t: &Terms, a: &Cut, b: &Cut) -> Vec<Term> {
-    let mut claims: Vec<Term> =
-        pairs(t, a, b).flat_map(|(x, y)| [t.eq(x.now, y.now), in_proportion(t, x, y)]).collect();
+    let mut claims: Vec<Term> = pairs(t, a, b).map(|(x, y)| in_proportion(t, x, y)).collect();
     let sums = |cut| -> Vec<Term> {
         let summed = |(x, y): &(&Variable, &Variable)| {
             x.now < y.now && stride(t, x).or(stride(t, y)).is_none()

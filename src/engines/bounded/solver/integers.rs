@@ -7,6 +7,9 @@ use super::smtlib::Printer;
 use crate::engines::bounded::term::{Node, Term, Terms, signed};
 use crate::ir::BinOp;
 
+/// A product that can wrap around more often is reduced by a remainder.
+const MOST_WRAPS: u128 = 12;
+
 pub fn is_linear(terms: &Terms, term: Term) -> bool {
     terms.width(term) <= 64
         && match terms.node(term) {
@@ -34,6 +37,19 @@ pub fn fits(value: &str, width: u32) -> String {
 fn wrapped(value: &str, width: u32) -> String {
     let (half, whole) = (1u128 << (width - 1), 1u128 << width);
     format!("(ite {} {value} (- (mod (+ {value} {half}) {whole}) {half}))", fits(value, width))
+}
+
+/// As `wrapped`, for an integer that wraps at most so many times. It needs no remainder, which
+/// solvers are slow with.
+fn by_cases(value: &str, width: u32, wraps: u128) -> String {
+    let (half, whole) = (1u128 << (width - 1), 1u128 << width);
+    let (mut above, mut below) =
+        (format!("(- {value} {})", wraps * whole), format!("(+ {value} {})", wraps * whole));
+    for shift in (1..wraps).rev().map(|times| times * whole) {
+        above = format!("(ite (< {value} {}) (- {value} {shift}) {above})", half + shift);
+        below = format!("(ite (< {value} (- {})) {below} (+ {value} {shift}))", half + shift);
+    }
+    format!("(ite (< {value} {half}) (ite (< {value} (- {half})) {below} {value}) {above})")
 }
 
 impl Printer<'_> {
@@ -65,16 +81,20 @@ impl Printer<'_> {
 
     fn integer_operation(&mut self, op: BinOp, a: Term, b: Term) -> String {
         let width = self.terms.width(a);
-        let (half, whole) = (1u128 << (width - 1), 1u128 << width);
         let (x, y) = (self.name(a), self.name(b));
         let divide = if matches!(op, BinOp::UDiv | BinOp::SDiv) { "div" } else { "mod" };
         match op {
-            BinOp::Add | BinOp::Sub => {
-                let sum = format!("({} {x} {y})", if op == BinOp::Add { '+' } else { '-' });
-                let below = format!("(ite (< {sum} (- {half})) (+ {sum} {whole}) {sum})");
-                format!("(ite (< {sum} {half}) {below} (- {sum} {whole}))")
+            BinOp::Add => by_cases(&format!("(+ {x} {y})"), width, 1),
+            BinOp::Sub => by_cases(&format!("(- {x} {y})"), width, 1),
+            BinOp::Mul => {
+                let factor = signed(self.terms.value(b).unwrap_or_default(), width).unsigned_abs();
+                let (product, wraps) = (format!("(* {y} {x})"), factor.div_ceil(2));
+                if wraps > MOST_WRAPS {
+                    wrapped(&product, width)
+                } else {
+                    by_cases(&product, width, wraps)
+                }
             }
-            BinOp::Mul => wrapped(&format!("(* {y} {x})"), width),
             BinOp::UDiv | BinOp::URem => format!("({divide} {} {y})", self.unsigned(a)),
             BinOp::SDiv | BinOp::SRem => {
                 format!("(ite (< {x} 0) (- ({divide} (- {x}) {y})) ({divide} {x} {y}))")
