@@ -71,7 +71,7 @@ impl<'a> Run<'a> {
     fn deepen(&mut self) -> Result<(), Error> {
         let Task { settings, board, effort, .. } = self.task;
         let (terms, mut knowledge) = (Terms::new(), Knowledge::default());
-        let mut bound = settings.unwind.unwrap_or(1);
+        let (mut bound, mut induct_from) = (settings.unwind.unwrap_or(1), 2);
         self.say(format!("the search at bound {bound} did not finish; raise --timeout"));
         loop {
             let (task, plan) = (self.task, self.plan(bound));
@@ -106,7 +106,8 @@ impl<'a> Run<'a> {
                 (knowledge, bound) = (skeleton.knowledge, LOOK_AHEAD);
                 continue;
             }
-            if grows && settings.context_bound.is_none() && (bound > 1 || full) {
+            if grows && settings.context_bound.is_none() && (bound >= induct_from || full) {
+                induct_from = bound.saturating_mul(4);
                 self.induct(bound)?;
             }
             if full || !grows {
