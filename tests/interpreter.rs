@@ -35,6 +35,7 @@ unsigned long sum;
 static void mix(unsigned long value) { sum = (sum ^ value) * 1099511628211u + (sum >> 29); }
 static struct record turn(struct record x, int by) { x.c += by; x.d ^= x.a; return x; }
 static unsigned wide(unsigned long x, long y) { return (unsigned __int128)x * y >> 61; }
+__attribute__((noinline)) long distance(int *a, int *b) { return a - b; }
 static long tame(long double x) { return x > -1e15 && x < 1e15 ? x * 64 : 0; }
 "#;
 
@@ -81,7 +82,7 @@ impl Generator {
             4 => format!("({} ? {a} : {b})", self.place(depth)),
             5 => format!("wide({a}, {b})"),
             6 => format!("tame({})", self.float(depth - 1)),
-            7 => format!("({a} + (r.p - table) + {})", self.place(depth)),
+            7 => format!("({a} + distance(r.p, table) + {})", self.place(depth)),
             _ => format!("({a} {} {b})", self.one_of(&["+", "-", "*", "&", "|", "^"])),
         }
     }
@@ -181,12 +182,12 @@ int __VERIFIER_nondet_int(void);
 void __VERIFIER_atomic_begin(void), __VERIFIER_atomic_end(void);
 int total;
 void *add(void *_) {
-  int unset;
+  int unset, seen;
 #ifdef SPARE
-  int *volatile address = &unset;
+  int *volatile address = &seen;
 #endif
   if (unset != 77 || __VERIFIER_nondet_int() != -5) return 0;
-  int seen = total;
+  seen = total;
   __VERIFIER_atomic_begin();
   total = seen + 1;
   __VERIFIER_atomic_end();
@@ -222,5 +223,5 @@ fn recordings_outlive_a_change_in_the_instructions() {
             .filter(|check| check["status"] == "violated")
             .count()
     };
-    assert_eq!((violations(&found), violations(&replayed)), (4, 4));
+    assert_eq!((violations(&found), violations(&replayed)), (3, 3));
 }

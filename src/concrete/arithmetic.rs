@@ -220,6 +220,13 @@ impl Cpu<'_, '_> {
     /// The result of an operation on an address, if it is the same wherever the object lies.
     fn address_arithmetic(&mut self, op: BinOp, a: Value, b: Value, bits: u32) -> Option<Value> {
         let (a, b) = if op == BinOp::Add && b.tag.object().is_some() { (b, a) } else { (a, b) };
+        if matches!((op, a.tag), (BinOp::Sub, Tag::Piece(_)))
+            && a.tag == b.tag
+            && (a.bits | b.bits) >> 64 == 0
+        {
+            // The low bits of two addresses give the low bits of their distance.
+            return Some(Value::plain(a.bits.wrapping_sub(b.bits) & mask(bits)));
+        }
         let (Tag::Address(object) | Tag::Within(object)) = a.tag else { return None };
         let exact = matches!(a.tag, Tag::Address(_));
         let align = self.machine.state.object(object).map_or(1, |object| object.align.into());
@@ -321,6 +328,11 @@ impl Cpu<'_, '_> {
                 if to >= self.pointer_bits && op != CastOp::SExt && value.bits >> 31 == 0 =>
             {
                 value
+            }
+            Tag::Address(object)
+                if to < from && from == self.pointer_bits && to.is_multiple_of(8) =>
+            {
+                Value { tag: Tag::Piece(object), ..value }
             }
             _ => self.opaque_from(&[value], convert(value.guess(from))),
         }

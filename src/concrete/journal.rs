@@ -160,7 +160,7 @@ impl Cpu<'_, '_> {
 }
 
 /// The source variable that gets its first, arbitrary contents at a site.
-pub(super) fn uninitialised_variable(program: &Program, site: Site) -> Option<VariableId> {
+fn uninitialised_variable(program: &Program, site: Site) -> Option<VariableId> {
     match *program.op(site)? {
         Op::Alloc { variable, .. } => variable,
         Op::Arbitrary { origin: Origin::Uninitialised, .. } => bound_variable(program, site),

@@ -2,7 +2,7 @@
 
 use super::code::Code;
 use super::driver::{Access, LockId, Touch};
-use super::journal::{bound_variable, uninitialised_variable};
+use super::journal::bound_variable;
 use super::machine::{Cpu, Machine};
 use super::trace::{Action, Step};
 use super::value::{ObjectId, Tag, Value, signed};
@@ -181,18 +181,17 @@ impl Cpu<'_, '_> {
         let (site, function) = (self.site, self.body.function);
         self.tell(Action::Input, |narration, code| {
             let program = code.program;
-            let variable = match origin {
-                Origin::Uninitialised => Some(uninitialised_variable(program, site)?),
-                _ if function.synthetic && value.bits == 0 => return None,
-                _ => bound_variable(program, site),
-            };
+            if function.synthetic && value.bits == 0 {
+                return None;
+            }
+            let variable = bound_variable(program, site);
             let (name, sign) =
                 variable.map(|id| program.source.describe(id, 0, 1)).unwrap_or_default();
             let ty = function.regs[program.op(site)?.results()[0]];
-            let name = if origin == Origin::Uninitialised {
-                format!("uninitialised {name}")
-            } else {
-                name
+            let name = match origin {
+                Origin::Uninitialised if name.is_empty() => "an uninitialised local".into(),
+                Origin::Uninitialised => format!("uninitialised {name}"),
+                _ => name,
             };
             Some((name, narration.value(code, value, ty, sign)))
         });
