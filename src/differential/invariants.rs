@@ -3,7 +3,7 @@
 use super::oracle::Observer;
 use crate::concrete::{Machine, signed};
 use crate::engines::modular::LineInvariant;
-use crate::ir::{Exit, GlobalId, Op, Program, Site, SourceType, TypeId};
+use crate::ir::{Exit, GlobalId, Op, Program, Site, SourceType, TypeId, Variable};
 use rustc_hash::FxHashMap;
 
 /// An integer in a global.
@@ -30,8 +30,14 @@ impl<'a> Monitor<'a> {
         let mut globals = FxHashMap::default();
         for (id, global) in program.globals.iter_enumerated().filter(|(_, g)| !g.thread_local) {
             let Some(variable) = global.variable else { continue };
-            let Some(ty) = program.source.variables[variable].ty else { continue };
-            for (offset, size) in integers(program, ty, 0, global.size) {
+            let Variable { name, ty: Some(ty) } = &program.source.variables[variable] else {
+                continue;
+            };
+            // Scopes are not known, so a line may mean the other variable.
+            if program.source.variables.iter().filter(|other| other.name == *name).count() > 1 {
+                continue;
+            }
+            for (offset, size) in integers(program, *ty, 0, global.size) {
                 if let (name, Some(is_signed)) = program.source.describe(variable, offset, size) {
                     globals.entry(name).or_insert(Cell { global: id, offset, size, is_signed });
                 }

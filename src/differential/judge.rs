@@ -79,7 +79,10 @@ pub fn judge(program: &Program, truth: &Truth, entrant: &Entrant, tally: &mut Ta
         }
     });
     score.runs += 1;
-    score.late += u64::from(budget.spent());
+    if budget.spent() {
+        score.late += 1;
+        println!("seed {} is late: {}", entrant.settings.seed, entrant.options());
+    }
     score.time += started.elapsed();
     faults.unwrap_or_else(|panic| vec![panic])
 }

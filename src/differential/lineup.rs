@@ -5,7 +5,8 @@ use crate::ir::Property::{self, Assert, Bounds, Division, Null, Overflow, Race};
 
 pub const ALL: &[Property] = &[Assert, Race, Overflow, Bounds, Null, Division];
 /// Engines slice by property, so they also run with few.
-const PROPERTIES: [&[Property]; 5] = [ALL, &[Assert], &[Assert, Race], ALL, &[Race]];
+const PROPERTIES: [&[Property]; 5] =
+    [ALL, &[Assert], &[Race], &[Assert, Overflow, Bounds, Null, Division], &[Assert]];
 
 const DOMAINS: [Domain; 3] = [Domain::Interval, Domain::Octagon, Domain::Polyhedra];
 const MODES: [Interference; 4] = [

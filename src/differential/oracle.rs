@@ -13,7 +13,7 @@ use crate::ir::{Program, Site};
 use rustc_hash::FxHashMap;
 use std::collections::BTreeSet;
 
-const MOST_STATES: usize = 6_000;
+const MOST_STATES: usize = 4_000;
 const MOST_RUNNING_THREADS: usize = 6;
 /// A step ends after so many rounds of private loops, so that an endless one repeats a state.
 const MOST_LAPS: u32 = 64;
