@@ -11,9 +11,10 @@ use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::time::{Duration, Instant};
 
 /// Only guards against a run that never ends. What it has not decided by then counts as unknown.
-const DEADLINE: Duration = Duration::from_secs(10);
-/// The solver's bound for a program that may never end.
+const DEADLINE: Duration = Duration::from_secs(5);
+/// The solver's bound for a program that may never end, or goes round loops more often than this.
 const UNWIND: u32 = 2;
+const MOST_ROUNDS: u32 = 8;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Kind {
@@ -73,7 +74,7 @@ pub fn judge(program: &Program, truth: &Truth, entrant: &Entrant, tally: &mut Ta
             engines.iter().for_each(|&engine| run(task, engine, truth));
             let findings = board.snapshot();
             let must_decide = engines.contains(&Engine::Bounded)
-                && !(truth.partial || truth.loops || budget.spent() || calls_back(program));
+                && !(truth.partial || truth.rounds > 0 || budget.spent() || calls_back(program));
             count(&findings, truth, task.settings, score);
             compare(&findings, truth, task.settings, must_decide)
         }
@@ -89,7 +90,7 @@ pub fn judge(program: &Program, truth: &Truth, entrant: &Entrant, tally: &mut Ta
 
 /// Gives each engine an amount of work that does not depend on the clock.
 fn run(task: Task, engine: Engine, truth: &Truth) {
-    let unwind = (truth.endless || truth.partial).then_some(UNWIND);
+    let unwind = (truth.endless || truth.partial || truth.rounds > MOST_ROUNDS).then_some(UNWIND);
     let settings = &Settings { engine, unwind, ..task.settings.clone() };
     let effort = if engine == Engine::Explore { Effort::Quick } else { Effort::Full };
     if !task.over() {

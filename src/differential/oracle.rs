@@ -26,8 +26,8 @@ pub struct Truth {
     pub partial: bool,
     /// Whether some execution can go on for ever.
     pub endless: bool,
-    /// Whether some execution goes round a loop.
-    pub loops: bool,
+    /// The most rounds of loops, all taken together, on any path that the search followed.
+    pub rounds: u32,
     pub states: usize,
 }
 
@@ -49,8 +49,14 @@ impl Observer for () {
     fn before(&mut self, _: &Machine, _: usize, _: Site) {}
 }
 
+/// A state, and how many rounds of loops it took to get there.
+struct Reached {
+    state: State,
+    rounds: u32,
+}
+
 enum Visit {
-    Enter(u128, State),
+    Enter(u128, Reached),
     Leave(u128),
 }
 
@@ -58,7 +64,8 @@ pub fn enumerate(program: &Program, observer: &mut dyn Observer) -> Truth {
     let code = Code::new(program);
     let mut hasher = Fingerprinter::new(&code);
     let machine = Machine::new(&code, Mode::Exact, false);
-    let mut stack = vec![Visit::Enter(hasher.hash(&machine.state).0, machine.state.clone())];
+    let mut enter = |next: Reached| Visit::Enter(hasher.hash(&next.state).0, next);
+    let mut stack = vec![enter(Reached { state: machine.state.clone(), rounds: 0 })];
     let mut search = Search { machine, observer, truth: Truth::default() };
     // Whether each state that has been entered is on the path to the current one.
     let mut on_path: FxHashMap<u128, bool> = FxHashMap::default();
@@ -69,11 +76,10 @@ pub fn enumerate(program: &Program, observer: &mut dyn Observer) -> Truth {
                 search.truth.endless |= cycle;
             }
             Visit::Enter(..) if on_path.len() == MOST_STATES => search.truth.partial = true,
-            Visit::Enter(hash, state) => {
+            Visit::Enter(hash, reached) => {
                 on_path.insert(hash, true);
                 stack.push(Visit::Leave(hash));
-                let successors = search.successors(&state).into_iter();
-                stack.extend(successors.map(|next| Visit::Enter(hasher.hash(&next).0, next)));
+                stack.extend(search.successors(&reached).into_iter().map(&mut enter));
             }
         }
     }
@@ -94,12 +100,13 @@ struct Pending {
 }
 
 impl Search<'_, '_> {
-    fn successors(&mut self, state: &State) -> Vec<State> {
+    fn successors(&mut self, from: &Reached) -> Vec<Reached> {
+        let state = &from.state;
         let (mut successors, mut pending) = (Vec::new(), Vec::new());
         for thread in (0..state.threads()).filter(|&thread| state.is_running(thread)) {
             let mut choices = Choices::default();
             loop {
-                successors.extend(self.step(state, thread, &mut choices, &mut pending));
+                successors.extend(self.step(from, thread, &mut choices, &mut pending));
                 if !choices.advance() {
                     break;
                 }
@@ -124,11 +131,11 @@ impl Search<'_, '_> {
     /// keeps waiting only shows what it is about to access.
     fn step(
         &mut self,
-        state: &State,
+        Reached { state, rounds }: &Reached,
         thread: usize,
         choices: &mut Choices,
         pending: &mut Vec<Pending>,
-    ) -> Option<State> {
+    ) -> Option<Reached> {
         let waits = state.exclusive().is_some_and(|owner| owner != thread);
         let (program, machine) = (self.machine.code.program, &mut self.machine);
         machine.state = state.clone();
@@ -149,7 +156,8 @@ impl Search<'_, '_> {
         if waits {
             return None;
         }
-        self.truth.loops |= step.laps > 0;
+        let rounds = rounds + step.laps;
+        self.truth.rounds = self.truth.rounds.max(rounds);
         if !modelled
             || alarms.iter().any(|alarm| alarm.doubt.is_some())
             || machine.state.running() > MOST_RUNNING_THREADS
@@ -158,7 +166,8 @@ impl Search<'_, '_> {
             return None;
         }
         self.truth.failing.extend(alarms.iter().map(|alarm| Goal::Check(alarm.check)));
-        (step.has_acted || stop == Stop::Paused).then(|| std::mem::take(&mut machine.state))
+        let moved = step.has_acted || stop == Stop::Paused;
+        moved.then(|| Reached { state: std::mem::take(&mut machine.state), rounds })
     }
 }
 

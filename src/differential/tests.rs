@@ -89,7 +89,7 @@ fn the_oracle_finds_a_lost_update_and_no_more() {
          if (x == 1) reach_error(); }",
     );
     assert_eq!(failing, [(Property::Assert, 3), (Property::Race, 1)]);
-    assert!(!truth.partial && !truth.endless && !truth.loops);
+    assert!(!truth.partial && !truth.endless && truth.rounds == 0);
 }
 
 #[test]
@@ -107,7 +107,7 @@ fn the_oracle_tells_an_endless_program_from_an_infinite_one() {
         "int main(void) { while (__VERIFIER_nondet_bool()) x = (x + 1) % 5; return 1 / (x - 4); }",
     );
     assert_eq!(failing, [(Property::Division, 1)]);
-    assert!(truth.endless && truth.loops && !truth.partial);
+    assert!(truth.endless && truth.rounds > 0 && !truth.partial);
     assert!(truth_of("int main(void) { while (__VERIFIER_nondet_bool()) x++; }").0.partial);
 }
 
