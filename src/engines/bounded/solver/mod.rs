@@ -48,13 +48,13 @@ static DIALECTS: [Dialect; 4] = [
         with_integers: Some(STANDARD_LOGICS),
     },
     Dialect { name: "z3", program: "z3", args: &["-in", "-smt2"], with_integers: Some(Z3_OPTIONS) },
-    Dialect { name: "bitwuzla", program: "bitwuzla", args: &[], with_integers: None },
     Dialect {
         name: "cvc5",
         program: "cvc5",
         args: &["--lang=smt2", "--incremental"],
         with_integers: Some(["(set-logic ALL)\n"; 2]),
     },
+    Dialect { name: "bitwuzla", program: "bitwuzla", args: &[], with_integers: None },
 ];
 static PLAIN: Dialect = Dialect { name: "", program: "", args: &[], with_integers: None };
 

@@ -269,8 +269,8 @@ impl<'a> Unroller<'a, '_> {
             Exit::Return(operands) => {
                 let values = operands.iter().map(|&operand| self.value(frame, operand)).collect();
                 self.step(&state);
-                for object in self.thread.stack[frame.stack..].to_vec() {
-                    self.end_life(&mut state, object, Term::TRUE);
+                for index in frame.stack..self.thread.stack.len() {
+                    self.end_life(&mut state, self.thread.stack[index], Term::TRUE);
                 }
                 self.finish(&state);
                 frame.returns.push(Flow { state, values });
