@@ -1,7 +1,6 @@
 //! Tries every combination of the inputs that one step draws.
 
-use crate::concrete::{Key, Source};
-use crate::ir::{Op, Operand, Origin, Program};
+use crate::ir::{Op, Operand, Origin, Program, Site};
 use crate::library::Returns;
 use std::ops::RangeInclusive;
 
@@ -21,9 +20,9 @@ pub struct Choices {
 }
 
 impl Choices {
-    pub fn draw(&mut self, program: &Program, source: &Source, bits: u32) -> u128 {
+    pub fn draw(&mut self, program: &Program, site: Site, bits: u32) -> u128 {
         if self.drawn == self.digits.len() {
-            let values = values(program, source, bits);
+            let values = values(program, site, bits);
             self.sampled |= values.is_none();
             self.digits.push(values.unwrap_or(SAMPLES).into_inner());
         }
@@ -48,10 +47,9 @@ impl Choices {
     }
 }
 
-/// All values of an input, if they are few.
-fn values(program: &Program, source: &Source, bits: u32) -> Option<RangeInclusive<i128>> {
-    let Key::Value(occurrence) = source.key else { return None };
-    match *program.op(occurrence.site)? {
+/// All values of an input that the instruction at a site draws, if they are few.
+fn values(program: &Program, site: Site, bits: u32) -> Option<RangeInclusive<i128>> {
+    match *program.op(site)? {
         _ if bits == 1 => Some(0..=1),
         Op::Arbitrary { origin: Origin::Input, .. } => Some(WIDE_INPUTS),
         // It is never read in a correct run, and one that reads it is cut short.

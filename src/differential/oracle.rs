@@ -142,12 +142,21 @@ impl Search<'_, '_> {
         if waits {
             machine.state.suspend_section();
         }
-        let mut step = Step { program, choices, pending, waits, has_acted: false, laps: 0 };
+        let mut step = Step {
+            program,
+            site: Site::new(0),
+            choices,
+            pending,
+            waits,
+            has_acted: false,
+            laps: 0,
+        };
         self.observer.start_step();
         let (mut stop, mut modelled) = (Stop::OutOfFuel, true);
         while stop == Stop::OutOfFuel && modelled {
+            step.site = machine.site(thread)?;
             if !waits {
-                self.observer.before(machine, thread, machine.site(thread)?);
+                self.observer.before(machine, thread, step.site);
             }
             stop = machine.run(thread, &mut step, 1);
             modelled = machine.gap.take().is_none() && machine.state.doubt.is_none();
@@ -174,6 +183,8 @@ impl Search<'_, '_> {
 /// Lets a thread perform one event.
 struct Step<'a> {
     program: &'a Program,
+    /// The instruction that is running.
+    site: Site,
     choices: &'a mut Choices,
     pending: &'a mut Vec<Pending>,
     waits: bool,
@@ -197,7 +208,7 @@ impl Driver for Step<'_> {
         self.laps < MOST_LAPS && !self.choices.any_drawn()
     }
 
-    fn input(&mut self, source: &Source, _: u64, bits: u32) -> u128 {
-        self.choices.draw(self.program, source, bits)
+    fn input(&mut self, _: &Source, _: u64, bits: u32) -> u128 {
+        self.choices.draw(self.program, self.site, bits)
     }
 }
