@@ -83,7 +83,8 @@ ascent! {
 
     // Rule 3. All executions of `s2` follow the one of `s1` that was read, so had any of them
     // come before the load, the value would have been gone.
-    step(load, s2, Reason::Overwrites) <-- reads_from(load, s1, cell), must_store(s2, cell), mhb(s1, s2);
+    step(load, s2, Reason::Overwrites) <--
+        reads_from(load, s1, cell), must_store(s2, cell), if s1 != s2, mhb(s1, s2);
 
     // Rule 4. Transitivity holds because the event in the middle has run.
     ran_before(a, b) <-- step(a, b, _);
@@ -140,8 +141,18 @@ impl Facts {
             rules.must_not_read_from.iter().map(|&(load, store)| (store, load, Reason::ReadsFrom)),
         );
         steps.sort_unstable();
-        let cycles = steps.iter().filter_map(|&(start, ..)| cycle_through(&steps, start));
-        cycles.min_by_key(Vec::len).unwrap_or_default()
+        // From a contradiction the rules derive anything, so steps that restate a fact go first.
+        let is_flow =
+            |a, b| rules.reads_from.iter().any(|&(load, store, _)| (store, load) == (a, b));
+        let mut plain = steps.clone();
+        plain.retain(|&(a, b, reason)| a != b && (reason != Reason::ReadsFrom || is_flow(a, b)));
+        plain.extend(
+            rules.reads_from.iter().map(|&(load, store, _)| (store, load, Reason::ReadsFrom)),
+        );
+        let shortest = |steps: &[(Event, Event, Reason)]| {
+            steps.iter().filter_map(|&(start, ..)| cycle_through(steps, start)).min_by_key(Vec::len)
+        };
+        shortest(&plain).or_else(|| shortest(&steps)).unwrap_or_default()
     }
 }
 

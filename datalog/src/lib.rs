@@ -3,3 +3,4 @@
 //! This crate is internal to Heddle, and its interface may change in any release.
 
 pub mod feasibility;
+pub mod interference;

@@ -3,8 +3,11 @@
 use super::integers::{Term, relate};
 use super::{Machine, Observer};
 use crate::ir::{Predicate, Property};
-use crate::model::{Atom, ObjectKind, Test, address};
+use crate::model::{Atom, ObjectKind, Test, ThreadId, address};
 use heddle_domains::{Env, IntType, Values};
+
+/// A handle that may name more threads than this is taken to be unknown.
+const MOST_HANDLES: usize = 4;
 
 impl Machine<'_> {
     pub(super) fn word(&self, signed: bool) -> IntType {
@@ -105,6 +108,20 @@ impl Machine<'_> {
             relate(env, test.predicate, a, b);
         }
         possible && !env.is_bottom()
+    }
+
+    /// The threads that a handle may name, and whether it is certain to name one of them.
+    pub fn threads_named(&self, env: &Env, handle: Atom) -> (Vec<ThreadId>, bool) {
+        let (plain, handles) = address::parts(&self.atom_values(env, handle));
+        let named = |handle: i128| match address::split(handle)
+            .map(|(object, at)| (self.model.objects.get(object), at))
+        {
+            Some((Some(object), 0)) if let ObjectKind::Handle(thread) = object.kind => Some(thread),
+            _ => None,
+        };
+        let threads =
+            handles.enumerate(MOST_HANDLES).and_then(|all| all.into_iter().map(named).collect());
+        threads.map_or((Vec::new(), false), |threads| (threads, plain.is_empty()))
     }
 
     /// Raises the alarms of a call through a pointer that may be no function.

@@ -2,6 +2,7 @@
 
 use crate::ir::Property;
 use clap::ValueEnum;
+use heddle_domains::Kind;
 use serde::{Deserialize, Serialize};
 
 /// A way to decide checks.
@@ -118,7 +119,23 @@ impl Default for Settings {
     }
 }
 
+impl Domain {
+    /// `None` for `Auto`.
+    pub(crate) fn kind(self) -> Option<Kind> {
+        match self {
+            Domain::Auto => None,
+            Domain::Interval => Some(Kind::Interval),
+            Domain::Octagon => Some(Kind::Octagon),
+            Domain::Polyhedra => Some(Kind::Polyhedra),
+        }
+    }
+}
+
 impl Settings {
+    pub fn checks_memory(&self) -> bool {
+        self.wants(Property::Bounds) || self.wants(Property::Null)
+    }
+
     pub fn wants(&self, property: Property) -> bool {
         self.properties.contains(&property)
     }

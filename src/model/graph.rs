@@ -40,6 +40,12 @@ pub enum Atom {
     Const(i128),
 }
 
+impl Atom {
+    pub fn as_var(self) -> Option<Var> {
+        if let Atom::Var(var) = self { Some(var) } else { None }
+    }
+}
+
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub struct Test {
     pub predicate: Predicate,
@@ -264,11 +270,7 @@ impl Action {
     /// The variables that it names. Calls, returns and ends also read implicit ones.
     pub fn uses(&self) -> SmallVec<[Var; 4]> {
         let addresses = self.accesses().into_iter().flat_map(Access::atoms);
-        let vars = self.data().into_iter().chain(addresses).filter_map(|atom| match atom {
-            Atom::Var(var) => Some(var),
-            Atom::Const(_) => None,
-        });
-        vars.collect()
+        self.data().into_iter().chain(addresses).filter_map(Atom::as_var).collect()
     }
 }
 

@@ -3,8 +3,10 @@
 
 pub mod address;
 pub mod dependence;
+pub mod forms;
 mod graph;
 mod liveness;
+pub mod loops;
 mod names;
 pub mod objects;
 pub mod order;
@@ -144,25 +146,28 @@ impl<'p> Model<'p> {
         self.objects[object].escapes || self.objects[object].owner == Some(thread)
     }
 
-    /// The cells that a statement may read or write through an access, without regard to values.
+    /// The objects that an access may go to and where it may start, without regard to values.
+    pub fn objects_met(&self, stmt: StmtId, access: &Access) -> Vec<(ObjectId, Offsets)> {
+        let start = |offsets| if access.extent == Extent::Object { Offsets::ANY } else { offsets };
+        if let Some((object, offset)) = access.constant_address().and_then(address::split) {
+            return vec![(object, start(Offsets::new(offset, 0)))];
+        }
+        let objects = self.roots(access.targets).flat_map(|(root, offsets)| {
+            self.instances[root].iter().map(move |&object| (object, start(offsets)))
+        });
+        objects.filter(|&(object, _)| self.reaches(self.thread_of(stmt), object)).collect()
+    }
+
+    /// The cells that an access may read or write, without regard to values.
     pub fn cells_met(&self, stmt: StmtId, access: &Access) -> Vec<CellId> {
         let size = access.constant_size().unwrap_or(1 << 40);
-        let met = |id: ObjectId, offsets: Offsets| {
-            let object = &self.objects[id];
-            let offsets = if access.extent == Extent::Object { Offsets::ANY } else { offsets };
+        let met = |(object, offsets): (ObjectId, Offsets)| {
             let meets = move |&cell: &CellId| {
                 offsets.overlaps(size, self.cells[cell].offsets, self.cells[cell].size)
             };
-            object.cell_ids().filter(meets).chain(object.extent)
+            self.objects[object].cell_ids().filter(meets).chain(self.objects[object].extent)
         };
-        if let Some((object, offset)) = access.constant_address().and_then(address::split) {
-            return met(object, Offsets::new(offset, 0)).collect();
-        }
-        let objects = self.roots(access.targets).flat_map(|(root, offsets)| {
-            self.instances[root].iter().map(move |&object| (object, offsets))
-        });
-        let reached = objects.filter(|&(object, _)| self.reaches(self.thread_of(stmt), object));
-        reached.flat_map(|(object, offsets)| met(object, offsets)).collect()
+        self.objects_met(stmt, access).into_iter().flat_map(met).collect()
     }
 
     /// The cells that a statement may read (not `written`) or write, without regard to values.

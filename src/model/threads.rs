@@ -5,6 +5,8 @@ use fixedbitset::FixedBitSet;
 use index_vec::index_vec;
 use petgraph::algo::dominators;
 use petgraph::graph::{DiGraph, NodeIndex};
+use rustc_hash::FxHashSet;
+use std::collections::BTreeSet;
 
 impl Model<'_> {
     pub(super) fn relate_threads(&mut self) {
@@ -36,6 +38,26 @@ impl Model<'_> {
                 }
             }
         }
+    }
+
+    /// The locks that some thread releases without ever taking them. They exclude nothing.
+    pub fn distrusted_locks(&self) -> BTreeSet<i128> {
+        let (mut taken, mut released) = (FxHashSet::default(), Vec::new());
+        for (id, stmt) in self.stmts.iter_enumerated() {
+            match &stmt.action {
+                Action::Lock { mutex, .. } => {
+                    _ = taken.insert((self.thread_of(id), mutex.constant_address()))
+                }
+                Action::Unlock { mutex, .. } => {
+                    released.extend(mutex.constant_address().map(|lock| (self.thread_of(id), lock)))
+                }
+                _ => {}
+            }
+        }
+        released.retain(|&(thread, lock)| {
+            !taken.contains(&(thread, Some(lock))) && !taken.contains(&(thread, None))
+        });
+        released.into_iter().map(|(_, lock)| lock).collect()
     }
 
     pub(super) fn summarise_procedures(&mut self) {

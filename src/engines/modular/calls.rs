@@ -142,6 +142,7 @@ impl Interpreter<'_> {
                 let mut path = path.clone();
                 path.env.meet_with(&exit.env);
                 path.context.held = exit.context.held.clone();
+                path.context.announced = exit.context.announced;
                 if callee.changes_threads {
                     path.context.phase = exit.context.phase.clone();
                 }

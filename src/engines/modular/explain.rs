@@ -12,10 +12,10 @@ use heddle_datalog::feasibility::Reason;
 /// Runs the engine, and says why each of the checks is proved.
 pub fn explain(task: Task, checks: &[Check]) -> Vec<Explanation> {
     let Some(model) = model(task, false) else { return Vec::new() };
-    let mut prover = Prover { refutations: Some(Vec::new()), ..Prover::new(task, &model) };
+    let prover = Prover { refutations: Some(Default::default()), ..Prover::new(task, &model) };
     let Some(survey) = prover.prove(&mut || {}) else { return Vec::new() };
     let (ordering, graph) = (Ordering::new(&model, &survey), Dependences::new(&model, true));
-    let passes = prover.refutations.unwrap_or_default();
+    let passes = prover.refutations.unwrap_or_default().into_inner();
     let explanation = |&check: &Check| {
         let (_, queries) = passes.iter().find(|(proved, _)| proved.contains(&check))?;
         let slice =

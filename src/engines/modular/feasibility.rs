@@ -11,9 +11,13 @@ use crate::model::{Action, CellId, Model, StmtId, ThreadId};
 use heddle_datalog::feasibility::Facts;
 use rustc_hash::FxHashMap;
 
-/// How many queries one pass puts to the rules, over all threads, and at least for each.
-const MOST_QUERIES: usize = 4000;
-const LEAST_QUERIES: usize = 100;
+/// How many queries one pass may put to the rules, besides those that each split load brings.
+pub const MOST_QUERIES: usize = 3000;
+
+/// How many queries each thread may put in a pass that splits so many loads.
+pub fn allowance(model: &Model, splits: usize) -> usize {
+    100.max((MOST_QUERIES + 16 * splits) / model.threads.len())
+}
 
 #[derive(Clone, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
 pub struct Query {
@@ -222,12 +226,8 @@ pub struct Oracle {
 }
 
 impl Oracle {
-    pub fn has_budget(&self, model: &Model) -> bool {
-        self.answers.len() < LEAST_QUERIES.max(MOST_QUERIES / model.threads.len())
-    }
-
-    pub fn has_race_budget(&self) -> bool {
-        self.answers.len() < MOST_QUERIES
+    pub fn has_budget(&self, allowance: usize) -> bool {
+        self.answers.len() < allowance
     }
 
     pub fn is_feasible(&mut self, ordering: Option<&Ordering>, query: &Query) -> bool {

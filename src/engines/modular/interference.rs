@@ -89,6 +89,8 @@ impl<T> Offer<T> {
 pub struct Released {
     pub cells: BTreeMap<CellId, Vec<Offer<Values>>>,
     pub group: Vec<Offer<Env>>,
+    /// Covers the group whenever the lock is free, if it is one of the overlapping locks.
+    pub invariant: Option<Env>,
 }
 
 #[derive(Default)]
@@ -245,7 +247,16 @@ impl Ledger {
                 view.written[*thread].1.push(lock);
             }
         }
-        for released in view.released.values_mut() {
+        for (lock, released) in &mut view.released {
+            let all = released
+                .group
+                .iter()
+                .filter(|_| pass.groups.overlapping.contains(lock))
+                .map(|offer| offer.value.clone());
+            released.invariant = all.reduce(|mut a, b| {
+                a.join_with(&b);
+                a
+            });
             thin(&mut released.group, |a, b| a.leq(b) && b.leq(a), Env::join_with);
         }
         let released = view.released.values_mut().flat_map(|released| released.cells.values_mut());

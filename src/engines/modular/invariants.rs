@@ -29,7 +29,7 @@ pub fn invariants(task: Task) -> Result<Vec<LineInvariant>, String> {
         let full = first.order == Order::Full;
         let ordering = full.then(|| Ordering::new(&model, &outcome));
         let splits = clusters::Slicer::new(&model, &outcome, task.settings.interference).contended;
-        let groups = if full { outcome.groups(&first) } else { Default::default() };
+        let groups = if full { super::Groups::find(&model, &outcome) } else { Default::default() };
         let precise =
             Pass { width: WIDE, splits, ordering: ordering.as_ref(), groups, ..first.clone() };
         outcome = rounds::solve(&precise).unwrap_or(outcome);

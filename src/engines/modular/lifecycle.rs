@@ -4,22 +4,15 @@ use super::interference::{Entry, Input};
 use super::pass::{Handover, Order};
 use super::path::{self, Path, Phase};
 use super::thread::Interpreter;
-use crate::model::{Atom, CellId, ObjectKind, Sharing, StmtId, ThreadId, address};
+use crate::model::{Atom, CellId, StmtId, ThreadId};
+use fixedbitset::FixedBitSet;
 use heddle_domains::{Env, Var};
 use std::sync::Arc;
 
-/// A join on a handle that may name more threads than this learns nothing.
-const MOST_HANDLES: usize = 4;
-
 impl Interpreter<'_> {
     /// The own view of shared memory, and one register.
-    fn shared_part(&self, mut env: Env, register: Var) -> Env {
-        let model = self.pass.model;
-        let shared = |cell: CellId| model.cells[cell].sharing == Sharing::Shared;
-        env.retain(|var| {
-            var == register || var.0 >= model.vars() || model.cell_of(var).is_some_and(shared)
-        });
-        env
+    fn shared_part(&self, env: &Env, register: Var) -> Env {
+        env.project(&[&[register], &self.pass.landmarks.shared[..]].concat())
     }
 
     pub fn spawn(&mut self, stmt: StmtId, child: ThreadId, arg: Atom, path: &mut Path) {
@@ -28,6 +21,7 @@ impl Interpreter<'_> {
             // A callback that is run at once can enter the locks that its caller holds.
             self.give_up(path, stmt, |held| held.reentrant);
         }
+        self.announce(stmt, path);
         if self.last {
             let mut env = path.env.clone();
             self.pass.machine.copy_atom(&mut env, thread.argument, arg);
@@ -35,7 +29,7 @@ impl Interpreter<'_> {
             let phase = Arc::new(Phase { absent: finished.clone(), finished });
             self.effects.handovers.push((
                 Handover::Start(child),
-                self.shared_part(env, thread.argument),
+                self.shared_part(&env, thread.argument),
                 phase,
             ));
         }
@@ -47,7 +41,7 @@ impl Interpreter<'_> {
     pub fn end_thread(&mut self, stmt: StmtId, mut path: Path) {
         if self.last {
             self.release(&mut path, stmt, true, |_| true);
-            let env = self.shared_part(path.env, self.pass.model.threads[self.thread].result);
+            let env = self.shared_part(&path.env, self.pass.model.threads[self.thread].result);
             self.effects.handovers.push((Handover::End, env, path.context.phase));
         }
     }
@@ -61,24 +55,16 @@ impl Interpreter<'_> {
         next: &mut Vec<Path>,
     ) {
         let model = self.pass.model;
-        let (plain, handles) = address::parts(&self.pass.machine.atom_values(&path.env, handle));
-        let named = |handle: i128| match address::split(handle)
-            .map(|(object, at)| (model.objects.get(object), at))
-        {
-            Some((Some(object), 0)) if let ObjectKind::Handle(thread) = object.kind => Some(thread),
-            _ => None,
-        };
-        let threads: Option<Vec<ThreadId>> =
-            handles.enumerate(MOST_HANDLES).and_then(|all| all.into_iter().map(named).collect());
+        let (threads, certain) = self.pass.machine.threads_named(&path.env, handle);
         path.env.forget(result);
         if self.last {
             let only = threads
-                .as_ref()
-                .filter(|threads| threads.len() == 1 && plain.is_empty())
-                .map(|threads| threads[0]);
-            self.effects.joins.push((stmt, only.filter(|&thread| model.threads[thread].unique)));
+                .first()
+                .copied()
+                .filter(|&thread| certain && threads.len() == 1 && model.threads[thread].unique);
+            self.effects.joins.push((stmt, only));
         }
-        for &thread in threads.iter().flatten() {
+        for thread in threads {
             self.inputs.insert(Input::End(thread));
             let Some(end) = self.view.end(thread) else { continue };
             let mut joined = path.clone();
@@ -90,30 +76,59 @@ impl Interpreter<'_> {
                 .set(result, self.pass.machine.values(&end.value, model.threads[thread].result));
             next.extend((!joined.env.is_bottom()).then_some(joined));
         }
-        if threads.is_none() || !plain.is_empty() {
+        if !certain {
             next.push(path);
         }
     }
 
+    /// Every instance of a thread has ended, if there was any.
+    pub fn join_all(&mut self, thread: ThreadId, path: &mut Path) {
+        if self.pass.order != Order::Full {
+            return;
+        }
+        self.inputs.insert(Input::End(thread));
+        let mut gone = self.pass.model.thread_set();
+        gone.insert(thread.index());
+        let cells = self.retire(path, &gone);
+        for (end, cell) in self
+            .view
+            .end(thread)
+            .into_iter()
+            .flat_map(|end| cells.iter().map(move |&cell| (end, cell)))
+        {
+            self.blur(
+                &mut path.env,
+                cell,
+                &self.pass.machine.values(&end.value, self.pass.model.var_of(cell)),
+            );
+        }
+    }
+
+    /// Notes that threads have ended for good, and gives the cells that the own view must now
+    /// cover their stores to.
+    fn retire(&mut self, path: &mut Path, gone: &FixedBitSet) -> Vec<CellId> {
+        let mut cells = Vec::new();
+        for newly in gone.difference(&path.context.phase.absent) {
+            let (written, locks) = &self.view.written[newly];
+            self.inputs.insert(Input::Written(ThreadId::new(newly)));
+            let grouped = locks.iter().flat_map(|&lock| self.pass.groups.of(lock));
+            written.iter().chain(grouped).for_each(|&cell| path::insert(&mut cells, cell));
+        }
+        let phase = Arc::make_mut(&mut path.context.phase);
+        phase.absent.union_with(gone);
+        phase.finished.union_with(gone);
+        cells
+    }
+
     /// Makes the own view cover what a thread that has ended stored, so that its stores need no
     /// longer be seen as interference.
-    pub fn take_over(&mut self, path: &mut Path, thread: ThreadId, end: &Entry<Env>) {
+    fn take_over(&mut self, path: &mut Path, thread: ThreadId, end: &Entry<Env>) {
         let (pass, view) = (self.pass, self.view);
         let mut gone = &end.phase.absent & &pass.model.threads[thread].dependants;
         gone.union_with(&end.phase.finished);
         gone.insert(thread.index());
-        let mut cells = Vec::new();
-        for newly in gone.difference(&path.context.phase.absent) {
-            let (written, locks) = &view.written[newly];
-            self.inputs.insert(Input::Written(ThreadId::new(newly)));
-            written
-                .iter()
-                .chain(locks.iter().flat_map(|lock| &pass.groups[lock]))
-                .for_each(|&cell| path::insert(&mut cells, cell));
-        }
-        let phase = Arc::make_mut(&mut path.context.phase);
-        phase.absent.union_with(&gone);
-        phase.finished.union_with(&gone);
+        let cells = self.retire(path, &gone);
+        let phase = &path.context.phase;
 
         // The ended thread's view can replace ours if we still see every store that it saw.
         self.inputs.extend(cells.iter().map(|&cell| Input::Cell(cell)));
@@ -134,7 +149,7 @@ impl Interpreter<'_> {
             let inside = group.iter().filter(|cell| replaced.binary_search(cell).is_ok()).count();
             (1..group.len()).contains(&inside)
         };
-        while let Some(group) = pass.groups.values().find(|group| split(group, &replaced)) {
+        while let Some(group) = pass.groups.guarded.values().find(|group| split(group, &replaced)) {
             replaced.retain(|cell| group.binary_search(cell).is_err());
         }
         for &cell in cells.iter().filter(|cell| replaced.binary_search(cell).is_err()) {
@@ -148,6 +163,11 @@ impl Interpreter<'_> {
         let vars: Vec<Var> =
             replaced.iter().map(|&cell| pass.model.var_of(cell)).chain(origins).collect();
         path.env.forget_all(&vars);
-        path.env.meet_with(&end.value.project(&vars));
+        let related = pass
+            .groups
+            .with_steady(pass.model, &replaced)
+            .into_iter()
+            .chain(vars.into_iter().skip(replaced.len()));
+        path.env.meet_with(&end.value.project(&related.collect::<Vec<_>>()));
     }
 }

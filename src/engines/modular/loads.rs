@@ -49,7 +49,8 @@ impl<'a> Interpreter<'a> {
         let model = self.pass.model;
         let cell = self.pass.machine.cell_read(&path.env, load, access);
         let cell = cell.filter(|&cell| {
-            model.cells[cell].sharing == Sharing::Shared && self.oracle.has_budget(model)
+            model.cells[cell].sharing == Sharing::Shared
+                && self.oracle.has_budget(self.pass.queries)
         });
         let offers = cell.map_or(Vec::new(), |cell| self.candidates(cell, &path.context));
         let mut paths = Vec::new();
@@ -207,7 +208,9 @@ impl Observer for Watcher<'_, '_> {
                 if certain { own } else { own.join(&env.get(pass.origin(cell))) },
             );
         }
-        if !pass.is_alone(interpreter.thread, &self.context.phase) {
+        if pass.is_alone(interpreter.thread, &self.context.phase) {
+            self.context.announced = false;
+        } else {
             self.context.held.iter_mut().for_each(|held| path::insert(&mut held.written, cell));
             if interpreter.last {
                 let history = if pass.ordering.is_some() {
@@ -247,8 +250,10 @@ impl Observer for Watcher<'_, '_> {
             let index = usize::from(
                 matches!(pass.model.stmts[self.stmt].action, Action::Copy { .. }) && !access.writes,
             );
-            let (locks, phase, history) =
+            let (locks, phase, mut history) =
                 (context.lockset(), context.phase.clone(), context.history.clone());
+            // A load that was split is in the history already, but has not happened yet.
+            history.retain(|read| read.load != self.stmt);
             self.interpreter.effects.records.push(Record {
                 stmt: self.stmt,
                 index,

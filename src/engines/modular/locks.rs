@@ -10,34 +10,36 @@
 
 use super::interference::Input;
 use super::pass::{Channel, Handover};
-use super::path::{ATOMIC, Held, Lock, Path};
+use super::path::{ATOMIC, Held, Lock, Path, Phase};
 use super::thread::Interpreter;
 use crate::ir::{LockMode, lock_kind, status};
-use crate::model::{Access, Action, Atom, CellId, Model, StmtId};
+use crate::model::{Access, Action, Atom, CellId, Expr, Model, StmtId};
 use heddle_domains::{Values, Var};
-use rustc_hash::FxHashSet;
-use std::collections::BTreeSet;
+use rustc_hash::FxHashMap;
+use std::sync::Arc;
 
 const HIGHEST_COUNT: u8 = 4;
 
-/// The locks that some thread releases without ever taking them. They exclude nothing.
-pub fn distrusted(model: &Model) -> BTreeSet<i128> {
-    let (mut taken, mut released) = (FxHashSet::default(), Vec::new());
+/// The statements that pick a lock from an array, each with its index.
+pub fn indices(model: &Model) -> FxHashMap<StmtId, Var> {
+    let (mut picks, mut found) = (FxHashMap::default(), FxHashMap::default());
     for (id, stmt) in model.stmts.iter_enumerated() {
-        match &stmt.action {
-            Action::Lock { mutex, .. } => {
-                _ = taken.insert((model.thread_of(id), mutex.constant_address()))
+        match stmt.action {
+            Action::Assign(var, Expr::Offset { index: Atom::Var(index), .. }) => {
+                _ = picks.insert(var, (id, index))
             }
-            Action::Unlock { mutex, .. } => {
-                released.extend(mutex.constant_address().map(|lock| (model.thread_of(id), lock)))
+            Action::Assign(
+                var,
+                Expr::Offset { base: Atom::Var(from), .. } | Expr::Copy(Atom::Var(from)),
+            ) => {
+                picks.extend(picks.get(&from).map(|&pick| (var, pick)));
             }
+            Action::Lock { ref mutex, .. } => found
+                .extend(mutex.pointer.and_then(|pointer| picks.get(&pointer.as_var()?).copied())),
             _ => {}
         }
     }
-    released.retain(|&(thread, lock)| {
-        !taken.contains(&(thread, Some(lock))) && !taken.contains(&(thread, None))
-    });
-    released.into_iter().map(|(_, lock)| lock).collect()
+    found
 }
 
 impl Interpreter<'_> {
@@ -51,7 +53,9 @@ impl Interpreter<'_> {
         next: &mut Vec<Path>,
     ) {
         let named = self.pass.machine.lock_named(&path.env, stmt, mutex);
-        let Some(address) = named.filter(|address| !self.pass.distrusted.contains(address)) else {
+        let Some(address) =
+            named.filter(|address| !self.pass.landmarks.distrusted.contains(address))
+        else {
             return next.push(path);
         };
         let lock = Lock { address, shared: mode == LockMode::Shared };
@@ -78,10 +82,6 @@ impl Interpreter<'_> {
         next.push(path);
     }
 
-    fn group(&self, lock: i128) -> &[CellId] {
-        self.pass.groups.get(&lock).map_or(&[], Vec::as_slice)
-    }
-
     fn acquire(&mut self, lock: Lock, reentrant: bool, mut path: Path, next: &mut Vec<Path>) {
         let (pass, phase) = (self.pass, path.context.phase.clone());
         self.inputs.insert(Input::Lock(lock.address));
@@ -90,10 +90,10 @@ impl Interpreter<'_> {
             path.context
                 .held
                 .iter()
-                .any(|held| self.group(held.lock.address).binary_search(cell).is_ok())
+                .any(|held| pass.groups.of(held.lock.address).binary_search(cell).is_ok())
         };
         let open: Vec<CellId> =
-            self.group(lock.address).iter().copied().filter(|cell| !guarded(cell)).collect();
+            pass.groups.of(lock.address).iter().copied().filter(|cell| !guarded(cell)).collect();
         let released = self.view.released.get(&lock.address);
         for (&cell, offers) in released
             .iter()
@@ -125,7 +125,44 @@ impl Interpreter<'_> {
                 next.extend((!taken.env.is_bottom()).then_some(taken));
             }
         }
-        next.push(path);
+        // Taking another lock may have blurred the own view with what this one hides.
+        if path.context.announced && pass.groups.overlapping.contains(&lock.address) {
+            let Some(invariant) = released.and_then(|released| released.invariant.as_ref()) else {
+                return;
+            };
+            path.env.meet_with(invariant);
+        }
+        next.extend((!path.env.is_bottom()).then_some(path));
+    }
+
+    /// Adds to the invariants of locks what the first thread has written while it was alone.
+    pub fn announce(&mut self, stmt: StmtId, path: &mut Path) {
+        let pass = self.pass;
+        if std::mem::replace(&mut path.context.announced, true) || !self.last {
+            return;
+        }
+        let mut unseen = Phase::clone(&path.context.phase);
+        unseen.absent.insert_range(..);
+        let unseen = Arc::new(unseen);
+        for &lock in &pass.groups.overlapping {
+            let env = path.env.project(&pass.groups.with_steady(pass.model, pass.groups.of(lock)));
+            self.effects.handovers.push((Handover::Group { lock, stmt }, env, unseen.clone()));
+        }
+    }
+
+    /// Gives each value of the index that picks a lock a path of its own, if there are few.
+    pub fn split_on_index(&self, index: Var, path: Path) -> Vec<Path> {
+        let Some(values) =
+            self.pass.machine.values(&path.env, index).enumerate(self.pass.width.most / 2)
+        else {
+            return vec![path];
+        };
+        let pick = |value| {
+            let mut path = path.clone();
+            path.env.refine(index, &Values::constant(value));
+            path
+        };
+        values.into_iter().map(pick).collect()
     }
 
     pub fn unlock(&mut self, stmt: StmtId, mutex: &Access, result: Var, path: &mut Path) {
@@ -171,7 +208,7 @@ impl Interpreter<'_> {
             if !publish {
                 continue;
             }
-            let group = pass.groups.get(&lock).map_or(&[][..], Vec::as_slice);
+            let group = pass.groups.of(lock);
             let (together, apart): (Vec<CellId>, _) =
                 written.into_iter().partition(|cell| group.binary_search(cell).is_ok());
             for cell in apart {
@@ -183,7 +220,7 @@ impl Interpreter<'_> {
                 ));
             }
             if !together.is_empty() {
-                let vars: Vec<Var> = group.iter().map(|&cell| pass.model.var_of(cell)).collect();
+                let vars = pass.groups.with_steady(pass.model, group);
                 self.effects.handovers.push((
                     Handover::Group { lock, stmt },
                     path.env.project(&vars),

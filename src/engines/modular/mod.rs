@@ -11,6 +11,7 @@ mod clusters;
 mod doubts;
 mod explain;
 mod feasibility;
+mod groups;
 mod hints;
 mod history;
 mod insight;
@@ -29,18 +30,19 @@ pub use explain::explain;
 pub use insight::*;
 pub use invariants::invariants;
 
-use super::{Domain, Doubt, Engine, Goal, Interference, Task};
+use super::{Doubt, Engine, Goal, Interference, Task};
 use crate::absint::{Machine, tuning};
 use crate::ir::{Check, Property};
 use crate::model::{Action, Model, Wishes};
 use feasibility::{Ordering, Query};
 use fixedbitset::FixedBitSet;
+use groups::Groups;
 use heddle_domains::Kind;
-use pass::{Groups, Order, Pass};
+use pass::{Landmarks, Order, Pass};
 use path::Width;
 use rounds::Outcome;
 use rustc_hash::FxHashSet;
-use std::collections::BTreeSet;
+use std::cell::RefCell;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
 const NARROW: Width = Width { branches: 1, most: 4 };
@@ -49,7 +51,7 @@ const WIDE: Width = Width { branches: 6, most: 24 };
 /// With `--domain auto`: each domain, the most statements that it is tried on, and how many
 /// sixteens of nodes one pass may visit.
 const LADDER: [(Kind, usize, u64); 3] = [
-    (Kind::Interval, 100_000, 50_000),
+    (Kind::Interval, 400_000, 200_000),
     (Kind::Octagon, 20_000, 10_000),
     (Kind::Polyhedra, 1_500, 1_000),
 ];
@@ -68,37 +70,34 @@ pub fn run_in_stages(task: Task, surveyed: impl FnOnce()) {
     notify();
 }
 
-fn checks_memory(task: Task) -> bool {
-    task.settings.wants(Property::Bounds) || task.settings.wants(Property::Null)
-}
-
 fn model(task: Task<'_>, names: bool) -> Option<Model<'_>> {
     let wishes = Wishes { extents: task.settings.wants(Property::Bounds), names };
     Model::new(task.program, wishes, &|| task.budget.spent() || (!names && task.board.settled()))
 }
 
+/// The checks that a pass proved, and the combinations that it refuted.
+type Refutations = (Vec<Check>, Vec<Query>);
+
 struct Prover<'a> {
     task: Task<'a>,
     model: &'a Model<'a>,
     machine: Machine<'a>,
-    distrusted: BTreeSet<i128>,
+    landmarks: Landmarks,
     /// If present, gathers the combinations that were refuted in the passes that proved something.
-    refutations: Option<Vec<(Vec<Check>, Vec<Query>)>>,
+    refutations: Option<RefCell<Vec<Refutations>>>,
 }
 
 impl<'a> Prover<'a> {
     fn new(task: Task<'a>, model: &'a Model<'a>) -> Self {
-        let machine = Machine::new(model, checks_memory(task));
-        Prover { task, model, machine, distrusted: locks::distrusted(model), refutations: None }
+        let machine = Machine::new(model, task.settings.checks_memory());
+        Prover { task, model, machine, landmarks: Landmarks::new(model), refutations: None }
     }
 
     /// The domains to try, each with its allowance of work.
     fn domains(&self) -> Vec<(Kind, u64)> {
-        match self.task.settings.domain {
-            Domain::Interval => vec![(Kind::Interval, LADDER[0].2)],
-            Domain::Octagon => vec![(Kind::Octagon, LADDER[0].2)],
-            Domain::Polyhedra => vec![(Kind::Polyhedra, LADDER[0].2)],
-            Domain::Auto => {
+        match self.task.settings.domain.kind() {
+            Some(kind) => vec![(kind, LADDER[0].2)],
+            None => {
                 let fitting = LADDER
                     .iter()
                     .filter(|step| step.0 == Kind::Interval || self.model.stmts.len() <= step.1);
@@ -123,9 +122,11 @@ impl<'a> Prover<'a> {
             order,
             width: NARROW,
             splits: FixedBitSet::new(),
+            expiry: Default::default(),
+            queries: feasibility::allowance(self.model, 0),
             ordering: None,
-            groups: Groups::new(),
-            distrusted: &self.distrusted,
+            groups: Groups::default(),
+            landmarks: &self.landmarks,
             records_accesses: self.task.settings.wants(Property::Race),
             records_refutations: self.refutations.is_some(),
             stop,
@@ -133,59 +134,56 @@ impl<'a> Prover<'a> {
     }
 
     /// Gives the survey, unless it was stopped.
-    fn prove(&mut self, surveyed: &mut dyn FnMut()) -> Option<Outcome> {
-        let (task, domains) = (self.task, self.domains());
+    fn prove(&self, surveyed: &mut dyn FnMut()) -> Option<Outcome> {
+        let (task, model, domains) = (self.task, self.model, self.domains());
         let stop = || task.over();
         let first = self.plain_pass(domains[0].0, &stop);
         let survey = rounds::solve(&first)?;
-        let groups = if first.order == Order::Full { survey.groups(&first) } else { Groups::new() };
-        let mut refutations = Vec::new();
-        self.conclude(&first, &survey, &mut refutations);
-        if !task.board.settled() && !self.model.large && self.model.stmts.len() <= LADDER[0].1 {
-            let ordering = (first.order == Order::Full).then(|| Ordering::new(self.model, &survey));
-            let slicer = clusters::Slicer::new(self.model, &survey, task.settings.interference);
-            if unsupported(self.model, &survey).is_none() {
-                task.board.hints.get_or_init(|| hints::collect(self.model, &survey));
-            }
-            for (kind, allowance) in domains {
-                let base =
-                    Pass { width: WIDE, groups: groups.clone(), ..self.plain_pass(kind, &stop) };
-                let mut attempt = |focus: clusters::Focus| {
-                    let left = AtomicU64::new(allowance);
-                    let stop = || {
-                        task.over()
-                            || left
-                                .fetch_update(Relaxed, Relaxed, |left| left.checked_sub(1))
-                                .is_err()
-                    };
-                    let packs =
-                        base.packs.as_ref().map(|_| tuning::packs(self.model, focus.statements()));
-                    let ordering = ordering.as_ref().filter(|_| !focus.splits.is_clear());
-                    let pass =
-                        Pass { splits: focus.splits, ordering, packs, stop: &stop, ..base.clone() };
-                    rounds::solve(&pass)
-                        .iter()
-                        .for_each(|outcome| self.conclude(&pass, outcome, &mut refutations));
-                };
-                slicer.for_each_focus(
-                    &|| task.board.open(),
-                    kind != Kind::Polyhedra || allowance > LADDER[2].2,
-                    &mut attempt,
-                );
-                surveyed();
-            }
+        self.conclude(&first, &survey);
+        if task.board.settled() || model.large || model.stmts.len() > LADDER[0].1 {
+            return Some(survey);
         }
-        self.refutations.iter_mut().for_each(|all| all.append(&mut refutations));
+        if unsupported(model, &survey).is_none() {
+            task.board.hints.get_or_init(|| hints::collect(model, &survey));
+        }
+        let full = first.order == Order::Full;
+        let ordering = full.then(|| Ordering::new(model, &survey));
+        let slicer = clusters::Slicer::new(model, &survey, task.settings.interference);
+        let mut groups = if full { Groups::find(model, &survey) } else { Groups::default() };
+        for (kind, allowance) in domains {
+            let mut attempt = |focus: clusters::Focus| {
+                let left = AtomicU64::new(allowance);
+                let spend = || left.fetch_update(Relaxed, Relaxed, |left| left.checked_sub(1));
+                let stop = || task.over() || spend().is_err();
+                let pass = Pass {
+                    kind,
+                    packs: (kind != Kind::Interval)
+                        .then(|| tuning::packs(model, focus.statements())),
+                    width: WIDE,
+                    ordering: ordering.as_ref().filter(|_| !focus.splits.is_clear()),
+                    queries: feasibility::allowance(model, focus.splits.count_ones(..)),
+                    splits: focus.splits,
+                    expiry: focus.expiry,
+                    groups: groups.clone(),
+                    stop: &stop,
+                    ..first.clone()
+                };
+                let Some(outcome) = rounds::solve(&pass) else { return };
+                self.conclude(&pass, &outcome);
+                // A wide pass may know more locks than the survey did.
+                if full && pass.splits.is_clear() {
+                    groups = Groups::find(model, &outcome);
+                }
+            };
+            let splits = kind != Kind::Polyhedra || task.settings.domain.kind().is_some();
+            slicer.for_each_focus(&|| task.board.open(), splits, &mut attempt);
+            surveyed();
+        }
         Some(survey)
     }
 
     /// Writes what a finished pass has shown to the board.
-    fn conclude(
-        &self,
-        pass: &Pass,
-        outcome: &Outcome,
-        refutations: &mut Vec<(Vec<Check>, Vec<Query>)>,
-    ) {
+    fn conclude(&self, pass: &Pass, outcome: &Outcome) {
         let (model, board) = (self.model, self.task.board);
         board.count("modular.passes", 1);
         board.count(
@@ -218,10 +216,12 @@ impl<'a> Prover<'a> {
                 Goal::Race(..) => {}
             }
         }
-        refutations.push((
-            proved,
-            outcome.effects().flat_map(|effects| effects.refutations.clone()).collect(),
-        ));
+        if let Some(all) = &self.refutations {
+            all.borrow_mut().push((
+                proved,
+                outcome.effects().flat_map(|effects| effects.refutations.clone()).collect(),
+            ));
+        }
         doubts::warn(model, board, outcome);
         doubts::explain_open(pass, board, outcome, &left);
         if pass.records_accesses {

@@ -1,14 +1,17 @@
 //! One run to a fixpoint: its settings, and what it finds.
 
+use super::clusters::Expiry;
 use super::feasibility::{Ordering, Query};
+use super::groups::Groups;
 use super::history::History;
 use super::path::{Lockset, Phase, Width};
 use crate::absint::{Footprint, Machine};
 use crate::ir::{Property, Site};
-use crate::model::{CellId, Model, StmtId, ThreadId};
+use crate::model::{CellId, Model, Sharing, StmtId, ThreadId, loops};
 use fixedbitset::FixedBitSet;
 use heddle_domains::{Env, Kind, Values, Var};
-use std::collections::{BTreeMap, BTreeSet};
+use rustc_hash::FxHashMap;
+use std::collections::BTreeSet;
 use std::sync::Arc;
 
 /// How much creating and joining threads hides of their stores.
@@ -20,8 +23,30 @@ pub enum Order {
     Full,
 }
 
-/// For each lock, the cells that are only written under it while other threads run, sorted.
-pub type Groups = BTreeMap<i128, Vec<CellId>>;
+/// What passes need to know of the program's text.
+pub struct Landmarks {
+    /// Locks that may be released by a thread that does not hold them.
+    pub distrusted: BTreeSet<i128>,
+    /// The statements at which every instance of a thread has been joined.
+    pub batch_joins: FxHashMap<StmtId, ThreadId>,
+    /// The statements that pick a lock from an array, each with its index.
+    pub lock_indices: FxHashMap<StmtId, Var>,
+    /// The variables of the shared cells, then those of their origins.
+    pub shared: Vec<Var>,
+}
+
+impl Landmarks {
+    pub fn new(model: &Model) -> Landmarks {
+        let (distrusted, batch_joins) = (model.distrusted_locks(), loops::batch_joins(model));
+        let cells =
+            || model.cells.indices().filter(|&cell| model.cells[cell].sharing == Sharing::Shared);
+        let shared = cells()
+            .map(|cell| model.var_of(cell))
+            .chain(cells().map(|cell| origin(model, cell)))
+            .collect();
+        Landmarks { distrusted, batch_joins, lock_indices: super::locks::indices(model), shared }
+    }
+}
 
 #[derive(Clone)]
 pub struct Pass<'a> {
@@ -33,20 +58,26 @@ pub struct Pass<'a> {
     pub width: Width,
     /// The loads at which each candidate store gets a path of its own.
     pub splits: FixedBitSet,
+    pub expiry: Expiry,
+    /// How many queries each thread may put to the Datalog rules.
+    pub queries: usize,
     /// What the feasibility check needs, if there is one.
     pub ordering: Option<&'a Ordering<'a>>,
     pub groups: Groups,
-    /// Locks that may be released by a thread that does not hold them.
-    pub distrusted: &'a BTreeSet<i128>,
+    pub landmarks: &'a Landmarks,
     pub records_accesses: bool,
     pub records_refutations: bool,
     pub stop: &'a (dyn Fn() -> bool + Sync),
 }
 
+fn origin(model: &Model, cell: CellId) -> Var {
+    Var(model.vars() + cell.raw())
+}
+
 impl Pass<'_> {
     /// Holds the number of the store that a cell's own view comes from, or -1 for its first value.
     pub fn origin(&self, cell: CellId) -> Var {
-        Var(self.model.vars() + cell.raw())
+        origin(self.model, cell)
     }
 
     /// Whether no other thread exists, or will see what this one does other than by inheritance.

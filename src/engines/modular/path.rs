@@ -77,6 +77,8 @@ pub struct Context {
     pub history: History,
     /// In an atomic section, the cells whose own view is known to be their real value.
     pub exact: Vec<CellId>,
+    /// Whether the invariants of locks cover all that was written by a thread on its own.
+    pub announced: bool,
 }
 
 impl Context {
@@ -102,6 +104,7 @@ impl Context {
         self.same_locks(other)
             && self.history.is_subset(&other.history)
             && self.phase.covers(&other.phase)
+            && self.announced <= other.announced
             && self.held.iter().zip(&other.held).all(covered)
             && self.exact.iter().all(|cell| other.exact.contains(cell))
     }
@@ -112,6 +115,7 @@ impl Context {
             other.written.iter().for_each(|&cell| insert(&mut own.written, cell));
         }
         self.phase.join(&other.phase);
+        self.announced &= other.announced;
         self.history.intersect(&other.history);
         self.exact.retain(|cell| other.exact.contains(cell));
     }

@@ -3,13 +3,13 @@
 
 use super::feasibility::Oracle;
 use super::interference::{Input, Ledger};
-use super::pass::{Channel, Effects, Groups, Pass};
+use super::pass::{Effects, Pass};
 use super::thread;
 use crate::absint::tuning;
-use crate::model::{CellId, MAIN, ThreadId};
+use crate::model::{MAIN, ThreadId};
 use index_vec::IndexVec;
 use rayon::prelude::*;
-use rustc_hash::{FxHashMap, FxHashSet};
+use rustc_hash::FxHashSet;
 
 /// Fewer statements than this are not worth waking other cores for.
 const LEAST_PARALLEL: usize = 20_000;
@@ -31,45 +31,6 @@ impl Outcome {
     pub fn effects(&self) -> impl Iterator<Item = &Effects> {
         self.threads.iter().map(|slot| &slot.effects)
     }
-
-    /// For each lock, the scalars that are written while other threads run, and only under it.
-    pub fn groups(&self, pass: &Pass) -> Groups {
-        let mut common: FxHashMap<CellId, Vec<i128>> = FxHashMap::default();
-        for (channel, ..) in self.effects().flat_map(|effects| &effects.values) {
-            if let Channel::Store { cell, locks, .. } = channel {
-                let exclusive =
-                    || locks.iter().filter(|lock| !lock.shared).map(|lock| lock.address);
-                common
-                    .entry(*cell)
-                    .or_insert_with(|| exclusive().collect())
-                    .retain(|&lock| exclusive().any(|l| l == lock));
-            }
-        }
-        let mut groups = Groups::new();
-        for (cell, locks) in common.into_iter().filter(|&(cell, _)| pass.model.cells[cell].single) {
-            locks
-                .into_iter()
-                .for_each(|lock| super::path::insert(groups.entry(lock).or_default(), cell));
-        }
-        groups
-    }
-
-    /// Takes out of the groups each cell that was written without their lock, and says if any was.
-    fn shrink(&self, groups: &mut Groups) -> bool {
-        let mut shrunk = false;
-        for (channel, ..) in self.effects().flat_map(|effects| &effects.values) {
-            let Channel::Store { cell, locks, .. } = channel else { continue };
-            for (&address, cells) in groups.iter_mut() {
-                if let Ok(at) = cells.binary_search(cell)
-                    && !locks.iter().any(|lock| lock.address == address && !lock.shared)
-                {
-                    cells.remove(at);
-                    shrunk = true;
-                }
-            }
-        }
-        shrunk
-    }
 }
 
 /// `None` if the pass was stopped.
@@ -78,7 +39,7 @@ pub fn solve(pass: &Pass) -> Option<Outcome> {
     loop {
         let outcome = solve_with_groups(&pass)?;
         // A pass may lose track of a lock that the one which found the groups did not.
-        if !outcome.shrink(&mut pass.groups) {
+        if !pass.groups.shrink(&outcome) {
             return Some(outcome);
         }
     }
@@ -106,7 +67,7 @@ fn solve_with_groups(pass: &Pass) -> Option<Outcome> {
         }
     }
     let outcome = Outcome { threads };
-    if outcome.shrink(&mut pass.groups.clone()) {
+    if pass.groups.clone().shrink(&outcome) {
         return Some(outcome);
     }
     let mut threads = outcome.threads;

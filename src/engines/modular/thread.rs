@@ -18,8 +18,8 @@ use std::sync::Arc;
 /// A loop's head is joined in this many rounds, then widened with thresholds, then without.
 const JOINS: u32 = 1;
 const THRESHOLD_STEPS: u32 = 8;
-/// Past this many sets of locks at one point, only the locks common to all are kept.
-const MOST_LOCKSETS: usize = 6;
+/// Past a number of sets of locks at one point, only the locks common to all are kept.
+const LEAST_LOCKSETS: usize = 6;
 
 pub struct Interpreter<'a> {
     pub pass: &'a Pass<'a>,
@@ -89,6 +89,7 @@ fn start(pass: &Pass, view: &View, id: ThreadId) -> Option<Path> {
         phase,
         history: History::default(),
         exact: Vec::new(),
+        announced: id != MAIN,
     };
     Some(Path { env, context })
 }
@@ -99,6 +100,11 @@ impl Flow for Interpreter<'_> {
     fn transfer(&mut self, id: NodeId, mut paths: Vec<Path>, last: bool) -> Option<Vec<Path>> {
         let (model, node) = (self.pass.model, &self.pass.model.nodes[id]);
         self.limit_locksets(&mut paths, node.stmts.start);
+        for path in &mut paths {
+            path.context
+                .history
+                .retain(|read| !self.pass.expiry.is_over(read.load, self.thread, node.stmts.start));
+        }
         self.narrow_down(&mut paths, &node.flags);
         for stmt in node.statements() {
             self.last = last;
@@ -156,7 +162,8 @@ impl Interpreter<'_> {
     }
 
     fn limit_locksets(&mut self, paths: &mut [Path], next_stmt: u32) {
-        if paths.len() <= MOST_LOCKSETS {
+        let most = LEAST_LOCKSETS.max(self.pass.width.most * 2 / 3);
+        if paths.len() <= most {
             return;
         }
         let mut locksets: Vec<_> =
@@ -164,9 +171,7 @@ impl Interpreter<'_> {
         locksets.sort_unstable();
         locksets.dedup();
         let stmt = StmtId::from_raw(next_stmt);
-        for same_caller in
-            locksets.chunk_by(|a, b| a.0 == b.0).filter(|sets| sets.len() > MOST_LOCKSETS)
-        {
+        for same_caller in locksets.chunk_by(|a, b| a.0 == b.0).filter(|sets| sets.len() > most) {
             let common = |lock: &Lock| same_caller.iter().all(|(_, set)| set.contains(lock));
             for path in paths.iter_mut().filter(|path| path.context.caller == same_caller[0].0) {
                 self.give_up(path, stmt, |held| !common(&held.lock));
@@ -187,6 +192,9 @@ impl Interpreter<'_> {
                 .flat_map(|path| [side(path, test), side(path, test.negated())])
                 .flatten()
                 .collect();
+        }
+        if let Some(&index) = self.pass.landmarks.lock_indices.get(&stmt) {
+            paths = paths.into_iter().flat_map(|path| self.split_on_index(index, path)).collect();
         }
         if let Action::Load(_, access) = action
             && self.pass.splits.contains(stmt.index())
@@ -223,6 +231,9 @@ impl Interpreter<'_> {
             Action::Unlock { status, ref mutex } => self.unlock(stmt, mutex, status, path),
             Action::AtomicEnd => self.count_down(path, stmt, |lock| lock == ATOMIC),
             Action::Spawn { thread, arg } => self.spawn(stmt, thread, arg, path),
+            Action::Assume(_) if let Some(&thread) = self.pass.landmarks.batch_joins.get(&stmt) => {
+                self.join_all(thread, path)
+            }
             Action::Evaluate(site) if self.last => self.effects.evaluated.push(site),
             Action::Unsupported(_) if self.last => self.effects.unsupported.push(stmt),
             Action::Observe { .. } if self.last => self.observe(stmt, path),

@@ -4,7 +4,7 @@ use super::frame::Frame;
 use super::value::{self, Value, is_tracked};
 use super::{Job, LARGEST_GRAPH, Pool, Unfolder};
 use crate::ir::{Atomicity, Exit, FuncId, Operand, Predicate, Reg, Storage, Ty};
-use crate::library::{self, ERRNO, Returns, Summary, Use};
+use crate::library::{self, Returns, Summary, Use};
 use crate::model::*;
 
 /// Past this many threads, those with one start function share a graph.
@@ -240,9 +240,7 @@ impl<'a> Unfolder<'a> {
         if pointers().any(|(index, _)| summary.use_of(index) == Use::Anything) {
             self.anything();
         }
-        if let Some(errno) =
-            self.program.globals.position(|global| summary.sets_errno && global.name == ERRNO)
-        {
+        if let Some(errno) = self.errno.filter(|_| summary.sets_errno) {
             self.forget_global(frame, errno);
         }
         let result =

@@ -3,10 +3,10 @@
 //! byte then hold the same.
 
 use super::Class;
-use super::forms::Forms;
 use crate::engines::modular::pass::{Pass, Record};
 use crate::ir::LockMode;
-use crate::model::{Access, Action, Model, NodeId, ObjectId, Procedure, StmtId, address};
+use crate::model::forms::{Forms, base_object};
+use crate::model::{Access, Action, Model, NodeId, Procedure, StmtId, address};
 use heddle_domains::Linear;
 use rustc_hash::FxHashMap;
 
@@ -38,8 +38,10 @@ pub fn find(pass: &Pass, forms: &mut Forms) -> FxHashMap<(StmtId, usize), Vec<Gu
     let locks = |stmt: StmtId| matches!(model.stmts[stmt].action, Action::Lock { .. });
     let statements =
         |proc: &Procedure| proc.node_ids().flat_map(|node| model.nodes[node].statements());
-    for proc in
-        model.procs.iter().filter(|proc| pass.distrusted.is_empty() && statements(proc).any(locks))
+    for proc in model
+        .procs
+        .iter()
+        .filter(|proc| pass.landmarks.distrusted.is_empty() && statements(proc).any(locks))
     {
         for (node, mut held) in held_before(model, proc, forms) {
             for stmt in model.nodes[node].statements() {
@@ -124,11 +126,6 @@ fn may_alias(model: &Model, a: &Access, b: &Access) -> bool {
         (None, Some(_)) => may_alias(model, b, a),
         (None, None) => model.roots(a.targets).any(|(root, offsets)| reaches(b, root, offsets)),
     }
-}
-
-/// The object whose constant address a form starts from.
-pub fn base_object(form: &Linear) -> Option<ObjectId> {
-    address::split(form.constant_part()).map(|(object, _)| object)
 }
 
 fn relate(model: &Model, forms: &mut Forms, access: &Access, lock: &Linear) -> Option<Relation> {

@@ -1,7 +1,6 @@
 //! Lists the pairs of accesses that may race. Two accesses are candidates if they may touch one
 //! byte from two threads and one writes. Each stage then rules some out, the cheapest first.
 
-mod forms;
 mod guards;
 mod ownership;
 mod stages;
@@ -43,7 +42,7 @@ impl Record {
 pub fn report(pass: &Pass, board: &Board, outcome: &Outcome) {
     let first = board.unlisted_races() && !board.has_race_list();
     let records: Vec<&Record> = outcome.effects().flat_map(|effects| &effects.records).collect();
-    let mut judge = Judge::new(pass, outcome, &records);
+    let mut judge = Judge::new(pass, &records);
     let mut list = List {
         model: pass.model,
         candidates: Candidates::default(),

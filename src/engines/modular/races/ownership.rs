@@ -1,10 +1,9 @@
 //! Memory that only one thread can touch, although it escapes: an object that has not been
 //! published yet, and the slot that a thread was given when a loop started it.
 
-use super::forms::Forms;
-use super::guards::base_object;
 use crate::engines::modular::pass::Record;
-use crate::ir::{BinOp, Overflow};
+use crate::model::forms::{Forms, base_object};
+use crate::model::loops::{Counter, Loop};
 use crate::model::{Action, Atom, Expr, Model, NodeId, ObjectId, StmtId, ThreadId, address};
 use heddle_domains::{Linear, Var};
 use rustc_hash::{FxHashMap, FxHashSet};
@@ -117,8 +116,7 @@ struct Dealer {
     /// The loop's statements up to the spawn.
     before: std::ops::Range<StmtId>,
     argument: Linear,
-    /// Each counter of the loop, and its step.
-    counters: Vec<(Var, i128)>,
+    counters: Vec<Counter>,
     /// The objects that each round allocates anew.
     allocated: Vec<ObjectId>,
 }
@@ -169,63 +167,15 @@ impl Slots {
 
 fn dealer(model: &Model, forms: &mut Forms, thread: ThreadId) -> Option<Dealer> {
     let [spawn] = model.threads[thread].spawns[..] else { return None };
-    let (Action::Spawn { arg, .. }, node) = (&model.stmts[spawn].action, model.stmts[spawn].node)
-    else {
-        return None;
-    };
-    let head = model.nodes[node].outer_loop?;
-    let nodes =
-        || (head.raw()..model.nodes[head].loop_end.map_or(0, NodeId::raw)).map(NodeId::from_raw);
-    let nested = nodes()
-        .skip(1)
-        .any(|inner| inner <= node && model.nodes[inner].loop_end.is_some_and(|end| node < end));
-    let parent = &model.threads[model.thread_of(spawn)];
-    let latches: Vec<_> =
-        model.nodes[head].preds.iter().copied().filter(|&pred| pred >= head).collect();
-    if nested
-        || !parent.unique
-        || !model.is_in_root(spawn)
-        || model.threads[thread].callbacks
-        || latches.is_empty()
-    {
-        return None;
-    }
-    let mut step = |latch: NodeId, counter: Var| {
-        let next = model.nodes[latch].statements().rev().find_map(|stmt| {
-            match model.stmts[stmt].action {
-                Action::Assign(var, Expr::Copy(Atom::Var(next))) if var == counter => Some(next),
-                _ => None,
-            }
-        })?;
-        // A counter that may wrap could give two rounds one slot.
-        let counts = nodes().flat_map(|node| model.nodes[node].statements()).any(|stmt| {
-            matches!(model.stmts[stmt].action, Action::Assign(var, Expr::Binary { op: BinOp::Add, overflow: Overflow::Signed, .. }) if var == next)
-        });
-        let step = forms.loosely(Atom::Var(next))?.minus(&Linear::var(counter))?;
-        (counts && step.terms().is_empty() && step.constant_part() > 0)
-            .then(|| step.constant_part())
-    };
-    let assigned: Vec<Var> = model.nodes[latches[0]]
-        .statements()
-        .filter_map(|stmt| model.stmts[stmt].action.defines())
-        .collect();
-    let least_step =
-        |counter: Var| Some((counter, latches.iter().map(|&latch| step(latch, counter)).min()??));
-    let counters = assigned.into_iter().filter_map(least_step).collect();
-    let before = StmtId::from_raw(model.nodes[head].stmts.start)..spawn;
-    let allocated = (before.start.raw()..spawn.raw()).filter_map(|stmt| {
-        match model.stmts[stmt as usize].action {
-            Action::Alloc { object, .. } => Some(object),
-            _ => None,
-        }
+    let Action::Spawn { arg, .. } = model.stmts[spawn].action else { return None };
+    let Loop { stmts, counters, .. } =
+        Loop::around(model, forms, spawn).filter(|_| !model.threads[thread].callbacks)?;
+    let allocated = model.stmts[stmts.start..spawn].iter().filter_map(|stmt| match stmt.action {
+        Action::Alloc { object, .. } => Some(object),
+        _ => None,
     });
-    Some(Dealer {
-        spawn,
-        argument: forms.loosely(*arg)?,
-        counters,
-        allocated: allocated.collect(),
-        before,
-    })
+    let (allocated, before) = (allocated.collect(), stmts.start..spawn);
+    Some(Dealer { spawn, argument: forms.loosely(arg)?, counters, allocated, before })
 }
 
 impl Dealer {
@@ -254,7 +204,7 @@ impl Dealer {
         }
         let mut moving = form.terms().iter().filter(|&&(var, _)| !forms.is_stable(var));
         let &(counter, factor) = moving.next().filter(|_| moving.next().is_none())?;
-        let &(_, step) = self.counters.iter().find(|&&(var, _)| var == counter)?;
+        let step = self.counters.iter().find(|known| known.var == counter)?.least_step;
         let start = form.constant_part();
         let fixed = base_object(&form).is_none_or(|object| model.objects[object].single);
         let end = start + i128::from(access.constant_size().filter(|_| fixed)?);

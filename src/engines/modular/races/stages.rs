@@ -1,15 +1,14 @@
 //! The reasons why two conflicting accesses are no race.
 
-use super::forms::Forms;
 use super::guards::{self, Guard};
 use super::ownership::{self, Slots};
 use super::{Class, is_atomic};
-use crate::engines::modular::feasibility::{Oracle, Query};
+use crate::engines::modular::feasibility::{MOST_QUERIES, Oracle, Query};
 use crate::engines::modular::history::History;
 use crate::engines::modular::pass::{Order, Pass, Record};
 use crate::engines::modular::path::{self, ATOMIC};
-use crate::engines::modular::rounds::Outcome;
 use crate::model::StmtId;
+use crate::model::forms::Forms;
 use rustc_hash::{FxHashMap, FxHashSet};
 
 pub const STAGES: [&str; 6] =
@@ -33,8 +32,8 @@ pub struct Judge<'p> {
 }
 
 impl<'p> Judge<'p> {
-    pub fn new(pass: &'p Pass<'p>, outcome: &Outcome, records: &[&Record]) -> Self {
-        let mut forms = Forms::new(pass.model, outcome);
+    pub fn new(pass: &'p Pass<'p>, records: &[&Record]) -> Self {
+        let mut forms = Forms::new(pass.model);
         Judge {
             pass,
             fresh: ownership::fresh_accesses(pass.model, &mut forms),
@@ -81,7 +80,7 @@ impl<'p> Judge<'p> {
                         pending: vec![x.stmt, y.stmt],
                         current: None,
                     };
-                    self.oracle.has_race_budget()
+                    self.oracle.has_budget(MOST_QUERIES)
                         && !self.oracle.is_feasible(self.pass.ordering, &query)
                 }
             }

@@ -1,12 +1,10 @@
 //! Addresses as linear forms, found by following definitions back. They tell when two addresses
 //! are a known distance apart, although neither is known.
 
-use crate::engines::modular::pass::Channel;
-use crate::engines::modular::rounds::Outcome;
+use super::{Access, Action, Atom, CellId, Expr, MAIN, Model, ObjectId, StmtId, address};
 use crate::ir::{BinOp, Overflow};
-use crate::model::{Access, Action, Atom, Expr, Model, Sharing, StmtId};
 use heddle_domains::{IntType, Linear, Values, Var};
-use rustc_hash::{FxHashMap, FxHashSet};
+use rustc_hash::FxHashMap;
 
 const DEEPEST: u32 = 16;
 
@@ -21,10 +19,11 @@ pub struct Forms<'m> {
     model: &'m Model<'m>,
     /// The statement that defines each register that has only one.
     definitions: FxHashMap<Var, Option<StmtId>>,
-    /// The cells that are written while several threads run.
-    unstable: FxHashSet<Var>,
-    /// The last statement of the first thread that may write each cell.
-    last_writes: FxHashMap<crate::model::CellId, StmtId>,
+    /// For each cell that is written, the last statement that may do so. `None` unless all are in
+    /// the first thread's start function.
+    last_writes: FxHashMap<CellId, Option<StmtId>>,
+    /// The first thread runs alone before this statement.
+    first_spawn: StmtId,
     /// One register for each computation, so that equal ones get equal forms.
     leaves: FxHashMap<Leaf, Var>,
     /// The registers that each of those is computed from.
@@ -32,7 +31,7 @@ pub struct Forms<'m> {
 }
 
 impl<'m> Forms<'m> {
-    pub fn new(model: &'m Model<'m>, outcome: &Outcome) -> Self {
+    pub fn new(model: &'m Model<'m>) -> Self {
         let mut definitions = FxHashMap::default();
         for (id, stmt) in model.stmts.iter_enumerated() {
             if let Some(var) = stmt.action.defines() {
@@ -43,38 +42,43 @@ impl<'m> Forms<'m> {
         for &var in model.procs.iter().flat_map(|proc| proc.inputs.iter().chain(&proc.outputs)) {
             definitions.insert(var, None);
         }
-        let stored =
-            outcome.effects().flat_map(|effects| &effects.values).filter_map(|(channel, ..)| {
-                match channel {
-                    Channel::Store { cell, .. } => Some(model.var_of(*cell)),
-                    Channel::Release { .. } => None,
-                }
-            });
         let mut last_writes = FxHashMap::default();
-        for stmt in model
+        for stmt in model.stmts.indices().filter(|_| !model.large) {
+            let own = Some(stmt).filter(|_| model.proc_of(stmt) == model.threads[MAIN].root);
+            for cell in model.cells_of(stmt, true) {
+                last_writes
+                    .entry(cell)
+                    .and_modify(|last: &mut Option<_>| *last = last.and(own))
+                    .or_insert(own);
+            }
+        }
+        let starts_threads = |stmt: &StmtId| match model.stmts[*stmt].action {
+            Action::Call(callee) => model.procs[callee].changes_threads,
+            ref action => matches!(action, Action::Spawn { .. }),
+        };
+        let first_spawn = model
             .stmts
             .indices()
-            .filter(|&stmt| !model.large && model.thread_of(stmt) == crate::model::MAIN)
-        {
-            last_writes.extend(model.cells_of(stmt, true).into_iter().map(|cell| (cell, stmt)));
-        }
-        Forms {
-            model,
-            definitions,
-            last_writes,
-            unstable: stored.collect(),
-            leaves: FxHashMap::default(),
-            operands: FxHashMap::default(),
-        }
+            .find(starts_threads)
+            .map_or(StmtId::new(0), |spawn| earliest_after(model, spawn));
+        let (leaves, operands) = Default::default();
+        Forms { model, definitions, last_writes, first_spawn, leaves, operands }
     }
 
-    /// An access's address. Its variables are registers, and cells that hold one value for as
-    /// long as several threads run.
+    pub fn definition(&self, var: Var) -> Option<StmtId> {
+        self.definitions.get(&var).copied().flatten()
+    }
+
+    /// An access's address. Its variables are registers, and cells that hold their final value.
     pub fn address(&mut self, access: &Access) -> Option<Linear> {
-        self.of(access.pointer?, false, 0)?.offset(access.offset.into())
+        self.exactly(access.pointer?)?.offset(access.offset.into())
     }
 
-    /// As [`Self::address`] for any atom, but blind to casts that keep at least 32 bits. It is
+    pub fn exactly(&mut self, atom: Atom) -> Option<Linear> {
+        self.of(atom, false, 0)
+    }
+
+    /// As [`Self::exactly`], but blind to casts that keep at least 32 bits. It is
     /// right modulo 2^32.
     pub fn loosely(&mut self, atom: Atom) -> Option<Linear> {
         self.of(atom, true, 0)
@@ -82,6 +86,16 @@ impl<'m> Forms<'m> {
 
     pub fn is_stable(&self, var: Var) -> bool {
         self.model.cell_of(var).is_some()
+    }
+
+    /// Whether a form of one start function keeps its value from a statement outside any loop on.
+    pub fn is_constant_from(&self, form: &Linear, stmt: StmtId) -> bool {
+        let settled = |&var: &Var| {
+            self.is_stable(var) || self.definition(var).is_some_and(|definition| definition < stmt)
+        };
+        form.terms().iter().all(|(leaf, _)| {
+            self.operands.get(leaf).map_or(settled(leaf), |operands| operands.iter().all(settled))
+        })
     }
 
     /// Whether a form changes its meaning when a register is assigned.
@@ -154,30 +168,38 @@ impl<'m> Forms<'m> {
         Some(Linear::var(known))
     }
 
-    /// The cell that a load reads, if it is stable and the load runs only among several threads.
-    fn stable_cell(&self, stmt: StmtId, access: &Access) -> Option<Var> {
+    /// The cell that a load reads, if nothing writes it afterwards.
+    fn stable_cell(&self, load: StmtId, access: &Access) -> Option<Var> {
         let model = self.model;
-        access.constant_address()?;
-        let whole = |cell: &crate::model::Cell| {
+        access.constant_address().filter(|_| !model.large)?;
+        let whole = |&id: &CellId| {
+            let cell = &model.cells[id];
             cell.single
-                && cell.sharing == Sharing::Shared
                 && Some(cell.size) == access.constant_size()
+                && access.constant_address()
+                    == Some(address::base(cell.object) + i128::from(cell.offsets.first))
         };
-        let cell = model
-            .cells_met(stmt, access)
-            .into_iter()
-            .find(|&cell| whole(&model.cells[cell]) && model.cells[cell].offsets.first >= 0)?;
-        let var = model.var_of(cell);
-        (!self.unstable.contains(&var) && !self.written_after(stmt, cell)).then_some(var)
+        let cell = model.cells_met(load, access).into_iter().find(whole)?;
+        let from = match model.thread_of(load) {
+            MAIN if model.is_in_root(load) => earliest_after(model, load),
+            MAIN => StmtId::new(0),
+            _ => self.first_spawn,
+        };
+        let settled =
+            self.last_writes.get(&cell).is_none_or(|last| last.is_some_and(|last| last < from));
+        let same_for_all =
+            model.objects[model.cells[cell].object].escapes || model.thread_of(load) == MAIN;
+        (settled && same_for_all).then(|| model.var_of(cell))
     }
+}
 
-    /// Whether the first thread, which alone can change a stable cell, may do so after a load.
-    fn written_after(&self, load: StmtId, cell: crate::model::CellId) -> bool {
-        let model = self.model;
-        let outer = model.nodes[model.stmts[load].node].outer_loop;
-        let from = outer.map_or(load, |head| StmtId::from_raw(model.nodes[head].stmts.start));
-        model.thread_of(load) == crate::model::MAIN
-            && (!model.is_in_root(load)
-                || self.last_writes.get(&cell).is_some_and(|&last| last >= from))
-    }
+/// The earliest statement of its procedure that can run after this one.
+fn earliest_after(model: &Model, stmt: StmtId) -> StmtId {
+    let outer = model.nodes[model.stmts[stmt].node].outer_loop;
+    outer.map_or(stmt, |head| StmtId::from_raw(model.nodes[head].stmts.start))
+}
+
+/// The object whose constant address a form starts from.
+pub fn base_object(form: &Linear) -> Option<ObjectId> {
+    address::split(form.constant_part()).map(|(object, _)| object)
 }

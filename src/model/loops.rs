@@ -1,0 +1,176 @@
+//! Loops that count, and what they do with threads: start one in each round, and join them all.
+
+use super::forms::Forms;
+use super::order::Order;
+use super::{Access, Action, Atom, Expr, Model, NodeId, StmtId, Test, ThreadId};
+use crate::ir::{BinOp, Overflow, Predicate};
+use heddle_domains::{Linear, Var};
+use rustc_hash::FxHashMap;
+use std::ops::Range;
+
+/// A variable that grows in every round of a loop, and cannot wrap.
+pub struct Counter {
+    pub var: Var,
+    pub start: Option<Atom>,
+    pub least_step: i128,
+    pub greatest_step: i128,
+}
+
+/// A loop that is entered at most once in any execution.
+pub struct Loop {
+    pub stmts: Range<StmtId>,
+    pub counters: Vec<Counter>,
+    head: NodeId,
+    latches: Vec<NodeId>,
+}
+
+impl Loop {
+    /// The loop that a statement lies in, if it lies in just one.
+    pub fn around(model: &Model, forms: &mut Forms, stmt: StmtId) -> Option<Loop> {
+        let node = model.stmts[stmt].node;
+        let head = model.nodes[node].outer_loop?;
+        let end = model.nodes[head].loop_end?;
+        let nested = (head.index() + 1..=node.index())
+            .any(|inner| model.nodes[inner].loop_end.is_some_and(|end| node < end));
+        if nested || !model.threads[model.thread_of(stmt)].unique || !model.is_in_root(stmt) {
+            return None;
+        }
+        let (entries, latches): (Vec<NodeId>, Vec<_>) =
+            model.nodes[head].preds.iter().partition(|&&pred| pred < head);
+        let last_copy = |node: NodeId, counter: Var| {
+            model.nodes[node].statements().rev().find_map(|stmt| match model.stmts[stmt].action {
+                Action::Assign(var, Expr::Copy(value)) if var == counter => Some(value),
+                _ => None,
+            })
+        };
+        let mut counter = |var: Var| {
+            let mut steps = Vec::new();
+            for &latch in &latches {
+                let next = last_copy(latch, var)?;
+                let Action::Assign(
+                    _,
+                    Expr::Binary { op: BinOp::Add, overflow: Overflow::Signed, .. },
+                ) = model.stmts[forms.definition(next.as_var()?)?].action
+                else {
+                    return None;
+                };
+                let step = forms.exactly(next)?.minus(&Linear::var(var))?;
+                steps.push(
+                    Some(step.constant_part()).filter(|&by| by > 0 && step.terms().is_empty())?,
+                );
+            }
+            let (least_step, greatest_step) = (*steps.iter().min()?, *steps.iter().max()?);
+            Some(Counter { var, start: last_copy(entries[0], var), least_step, greatest_step })
+        };
+        let assigned = model.nodes[latches[0]]
+            .statements()
+            .filter_map(|stmt| model.stmts[stmt].action.defines());
+        let counters = assigned.filter_map(&mut counter).collect();
+        let stmts = StmtId::from_raw(model.nodes[head].stmts.start)
+            ..StmtId::from_raw(model.nodes[end - 1].stmts.end);
+        Some(Loop { stmts, counters, head, latches })
+    }
+
+    /// If it is `for (i = 0; i < n; i++)`: `i`, `n`, and the assumptions that start a round and
+    /// that end the loop.
+    fn range(&self, model: &Model, forms: &mut Forms) -> Option<(Var, Linear, [StmtId; 2])> {
+        let [stay, leave] = model.nodes[self.head].succs[..] else { return None };
+        let sides = [stay, leave].map(|node| StmtId::from_raw(model.nodes[node].stmts.start));
+        let Action::Assume(Test { predicate: Predicate::SLt, a: Atom::Var(var), b, .. }) =
+            model.stmts.get(sides[0])?.action
+        else {
+            return None;
+        };
+        let counter = self.counters.iter().find(|counter| counter.var == var)?;
+        let limit =
+            forms.exactly(b).filter(|limit| forms.is_constant_from(limit, self.stmts.start))?;
+        (counter.start == Some(Atom::Const(0)) && counter.greatest_step == 1)
+            .then_some((var, limit, sides))
+    }
+
+    /// The address of an access in round 0, and how far it moves in a round.
+    fn slots(&self, forms: &mut Forms, counter: Var, access: &Access) -> Option<(Linear, i128)> {
+        let address = forms.loosely(access.pointer?)?.offset(access.offset.into())?;
+        let &(_, stride) = address.terms().iter().find(|&&(var, _)| var == counter)?;
+        let first = address.minus(&Linear::var(counter).times(stride)?)?;
+        let apart = stride >= i128::from(access.constant_size()?);
+        (apart && forms.is_constant_from(&first, self.stmts.start)).then_some((first, stride))
+    }
+}
+
+/// The statements at which every instance of a thread has been joined: one loop has stored their
+/// handles in the first `n` elements of an array, and another has joined those elements.
+pub fn batch_joins(model: &Model) -> FxHashMap<StmtId, ThreadId> {
+    let mut found = FxHashMap::default();
+    let in_loop = |&id: &StmtId| model.nodes[model.stmts[id].node].outer_loop.is_some();
+    let joins =
+        model.stmts.indices().filter(|&id| matches!(model.stmts[id].action, Action::Join { .. }));
+    let joins: Vec<StmtId> = joins.filter(in_loop).collect();
+    if joins.is_empty() {
+        return found;
+    }
+    let (mut forms, order) = (Forms::new(model), Order::new(model));
+    for (id, thread) in model.threads.iter_enumerated() {
+        let [spawn] = thread.spawns[..] else { continue };
+        found.extend(
+            joins
+                .iter()
+                .filter_map(|&join| Some((joined_at(model, &mut forms, &order, spawn, join)?, id))),
+        );
+    }
+    found
+}
+
+fn joined_at(
+    model: &Model,
+    forms: &mut Forms,
+    order: &Order,
+    spawn: StmtId,
+    join: StmtId,
+) -> Option<StmtId> {
+    let (starting, joining) =
+        (Loop::around(model, forms, spawn)?, Loop::around(model, forms, join)?);
+    let ((i, started, [in_range, _]), (j, joined, [_, done])) =
+        (starting.range(model, forms)?, joining.range(model, forms)?);
+    let Action::Join { handle, .. } = model.stmts[join].action else { return None };
+    let (store, load) = (spawn - 1, forms.definition(handle.as_var()?)?);
+    let (Action::Store(stored, _), Action::Load(_, loaded)) =
+        (&model.stmts[store].action, &model.stmts[load].action)
+    else {
+        return None;
+    };
+    let slots = starting.slots(forms, i, stored)?;
+    let every_round = |&latch: &NodeId| {
+        model.nodes[latch].statements().next_back().is_some_and(|last| order.dominates(join, last))
+    };
+    let in_order = model.thread_of(spawn) == model.thread_of(join)
+        && starting.stmts.end <= joining.stmts.start;
+    let matches = started == joined
+        && Some(&slots) == joining.slots(forms, j, loaded).as_ref()
+        && joining.stmts.contains(&load);
+    if !(in_order
+        && matches
+        && order.dominates(in_range, spawn)
+        && joining.latches.iter().all(every_round))
+    {
+        return None;
+    }
+    // Nothing else may write a handle until then, and only this thread is sure not to be early.
+    let places = model.objects_met(store, stored);
+    let size = stored.constant_size()?;
+    let overwrites = |id: StmtId| {
+        let early_or_late = model.proc_of(id) == model.proc_of(spawn)
+            && !(starting.stmts.start..joining.stmts.end).contains(&id);
+        let meets = |access: &&Access| {
+            let length = access.constant_size().unwrap_or(1 << 40);
+            let met = model.objects_met(id, access);
+            met.iter().any(|(a, at)| {
+                places.iter().any(|(b, slots)| a == b && at.overlaps(length, *slots, size))
+            })
+        };
+        id != store
+            && !early_or_late
+            && model.stmts[id].action.accesses().iter().filter(|access| access.writes).any(meets)
+    };
+    (!model.large && !model.stmts.indices().any(overwrites)).then_some(done)
+}
