@@ -5,9 +5,6 @@ use crate::model::{Model, NodeId, ProcId};
 use rustc_hash::FxHashMap;
 use std::collections::BTreeMap;
 
-/// Loops nested deeper than this resume from their last invariant, and are not narrowed.
-const DEEPEST_RESTART: u32 = 3;
-
 /// An analysis. The default state is the one that no execution reaches.
 pub trait Flow {
     type State: Clone + Default;
@@ -28,6 +25,9 @@ pub trait Flow {
         next: &Self::State,
         round: u32,
     ) -> bool;
+
+    /// Loops nested deeper than this resume from their last invariant, and are not narrowed.
+    fn deepest_restart(&self) -> u32;
 
     /// Whether to give up. The results are then worthless.
     fn stopped(&mut self) -> bool;
@@ -100,7 +100,7 @@ impl<F: Flow> Solver<'_, F> {
         depth: u32,
         last: bool,
     ) -> Pending<F::State> {
-        let resumes = depth > DEEPEST_RESTART || self.model.large;
+        let resumes = depth > self.flow.deepest_restart();
         let (mut state, mut round) = self.invariants.remove(&head).unwrap_or_default();
         self.flow.widen(head, &mut state, &entry, round);
         let first_round = round;

@@ -4,8 +4,9 @@ use super::integers::Term;
 use super::{Footprint, Machine, Observer, Place, Seen};
 use crate::model::objects::MOST_ELEMENTS;
 use crate::model::points_to::Offsets;
-use crate::model::{Access, Atom, CellId, ObjectId, ObjectKind, Sharing, StmtId, address};
+use crate::model::{Access, Action, Atom, CellId, ObjectId, ObjectKind, Sharing, StmtId, address};
 use heddle_domains::{Env, IntType, Values, Var};
+use index_vec::IndexVec;
 use smallvec::SmallVec;
 
 /// A read of a constant table looks at up to this many entries.
@@ -46,6 +47,29 @@ impl Machine<'_> {
         };
         self.initial_at(&place, cell.size)
             .map_or(self.model.sort(var).values(), |values| self.fit(Term::of(values), var).values)
+    }
+
+    /// What each cell may ever hold, going by the constants that are stored in it.
+    pub(super) fn ambient_values(&self) -> IndexVec<CellId, Values> {
+        let model = self.model;
+        let mut all: IndexVec<CellId, Values> =
+            model.cells.indices().map(|cell| self.initial(cell)).collect();
+        for (id, stmt) in model.stmts.iter_enumerated() {
+            for cell in model.cells_of(id, true) {
+                let (var, found) = (model.var_of(cell), &model.cells[cell]);
+                let start = address::base(found.object) + i128::from(found.offsets.first);
+                all[cell] = match stmt.action {
+                    Action::Store(ref access, Atom::Const(value))
+                        if access.constant_address() == Some(start)
+                            && access.constant_size() == Some(found.size) =>
+                    {
+                        all[cell].join(&self.fit(Term::of(Values::constant(value)), var).values)
+                    }
+                    _ => model.sort(var).values(),
+                };
+            }
+        }
+        all
     }
 
     fn initial_at(&self, place: &Place, size: u64) -> Option<Values> {
@@ -142,13 +166,16 @@ impl Machine<'_> {
                 continue;
             }
             for cell in self.cover(place, size)? {
+                if self.model.cells[cell].sharing == Sharing::Ambient {
+                    terms.push(Term::of(self.ambient[cell].clone()));
+                    continue;
+                }
                 let seen = observer.reading(env, cell);
                 let own = Atom::Var(self.model.var_of(cell));
                 terms.push(match seen {
                     Seen::Own if self.model.cells[cell].single => self.held(env, own),
                     Seen::Own => Term::of(self.atom_values(env, own)),
                     Seen::OwnOr(other) => Term::of(self.atom_values(env, own).join(&other)),
-                    Seen::Only(other) => Term::of(other),
                 });
             }
         }

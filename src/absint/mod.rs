@@ -22,7 +22,6 @@ pub enum Seen {
     /// What the environment holds.
     Own,
     OwnOr(Values),
-    Only(Values),
 }
 
 /// Is told what a statement does.
@@ -49,6 +48,8 @@ pub struct Machine<'m> {
     checks_memory: bool,
     /// The private cells that have a value when their thread starts.
     preset: IndexVec<ThreadId, Vec<CellId>>,
+    /// All that each [`Sharing::Ambient`] cell ever holds.
+    ambient: IndexVec<CellId, Values>,
 }
 
 impl<'m> Machine<'m> {
@@ -61,7 +62,11 @@ impl<'m> Machine<'m> {
                 preset[object.owner.unwrap_or(crate::model::MAIN)].push(id);
             }
         }
-        Machine { model, checks_memory, preset }
+        let mut machine = Machine { model, checks_memory, preset, ambient: IndexVec::new() };
+        if model.large {
+            machine.ambient = machine.ambient_values();
+        }
+        machine
     }
 
     /// Gives the shared cells the values that the program starts with.

@@ -205,7 +205,6 @@ impl Machine<'_> {
         let (sizes, own) = match observer.reading(env, extent) {
             Seen::Own => (self.values(env, size), true),
             Seen::OwnOr(other) => (self.values(env, size).join(&other), false),
-            Seen::Only(other) => (other, false),
         };
         if sizes.min().is_some_and(|least| last + length <= least) {
             return true;

@@ -2,8 +2,9 @@
 //! affects soundness.
 
 use crate::model::{Action, Atom, Expr, Model, StmtId, address};
-use heddle_domains::{Env, Thresholds, Values};
+use heddle_domains::{Env, Thresholds, Values, Var};
 use petgraph::unionfind::UnionFind;
+use rustc_hash::FxHashMap;
 use std::collections::BTreeSet;
 use std::sync::Arc;
 
@@ -43,6 +44,53 @@ pub fn compared_constants(model: &Model, stmts: impl Iterator<Item = StmtId>) ->
         }
     }
     constants.into_iter().collect()
+}
+
+/// The constants that the program compares each cell with.
+pub struct Constants {
+    by_cell: FxHashMap<Var, Vec<i128>>,
+    general: Vec<i128>,
+}
+
+impl Constants {
+    pub fn new(model: &Model) -> Constants {
+        let (mut sources, mut by_cell) =
+            (FxHashMap::<Var, Var>::default(), FxHashMap::<Var, Vec<i128>>::default());
+        for (id, stmt) in model.stmts.iter_enumerated().filter(|_| !model.large) {
+            let source = stmt
+                .action
+                .data()
+                .into_iter()
+                .find_map(|atom| sources.get(&atom.as_var()?).copied());
+            match stmt.action {
+                Action::Load(var, ref access) if access.constant_address().is_some() => {
+                    sources.extend(
+                        model.cells_met(id, access).first().map(|&cell| (var, model.var_of(cell))),
+                    );
+                }
+                Action::Assume(_) | Action::Assign(_, Expr::Select { .. })
+                    if let Some(cell) = source =>
+                {
+                    let known = by_cell.entry(cell).or_default();
+                    let mut more = compared_constants(model, std::iter::once(id));
+                    more.retain(|constant| {
+                        known.len() < MOST_CONSTANTS && !known.contains(constant)
+                    });
+                    known.append(&mut more);
+                }
+                Action::Assign(var, _) => sources.extend(source.map(|cell| (var, cell))),
+                _ => {}
+            }
+        }
+        Constants { by_cell, general: compared_constants(model, model.stmts.indices()) }
+    }
+
+    /// Those of some variables, or failing that, some of the whole program's.
+    pub fn of(&self, vars: impl IntoIterator<Item = Var>) -> Vec<i128> {
+        let own: Vec<i128> =
+            vars.into_iter().filter_map(|var| self.by_cell.get(&var)).flatten().copied().collect();
+        if own.is_empty() { self.general.clone() } else { own }
+    }
 }
 
 /// Thresholds for widening towards `next`: the constants, the bounds of types, and the ends of

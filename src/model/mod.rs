@@ -32,6 +32,8 @@ pub struct Wishes {
     pub extents: bool,
     /// Keep source variables alive, and mark each line with an `Observe`.
     pub names: bool,
+    /// Treat the program as large whatever its size.
+    pub coarse: bool,
 }
 
 pub struct Model<'p> {
@@ -64,7 +66,7 @@ impl<'p> Model<'p> {
             exposed = points_to.exposed().count(),
             "points-to sets"
         );
-        let unfolded = unfold::unfold(program, &points_to, wishes.names, stop)?;
+        let unfolded = unfold::unfold(program, &points_to, wishes, stop)?;
         let mut model = Model {
             program,
             instances: index_vec![Vec::new(); points_to.roots()],
@@ -160,6 +162,9 @@ impl<'p> Model<'p> {
 
     /// The cells that an access may read or write, without regard to values.
     pub fn cells_met(&self, stmt: StmtId, access: &Access) -> Vec<CellId> {
+        if access.constant_address().is_none() && access.writes && self.is_wide(access.targets) {
+            return Vec::new();
+        }
         let size = access.constant_size().unwrap_or(1 << 40);
         let met = |(object, offsets): (ObjectId, Offsets)| {
             let meets = move |&cell: &CellId| {

@@ -23,8 +23,10 @@ pub const OUTSIDE: ObjectId = ObjectId::from_raw_unchecked(0);
 /// An array of up to this many elements has a cell for each.
 pub const MOST_ELEMENTS: u64 = 64;
 const MOST_CELLS: usize = 256;
-/// In a large program, an access that may go to more objects than this is not followed.
-pub const WIDEST_ACCESS: usize = 24;
+/// Except in a program of few statements, an access that may go to more objects than this is not
+/// followed.
+const WIDEST_ACCESS: usize = 24;
+const FEW_STATEMENTS: usize = 3000;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum ObjectKind {
@@ -65,7 +67,8 @@ pub enum Sharing {
     /// Only its owner reaches it.
     Private,
     Shared,
-    /// In a large program: not in any environment. A load gives all that is ever stored.
+    /// In a large program: not in any environment. A load gives any constant that is stored, or
+    /// any value if something else may be.
     Ambient,
 }
 
@@ -291,8 +294,13 @@ impl Model<'_> {
     /// Whether an access with these targets is too wide to follow. It then writes no cell.
     pub fn is_wide(&self, targets: TargetsId) -> bool {
         let set = &self.targets[targets];
-        let objects = || set.iter().map(|&(root, _)| self.instances[root].len()).sum::<usize>();
-        self.large
+        // Threads that run the same code each have their own copies of what does not escape.
+        let count = |root: Root| {
+            self.instances[root].len()
+                / if self.points_to.escaping[root.index()] { 1 } else { self.threads.len() }
+        };
+        let objects = || set.iter().map(|&(root, _)| count(root).max(1)).sum::<usize>();
+        (self.large || self.stmts.len() > FEW_STATEMENTS)
             && (set.iter().take(3).any(|&(root, _)| root == ANYWHERE) || objects() > WIDEST_ACCESS)
     }
 

@@ -22,7 +22,7 @@ use heddle_domains::Kind;
 const MOST_STATEMENTS: usize = 5_000;
 
 pub fn run(task: Task) {
-    let wishes = Wishes { extents: task.settings.wants(Property::Bounds), names: false };
+    let wishes = Wishes { extents: task.settings.wants(Property::Bounds), ..Wishes::default() };
     let Some(model) = Model::new(task.program, wishes, &|| task.over()) else { return };
     let reason = segments::obstacle(&model, MOST_STATEMENTS)
         .map(str::to_owned)

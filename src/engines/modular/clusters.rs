@@ -151,29 +151,31 @@ impl<'m> Slicer<'m> {
         passes.into_iter().map(|(focus, _)| focus).collect()
     }
 
-    /// Calls `attempt` with one focus after another, while `open` lists any goal.
+    /// Calls `attempt` with one focus after another, while `open` lists any goal and attempts finish.
+    /// False if not even the first did.
     pub fn for_each_focus(
         &self,
         open: &dyn Fn() -> Vec<Goal>,
         split: bool,
-        attempt: &mut dyn FnMut(Focus),
-    ) {
+        attempt: &mut dyn FnMut(Focus) -> bool,
+    ) -> bool {
         let whole = || {
             let goals = Some(open()).filter(|goals| !goals.is_empty())?;
             Some(self.focus(self.graphs.as_ref().map(|graphs| &graphs[0]), &goals))
         };
-        let Some(unsplit) = whole() else { return };
-        attempt(Focus { splits: FixedBitSet::new(), ..unsplit });
-        if !split {
-            return;
+        let Some(unsplit) = whole() else { return true };
+        let affordable = attempt(Focus { splits: FixedBitSet::new(), ..unsplit });
+        if !(affordable && split) {
+            return affordable;
         }
         let clusters =
             self.graphs.as_ref().map_or(Vec::new(), |graphs| self.clusters(&graphs[1], &open()));
         let only = (clusters.len() == 1)
             .then(|| clusters[0].iter().filter(|stmt| self.contended[stmt.index()]).count());
-        self.passes(clusters).into_iter().for_each(&mut *attempt);
+        let finished = self.passes(clusters).into_iter().all(&mut *attempt);
         // A check may rest on an earlier one that is in another cluster.
-        let untried = |focus: &Focus| focus.splits.count_ones(..) > only.unwrap_or(0);
-        whole().filter(untried).into_iter().for_each(attempt);
+        let untried = |focus: &Focus| finished && focus.splits.count_ones(..) > only.unwrap_or(0);
+        whole().filter(untried).map(attempt);
+        true
     }
 }

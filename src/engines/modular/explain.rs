@@ -11,7 +11,7 @@ use heddle_datalog::feasibility::Reason;
 
 /// Runs the engine, and says why each of the checks is proved.
 pub fn explain(task: Task, checks: &[Check]) -> Vec<Explanation> {
-    let Some(model) = model(task, false) else { return Vec::new() };
+    let Some(model) = model(task, Default::default()) else { return Vec::new() };
     let prover = Prover { refutations: Some(Default::default()), ..Prover::new(task, &model) };
     let Some(survey) = prover.prove(&mut || {}) else { return Vec::new() };
     let (ordering, graph) = (Ordering::new(&model, &survey), Dependences::new(&model, true));

@@ -4,7 +4,7 @@ use super::history::History;
 use super::pass::{Channel, Effects, Handover, Order, Pass};
 use super::path::{Lockset, Phase};
 use crate::absint::tuning;
-use crate::model::{CellId, Sharing, StmtId, ThreadId};
+use crate::model::{CellId, StmtId, ThreadId};
 use heddle_domains::{Env, Values};
 use index_vec::{IndexVec, index_vec};
 use rustc_hash::{FxHashMap, FxHashSet};
@@ -12,8 +12,10 @@ use std::collections::BTreeMap;
 use std::sync::Arc;
 
 /// An entry is joined in this many rounds, then widened with thresholds, then widened without.
-const JOINS: u32 = 3;
-const THRESHOLD_STEPS: u32 = 12;
+const THOROUGH: (u32, u32) = (3, 10);
+const HASTY: (u32, u32) = (1, 3);
+/// Unless a pass is thorough, every entry that still grows in this round is widened in full.
+const LAST_PATIENT_ROUND: u32 = 8;
 /// How many histories one store keeps apart, and how many offers one cell or lock does.
 const MOST_HISTORIES: usize = 12;
 const MOST_OFFERS: usize = 24;
@@ -99,7 +101,6 @@ pub struct Ledger {
     /// A `Start` is filed under the thread that starts.
     handovers: BTreeMap<(ThreadId, Handover), Entry<Env>>,
     histories: FxHashMap<(StmtId, CellId), usize>,
-    ambient: FxHashMap<CellId, (Values, u32)>,
     /// Whether any entry holds more than was offered.
     pub widened: bool,
 }
@@ -115,13 +116,17 @@ pub struct View<'l> {
 
 impl<T> Entry<T> {
     /// Counts this round's growth, and gives the thresholds to widen with, if it is time to.
-    fn grow<'c>(&mut self, round: u32, constants: &'c [i128]) -> Option<&'c [i128]> {
+    fn grow(
+        &mut self,
+        pass: &Pass,
+        round: u32,
+        constants: impl FnOnce() -> Vec<i128>,
+    ) -> Option<Vec<i128>> {
         self.growths += u32::from(std::mem::replace(&mut self.round, round) != round);
-        (self.growths > JOINS).then_some(if self.growths > JOINS + THRESHOLD_STEPS {
-            &[]
-        } else {
-            constants
-        })
+        let (joins, steps) = if pass.thorough { THOROUGH } else { HASTY };
+        let late = self.growths > joins + steps
+            || (!pass.thorough && round > LAST_PATIENT_ROUND && self.growths > 0);
+        (late || self.growths > joins).then(|| if late { Vec::new() } else { constants() })
     }
 }
 
@@ -133,7 +138,6 @@ impl Ledger {
         thread: ThreadId,
         effects: &Effects,
         round: u32,
-        constants: &[i128],
         changed: &mut FxHashSet<Input>,
     ) {
         let widen = |old: &Values, new: &Values, constants: &[i128]| {
@@ -154,10 +158,12 @@ impl Ledger {
             });
             let grows = !values.leq(&entry.value);
             if grows {
-                let widening = entry.grow(round, constants);
+                let (Channel::Store { cell, .. } | Channel::Release { cell, .. }) = *channel;
+                let widening = entry
+                    .grow(pass, round, || pass.landmarks.constants.of([pass.model.var_of(cell)]));
                 self.widened |= widening.is_some();
                 entry.value = widening
-                    .map_or_else(|| entry.value.join(values), |c| widen(&entry.value, values, c));
+                    .map_or_else(|| entry.value.join(values), |c| widen(&entry.value, values, &c));
             }
             if entry.phase.join(phase) || grows {
                 changed.insert(input);
@@ -174,30 +180,17 @@ impl Ledger {
                 Entry { value: env.clone(), phase: phase.clone(), growths: 0, round }
             });
             let grows = !env.leq(&entry.value);
-            match grows.then(|| entry.grow(round, constants)) {
+            let growing = if grows { entry.value.differing(env) } else { Vec::new() };
+            match grows.then(|| entry.grow(pass, round, || pass.landmarks.constants.of(growing))) {
                 None => {}
                 Some(None) => entry.value.join_with(env),
                 Some(Some(constants)) => {
                     self.widened = true;
-                    tuning::widen(pass.model, &mut entry.value, env, constants);
+                    tuning::widen(pass.model, &mut entry.value, env, &constants);
                 }
             }
             if entry.phase.join(phase) || grows {
                 changed.insert(input);
-            }
-        }
-        for (cell, values) in &effects.ambient {
-            let (all, since) =
-                self.ambient.entry(*cell).or_insert_with(|| (pass.machine.initial(*cell), round));
-            if !values.leq(all) {
-                // Each further round costs an analysis of the whole program.
-                let anything = || pass.model.sort(pass.model.var_of(*cell)).values();
-                *all = if round <= *since + 1 && round < 2 * JOINS {
-                    all.join(values)
-                } else {
-                    anything()
-                };
-                changed.insert(Input::Cell(*cell));
             }
         }
     }
@@ -308,14 +301,5 @@ impl View<'_> {
 
     pub fn end(&self, thread: ThreadId) -> Option<&Entry<Env>> {
         self.ledger.handovers.get(&(thread, Handover::End))
-    }
-
-    /// All that an [`Sharing::Ambient`] cell ever holds.
-    pub fn ambient(&self, pass: &Pass, cell: CellId) -> Values {
-        debug_assert!(pass.model.cells[cell].sharing == Sharing::Ambient);
-        self.ledger
-            .ambient
-            .get(&cell)
-            .map_or_else(|| pass.machine.initial(cell), |(values, _)| values.clone())
     }
 }

@@ -7,7 +7,7 @@ use super::{LADDER, Prover, WIDE, clusters, model, rounds, unsupported};
 use crate::absint::Machine;
 use crate::engines::{Domain, Task};
 use crate::ir::{FileId, Site};
-use crate::model::{Action, Model, ObjectKind, StmtId, address};
+use crate::model::{Action, Model, ObjectKind, StmtId, Wishes, address};
 use heddle_domains::{Env, IntType, Kind, Linear, Relation, Values, Var};
 use rustc_hash::FxHashMap;
 use std::collections::BTreeMap;
@@ -15,7 +15,7 @@ use std::collections::BTreeMap;
 /// What holds before each source line.
 pub fn invariants(task: Task) -> Result<Vec<LineInvariant>, String> {
     let late = || "the time ran out before the analysis reached its fixpoint".to_owned();
-    let model = model(task, true).ok_or_else(late)?;
+    let model = model(task, Wishes { names: true, ..Wishes::default() }).ok_or_else(late)?;
     let prover = Prover::new(task, &model);
     let relational = task.settings.domain == Domain::Auto && model.stmts.len() <= LADDER[2].1 * 2;
     let stop = || task.budget.spent();

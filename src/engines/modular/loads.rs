@@ -138,15 +138,8 @@ impl<'a> Interpreter<'a> {
     /// Records the real values of all that a source line can name.
     pub fn observe(&mut self, stmt: StmtId, path: &Path) {
         let (model, mut env) = (self.pass.model, path.env.clone());
-        for (id, cell) in model.cells.iter_enumerated() {
-            match cell.sharing {
-                Sharing::Private => {}
-                Sharing::Shared => self
-                    .foreign(id, &path.context)
-                    .iter()
-                    .for_each(|other| self.blur(&mut env, id, other)),
-                Sharing::Ambient => {}
-            }
+        for id in model.cells.indices().filter(|&id| model.cells[id].sharing == Sharing::Shared) {
+            self.foreign(id, &path.context).iter().for_each(|other| self.blur(&mut env, id, other));
         }
         self.effects.observed.push((stmt, env));
     }
@@ -175,13 +168,8 @@ impl Watcher<'_, '_> {
 impl Observer for Watcher<'_, '_> {
     fn reading(&mut self, env: &mut Env, cell: CellId) -> Seen {
         let interpreter = &mut *self.interpreter;
-        match interpreter.pass.model.cells[cell].sharing {
-            Sharing::Private => return Seen::Own,
-            Sharing::Ambient => {
-                interpreter.inputs.insert(Input::Cell(cell));
-                return Seen::Only(interpreter.view.ambient(interpreter.pass, cell));
-            }
-            Sharing::Shared => {}
+        if interpreter.pass.model.cells[cell].sharing != Sharing::Shared {
+            return Seen::Own;
         }
         match interpreter.foreign(cell, self.context).filter(|_| self.settled != Some(cell)) {
             Some(other) if self.context.is_atomic() => interpreter.blur(env, cell, &other),
@@ -194,12 +182,8 @@ impl Observer for Watcher<'_, '_> {
 
     fn wrote(&mut self, env: &mut Env, cell: CellId, values: &Values, certain: bool) {
         let (pass, stmt, interpreter) = (self.interpreter.pass, self.stmt, &mut *self.interpreter);
-        match pass.model.cells[cell].sharing {
-            Sharing::Shared => {}
-            Sharing::Ambient if interpreter.last => {
-                return interpreter.effects.ambient.push((cell, values.clone()));
-            }
-            _ => return,
+        if pass.model.cells[cell].sharing != Sharing::Shared {
+            return;
         }
         if pass.ordering.is_some() && pass.model.cells[cell].single {
             let own = Values::constant(stmt.raw().into());

@@ -49,12 +49,16 @@ const NARROW: Width = Width { branches: 1, most: 4 };
 const WIDE: Width = Width { branches: 6, most: 24 };
 
 /// With `--domain auto`: each domain, the most statements that it is tried on, and how many
-/// sixteens of nodes one pass may visit.
+/// sixteens of nodes a pass over a tiny program may visit.
 const LADDER: [(Kind, usize, u64); 3] = [
-    (Kind::Interval, 400_000, 200_000),
-    (Kind::Octagon, 20_000, 10_000),
-    (Kind::Polyhedra, 1_500, 1_000),
+    (Kind::Interval, 400_000, 6_000),
+    (Kind::Octagon, 12_000, 3_000),
+    (Kind::Polyhedra, 1_500, 600),
 ];
+/// The same for the survey, and for any pass in a domain that the user has chosen.
+const AMPLE: u64 = 30_000;
+/// Up to these many statements, the survey and the later passes are thorough.
+const THOROUGH: (usize, usize) = (500, 2_000);
 
 pub fn run(task: Task) {
     run_in_stages(task, || {});
@@ -64,15 +68,21 @@ pub fn run(task: Task) {
 pub fn run_in_stages(task: Task, surveyed: impl FnOnce()) {
     let mut surveyed = Some(surveyed);
     let mut notify = || surveyed.take().into_iter().for_each(|surveyed| surveyed());
-    if let Some(model) = model(task, false) {
-        Prover::new(task, &model).prove(&mut notify);
+    // A program whose survey takes too long is treated as a large one.
+    for coarse in [false, true] {
+        let Some(model) = model(task, Wishes { coarse, ..Wishes::default() }) else { break };
+        if Prover::new(task, &model).prove(&mut notify).is_some() || task.over() {
+            break;
+        }
     }
     notify();
 }
 
-fn model(task: Task<'_>, names: bool) -> Option<Model<'_>> {
-    let wishes = Wishes { extents: task.settings.wants(Property::Bounds), names };
-    Model::new(task.program, wishes, &|| task.budget.spent() || (!names && task.board.settled()))
+fn model(task: Task<'_>, wishes: Wishes) -> Option<Model<'_>> {
+    let wishes = Wishes { extents: task.settings.wants(Property::Bounds), ..wishes };
+    Model::new(task.program, wishes, &|| {
+        task.budget.spent() || (!wishes.names && task.board.settled())
+    })
 }
 
 /// The checks that a pass proved, and the combinations that it refuted.
@@ -96,13 +106,21 @@ impl<'a> Prover<'a> {
     /// The domains to try, each with its allowance of work.
     fn domains(&self) -> Vec<(Kind, u64)> {
         match self.task.settings.domain.kind() {
-            Some(kind) => vec![(kind, LADDER[0].2)],
+            Some(kind) => vec![(kind, AMPLE)],
             None => {
                 let fitting = LADDER
                     .iter()
                     .filter(|step| step.0 == Kind::Interval || self.model.stmts.len() <= step.1);
                 fitting.map(|&(kind, _, allowance)| (kind, allowance)).collect()
             }
+        }
+    }
+
+    /// Says to stop once it has been asked too often, which does not depend on the clock.
+    fn limit(&self, allowance: u64) -> impl Fn() -> bool + Sync + use<'a> {
+        let (task, left) = (self.task, AtomicU64::new(allowance + self.model.stmts.len() as u64));
+        move || {
+            task.over() || left.fetch_update(Relaxed, Relaxed, |left| left.checked_sub(1)).is_err()
         }
     }
 
@@ -121,6 +139,7 @@ impl<'a> Prover<'a> {
                 .then(|| tuning::packs(self.model, self.model.stmts.indices())),
             order,
             width: NARROW,
+            thorough: self.model.stmts.len() <= THOROUGH.0,
             splits: FixedBitSet::new(),
             expiry: Default::default(),
             queries: feasibility::allowance(self.model, 0),
@@ -136,7 +155,7 @@ impl<'a> Prover<'a> {
     /// Gives the survey, unless it was stopped.
     fn prove(&self, surveyed: &mut dyn FnMut()) -> Option<Outcome> {
         let (task, model, domains) = (self.task, self.model, self.domains());
-        let stop = || task.over();
+        let stop = self.limit(if model.large { u64::MAX / 2 } else { AMPLE });
         let first = self.plain_pass(domains[0].0, &stop);
         let survey = rounds::solve(&first)?;
         self.conclude(&first, &survey);
@@ -152,14 +171,13 @@ impl<'a> Prover<'a> {
         let mut groups = if full { Groups::find(model, &survey) } else { Groups::default() };
         for (kind, allowance) in domains {
             let mut attempt = |focus: clusters::Focus| {
-                let left = AtomicU64::new(allowance);
-                let spend = || left.fetch_update(Relaxed, Relaxed, |left| left.checked_sub(1));
-                let stop = || task.over() || spend().is_err();
+                let stop = self.limit(allowance);
                 let pass = Pass {
                     kind,
                     packs: (kind != Kind::Interval)
                         .then(|| tuning::packs(model, focus.statements())),
                     width: WIDE,
+                    thorough: model.stmts.len() <= THOROUGH.1,
                     ordering: ordering.as_ref().filter(|_| !focus.splits.is_clear()),
                     queries: feasibility::allowance(model, focus.splits.count_ones(..)),
                     splits: focus.splits,
@@ -168,16 +186,20 @@ impl<'a> Prover<'a> {
                     stop: &stop,
                     ..first.clone()
                 };
-                let Some(outcome) = rounds::solve(&pass) else { return };
+                let Some(outcome) = rounds::solve(&pass) else { return false };
                 self.conclude(&pass, &outcome);
                 // A wide pass may know more locks than the survey did.
                 if full && pass.splits.is_clear() {
                     groups = Groups::find(model, &outcome);
                 }
+                true
             };
             let splits = kind != Kind::Polyhedra || task.settings.domain.kind().is_some();
-            slicer.for_each_focus(&|| task.board.open(), splits, &mut attempt);
+            let affordable = slicer.for_each_focus(&|| task.board.open(), splits, &mut attempt);
             surveyed();
+            if !affordable {
+                break;
+            }
         }
         Some(survey)
     }
@@ -225,7 +247,7 @@ impl<'a> Prover<'a> {
         doubts::warn(model, board, outcome);
         doubts::explain_open(pass, board, outcome, &left);
         if pass.records_accesses {
-            races::report(pass, board, outcome);
+            races::report(pass, self.task, outcome);
         }
     }
 }

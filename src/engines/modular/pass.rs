@@ -5,6 +5,7 @@ use super::feasibility::{Ordering, Query};
 use super::groups::Groups;
 use super::history::History;
 use super::path::{Lockset, Phase, Width};
+use crate::absint::tuning::Constants;
 use crate::absint::{Footprint, Machine};
 use crate::ir::{Property, Site};
 use crate::model::{CellId, Model, Sharing, StmtId, ThreadId, loops};
@@ -31,6 +32,7 @@ pub struct Landmarks {
     pub batch_joins: FxHashMap<StmtId, ThreadId>,
     /// The statements that pick a lock from an array, each with its index.
     pub lock_indices: FxHashMap<StmtId, Var>,
+    pub constants: Constants,
     /// The variables of the shared cells, then those of their origins.
     pub shared: Vec<Var>,
 }
@@ -44,7 +46,13 @@ impl Landmarks {
             .map(|cell| model.var_of(cell))
             .chain(cells().map(|cell| origin(model, cell)))
             .collect();
-        Landmarks { distrusted, batch_joins, lock_indices: super::locks::indices(model), shared }
+        Landmarks {
+            distrusted,
+            batch_joins,
+            lock_indices: super::locks::indices(model),
+            constants: Constants::new(model),
+            shared,
+        }
     }
 }
 
@@ -56,6 +64,8 @@ pub struct Pass<'a> {
     pub packs: Option<Arc<[u32]>>,
     pub order: Order,
     pub width: Width,
+    /// Whether the program is small enough to iterate longer for the sake of precision.
+    pub thorough: bool,
     /// The loads at which each candidate store gets a path of its own.
     pub splits: FixedBitSet,
     pub expiry: Expiry,
@@ -141,7 +151,6 @@ pub struct Record {
 pub struct Effects {
     pub values: Vec<(Channel, Values, Arc<Phase>)>,
     pub handovers: Vec<(Handover, Env, Arc<Phase>)>,
-    pub ambient: Vec<(CellId, Values)>,
     pub alarms: Vec<Alarm>,
     /// The assertions whose condition is reached.
     pub evaluated: Vec<Site>,
@@ -170,7 +179,6 @@ impl Effects {
     pub fn append(&mut self, mut other: Effects) {
         self.values.append(&mut other.values);
         self.handovers.append(&mut other.handovers);
-        self.ambient.append(&mut other.ambient);
         self.alarms.append(&mut other.alarms);
         self.evaluated.append(&mut other.evaluated);
         self.unsupported.append(&mut other.unsupported);

@@ -5,7 +5,6 @@ use super::feasibility::Oracle;
 use super::interference::{Input, Ledger};
 use super::pass::{Effects, Pass};
 use super::thread;
-use crate::absint::tuning;
 use crate::model::{MAIN, ThreadId};
 use index_vec::IndexVec;
 use rayon::prelude::*;
@@ -47,7 +46,6 @@ pub fn solve(pass: &Pass) -> Option<Outcome> {
 
 fn solve_with_groups(pass: &Pass) -> Option<Outcome> {
     let model = pass.model;
-    let constants = tuning::compared_constants(model, model.stmts.indices());
     let mut threads: IndexVec<ThreadId, Slot> =
         model.threads.iter().map(|_| Slot::default()).collect();
     threads[MAIN].stale = true;
@@ -57,7 +55,7 @@ fn solve_with_groups(pass: &Pass) -> Option<Outcome> {
         tracing::debug!(round, threads = analysed.len(), "analysed");
         let mut changed = FxHashSet::default();
         for id in analysed {
-            ledger.add(pass, id, &threads[id].effects, round, &constants, &mut changed);
+            ledger.add(pass, id, &threads[id].effects, round, &mut changed);
         }
         for (id, slot) in threads.iter_mut_enumerated() {
             slot.stale = changed.contains(&Input::Start(id)) || !slot.inputs.is_disjoint(&changed);
@@ -75,7 +73,7 @@ fn solve_with_groups(pass: &Pass) -> Option<Outcome> {
         // What the threads do under a sound ledger is a sound ledger, and was not widened.
         let mut ledger = Ledger::default();
         for (id, slot) in threads.iter_mut_enumerated() {
-            ledger.add(pass, id, &slot.effects, 0, &constants, &mut FxHashSet::default());
+            ledger.add(pass, id, &slot.effects, 0, &mut FxHashSet::default());
             slot.stale = true;
         }
         analyse_stale(pass, &ledger, &mut threads)?;

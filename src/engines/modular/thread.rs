@@ -136,7 +136,7 @@ impl Flow for Interpreter<'_> {
         let constants = self.constants.entry(head).or_insert_with(|| {
             tuning::compared_constants(model, body.clone().map(StmtId::from_raw))
         });
-        let steps = if model.large { 2 } else { THRESHOLD_STEPS };
+        let steps = if self.pass.thorough { THRESHOLD_STEPS } else { 2 };
         let widening =
             (round > JOINS).then_some(if round > JOINS + steps { &[][..] } else { constants });
         let growth = Growth { model, most: self.pass.width.most / 2, flags: &node.flags, widening };
@@ -145,6 +145,10 @@ impl Flow for Interpreter<'_> {
         next.iter_mut()
             .for_each(|path| path.context.history.retain(|read| !body.contains(&read.load.raw())));
         next.into_iter().fold(false, |grew, path| growth.absorb(paths, path) || grew)
+    }
+
+    fn deepest_restart(&self) -> u32 {
+        if self.pass.thorough { 3 } else { (!self.pass.model.large).into() }
     }
 
     fn stopped(&mut self) -> bool {

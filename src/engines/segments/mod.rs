@@ -119,7 +119,10 @@ pub struct Segments<'m> {
 
 /// Why a program cannot be cut into segments, if that is so.
 pub fn obstacle(model: &Model, most_statements: usize) -> Option<&'static str> {
-    if model.large || model.stmts.len() > most_statements {
+    if model.large
+        || model.stmts.len() > most_statements
+        || model.targets.indices().any(|targets| model.is_wide(targets))
+    {
         Some("the program is too large for this engine")
     } else {
         (model.procs.len() > model.threads.len())

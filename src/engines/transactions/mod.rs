@@ -29,7 +29,7 @@ const LADDER: [(Kind, u64); 3] =
     [(Kind::Interval, 300_000), (Kind::Octagon, 60_000), (Kind::Polyhedra, 20_000)];
 
 pub fn run(task: Task) {
-    let wishes = Wishes { extents: task.settings.wants(Property::Bounds), names: false };
+    let wishes = Wishes { extents: task.settings.wants(Property::Bounds), ..Wishes::default() };
     let Some(model) = Model::new(task.program, wishes, &|| task.over()) else { return };
     let reason = obstacle(&model).map(str::to_owned).unwrap_or_else(|| refine(task, &model));
     task.board.doubt_all(Doubt::new(Engine::Transactions, reason));

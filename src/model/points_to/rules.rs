@@ -89,7 +89,7 @@ impl<'p> Rules<'p> {
                 }
             }
         }
-        let mut solver = Solver::new(roots, slots, if slots < 20_000 { 256 } else { 96 });
+        let mut solver = Solver::new(roots, slots, if slots < 5_000 { 256 } else { 48 });
         let functions = program.functions.len();
         solver.constant.insert_range(first_function..first_function + functions);
         solver.constant.insert(HANDLE.index());

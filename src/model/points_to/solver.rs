@@ -40,11 +40,14 @@ impl Offsets {
         if first.unsigned_abs() >= 1 << 31 || stride >= 1 << 31 {
             return Offsets::ANY;
         }
-        let first = if stride == 0 { first } else { first.rem_euclid(stride.into()) };
-        Offsets { first: first as i64, stride }
+        let first = first as i64;
+        Offsets { first: if stride == 0 { first } else { first.rem_euclid(stride as i64) }, stride }
     }
 
     pub fn plus(self, other: Offsets) -> Offsets {
+        if other == Offsets::at(0) {
+            return self;
+        }
         Offsets::new(
             i128::from(self.first) + i128::from(other.first),
             gcd(self.stride, other.stride),
@@ -52,6 +55,9 @@ impl Offsets {
     }
 
     pub fn join(self, other: Offsets) -> Offsets {
+        if self == other || self == Offsets::ANY {
+            return self;
+        }
         let stride = gcd(gcd(self.stride, other.stride), self.first.abs_diff(other.first));
         Offsets::new(self.first.into(), stride)
     }
@@ -108,6 +114,8 @@ struct Field {
 pub struct Solver {
     sets: IndexVec<Slot, Set>,
     rules: IndexVec<Slot, Vec<Rule>>,
+    /// For each slot, the roots that have changed, and how many of its rules have seen the others.
+    news: IndexVec<Slot, (Vec<Root>, usize)>,
     known: FxHashSet<(Slot, Rule)>,
     fields: IndexVec<Root, Vec<Field>>,
     queue: VecDeque<Slot>,
@@ -132,6 +140,7 @@ impl Solver {
         Solver {
             sets: index_vec![Vec::new(); slots],
             rules: index_vec![Vec::new(); slots],
+            news: index_vec![Default::default(); slots],
             known: FxHashSet::default(),
             fields: (0..roots).map(|_| Vec::new()).collect(),
             queue: VecDeque::new(),
@@ -160,6 +169,7 @@ impl Solver {
 
     pub fn slot(&mut self) -> Slot {
         self.rules.push(Vec::new());
+        self.news.push(Default::default());
         self.queued.grow(self.rules.len());
         self.saturated.grow(self.rules.len());
         self.sets.push(Vec::new())
@@ -172,11 +182,13 @@ impl Solver {
         let offsets = if root <= ANYWHERE { Offsets::ANY } else { offsets };
         let set = &mut self.sets[slot];
         match set.binary_search_by_key(&root, |&(root, _)| root) {
-            Ok(at) if set[at].1 == offsets || set[at].1.join(offsets) == set[at].1 => return,
+            Ok(at) if set[at].1.join(offsets) == set[at].1 => return,
             Ok(at) => set[at].1 = set[at].1.join(offsets),
             Err(at) => set.insert(at, (root, offsets)),
         }
+        self.news[slot].0.push(root);
         if set.len() > self.largest_set {
+            self.news[slot].0 = vec![ANYWHERE];
             self.saturated.insert(slot.index());
             for (root, _) in std::mem::replace(set, vec![(ANYWHERE, Offsets::ANY)]) {
                 self.expose(root);
@@ -239,10 +251,15 @@ impl Solver {
         }
         let Some(slot) = self.queue.pop_front() else { return false };
         self.queued.remove(slot.index());
-        let members = self.sets[slot].clone();
-        for index in 0..self.rules[slot].len() {
+        let count = self.rules[slot].len();
+        let (mut changed, informed) = std::mem::replace(&mut self.news[slot], (Vec::new(), count));
+        changed.sort_unstable();
+        let all = self.sets[slot].clone();
+        let new: Set =
+            all.iter().copied().filter(|(root, _)| changed.binary_search(root).is_ok()).collect();
+        for index in if new.is_empty() { informed } else { 0 }..count {
             let rule = self.rules[slot][index];
-            for &(root, offsets) in &members {
+            for &(root, offsets) in if index < informed { &new } else { &all } {
                 self.apply(rule, root, offsets, events);
             }
         }

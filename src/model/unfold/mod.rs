@@ -20,7 +20,7 @@ use std::collections::VecDeque;
 use value::Value;
 
 /// Past this many statements, nothing more is inlined and new threads share one graph.
-const LARGEST_GRAPH: usize = 500_000;
+const LARGEST_GRAPH: usize = 800_000;
 
 /// The graphs, before cells, signs and liveness are known.
 pub struct Unfolded {
@@ -83,14 +83,14 @@ struct Unfolder<'a> {
     copies: u64,
 }
 
-/// `None` if `stop` said to give up. With `keep_names`, each source line is an `Observe`.
+/// `None` if `stop` said to give up.
 pub fn unfold(
     program: &Program,
     points_to: &PointsTo,
-    keep_names: bool,
+    wishes: Wishes,
     stop: &dyn Fn() -> bool,
 ) -> Option<Unfolded> {
-    let plan = Plan::new(program, points_to);
+    let plan = Plan::new(program, points_to, wishes.coarse);
     let out = Unfolded {
         threads: IndexVec::new(),
         procs: IndexVec::new(),
@@ -106,7 +106,7 @@ pub fn unfold(
         program,
         points_to,
         plan: &plan,
-        keep_names,
+        keep_names: wishes.names,
         errno: program.globals.position(|global| global.name == crate::library::ERRNO),
         stop,
         stopped: false,

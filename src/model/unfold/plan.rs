@@ -9,8 +9,10 @@ use petgraph::algo::kosaraju_scc;
 use petgraph::graph::{DiGraph, NodeIndex};
 use std::cell::OnceCell;
 
-/// A program that would grow past this many instructions is not inlined in full.
-const LARGEST_INLINED: u64 = 300_000;
+/// A program that would grow past this many instructions is not inlined in full. Each loop around
+/// an instruction makes it count `LOOP_WEIGHT` times as much.
+const LARGEST_INLINED: u64 = 400_000;
+const LOOP_WEIGHT: u64 = 3;
 /// A function this small is inlined even then, which covers wrappers of locks and allocators.
 const WRAPPER: u64 = 24;
 
@@ -34,7 +36,8 @@ pub struct Shape {
 }
 
 impl<'p> Plan<'p> {
-    pub fn new(program: &'p Program, points_to: &'p PointsTo) -> Self {
+    /// With `coarse`, the program counts as large whatever its size.
+    pub fn new(program: &'p Program, points_to: &'p PointsTo, coarse: bool) -> Self {
         let count = program.functions.len();
         let mut plan = Plan {
             program,
@@ -55,20 +58,43 @@ impl<'p> Plan<'p> {
                 plan.call_sites[callee] += 1;
             }
         }
+        let mut weights = index_vec![0; count];
         // Callees come first.
         for component in kosaraju_scc(&graph) {
             let cyclic = component.len() > 1 || graph.contains_edge(component[0], component[0]);
             for id in component.iter().map(|node| FuncId::new(node.index())) {
                 plan.recursive[id] = cyclic;
                 plan.expanded[id] = plan.size(id, program.functions[id].blocks.indices());
+                let function = &program.functions[id];
+                let called =
+                    function.has_body() && (plan.call_sites[id] > 0 || id == program.start);
+                weights[id] =
+                    if called { plan.weight(id, &cfg::regions(function), &weights) } else { 0 };
             }
         }
-        plan.large = plan.expanded[program.start] > LARGEST_INLINED;
+        plan.large = coarse || weights[program.start] > LARGEST_INLINED;
         plan
+    }
+
+    fn weight(&self, id: FuncId, regions: &[Region], weights: &IndexVec<FuncId, u64>) -> u64 {
+        let weigh = |region: &Region| match region {
+            Region::Block(block) => self.measure(id, std::iter::once(*block), weights),
+            Region::Loop { body, .. } => self.weight(id, body, weights).saturating_mul(LOOP_WEIGHT),
+        };
+        regions.iter().map(weigh).fold(0, u64::saturating_add)
     }
 
     /// How many instructions these blocks grow to.
     pub fn size(&self, id: FuncId, blocks: impl Iterator<Item = BlockId>) -> u64 {
+        self.measure(id, blocks, &self.expanded)
+    }
+
+    fn measure(
+        &self,
+        id: FuncId,
+        blocks: impl Iterator<Item = BlockId>,
+        sizes: &IndexVec<FuncId, u64>,
+    ) -> u64 {
         let mut size = 0_u64;
         for block in blocks.map(|block| &self.program.functions[id].blocks[block]) {
             size = size.saturating_add(1 + block.insts.len() as u64);
@@ -77,7 +103,7 @@ impl<'p> Plan<'p> {
                 .iter()
                 .flat_map(|inst| callees(self.program, self.points_to, id, &inst.op))
             {
-                size = size.saturating_add(self.expanded[callee]);
+                size = size.saturating_add(sizes[callee]);
             }
         }
         size

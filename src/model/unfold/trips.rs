@@ -23,7 +23,7 @@ impl Unfolder<'_> {
         header: BlockId,
         blocks: &[BlockId],
     ) -> u64 {
-        if self.plan.large || self.emitted > LARGEST_GRAPH / 4 {
+        if self.plan.large || self.emitted > LARGEST_GRAPH / 2 {
             return 0;
         }
         let size = self.plan.size(frame.id, blocks.iter().copied()).saturating_mul(self.copies);

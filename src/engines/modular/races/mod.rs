@@ -9,7 +9,7 @@ use super::pass::{Pass, Record};
 use super::path::ATOMIC;
 use super::rounds::Outcome;
 use crate::absint::Place;
-use crate::engines::{Accessor, Board, Candidates, Conflict, Doubt, Engine, Goal};
+use crate::engines::{Accessor, Candidates, Conflict, Doubt, Engine, Goal, Task};
 use crate::ir::{Atomicity, Site};
 use crate::model::points_to::ANYWHERE;
 use crate::model::{Access, Model, ObjectId, address};
@@ -39,7 +39,8 @@ impl Record {
     }
 }
 
-pub fn report(pass: &Pass, board: &Board, outcome: &Outcome) {
+pub fn report(pass: &Pass, task: Task, outcome: &Outcome) {
+    let board = task.board;
     let first = board.unlisted_races() && !board.has_race_list();
     let records: Vec<&Record> = outcome.effects().flat_map(|effects| &effects.records).collect();
     let mut judge = Judge::new(pass, &records);
@@ -53,7 +54,7 @@ pub fn report(pass: &Pass, board: &Board, outcome: &Outcome) {
     for (object, classes) in classes(pass.model, &records, &judge) {
         let mut left = Vec::new();
         for (at, a) in classes.iter().enumerate() {
-            if (pass.stop)() {
+            if task.over() {
                 return;
             }
             for b in
