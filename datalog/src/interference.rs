@@ -5,6 +5,12 @@
 //! The rules follow two threads at a time. The others show only in `enabled`, which comes from
 //! invariants that hold whatever they do, so the result holds for any number of threads.
 
+#![allow(
+    clippy::clone_on_copy,
+    clippy::unused_unit,
+    reason = "in the code that `ascent!` generates"
+)]
+
 use ascent::ascent;
 
 pub type Location = u32;

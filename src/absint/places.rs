@@ -152,7 +152,7 @@ impl Machine<'_> {
                     place.offsets.meet(&Values::range(0, last))
                 };
             }
-            !place.offsets.is_empty() && !(access.writes && self.is_constant(place.object))
+            !(place.offsets.is_empty() || (access.writes && self.is_constant(place.object)))
         });
         let fails =
             shortest > 0 && footprint.places.is_empty() && !footprint.wide && !footprint.may_miss;

@@ -69,10 +69,7 @@ impl Interpreter<'_> {
         self.last = last;
         let growths = self.summary(proc).exit_growths;
         let (growth, summary) = (self.growth(growths), self.summaries.all.entry(proc).or_default());
-        if returned
-            .into_iter()
-            .fold(false, |grew, path| growth.absorb(&mut summary.exit, path) || grew)
-        {
+        if growth.absorb_all(&mut summary.exit, returned) {
             summary.exit_growths += 1;
             self.summaries.stale.extend(&summary.callers);
         }

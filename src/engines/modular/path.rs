@@ -215,7 +215,11 @@ pub struct Growth<'a> {
 }
 
 impl Growth<'_> {
-    /// Makes `paths` cover `path`, and says whether they had to grow.
+    /// Makes `paths` cover `more`, and says whether they had to grow.
+    pub fn absorb_all(&self, paths: &mut Vec<Path>, more: Vec<Path>) -> bool {
+        more.into_iter().filter_map(|path| self.absorb(paths, path).then_some(())).count() > 0
+    }
+
     pub fn absorb(&self, paths: &mut Vec<Path>, path: Path) -> bool {
         if paths.iter().any(|kept| kept.covers(&path)) {
             return false;

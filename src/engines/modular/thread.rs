@@ -144,7 +144,7 @@ impl Flow for Interpreter<'_> {
         let mut next = next.clone();
         next.iter_mut()
             .for_each(|path| path.context.history.retain(|read| !body.contains(&read.load.raw())));
-        next.into_iter().fold(false, |grew, path| growth.absorb(paths, path) || grew)
+        growth.absorb_all(paths, next)
     }
 
     fn deepest_restart(&self) -> u32 {

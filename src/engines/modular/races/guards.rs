@@ -16,7 +16,15 @@ pub enum Relation {
     /// It is this far from where the access starts.
     Beside(i128),
     /// The access lies in the element at `data + i * stride`, and it is at `locks + i * step`.
-    Parallel { data: Linear, stride: i128, locks: Linear, step: i128 },
+    Parallel(Box<Arrays>),
+}
+
+#[derive(Clone, PartialEq, Eq, Hash)]
+pub struct Arrays {
+    data: Linear,
+    stride: i128,
+    locks: Linear,
+    step: i128,
 }
 
 #[derive(Clone, PartialEq, Eq, Hash)]
@@ -144,7 +152,8 @@ fn relate(model: &Model, forms: &mut Forms, access: &Access, lock: &Linear) -> O
     let within = (data.constant_part() - start).rem_euclid(stride);
     let data = data.minus(&Linear::var(i).times(stride)?)?.offset(-within)?;
     let locks = lock.minus(&Linear::var(j).times(step)?)?;
-    (i == j && within + size <= stride).then_some(Relation::Parallel { data, stride, locks, step })
+    (i == j && within + size <= stride)
+        .then(|| Relation::Parallel(Box::new(Arrays { data, stride, locks, step })))
 }
 
 /// Whether the accesses of two classes hold one lock whenever they meet.
@@ -173,7 +182,8 @@ pub fn exclude(guards: &FxHashMap<(StmtId, usize), Vec<Guard>>, a: &Class, b: &C
 
 /// Whether an access to a known element holds the lock that a guard gives for it.
 fn holds_element_lock(record: &Record, guard: &Guard) -> bool {
-    let Relation::Parallel { data, stride, locks, step } = &guard.relation else { return false };
+    let Relation::Parallel(arrays) = &guard.relation else { return false };
+    let Arrays { data, stride, locks, step } = &**arrays;
     let Some((object, offset)) = record.footprint.certain() else { return false };
     let distance = address::base(object) + offset - data.constant_part();
     let wanted = locks.constant_part() + distance.div_euclid(*stride).saturating_mul(*step);
