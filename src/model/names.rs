@@ -49,11 +49,16 @@ impl Model<'_> {
         }
     }
 
-    /// Whether the source declares a cell as a signed or an unsigned integer.
+    /// Whether a cell is signed, if it is the whole of an integer that the source declares.
     pub fn declared_sign(&self, id: CellId) -> Option<bool> {
-        let cell = &self.cells[id];
-        let offset = u64::try_from(cell.offsets.first).ok()?;
-        self.program.source.describe(self.objects[cell.object].variable?, offset, cell.size).1
+        let (cell, source) = (&self.cells[id], &self.program.source);
+        let (object, offset) =
+            (&self.objects[cell.object], u64::try_from(cell.offsets.first).ok()?);
+        let (name, signed) = source.describe(object.variable?, offset, cell.size);
+        let end = offset + cell.size;
+        let goes_on = object.size != Some(end)
+            && source.describe(object.variable?, end, 1).0 == format!("{name}+{}", cell.size);
+        signed.filter(|_| !goes_on)
     }
 
     /// A cell's values as the source would read them.
