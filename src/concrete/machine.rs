@@ -210,7 +210,7 @@ pub(super) struct Cpu<'m, 'p> {
     pub base: usize,
     /// Whether the driver has made a choice.
     pub forked: bool,
-    /// The last backward jump, the count of changes to memory by then, and a hash of what it passed.
+    /// The last backward jump, the count of changes to memory then, and a hash of what it passed.
     last_lap: Option<(Site, u64, u64)>,
 }
 
