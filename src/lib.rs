@@ -16,7 +16,6 @@
 //! # Ok::<(), heddle::Error>(())
 //! ```
 #![warn(missing_docs)]
-#![allow(dead_code, unused_imports)]
 
 mod absint;
 mod api;

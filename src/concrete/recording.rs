@@ -11,7 +11,7 @@ use super::machine::Machine;
 use super::replay::{Leg, Pending, Plan, Replayed, Replayer};
 use super::trace::Trace;
 use crate::budget::Budget;
-use crate::engines::Goal;
+use crate::ir::Goal;
 use crate::ir::{Atomicity, Check, Program, Property, Site, VariableId};
 use rustc_hash::FxHashMap;
 use serde::{Deserialize, Serialize};

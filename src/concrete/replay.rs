@@ -9,7 +9,7 @@ use super::narration::Narration;
 use super::recording::{Label, Labels, Recording};
 use super::trace::{Action, Step, Trace};
 use crate::budget::Budget;
-use crate::engines::Goal;
+use crate::ir::Goal;
 use crate::ir::{Op, Operand, Program, Property, Site};
 
 /// A longer trace loses steps from its start.

@@ -5,7 +5,7 @@ use super::driver::{Driver, Event, Stop};
 use super::journal::{Inputs, Key, Source};
 use super::replay::{Leg, Plan, Replayed, Replayer, describe_place};
 use crate::budget::Budget;
-use crate::engines::Goal;
+use crate::ir::Goal;
 use crate::ir::{GlobalId, Program, Site};
 use rustc_hash::FxHashMap;
 use std::collections::BTreeMap;

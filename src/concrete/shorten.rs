@@ -3,7 +3,7 @@
 
 use super::journal::Inputs;
 use super::replay::{Leg, Plan, Replayer, Success};
-use crate::engines::Goal;
+use crate::ir::Goal;
 use rustc_hash::FxHashSet;
 use std::time::Duration;
 

@@ -3,31 +3,10 @@
 
 use super::{Engine, Hints};
 use crate::concrete::trace::Trace;
-use crate::ir::{Check, Program, Property, Site};
+use crate::ir::{Goal, Program, Property, Site};
 use std::collections::{BTreeMap, BTreeSet};
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, Mutex, MutexGuard, OnceLock, PoisonError};
-
-/// Something to prove or refute.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
-pub enum Goal {
-    Check(Check),
-    /// The lesser site comes first: build it with [`Goal::race`].
-    Race(Site, Site),
-}
-
-impl Goal {
-    pub fn race(a: Site, b: Site) -> Goal {
-        Goal::Race(a.min(b), a.max(b))
-    }
-
-    pub fn property(self) -> Property {
-        match self {
-            Goal::Check(check) => check.property,
-            Goal::Race(..) => Property::Race,
-        }
-    }
-}
 
 #[derive(Clone, Debug)]
 pub enum Answer {

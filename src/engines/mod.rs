@@ -12,6 +12,7 @@ mod segments;
 mod settings;
 mod transactions;
 
+pub use crate::ir::Goal;
 #[cfg(test)]
 pub use auto::run as run_task;
 pub use board::*;

@@ -33,6 +33,27 @@ pub struct Check {
     pub property: Property,
 }
 
+/// Something to prove or refute.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
+pub enum Goal {
+    Check(Check),
+    /// The lesser site comes first: build it with [`Goal::race`].
+    Race(Site, Site),
+}
+
+impl Goal {
+    pub fn race(a: Site, b: Site) -> Goal {
+        Goal::Race(a.min(b), a.max(b))
+    }
+
+    pub fn property(self) -> Property {
+        match self {
+            Goal::Check(check) => check.property,
+            Goal::Race(..) => Property::Race,
+        }
+    }
+}
+
 impl Program {
     /// Every check of the given properties, in order of site. An operation whose constant
     /// operands show that it is safe is not a check.

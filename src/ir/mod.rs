@@ -11,7 +11,7 @@ mod inst;
 mod print;
 mod source;
 
-pub use checks::{Check, Property};
+pub use checks::{Check, Goal, Property};
 pub use inst::*;
 pub use source::*;
 

@@ -5,7 +5,7 @@ use super::summary::notation::*;
 use super::threads::cancellation_point;
 use super::{Call, Extent, Returns, Summary, Table, Use, expansion, plain_name, process, stateful};
 use crate::frontend::draft::{Builder, INT, int};
-use crate::ir::{Atomicity, Op, Operand, Origin, Predicate, Ty};
+use crate::ir::{Atomicity, Operand, Origin, Predicate, Ty};
 use std::sync::{Mutex, PoisonError};
 
 pub const TABLE: Table = &[

@@ -56,9 +56,10 @@ impl Lowering<'_> {
 
     /// Gives a local that lives in registers an arbitrary value.
     pub(super) fn forget(&mut self, local: Value) {
-        if let Some(&Slot { variable, ty, .. }) = self.slots.get(&local) {
+        if let Some(&Slot { variable, ty, source }) = self.slots.get(&local) {
             let value = self.b.arbitrary(ty, Origin::Uninitialised);
             self.b.assign(variable, value);
+            source.into_iter().for_each(|source| self.b.bind(source, value));
         }
     }
 
