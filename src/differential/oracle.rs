@@ -56,7 +56,7 @@ struct Reached {
 }
 
 enum Visit {
-    Enter(u128, Reached),
+    Enter(u128, Box<Reached>),
     Leave(u128),
 }
 
@@ -64,7 +64,7 @@ pub fn enumerate(program: &Program, observer: &mut dyn Observer) -> Truth {
     let code = Code::new(program);
     let mut hasher = Fingerprinter::new(&code);
     let machine = Machine::new(&code, Mode::Exact, false);
-    let mut enter = |next: Reached| Visit::Enter(hasher.hash(&next.state).0, next);
+    let mut enter = |next: Reached| Visit::Enter(hasher.hash(&next.state).0, Box::new(next));
     let mut stack = vec![enter(Reached { state: machine.state.clone(), rounds: 0 })];
     let mut search = Search { machine, observer, truth: Truth::default() };
     // Whether each state that has been entered is on the path to the current one.
