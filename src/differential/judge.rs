@@ -90,7 +90,10 @@ pub fn judge(program: &Program, truth: &Truth, entrant: &Entrant, tally: &mut Ta
 
 /// Gives each engine an amount of work that does not depend on the clock.
 fn run(task: Task, engine: Engine, truth: &Truth) {
-    let unwind = (truth.endless || truth.partial || truth.rounds > MOST_ROUNDS).then_some(UNWIND);
+    let unwind = match truth {
+        Truth { partial: true, .. } => Some(1),
+        _ => (truth.endless || truth.rounds > MOST_ROUNDS).then_some(UNWIND),
+    };
     let settings = &Settings { engine, unwind, ..task.settings.clone() };
     let effort = if engine == Engine::Explore { Effort::Quick } else { Effort::Full };
     if !task.over() {
