@@ -171,7 +171,8 @@ impl Machine<'_> {
             env.refine(pointer, &self.values(env, pointer).meet(&valid));
         }
         observer.accessed(access, &footprint);
-        (!fails).then_some(footprint)
+        // Past a stray access that nobody asked about, real programs go on, and so does this.
+        (!(fails && (only_null || self.checks_memory))).then_some(footprint)
     }
 
     fn is_constant(&self, object: ObjectId) -> bool {

@@ -12,6 +12,8 @@ use std::collections::{BTreeMap, BTreeSet};
 
 /// A call with yet another set of locks gives them all up.
 const MOST_CALLERS: usize = 4;
+/// A summary is joined so many times before it is widened.
+const JOINS: u32 = 4;
 
 #[derive(Default)]
 struct Summary {
@@ -83,12 +85,13 @@ impl Interpreter<'_> {
     where
         Self: 'g,
     {
-        let joins = if self.pass.model.large { 2 } else { 4 };
+        let model = self.pass.model;
         Growth {
-            model: self.pass.model,
+            model,
             most: 1,
             flags: &[],
-            widening: (growths >= joins).then_some(&[]),
+            widening: (growths >= JOINS).then_some(&[]),
+            forgets: model.large,
         }
     }
 
@@ -113,6 +116,13 @@ impl Interpreter<'_> {
                 exact: Vec::new(),
                 ..path.context.clone()
             };
+            // In a large program, it saves many rounds to take recursion to return anything.
+            let seeds = self.pass.model.large && callee.recursive;
+            if seeds && self.summary(id).exit.iter().all(|exit| exit.context.caller != kind) {
+                self.summary(id)
+                    .exit
+                    .push(Path { env: path.env.project(&[]), context: context.clone() });
+            }
             let growths = self.summary(id).entry_growths;
             grew |= self.growth(growths).absorb(
                 &mut self.summary(id).entry,

@@ -24,7 +24,7 @@ pub fn warn(model: &Model, board: &Board, outcome: &Outcome) {
             _ => "this access is out of bounds",
         };
         let text = format!(
-            "{what} in some context whenever it is reached there, so nothing that follows it is checked"
+            "{what} in some context whenever it is reached there, and proofs take the execution to end here"
         );
         board.warn(Some(model.stmts[alarm.stmt].site), text);
     }

@@ -118,7 +118,8 @@ impl<'a> Prover<'a> {
 
     /// Says to stop once it has been asked too often, which does not depend on the clock.
     fn limit(&self, allowance: u64) -> impl Fn() -> bool + Sync + use<'a> {
-        let (task, left) = (self.task, AtomicU64::new(allowance + self.model.stmts.len() as u64));
+        let (task, left) =
+            (self.task, AtomicU64::new(allowance + self.model.stmts.len() as u64 / 2));
         move || {
             task.over() || left.fetch_update(Relaxed, Relaxed, |left| left.checked_sub(1)).is_err()
         }

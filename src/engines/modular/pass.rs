@@ -130,7 +130,7 @@ pub enum Handover {
 pub struct Alarm {
     pub stmt: StmtId,
     pub property: Property,
-    /// No path gets past the statement.
+    /// It fails on every path that gets there.
     pub certain: bool,
     pub history: History,
 }

@@ -212,6 +212,8 @@ pub struct Growth<'a> {
     pub flags: &'a [Var],
     /// The thresholds to widen with, or `None` to join.
     pub widening: Option<&'a [i128]>,
+    /// Whether to forget every variable that differs, in place of joining or widening.
+    pub forgets: bool,
 }
 
 impl Growth<'_> {
@@ -235,6 +237,10 @@ impl Growth<'_> {
             return true;
         };
         paths[at].context.join(&path.context);
+        if self.forgets {
+            let differing = paths[at].env.differing(&path.env);
+            paths[at].env.forget_all(&differing);
+        }
         match self.widening {
             Some(constants) => tuning::widen(self.model, &mut paths[at].env, &path.env, constants),
             None => paths[at].env.join_with(&path.env),

@@ -110,10 +110,12 @@ impl Flow for Interpreter<'_> {
             self.last = last;
             let (before, alarms) = (paths.len(), self.effects.alarms.len());
             paths = self.statement(stmt, paths);
+            let raised = &mut self.effects.alarms[alarms..];
+            let on_every_path = raised.iter().filter(|alarm| alarm.certain).count() >= before;
+            raised.iter_mut().for_each(|alarm| alarm.certain &= on_every_path);
             if paths.is_empty() {
                 return None;
             }
-            self.effects.alarms[alarms..].iter_mut().for_each(|alarm| alarm.certain = false);
             paths.iter_mut().for_each(|path| path.env.forget_all(&model.stmts[stmt].dies));
             if paths.len() > before.max(self.pass.width.most) {
                 self.narrow_down(&mut paths, model.stmts[stmt].action.defines().as_slice());
@@ -139,7 +141,13 @@ impl Flow for Interpreter<'_> {
         let steps = if self.pass.thorough { THRESHOLD_STEPS } else { 2 };
         let widening =
             (round > JOINS).then_some(if round > JOINS + steps { &[][..] } else { constants });
-        let growth = Growth { model, most: self.pass.width.most / 2, flags: &node.flags, widening };
+        let growth = Growth {
+            model,
+            most: self.pass.width.most / 2,
+            flags: &node.flags,
+            widening,
+            forgets: false,
+        };
         // What a load in the loop read last is of use only after the loop.
         let mut next = next.clone();
         next.iter_mut()

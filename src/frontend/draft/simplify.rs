@@ -157,6 +157,13 @@ fn needed_registers(function: &Function) -> IndexVec<Reg, bool> {
     let mut inputs: IndexVec<Reg, SmallVec<[Reg; 4]>> =
         index_vec![SmallVec::new(); function.regs.len()];
     let mut pending = function.params().to_vec();
+    // A name alone is no reason to keep the value of a local that is assigned before it is read.
+    let mut uninitialised = index_vec![false; function.regs.len()];
+    for inst in function.insts() {
+        if let Op::Arbitrary { dst, origin: crate::ir::Origin::Uninitialised } = inst.op {
+            uninitialised[dst] = true;
+        }
+    }
     for block in &function.blocks {
         for Inst { op, .. } in &block.insts {
             if is_removable(op) {
@@ -173,7 +180,8 @@ fn needed_registers(function: &Function) -> IndexVec<Reg, bool> {
             }
         }
         pending.extend(registers(reads));
-        pending.extend(registers(block.bindings.iter().map(|binding| binding.value)));
+        let bound = registers(block.bindings.iter().map(|binding| binding.value));
+        pending.extend(bound.into_iter().filter(|&reg| !uninitialised[reg]));
     }
     let mut needed = index_vec![false; function.regs.len()];
     while let Some(reg) = pending.pop() {
@@ -209,6 +217,9 @@ pub fn tidy(function: &mut Function) {
                 out.push(inst);
             }
         });
+        block
+            .bindings
+            .retain(|binding| !matches!(binding.value, Operand::Reg(reg) if !needed[reg]));
         block.bindings.iter_mut().for_each(|binding| renumber(&mut binding.value));
         exit_fields(&mut block.exit).0.iter_mut().for_each(renumber);
         for edge in edges(&mut block.exit) {

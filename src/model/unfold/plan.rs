@@ -13,6 +13,8 @@ use std::cell::OnceCell;
 /// an instruction makes it count `LOOP_WEIGHT` times as much.
 const LARGEST_INLINED: u64 = 400_000;
 const LOOP_WEIGHT: u64 = 3;
+/// With more exposed roots than this, memory is so vague that inlining is worth much less.
+const MOST_EXPOSED: usize = 32;
 /// A function this small is inlined even then, which covers wrappers of locks and allocators.
 const WRAPPER: u64 = 24;
 
@@ -72,7 +74,8 @@ impl<'p> Plan<'p> {
                     if called { plan.weight(id, &cfg::regions(function), &weights) } else { 0 };
             }
         }
-        plan.large = coarse || weights[program.start] > LARGEST_INLINED;
+        let vague = points_to.exposed().count() > MOST_EXPOSED;
+        plan.large = coarse || weights[program.start] > LARGEST_INLINED / if vague { 8 } else { 1 };
         plan
     }
 
