@@ -2,6 +2,7 @@
 
 use crate::ir::{Op, Operand, Origin, Program, Site};
 use crate::library::Returns;
+use rustc_hash::FxHashSet;
 use std::ops::RangeInclusive;
 
 /// The generator's `input` macro is the only source of wide inputs, and assumes a part of this.
@@ -9,20 +10,51 @@ const WIDE_INPUTS: RangeInclusive<i128> = -2..=5;
 /// Stand for what has too many values to try, such as a word that was never written.
 const SAMPLES: RangeInclusive<i128> = -1..=1;
 
+/// A step with more combinations of inputs than this is tried with only some.
+const MOST_COMBINATIONS: u32 = 4096;
+
+/// The values that the inputs of a program take.
+pub struct Inputs<'p> {
+    program: &'p Program,
+    /// The arbitrary values that no instruction reads, such as that of a local before its
+    /// initialiser runs.
+    unread: FxHashSet<Site>,
+}
+
+impl<'p> Inputs<'p> {
+    pub fn new(program: &'p Program) -> Self {
+        let mut unread = FxHashSet::default();
+        for function in &program.functions {
+            let by_exits = function.blocks.iter().flat_map(|block| block.exit.operands());
+            let read: FxHashSet<Operand> =
+                function.insts().flat_map(|inst| inst.op.operands()).chain(by_exits).collect();
+            unread.extend(function.insts().filter_map(|inst| match inst.op {
+                Op::Arbitrary { dst, .. } if !read.contains(&Operand::Reg(dst)) => Some(inst.site),
+                _ => None,
+            }));
+        }
+        Inputs { program, unread }
+    }
+}
+
 /// An odometer whose digits appear as a run asks for them.
 #[derive(Default)]
 pub struct Choices {
     /// For each input drawn, its value and the last value that it is to take.
     digits: Vec<(i128, i128)>,
     drawn: usize,
+    tried: u32,
     /// Whether some values were left out.
     pub sampled: bool,
 }
 
 impl Choices {
-    pub fn draw(&mut self, program: &Program, site: Site, bits: u32) -> u128 {
+    pub fn draw(&mut self, inputs: &Inputs, site: Site, bits: u32) -> u128 {
+        if inputs.unread.contains(&site) {
+            return 0;
+        }
         if self.drawn == self.digits.len() {
-            let values = values(program, site, bits);
+            let values = values(inputs.program, site, bits);
             self.sampled |= values.is_none();
             self.digits.push(values.unwrap_or(SAMPLES).into_inner());
         }
@@ -36,11 +68,12 @@ impl Choices {
 
     /// Moves to the next combination, if there is one.
     pub fn advance(&mut self) -> bool {
-        self.drawn = 0;
+        (self.drawn, self.tried) = (0, self.tried + 1);
         while let Some((value, last)) = self.digits.pop() {
             if value < last {
                 self.digits.push((value + 1, last));
-                return true;
+                self.sampled |= self.tried == MOST_COMBINATIONS;
+                return self.tried < MOST_COMBINATIONS;
             }
         }
         false

@@ -4,7 +4,7 @@
 //! that another thread could notice, with the private instructions around it. There is no
 //! partial-order reduction and no symbolic value, and nothing is shared with the engines.
 
-use super::choices::Choices;
+use super::choices::{Choices, Inputs};
 use crate::concrete::{
     Access, Code, Driver, Event, Fingerprinter, Lap, Machine, Mode, Source, State, Stop,
 };
@@ -66,7 +66,8 @@ pub fn enumerate(program: &Program, observer: &mut dyn Observer) -> Truth {
     let machine = Machine::new(&code, Mode::Exact, false);
     let mut enter = |next: Reached| Visit::Enter(hasher.hash(&next.state).0, Box::new(next));
     let mut stack = vec![enter(Reached { state: machine.state.clone(), rounds: 0 })];
-    let mut search = Search { machine, observer, truth: Truth::default() };
+    let mut search =
+        Search { machine, inputs: Inputs::new(program), observer, truth: Truth::default() };
     // Whether each state that has been entered is on the path to the current one.
     let mut on_path: FxHashMap<u128, bool> = FxHashMap::default();
     while let Some(visit) = stack.pop() {
@@ -88,11 +89,13 @@ pub fn enumerate(program: &Program, observer: &mut dyn Observer) -> Truth {
 
 struct Search<'p, 'o> {
     machine: Machine<'p>,
+    inputs: Inputs<'p>,
     observer: &'o mut dyn Observer,
     truth: Truth,
 }
 
 /// An access that a thread is about to make.
+#[derive(PartialEq)]
 struct Pending {
     thread: usize,
     site: Site,
@@ -137,20 +140,13 @@ impl Search<'_, '_> {
         pending: &mut Vec<Pending>,
     ) -> Option<Reached> {
         let waits = state.exclusive().is_some_and(|owner| owner != thread);
-        let (program, machine) = (self.machine.code.program, &mut self.machine);
+        let (inputs, machine) = (&self.inputs, &mut self.machine);
         machine.state = state.clone();
         if waits {
             machine.state.suspend_section();
         }
-        let mut step = Step {
-            program,
-            site: Site::new(0),
-            choices,
-            pending,
-            waits,
-            has_acted: false,
-            laps: 0,
-        };
+        let mut step =
+            Step { inputs, site: Site::new(0), choices, pending, waits, has_acted: false, laps: 0 };
         self.observer.start_step();
         let (mut stop, mut modelled) = (Stop::OutOfFuel, true);
         while stop == Stop::OutOfFuel && modelled {
@@ -182,7 +178,7 @@ impl Search<'_, '_> {
 
 /// Lets a thread perform one event.
 struct Step<'a> {
-    program: &'a Program,
+    inputs: &'a Inputs<'a>,
     /// The instruction that is running.
     site: Site,
     choices: &'a mut Choices,
@@ -198,7 +194,11 @@ impl Driver for Step<'_> {
             return false;
         }
         let (thread, site) = (event.thread, event.site);
-        self.pending.extend(event.accesses.iter().map(|&access| Pending { thread, site, access }));
+        for pending in event.accesses.iter().map(|&access| Pending { thread, site, access }) {
+            if !self.pending.contains(&pending) {
+                self.pending.push(pending);
+            }
+        }
         self.has_acted = !self.waits;
         self.has_acted
     }
@@ -209,6 +209,6 @@ impl Driver for Step<'_> {
     }
 
     fn input(&mut self, _: &Source, _: u64, bits: u32) -> u128 {
-        self.choices.draw(self.program, self.site, bits)
+        self.choices.draw(self.inputs, self.site, bits)
     }
 }

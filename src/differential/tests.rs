@@ -112,6 +112,12 @@ fn the_oracle_tells_an_endless_program_from_an_infinite_one() {
 }
 
 #[test]
+fn the_oracle_samples_only_the_uninitialised_locals_that_are_read() {
+    assert!(!truth_of("int main(void) { int a = 1, b, c; b = a; return b; }").0.partial);
+    assert!(truth_of("int main(void) { int a; x = a; return 0; }").0.partial);
+}
+
+#[test]
 fn a_cut_drops_the_definitions_that_it_leaves_unused() {
     let mut source = Source::new(64);
     source.add("x", "int x[] = {1, 2};");
