@@ -60,3 +60,18 @@ fn explain_points_to_the_lines_that_have_checks() {
     project.run("explain other.c:18 flag.c", BAD_INPUT).complains("no code from other.c");
     project.run("explain flag.c", BAD_INPUT).complains("a file and a line");
 }
+
+#[test]
+fn invariants_do_not_take_a_byte_for_the_integer_around_it() {
+    let project = Project::new();
+    project.write(
+        "part.c",
+        "int word = 258;\nint main(void) {\n  return ((char *)&word)[0] = 2;\n}\n",
+    );
+    let invariants = project.run("invariants part.c --format json", 0).json();
+    let mut ranges = list(&invariants["lines"]).iter().flat_map(|line| list(&line["ranges"]));
+    assert!(
+        ranges.all(|range| range["variable"] != "word" || range["high"] == 258),
+        "{invariants}"
+    );
+}

@@ -49,14 +49,14 @@ const NARROW: Width = Width { branches: 1, most: 4 };
 const WIDE: Width = Width { branches: 6, most: 24 };
 
 /// With `--domain auto`: each domain, the most statements that it is tried on, and how many
-/// sixteens of nodes a pass over a tiny program may visit.
+/// units of work its passes may take together on a tiny program.
 const LADDER: [(Kind, usize, u64); 3] = [
-    (Kind::Interval, 400_000, 6_000),
+    (Kind::Interval, 400_000, 8_000),
     (Kind::Octagon, 12_000, 3_000),
-    (Kind::Polyhedra, 1_500, 600),
+    (Kind::Polyhedra, 1_500, 800),
 ];
-/// The same for the survey, and for any pass in a domain that the user has chosen.
-const AMPLE: u64 = 30_000;
+/// The same for the survey, and for a domain that the user has chosen.
+const AMPLE: u64 = 15_000;
 /// Up to these many statements, the survey and the later passes are thorough.
 const THOROUGH: (usize, usize) = (500, 2_000);
 
@@ -117,9 +117,11 @@ impl<'a> Prover<'a> {
     }
 
     /// Says to stop once it has been asked too often, which does not depend on the clock.
-    fn limit(&self, allowance: u64) -> impl Fn() -> bool + Sync + use<'a> {
-        let (task, left) =
-            (self.task, AtomicU64::new(allowance + self.model.stmts.len() as u64 / 2));
+    fn limit(&self, allowance: u64, per_statement: u64) -> impl Fn() -> bool + Sync + use<'a> {
+        let (task, left) = (
+            self.task,
+            AtomicU64::new(allowance + per_statement * self.model.stmts.len() as u64 / 2),
+        );
         move || {
             task.over() || left.fetch_update(Relaxed, Relaxed, |left| left.checked_sub(1)).is_err()
         }
@@ -156,7 +158,7 @@ impl<'a> Prover<'a> {
     /// Gives the survey, unless it was stopped.
     fn prove(&self, surveyed: &mut dyn FnMut()) -> Option<Outcome> {
         let (task, model, domains) = (self.task, self.model, self.domains());
-        let stop = self.limit(if model.large { u64::MAX / 2 } else { AMPLE });
+        let stop = self.limit(if model.large { u64::MAX / 2 } else { AMPLE }, 1);
         let first = self.plain_pass(domains[0].0, &stop);
         let survey = rounds::solve(&first)?;
         self.conclude(&first, &survey);
@@ -165,14 +167,17 @@ impl<'a> Prover<'a> {
         }
         if unsupported(model, &survey).is_none() {
             task.board.hints.get_or_init(|| hints::collect(model, &survey));
+        } else if !first.thorough {
+            // Only in a small program is a later pass likely to find it unreachable.
+            return Some(survey);
         }
         let full = first.order == Order::Full;
         let ordering = full.then(|| Ordering::new(model, &survey));
         let slicer = clusters::Slicer::new(model, &survey, task.settings.interference);
         let mut groups = if full { Groups::find(model, &survey) } else { Groups::default() };
         for (kind, allowance) in domains {
+            let stop = self.limit(allowance, if kind == Kind::Interval { 2 } else { 0 });
             let mut attempt = |focus: clusters::Focus| {
-                let stop = self.limit(allowance);
                 let pass = Pass {
                     kind,
                     packs: (kind != Kind::Interval)

@@ -18,6 +18,8 @@ use std::sync::Arc;
 /// A loop's head is joined in this many rounds, then widened with thresholds, then without.
 const JOINS: u32 = 1;
 const THRESHOLD_STEPS: u32 = 8;
+/// Allowances of work are counted in units of so many statements.
+const STEPS_PER_UNIT: usize = 100;
 /// Past a number of sets of locks at one point, only the locks common to all are kept.
 const LEAST_LOCKSETS: usize = 6;
 
@@ -33,7 +35,8 @@ pub struct Interpreter<'a> {
     pub last: bool,
     pub summaries: Summaries,
     constants: FxHashMap<NodeId, Vec<i128>>,
-    visits: u32,
+    /// Statements run, on each path, since the pass was last asked whether to stop.
+    steps: usize,
     stopped: bool,
 }
 
@@ -52,7 +55,7 @@ pub fn analyse(pass: &Pass, view: &View, thread: ThreadId, slot: &mut Slot) {
         last: false,
         summaries: Summaries::default(),
         constants: FxHashMap::default(),
-        visits: 0,
+        steps: 0,
         stopped: false,
     };
     slot.effects = interpreter.run_thread(start);
@@ -109,6 +112,7 @@ impl Flow for Interpreter<'_> {
         for stmt in node.statements() {
             self.last = last;
             let (before, alarms) = (paths.len(), self.effects.alarms.len());
+            self.steps += before;
             paths = self.statement(stmt, paths);
             let raised = &mut self.effects.alarms[alarms..];
             let on_every_path = raised.iter().filter(|alarm| alarm.certain).count() >= before;
@@ -160,8 +164,11 @@ impl Flow for Interpreter<'_> {
     }
 
     fn stopped(&mut self) -> bool {
-        self.visits += 1;
-        self.stopped |= self.visits.is_multiple_of(16) && (self.pass.stop)();
+        self.steps += 1;
+        while self.steps >= STEPS_PER_UNIT {
+            self.steps -= STEPS_PER_UNIT;
+            self.stopped |= (self.pass.stop)();
+        }
         self.stopped
     }
 }

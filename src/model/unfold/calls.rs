@@ -95,7 +95,11 @@ impl<'a> Unfolder<'a> {
 
     /// Calls a function that has a body.
     fn invoke(&mut self, id: FuncId, args: &[(Value, Ty)], direct: bool) -> Vec<(Value, Ty)> {
+        // Only the way into a recursion is inlined, since the ways round it can be very many.
+        let recursing =
+            self.plan.recursive[id] && self.inlined.iter().any(|&outer| self.plan.recursive[outer]);
         if self.plan.inlines(id, direct)
+            && !recursing
             && !self.inlined.contains(&id)
             && self.emitted < LARGEST_GRAPH
         {

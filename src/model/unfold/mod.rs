@@ -19,8 +19,8 @@ use smallvec::SmallVec;
 use std::collections::VecDeque;
 use value::Value;
 
-/// Past this many statements, nothing more is inlined and new threads share one graph.
-const LARGEST_GRAPH: usize = 800_000;
+/// Past this many statements, nothing more is inlined, and the program counts as large.
+const LARGEST_GRAPH: usize = 500_000;
 
 /// The graphs, before cells, signs and liveness are known.
 pub struct Unfolded {
@@ -137,6 +137,9 @@ pub fn unfold(
     }
     for pool in [std::mem::take(&mut unfolder.callbacks), std::mem::take(&mut unfolder.overflow)] {
         unfolder.dispatch(pool);
+    }
+    if unfolder.emitted >= LARGEST_GRAPH && !plan.large {
+        return unfold(program, points_to, Wishes { coarse: true, ..wishes }, stop);
     }
     (!unfolder.stopped).then(|| unfolder.finish())
 }
