@@ -1,7 +1,7 @@
 //! The data-flow graph and its inductive annotation.
 //!
 //! An action is one way through a segment, so a load is one with the tests that follow it, and an
-//! atomic section is one action. As in the paper, an action whose test narrows a variable counts as
+//! atomic section is one action. As in the paper, an action that tests a variable counts as
 //! modifying it, which is how a guard gets into the flow. A thread's own flows are kept as values
 //! along its control flow; the edges from other threads are explicit.
 
@@ -11,7 +11,7 @@ use crate::absint::{Machine, tuning};
 use crate::engines::segments::{self, Hold, Location, Run, Segments, Touch, World};
 use crate::engines::{Candidates, Task};
 use crate::ir::{Check, Property};
-use crate::model::{CellId, MAIN, Model, StmtId, ThreadId};
+use crate::model::{MAIN, Model, StmtId, ThreadId};
 use heddle_datalog::interference::Facts;
 use heddle_domains::{Env, Kind};
 use rustc_hash::{FxHashMap, FxHashSet};
@@ -185,22 +185,19 @@ impl<'g> Graph<'g> {
         }
         self.conditions.remember(self.machine, &mut env);
         std::mem::swap(&mut self.seen.touches, &mut vertex.touches);
-        let runs = self.segments.run(&vertex.location, env.clone(), false, &mut self.seen);
+        let runs = self.segments.run(&vertex.location, env, false, &mut self.seen);
         std::mem::swap(&mut self.seen.touches, &mut vertex.touches);
-        runs.into_iter().for_each(|run| self.follow(number, &env, run));
+        runs.into_iter().for_each(|run| self.follow(number, run));
     }
 
-    fn follow(&mut self, from: u32, invariant: &Env, mut run: Run) {
+    fn follow(&mut self, from: u32, mut run: Run) {
         let model = self.machine.model;
         let needs = self.conditions.before(model, &mut run.env);
-        let narrowed = |&&cell: &&CellId| {
-            let vars = self.partitions.of_cell[cell]
-                .map_or(&[][..], |x| &self.partitions.members[x as usize]);
-            run.guarded && !invariant.project(vars).leq(&run.env.project(vars))
-        };
-        let tested = run.read.iter().filter(narrowed);
-        let modified: BTreeSet<u32> =
-            tested.chain(&run.written).filter_map(|&cell| self.partitions.of_cell[cell]).collect();
+        let modified: BTreeSet<u32> = run
+            .tested
+            .union(&run.written)
+            .filter_map(|&cell| self.partitions.of_cell[cell])
+            .collect();
         // What it does not modify flows on from the thread's own earlier actions.
         let (mut own, before) = (run.env.clone(), &self.vertices[from as usize]);
         for vars in before

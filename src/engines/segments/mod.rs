@@ -13,9 +13,9 @@ pub use conflicts::{Touch, always_visible, list_races, visible};
 
 use crate::absint::{Footprint, Machine, Observer, Seen};
 use crate::ir::{LockMode, Predicate, Property, lock_kind, status};
-use crate::model::{Access, Action, Atom, CellId, Model, NodeId, StmtId, Test, ThreadId};
+use crate::model::{Access, Action, Atom, CellId, Expr, Model, NodeId, StmtId, Test, ThreadId};
 use fixedbitset::FixedBitSet;
-use heddle_domains::{Env, Values};
+use heddle_domains::{Env, Values, Var};
 use memo::Memo;
 use smallvec::SmallVec;
 use std::collections::{BTreeMap, BTreeSet};
@@ -73,13 +73,37 @@ pub struct Run {
     /// The cells that it may have read, and written.
     pub read: BTreeSet<CellId>,
     pub written: BTreeSet<CellId>,
-    /// Whether it has come through a condition.
-    pub guarded: bool,
+    /// The cells whose values it has loaded and then tested.
+    pub tested: BTreeSet<CellId>,
+    /// Each register that it has computed from a load, with a cell that was read.
+    sources: Vec<(Var, CellId)>,
     /// Whether it ended on the back edge of a loop.
     pub looped: bool,
     /// Whether it has done what others can see.
     committed: bool,
     in_step: bool,
+}
+
+impl Run {
+    /// Follows loaded values through a statement, to the tests that they reach.
+    fn trace_tests(&mut self, model: &Model, stmt: StmtId) {
+        let action = &model.stmts[stmt].action;
+        let used = action.data();
+        let sources = self.sources.iter().filter(|&&(var, _)| used.contains(&Atom::Var(var)));
+        let cells: Vec<CellId> = sources.map(|&(_, cell)| cell).collect();
+        match *action {
+            Action::Load(var, _) => {
+                let read =
+                    model.cells_of(stmt, false).into_iter().filter(|cell| self.read.contains(cell));
+                self.sources.extend(read.map(|cell| (var, cell)));
+            }
+            Action::Assume(_) | Action::Assign(_, Expr::Select { .. }) => self.tested.extend(cells),
+            Action::Assign(var, _) => {
+                self.sources.extend(cells.into_iter().map(|cell| (var, cell)))
+            }
+            _ => {}
+        }
+    }
 }
 
 /// The other threads, as one segment sees them.
@@ -189,9 +213,9 @@ impl<'m> Segments<'m> {
     /// The ways through the segment that starts at a location. With `halfway`, only those that come
     /// to a visible access outside any atomic section, and only up to it.
     pub fn run(&self, from: &Location, env: Env, halfway: bool, world: &mut dyn World) -> Vec<Run> {
-        let (acquired, joined, spawned, read, written) = Default::default();
+        let (acquired, joined, spawned, read, written, tested, sources) = Default::default();
         let at = from.clone();
-        let (guarded, looped, committed, in_step) = Default::default();
+        let (looped, committed, in_step) = Default::default();
         let first = Run {
             env,
             at,
@@ -200,7 +224,8 @@ impl<'m> Segments<'m> {
             spawned,
             read,
             written,
-            guarded,
+            tested,
+            sources,
             looped,
             committed,
             in_step,
@@ -284,7 +309,7 @@ impl<'m> Segments<'m> {
             _ => return [run].into(),
         };
         let side = |test| {
-            let mut run = Run { guarded: true, ..run.clone() };
+            let mut run = run.clone();
             self.machine.assume(&mut run.env, test).then_some(run)
         };
         sides.into_iter().filter_map(side).collect()
@@ -340,7 +365,7 @@ impl<'m> Segments<'m> {
             return Progress::Died;
         }
         run.committed |= visible;
-        run.guarded |= matches!(stmt.action, Action::Assume(_));
+        run.trace_tests(model, id);
         if !run.at.ended {
             run.env.forget_all(&stmt.dies);
         }
@@ -459,7 +484,8 @@ fn thin(runs: Vec<Run>) -> Vec<Run> {
         other.joined.retain(|thread| run.joined.contains(thread));
         other.read.extend(run.read);
         other.written.extend(run.written);
-        other.guarded |= run.guarded;
+        other.tested.extend(run.tested);
+        other.sources.extend(run.sources);
     }
     kept
 }
