@@ -57,6 +57,8 @@ const LADDER: [(Kind, usize, u64); 3] = [
 ];
 /// The same for the survey, and for a domain that the user has chosen.
 const AMPLE: u64 = 15_000;
+/// The allowance grows with the program only up to this many exposed objects.
+const FEW_EXPOSED: usize = 8;
 /// Up to these many statements, the survey and the later passes are thorough.
 const THOROUGH: (usize, usize) = (500, 2_000);
 
@@ -176,7 +178,9 @@ impl<'a> Prover<'a> {
         let slicer = clusters::Slicer::new(model, &survey, task.settings.interference);
         let mut groups = if full { Groups::find(model, &survey) } else { Groups::default() };
         for (kind, allowance) in domains {
-            let stop = self.limit(allowance, if kind == Kind::Interval { 2 } else { 0 });
+            // Where pointers have been lost, each step is dear and more precision gains little.
+            let scales = kind == Kind::Interval && model.points_to.exposed().count() <= FEW_EXPOSED;
+            let stop = self.limit(allowance, if scales { 2 } else { 0 });
             let mut attempt = |focus: clusters::Focus| {
                 let pass = Pass {
                     kind,
