@@ -2,10 +2,11 @@
 //!
 //! There are three layers. [`Values`] is a set of exact integers. [`IntType`] and [`machine`] give
 //! such sets the meaning of machine words. [`Env`] maps variables to sets, and relates them by
-//! copy equalities and by octagons or convex polyhedra.
+//! copy equalities and by octagons or convex polyhedra. [`Equations`] relate words modulo 2^32.
 
 mod domain;
 mod env;
+mod equations;
 mod int;
 mod interval;
 mod linear;
@@ -18,6 +19,7 @@ mod values;
 
 pub use domain::Kind;
 pub use env::Env;
+pub use equations::{Equations, Sum};
 pub use linear::{Linear, Relation, Var};
 pub use machine::IntType;
 pub use values::{Thresholds, Values};

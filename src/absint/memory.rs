@@ -309,24 +309,4 @@ impl Machine<'_> {
             self.write(env, extent, Some(Term::of(Values::constant(0))), certain, observer);
         }
     }
-
-    /// The lock that an access names for certain: one address in one object of the whole process.
-    pub fn lock_named(&self, env: &Env, stmt: StmtId, mutex: &Access) -> Option<i128> {
-        let (object, offset) = self.resolve(env, stmt, mutex).0.certain()?;
-        let found = &self.model.objects[object];
-        (found.single && found.escapes).then(|| address::base(object) + offset)
-    }
-
-    /// Whether an access may name the lock at this address.
-    pub fn may_name(&self, env: &Env, stmt: StmtId, mutex: &Access, lock: i128) -> bool {
-        let Some((object, offset)) = address::split(lock) else { return false };
-        let footprint = self.resolve(env, stmt, mutex).0;
-        let allowed = self.model.offsets_in(mutex.targets, self.model.objects[object].root);
-        (footprint.wide
-            && allowed.is_some_and(|allowed| self.model.spread(allowed).contains(offset)))
-            || footprint
-                .places
-                .iter()
-                .any(|place| place.object == object && place.offsets.contains(offset))
-    }
 }

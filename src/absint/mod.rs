@@ -5,12 +5,14 @@
 mod bulk;
 pub mod fixpoint;
 mod integers;
+mod locks;
 mod memory;
 mod places;
 mod pointers;
 pub mod tuning;
 
-pub use places::{Footprint, Place};
+pub use locks::{Lock, Relock};
+pub use places::{Footprint, Place, overlap};
 
 use crate::ir::Property;
 use crate::model::{Access, Action, CellId, Expr, Model, ObjectKind, Sharing, StmtId, ThreadId};

@@ -41,6 +41,12 @@ impl Footprint {
     }
 }
 
+/// Whether two accesses to one object, given by where they start and their greatest lengths, may
+/// touch the same byte.
+pub fn overlap((a, a_length): (&Values, i128), (b, b_length): (&Values, i128)) -> bool {
+    !b.sub(a).meet(&Values::range(1 - b_length, a_length - 1)).is_empty()
+}
+
 pub(super) fn near_null() -> Values {
     Values::range(0, 4095)
 }

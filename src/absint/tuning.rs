@@ -26,11 +26,7 @@ const TYPE_BOUNDS: [i128; 7] = [
 pub fn compared_constants(model: &Model, stmts: impl Iterator<Item = StmtId>) -> Vec<i128> {
     let mut constants = BTreeSet::new();
     for stmt in stmts {
-        let (Action::Assume(test) | Action::Assign(_, Expr::Select { test, .. })) =
-            model.stmts[stmt].action
-        else {
-            continue;
-        };
+        let Some(test) = model.stmts[stmt].action.test() else { continue };
         let value = match (test.a, test.b) {
             (Atom::Const(value), Atom::Var(var)) | (Atom::Var(var), Atom::Const(value)) => {
                 let wrapped = model.sort(var).ty.wrap(&Values::constant(value)).as_constant();

@@ -79,7 +79,7 @@ impl<'p> Cpu<'_, 'p> {
         }
         self.note_call(function);
         self.thread.frames[depth - 1].pc = self.pc as u32;
-        self.machine.push_frame(&mut self.thread, function, args);
+        self.machine.push_frame(self.thread, function, args);
         self.resume();
         Ok(())
     }

@@ -11,6 +11,7 @@ use index_vec::{IndexVec, index_vec};
 use rustc_hash::FxHasher;
 use smallvec::SmallVec;
 use std::hash::{Hash, Hasher};
+use std::rc::Rc;
 
 /// The outcome of part of an instruction. No register or cell has changed if it is an error.
 pub(super) type Flow<T> = Result<T, Stop>;
@@ -50,6 +51,8 @@ pub struct Machine<'p> {
     pub instructions: u64,
     pub progress: IndexVec<Site, Progress>,
     initial: State,
+    /// Has the place of the running thread in the state.
+    stand_in: Rc<Thread>,
 }
 
 impl<'p> Machine<'p> {
@@ -68,6 +71,7 @@ impl<'p> Machine<'p> {
             instructions: 0,
             progress: index_vec![Progress::Unreached; code.program.sites.len()],
             initial: State::default(),
+            stand_in: Rc::default(),
         };
         let handle = machine.new_handle().expect("the front end limits the number of globals");
         machine.start_thread(handle, code.program.start, &[]);
@@ -87,7 +91,9 @@ impl<'p> Machine<'p> {
     /// thread but [`State::exclusive`] while there is one.
     pub fn run(&mut self, thread: usize, driver: &mut dyn Driver, fuel: u64) -> Stop {
         let limit = self.work.saturating_add(fuel);
-        let mut own = std::mem::take(&mut self.state.threads[thread]);
+        let mut taken = Rc::clone(&self.stand_in);
+        self.state.threads.swap(thread, &mut taken);
+        let own = Rc::make_mut(&mut taken);
         own.digest.take();
         let frame = *own.frames.last().expect("the thread is running");
         let body = self.code.body(frame.function);
@@ -105,14 +111,14 @@ impl<'p> Machine<'p> {
             last_lap: None,
         };
         let stop = cpu.run(limit);
-        let Cpu { thread: mut own, pc, .. } = cpu;
+        let Cpu { thread: own, pc, .. } = cpu;
         if matches!(stop, Stop::Ended | Stop::Halted) {
-            own = Thread { handle: own.handle, events: own.events, ..Thread::default() };
+            *own = Thread { handle: own.handle, events: own.events, ..Thread::default() };
             self.state.running -= 1;
         } else if let Some(frame) = own.frames.last_mut() {
             frame.pc = pc as u32;
         }
-        self.state.threads[thread] = own;
+        self.state.threads.swap(thread, &mut taken);
         stop
     }
 
@@ -201,7 +207,7 @@ pub(super) struct Cpu<'m, 'p> {
     pub machine: &'m mut Machine<'p>,
     pub driver: &'m mut dyn Driver,
     /// Taken out of the state for the time being. Its last frame's `pc` is stale.
-    pub thread: Thread,
+    pub thread: &'m mut Thread,
     pub index: usize,
     pub body: &'p Body<'p>,
     pub site: Site,

@@ -61,6 +61,11 @@ impl<T> Table<T> {
         }
     }
 
+    /// Exchanges an item for another, without moving either.
+    pub fn swap(&mut self, index: usize, item: &mut Rc<T>) {
+        std::mem::swap(self.entry(index).as_mut().expect("the index is in range"), item);
+    }
+
     #[inline]
     fn entry(&mut self, index: usize) -> &mut Option<Rc<T>> {
         &mut Rc::make_mut(&mut self.chunks[index / CHUNK])[index % CHUNK]

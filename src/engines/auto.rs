@@ -5,14 +5,14 @@
 //! provers from cheap to dear, exploration, and the solver. No engine is cut off by the clock before
 //! the deadline, so a run that ends earlier gives the same verdicts every time.
 
-use super::{Effort, Engine, Task, bounded, dataflow, explore, modular, transactions};
+use super::{Effort, Engine, Task, bounded, dataflow, explore, modular, segments, transactions};
 
 pub fn run(task: Task) {
     match task.settings.engine {
         Engine::Auto => together(task),
         Engine::Modular => modular::run(task),
-        Engine::Dataflow => dataflow::run(task),
-        Engine::Transactions => transactions::run(task),
+        Engine::Dataflow => segments::run(task, &[dataflow::prove]),
+        Engine::Transactions => segments::run(task, &[transactions::prove]),
         Engine::Bounded => bounded::run(task),
         Engine::Explore => explore::run(task),
     }
@@ -30,10 +30,6 @@ fn together(task: Task) {
                 scope.spawn(|| bounded::run(task));
             }
         });
-        for prover in [transactions::run, dataflow::run] {
-            if !task.over() {
-                prover(task);
-            }
-        }
+        segments::run(task, &[transactions::prove, dataflow::prove]);
     });
 }

@@ -8,6 +8,7 @@ mod dataflow;
 mod explore;
 mod hints;
 pub mod modular;
+mod provers;
 mod segments;
 mod settings;
 mod transactions;

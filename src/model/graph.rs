@@ -229,6 +229,14 @@ impl Action {
         }
     }
 
+    /// What it assumes, or chooses a value by.
+    pub fn test(&self) -> Option<Test> {
+        match *self {
+            Action::Assume(test) | Action::Assign(_, Expr::Select { test, .. }) => Some(test),
+            _ => None,
+        }
+    }
+
     pub fn defines(&self) -> Option<Var> {
         match *self {
             Action::Assign(var, _)

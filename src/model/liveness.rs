@@ -89,7 +89,7 @@ impl Model<'_> {
     }
 
     /// Whether each register only ever gets one of a few constants.
-    fn flags(&self) -> Vec<bool> {
+    pub fn flags(&self) -> Vec<bool> {
         let mut flags = vec![true; self.registers as usize];
         let mut assigned = vec![false; self.registers as usize];
         for stmt in &self.stmts {

@@ -10,6 +10,7 @@ pub mod loops;
 mod names;
 pub mod objects;
 pub mod order;
+pub mod origins;
 pub mod points_to;
 mod signs;
 mod threads;
@@ -138,9 +139,11 @@ impl<'p> Model<'p> {
 
     /// Whether the statement runs at most once in any execution.
     pub fn runs_once(&self, stmt: StmtId) -> bool {
-        self.threads[self.thread_of(stmt)].unique
-            && self.is_in_root(stmt)
-            && self.nodes[self.stmts[stmt].node].outer_loop.is_none()
+        self.threads[self.thread_of(stmt)].unique && self.is_in_root(stmt) && !self.is_in_loop(stmt)
+    }
+
+    pub fn is_in_loop(&self, stmt: StmtId) -> bool {
+        self.nodes[self.stmts[stmt].node].outer_loop.is_some()
     }
 
     /// Whether a thread can hold a pointer to an object.

@@ -2,6 +2,7 @@
 
 mod blocks;
 mod lattice;
+mod renaming;
 mod state;
 mod transfer;
 
@@ -103,6 +104,14 @@ impl Env {
         let mut vars = self.vars();
         vars.retain(|&var| !keep(var));
         self.forget_all(&vars);
+    }
+
+    /// Gives variables new names, each within its pack. No two of [`Env::vars`] may get the same.
+    pub fn rename(&mut self, to: impl Fn(Var) -> Var) {
+        self.change(|state| {
+            state.rename(&to);
+            Ok(())
+        });
     }
 
     /// What is known of just these variables.

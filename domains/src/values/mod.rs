@@ -63,6 +63,10 @@ impl Values {
         Values::from_pieces([Interval::new(lo.into(), hi.into())], congruence)
     }
 
+    pub fn at_least(lo: i128) -> Values {
+        Interval::new(lo.into(), Interval::ALL.hi).into()
+    }
+
     pub fn is_empty(&self) -> bool {
         matches!(self.shape, Shape::Empty)
     }

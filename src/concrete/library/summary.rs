@@ -64,7 +64,7 @@ impl Cpu<'_, '_> {
             self.put(object, &[cell]);
         }
         if let Some(errno) = self.machine.code.errno.filter(|_| summary.sets_errno) {
-            let errno = self.machine.thread_local(&mut self.thread, errno);
+            let errno = self.machine.thread_local(self.thread, errno);
             self.scramble(errno);
         }
         Ok(result.map_or(Value::ZERO, |ty| self.outcome(summary, args, ty, source)))

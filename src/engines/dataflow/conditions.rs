@@ -3,9 +3,9 @@
 
 use crate::absint::Machine;
 use crate::ir::Predicate;
-use crate::model::{Action, Atom, Expr, Model, Sharing};
+use crate::model::origins::Origins;
+use crate::model::{Atom, Model, Sharing};
 use heddle_domains::{Env, Linear, Values, Var};
-use rustc_hash::FxHashMap;
 
 const MOST_CONDITIONS: usize = 64;
 
@@ -28,31 +28,16 @@ impl Formula {
 
 impl Conditions {
     pub fn mine(model: &Model) -> Conditions {
-        let mut sources: FxHashMap<Var, Var> = FxHashMap::default();
-        let mut forms = Vec::new();
-        for (id, stmt) in model.stmts.iter_enumerated() {
-            let test = match stmt.action {
-                Action::Load(var, _) => {
-                    if let [cell] = model.cells_of(id, false)[..]
-                        && model.cells[cell].single
-                        && model.cells[cell].sharing == Sharing::Shared
-                    {
-                        sources.insert(var, model.var_of(cell));
-                    }
-                    continue;
-                }
-                Action::Assign(
-                    var,
-                    Expr::Copy(Atom::Var(from)) | Expr::Resize { a: Atom::Var(from), .. },
-                ) => {
-                    sources.extend(sources.get(&from).map(|&cell| (var, cell)));
-                    continue;
-                }
-                Action::Assume(test) | Action::Assign(_, Expr::Select { test, .. }) => test,
-                _ => continue,
-            };
+        let (origins, mut forms) = (Origins::new(model), Vec::new());
+        let is_shared = |var| {
+            model.cell_of(var).is_some_and(|cell| model.cells[cell].sharing == Sharing::Shared)
+        };
+        for test in model.stmts.iter().filter_map(|stmt| stmt.action.test()) {
             let ordered = !matches!(test.predicate, Predicate::Eq | Predicate::Ne);
-            let cell = |atom: Atom| sources.get(&atom.as_var()?).copied();
+            let cell = |atom: Atom| {
+                let origin = origins.of(atom)?;
+                (origin.offset == 0 && is_shared(origin.home)).then_some(origin.home)
+            };
             let form = match (cell(test.a), cell(test.b), test.a, test.b) {
                 (Some(a), Some(b), ..) if a != b => {
                     Linear::var(a.min(b)).minus(&Linear::var(a.max(b)))

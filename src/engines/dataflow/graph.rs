@@ -7,8 +7,8 @@
 
 use super::conditions::{Conditions, Formula};
 use super::partitions::Partitions;
-use crate::absint::{Machine, tuning};
-use crate::engines::segments::{self, Hold, Location, Run, Segments, Touch, World};
+use crate::absint::{Lock, Machine, tuning};
+use crate::engines::segments::{self, Location, Run, Segments, Touch, World};
 use crate::engines::{Candidates, Task};
 use crate::ir::{Check, Property};
 use crate::model::{MAIN, Model, StmtId, ThreadId};
@@ -43,7 +43,7 @@ struct Vertex {
 struct Action {
     from: u32,
     to: u32,
-    acquired: SmallVec<[Hold; 1]>,
+    acquired: SmallVec<[Lock; 1]>,
     joined: SmallVec<[ThreadId; 1]>,
     starts: Vec<u32>,
     needs: Formula,
@@ -185,7 +185,7 @@ impl<'g> Graph<'g> {
         }
         self.conditions.remember(self.machine, &mut env);
         std::mem::swap(&mut self.seen.touches, &mut vertex.touches);
-        let runs = self.segments.run(&vertex.location, env, false, &mut self.seen);
+        let runs = self.segments.run(Run::new(vertex.location.clone(), env), false, &mut self.seen);
         std::mem::swap(&mut self.seen.touches, &mut vertex.touches);
         runs.into_iter().for_each(|run| self.follow(number, run));
     }

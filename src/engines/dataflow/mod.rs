@@ -10,28 +10,22 @@ mod conditions;
 mod graph;
 mod partitions;
 
-use super::{Doubt, Engine, Goal, Task};
+use super::{Doubt, Engine, Task};
 use crate::absint::Machine;
 use crate::engines::segments::{self, Segments};
-use crate::ir::Property;
-use crate::model::{Action, Model, Wishes};
+use crate::model::Model;
 use conditions::Conditions;
 use graph::Graph;
 use heddle_domains::Kind;
 
 const MOST_STATEMENTS: usize = 5_000;
 
-pub fn run(task: Task) {
-    let wishes = Wishes { extents: task.settings.wants(Property::Bounds), ..Wishes::default() };
-    let Some(model) = Model::new(task.program, wishes, &|| task.over()) else { return };
-    let reason = segments::obstacle(&model, MOST_STATEMENTS)
-        .map(str::to_owned)
-        .unwrap_or_else(|| prove(task, &model));
-    task.board.doubt_all(Doubt::new(Engine::Dataflow, reason));
-}
-
 /// Gives the reason for what is left open.
-fn prove(task: Task, model: &Model) -> String {
+pub fn prove(task: Task, model: &Model) -> Doubt {
+    let doubt = |reason| Doubt::new(Engine::Dataflow, reason);
+    if let Some(obstacle) = segments::obstacle(model, MOST_STATEMENTS) {
+        return doubt(obstacle);
+    }
     let machine = Machine::new(model, task.settings.checks_memory());
     let segments = Segments::new(&machine, segments::visible(model));
     let conditions = Conditions::mine(model);
@@ -43,28 +37,14 @@ fn prove(task: Task, model: &Model) -> String {
     for kind in kinds.into_iter().take_while(|_| !task.over()) {
         let mut graph = Graph::new(task, &machine, &segments, &conditions, kind);
         let Some(coreachable) = coarsen(task, &mut graph) else {
-            return "the data-flow graph grew too large".to_owned();
+            return doubt("the data-flow graph grew too large");
         };
-        if let Some(Action::Unsupported(what)) =
-            graph.seen.unsupported.map(|stmt| &model.stmts[stmt].action)
-        {
-            return format!("the program may reach what Heddle does not model: {what}");
+        if let Some(stmt) = graph.seen.unsupported {
+            return Doubt::unmodelled(Engine::Dataflow, model, stmt);
         }
-        let open = task.board.progress().0;
-        if task.settings.wants(Property::Race) {
-            task.board.list_races(Engine::Dataflow, graph.races(&coreachable));
-            task.board.count(
-                "races.removed.dataflow",
-                open.saturating_sub(task.board.progress().0) as u64,
-            );
-        }
-        for goal in task.board.open() {
-            if matches!(goal, Goal::Check(check) if !graph.seen.alarms.contains(&check)) {
-                task.board.prove(goal, Engine::Dataflow, false);
-            }
-        }
+        task.conclude(Engine::Dataflow, &graph.seen.alarms, || graph.races(&coreachable));
     }
-    "the invariants of the data-flow graph are too weak".to_owned()
+    doubt("the invariants of the data-flow graph are too weak")
 }
 
 /// Gives the pairs of locations that two threads may be at. `None` if it had to give up.

@@ -10,9 +10,10 @@
 
 use super::interference::Input;
 use super::pass::{Channel, Handover};
-use super::path::{ATOMIC, Held, Lock, Path, Phase};
+use super::path::{ATOMIC, Held, Path, Phase};
 use super::thread::Interpreter;
-use crate::ir::{LockMode, lock_kind, status};
+use crate::absint::{Lock, Relock};
+use crate::ir::{LockMode, status};
 use crate::model::{Access, Action, Atom, CellId, Expr, Model, StmtId};
 use heddle_domains::{Values, Var};
 use rustc_hash::FxHashMap;
@@ -59,17 +60,16 @@ impl Interpreter<'_> {
             return next.push(path);
         };
         let lock = Lock { address, shared: mode == LockMode::Shared };
-        let kinds = self.pass.machine.atom_values(&path.env, kind);
-        let [recursive, checking] = [lock_kind::RECURSIVE, lock_kind::ERROR_CHECKING]
-            .map(|kind| kinds.contains(kind as i128));
+        let machine = self.pass.machine;
         let Some(held) = path.context.held.iter_mut().find(|held| held.lock.address == address)
         else {
-            return self.acquire(lock, recursive || lock.shared, path, next);
+            let reentrant = lock.shared || machine.may_be_recursive(&path.env, kind);
+            return self.acquire(lock, reentrant, path, next);
         };
-        if (held.lock.shared && lock.shared) || (recursive && kinds.as_constant().is_some()) {
-            held.count = HIGHEST_COUNT.min(held.count + 1);
-        } else if !recursive && !checking {
-            return;
+        match machine.relock(&path.env, kind, held.lock, lock) {
+            Relock::Counts => held.count = HIGHEST_COUNT.min(held.count + 1),
+            Relock::Passes => {}
+            Relock::Blocks => return,
         }
         next.push(path);
     }

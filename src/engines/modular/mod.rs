@@ -33,7 +33,7 @@ pub use invariants::invariants;
 use super::{Doubt, Engine, Goal, Interference, Task};
 use crate::absint::{Machine, tuning};
 use crate::ir::{Check, Property};
-use crate::model::{Action, Model, Wishes};
+use crate::model::{Model, Wishes};
 use feasibility::{Ordering, Query};
 use fixedbitset::FixedBitSet;
 use groups::Groups;
@@ -265,11 +265,5 @@ impl<'a> Prover<'a> {
 /// Why nothing can be proved, if the program may do something that is not modelled.
 fn unsupported(model: &Model, outcome: &Outcome) -> Option<Doubt> {
     let &stmt = outcome.effects().flat_map(|effects| &effects.unsupported).min()?;
-    let Action::Unsupported(reason) = &model.stmts[stmt].action else { return None };
-    let mut doubt = Doubt::new(
-        Engine::Modular,
-        format!("the program may reach what Heddle does not model: {reason}"),
-    );
-    doubt.notes.push((model.stmts[stmt].site, "anything may happen here".to_owned()));
-    Some(doubt)
+    Some(Doubt::unmodelled(Engine::Modular, model, stmt))
 }

@@ -5,7 +5,7 @@
 //! that one unless its latest store is among the interferences that the path can see.
 
 use super::history::History;
-use crate::absint::tuning;
+use crate::absint::{Lock, tuning};
 use crate::model::{CellId, Model};
 use fixedbitset::FixedBitSet;
 use heddle_domains::{Env, Var};
@@ -15,18 +15,12 @@ use std::sync::Arc;
 /// The lock that stands for atomic sections.
 pub const ATOMIC: i128 = 0;
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
-pub struct Lock {
-    pub address: i128,
-    pub shared: bool,
-}
-
 /// Sorted. A thread really holds these, and may hold more.
 pub type Lockset = SmallVec<[Lock; 1]>;
 
 /// Whether two threads cannot hold these at the same time.
 pub fn exclude(a: &[Lock], b: &[Lock]) -> bool {
-    a.iter().any(|a| b.iter().any(|b| a.address == b.address && !(a.shared && b.shared)))
+    a.iter().any(|a| b.iter().any(|&b| a.excludes(b)))
 }
 
 #[derive(Clone, Debug, PartialEq, Eq)]

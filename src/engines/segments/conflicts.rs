@@ -1,14 +1,12 @@
 //! Which accesses of different threads may conflict.
 
-use super::Hold;
-use crate::absint::Footprint;
+use crate::absint::{Footprint, Lock, overlap};
 use crate::engines::{Accessor, Candidates, Conflict, Goal};
 use crate::ir::Atomicity;
 use crate::model::order::Order;
 use crate::model::points_to::Offsets;
-use crate::model::{Access, Action, Model, ObjectId, StmtId, address};
+use crate::model::{Access, Action, Model, ObjectId, StmtId};
 use fixedbitset::FixedBitSet;
-use heddle_domains::Values;
 use smallvec::SmallVec;
 use std::collections::BTreeMap;
 use std::sync::Arc;
@@ -19,7 +17,7 @@ pub struct Touch {
     pub stmt: StmtId,
     pub writes: bool,
     pub footprint: Footprint,
-    pub held: SmallVec<[Hold; 1]>,
+    pub held: SmallVec<[Lock; 1]>,
     pub in_section: bool,
 }
 
@@ -31,7 +29,6 @@ impl Touch {
 
     /// An object in which the two may touch one byte while one of them writes.
     pub fn meets(&self, other: &Touch) -> Option<ObjectId> {
-        let near = Values::range(1 - other.footprint.longest, self.footprint.longest - 1);
         let mut pairs = self
             .footprint
             .places
@@ -40,7 +37,10 @@ impl Touch {
         let meeting = pairs.find(|(a, b)| {
             (self.writes || other.writes)
                 && a.object == b.object
-                && !b.offsets.sub(&a.offsets).meet(&near).is_empty()
+                && overlap(
+                    (&a.offsets, self.footprint.longest),
+                    (&b.offsets, other.footprint.longest),
+                )
         });
         meeting.map(|(place, _)| place.object)
     }
@@ -66,17 +66,8 @@ pub fn list_races<'t>(
     model: &Model,
     pairs: impl Iterator<Item = (&'t Touch, &'t Touch, ObjectId)>,
 ) -> Candidates {
-    let accessor = |touch: &Touch| {
-        let name = |hold: &Hold| {
-            address::split(hold.lock).map(|(object, offset)| model.lock_name(object, offset as u64))
-        };
-        Arc::new(Accessor {
-            site: model.stmts[touch.stmt].site,
-            writes: touch.writes,
-            thread: model.threads[model.thread_of(touch.stmt)].name.clone(),
-            locks: touch.held.iter().filter_map(name).collect(),
-        })
-    };
+    let accessor =
+        |touch: &Touch| Arc::new(Accessor::new(model, touch.stmt, touch.writes, &touch.held));
     let mut candidates = Candidates::default();
     for (a, b, object) in pairs {
         let mut accesses = vec![accessor(a), accessor(b)];

@@ -1,27 +1,39 @@
 //! What holds at a node: an environment for each thread over its own and the shared variables,
 //! kept in step by `meld`, or one environment for all, which also relates their own variables.
 
-use crate::absint::{Machine, tuning};
-use crate::engines::segments::Run;
+use super::{Method, Plan};
+use crate::absint::tuning;
+use crate::engines::segments::{Algebra, Identities, Run};
 use crate::model::{Model, Sharing, ThreadId};
-use heddle_domains::{Env, Kind, Var};
+use heddle_domains::{Env, Linear, Relation, Var};
 use smallvec::SmallVec;
+use std::sync::Arc;
 
-#[derive(Clone)]
+#[derive(Clone, Debug)]
 pub struct Annotation {
     parts: SmallVec<[Env; 1]>,
+    pub identities: Option<Arc<Identities>>,
 }
 
 impl Annotation {
-    pub fn initial(machine: &Machine, kind: Kind, joint: bool) -> Annotation {
-        let mut shared = Env::top(kind);
+    pub fn joint(env: Env) -> Annotation {
+        Annotation { parts: [env].into(), identities: None }
+    }
+
+    pub fn initial(plan: &Plan) -> Annotation {
+        let (machine, threads) = (plan.machine, &plan.machine.model.threads);
+        let mut shared = Env::top(plan.kind);
         machine.initialise_shared(&mut shared);
-        let mut parts: SmallVec<[Env; 1]> =
-            smallvec::smallvec![shared; if joint { 1 } else { machine.model.threads.len() }];
-        for thread in machine.model.threads.indices() {
-            machine.initialise_private(&mut parts[if joint { 0 } else { thread.index() }], thread);
+        plan.instances.begin_census(&mut shared);
+        let count = if plan.method == Method::Separate { threads.len() } else { 1 };
+        let mut parts: SmallVec<[Env; 1]> = smallvec::smallvec![shared; count];
+        for thread in threads.indices().filter(|&thread| threads[thread].unique) {
+            machine.initialise_private(&mut parts[thread.index() % count], thread);
         }
-        Annotation { parts }
+        let vocabulary = plan.segments.vocabulary.as_ref();
+        let identities =
+            vocabulary.map(|words| Arc::new(Algebra::initial(machine, words, &parts[0])));
+        Annotation { parts, identities }
     }
 
     pub fn of(&self, thread: ThreadId) -> &Env {
@@ -38,9 +50,14 @@ impl Annotation {
     }
 
     /// The annotation after a thread's transaction. `None` if the parts contradict each other.
-    pub fn after(&self, model: &Model, mover: ThreadId, run: &Run) -> Option<Annotation> {
+    pub fn after(&self, plan: &Plan, mover: ThreadId, run: &Run) -> Option<Annotation> {
+        let model = plan.machine.model;
         if self.parts.len() == 1 {
-            return Some(Annotation { parts: [run.env.clone()].into() });
+            let both = run.algebra.as_ref().zip(plan.segments.vocabulary.as_ref());
+            let identities = both.map(|(algebra, vocabulary)| Arc::new(algebra.finish(vocabulary)));
+            let possible = identities.as_ref().is_none_or(|identities| !identities.is_bottom());
+            return possible
+                .then(|| Annotation { identities, ..Annotation::joint(run.env.clone()) });
         }
         let shared = run
             .read
@@ -56,18 +73,24 @@ impl Annotation {
             parts[child.index()].set(argument, run.env.get(argument));
             parts[mover.index()].forget(argument);
         }
-        parts.iter().all(|part| !part.is_bottom()).then_some(Annotation { parts })
+        parts.iter().all(|part| !part.is_bottom()).then_some(Annotation { parts, identities: None })
     }
 
-    pub fn covers(&self, other: &Annotation) -> bool {
+    /// `None` if no state is left. All threads must share one environment.
+    pub fn assuming(&self, form: &Linear, relation: Relation) -> Option<Annotation> {
+        let mut narrowed = self.clone();
+        narrowed.parts[0].assume(form, relation);
+        (!narrowed.parts[0].is_bottom()).then_some(narrowed)
+    }
+
+    /// Whether its environments cover those of `other`.
+    pub fn bounds(&self, other: &Annotation) -> bool {
         self.parts.iter().zip(&other.parts).all(|(own, other)| other.leq(own))
     }
 
-    /// Whether the two give each of these variables the same constant, or none.
-    pub fn agrees(&self, other: &Annotation, flags: &[Var]) -> bool {
-        flags.iter().all(|&flag| {
-            self.parts[0].get(flag).as_constant() == other.parts[0].get(flag).as_constant()
-        })
+    pub fn covers(&self, other: &Annotation) -> bool {
+        let mut identities = self.identities.iter().zip(&other.identities);
+        self.bounds(other) && identities.all(|(own, other)| other.leq(own))
     }
 
     /// Joins, or widens if there are thresholds.
@@ -77,6 +100,11 @@ impl Annotation {
                 Some(constants) => tuning::widen(model, own, other, constants),
                 None => own.join_with(other),
             }
+        }
+        if let (Some(own), Some(other)) = (&mut self.identities, &other.identities)
+            && !other.leq(own)
+        {
+            Arc::make_mut(own).join_with(other);
         }
     }
 }

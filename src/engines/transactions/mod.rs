@@ -6,65 +6,160 @@
 //! invariants that are computed over it. Accesses that are then never about to happen together
 //! conflict no longer, which makes for longer transactions and a smaller graph. That is repeated to
 //! a fixpoint with intervals, then with octagons, then with polyhedra.
+//!
+//! [`product`] builds the graph of a fixed number of threads, and [`views`] that of any number.
 
 mod annotation;
+mod cases;
 mod graph;
+mod instances;
+mod key;
+mod moves;
+mod product;
 mod races;
+mod views;
 
-use super::segments::{self, Segments};
-use super::{Domain, Doubt, Engine, Goal, Task};
+use super::segments::{self, Segments, Vocabulary};
+use super::{Doubt, Engine, Task};
 use crate::absint::Machine;
-use crate::ir::{Check, Property};
-use crate::model::{Action, Model, Wishes};
-use graph::{Findings, Plan};
+use crate::model::Model;
+use crate::model::origins::Origins;
+use cases::Criteria;
 use heddle_domains::Kind;
+use instances::Instances;
 
 const MOST_STATEMENTS: usize = 20_000;
 const MOST_THREADS: usize = 16;
 /// With more threads than this, a relational domain too has an environment for each.
 const MOST_JOINT_THREADS: usize = 6;
+/// The limits for identities, and for any number of threads.
+const FEW_STATEMENTS: usize = 2_000;
+const FEW_CELLS: usize = 64;
 
-/// Each domain, and how many transactions a graph in it may take.
-const LADDER: [(Kind, u64); 3] =
-    [(Kind::Interval, 300_000), (Kind::Octagon, 60_000), (Kind::Polyhedra, 20_000)];
-
-pub fn run(task: Task) {
-    let wishes = Wishes { extents: task.settings.wants(Property::Bounds), ..Wishes::default() };
-    let Some(model) = Model::new(task.program, wishes, &|| task.over()) else { return };
-    let reason = obstacle(&model).map(str::to_owned).unwrap_or_else(|| refine(task, &model));
-    task.board.doubt_all(Doubt::new(Engine::Transactions, reason));
+/// What a graph's invariants are made of.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+enum Method {
+    /// An environment for each thread.
+    Separate,
+    /// One environment for all, with independent loops run in step.
+    Lockstep,
+    /// One environment for all, and identities.
+    Algebraic,
+    /// One environment for the unique threads and any two instances of the others.
+    Views,
+    /// The same, with the number of instances at each stage.
+    Census,
 }
 
-fn obstacle(model: &Model) -> Option<&'static str> {
-    let few =
-        model.threads.len() <= MOST_THREADS && model.threads.iter().all(|thread| thread.unique);
-    segments::obstacle(model, MOST_STATEMENTS)
-        .or((!few).then_some("this engine needs a small, fixed number of threads"))
+/// Each graph to try, and how many transactions it may take.
+type Ladder = &'static [(Method, Kind, u64)];
+
+const FIXED: Ladder = &[
+    (Method::Separate, Kind::Interval, 300_000),
+    (Method::Lockstep, Kind::Octagon, 60_000),
+    (Method::Algebraic, Kind::Octagon, 60_000),
+    (Method::Lockstep, Kind::Polyhedra, 20_000),
+];
+const MANY: Ladder = &[
+    (Method::Separate, Kind::Interval, 300_000),
+    (Method::Separate, Kind::Octagon, 60_000),
+    (Method::Separate, Kind::Polyhedra, 20_000),
+];
+const UNBOUNDED: Ladder = &[
+    (Method::Views, Kind::Interval, 150_000),
+    (Method::Views, Kind::Octagon, 100_000),
+    (Method::Census, Kind::Polyhedra, 30_000),
+];
+
+/// What one graph is built from.
+struct Plan<'p> {
+    task: Task<'p>,
+    machine: &'p Machine<'p>,
+    segments: Segments<'p>,
+    criteria: Criteria,
+    instances: Instances<'p>,
+    method: Method,
+    kind: Kind,
+    allowance: u64,
 }
 
 /// Gives the reason for what is left open.
-fn refine(task: Task, model: &Model) -> String {
-    let machine = Machine::new(model, task.settings.checks_memory());
+pub fn prove(task: Task, model: &Model) -> Doubt {
+    match ladder(model) {
+        Ok(ladder) => refine(task, model, ladder),
+        Err(obstacle) => Doubt::new(Engine::Transactions, obstacle),
+    }
+}
+
+fn ladder(model: &Model) -> Result<Ladder, &'static str> {
+    let fixed = model.threads.iter().all(|thread| thread.unique);
+    let most_statements = if fixed { MOST_STATEMENTS } else { FEW_STATEMENTS };
+    segments::obstacle(model, most_statements).map_or(Ok(()), Err)?;
+    let mut threads = model.threads.iter_enumerated();
+    if threads.any(|(id, thread)| thread.spawns.iter().any(|&spawn| model.thread_of(spawn) == id)) {
+        return Err("this engine does not follow threads that start their own function");
+    }
+    match model.threads.len() {
+        count if count > MOST_THREADS => {
+            Err("the program starts threads in too many places for this engine")
+        }
+        _ if !fixed => Ok(UNBOUNDED),
+        count if count > MOST_JOINT_THREADS => Ok(MANY),
+        _ => Ok(FIXED),
+    }
+}
+
+fn refine(task: Task, model: &Model, ladder: Ladder) -> Doubt {
+    let (machine, origins) =
+        (Machine::new(model, task.settings.checks_memory()), Origins::new(model));
     let mut visible = segments::visible(model);
-    let selected = |kind| match task.settings.domain {
-        Domain::Auto => true,
-        domain => kind == Kind::Interval || Some(kind) == domain.kind(),
+    let small = model.stmts.len() <= FEW_STATEMENTS && model.cells.len() <= FEW_CELLS;
+    let selected = |&&(method, kind, _): &&(Method, Kind, u64)| {
+        let chosen = task.settings.domain.kind().is_none_or(|chosen| chosen == kind);
+        (chosen || kind == Kind::Interval) && (small || method != Method::Algebraic)
     };
-    for (kind, allowance) in LADDER.into_iter().filter(|&(kind, _)| selected(kind)) {
+    let mut reason = "the invariants of the transaction graph are too weak";
+    for &(method, kind, allowance) in ladder.iter().filter(selected) {
         while !task.over() {
-            let joint = kind != Kind::Interval && model.threads.len() <= MOST_JOINT_THREADS;
-            let segments = Segments::new(&machine, visible.clone());
-            let segments = if joint { segments.remembering() } else { segments };
-            let plan = Plan { task, machine: &machine, segments, kind, joint, allowance };
-            let Some(findings) = graph::explore(&plan) else {
-                return "the transaction graph grew too large".to_owned();
-            };
-            if let Some(Action::Unsupported(what)) =
-                findings.unsupported.map(|stmt| &model.stmts[stmt].action)
-            {
-                return format!("the program may reach what Heddle does not model: {what}");
+            let mut segments = Segments::new(&machine, visible.clone());
+            if method == Method::Lockstep {
+                segments = segments.remembering();
             }
-            conclude(task, model, &findings);
+            let instances = Instances::new(model, &origins, method == Method::Census);
+            segments.milestones = instances.milestones();
+            segments.splits_differences = method != Method::Separate && kind != Kind::Interval;
+            segments.vocabulary =
+                (method == Method::Algebraic).then(|| Vocabulary::new(model, &origins));
+            let criteria = Criteria::new(model, &origins, method);
+            let plan = Plan {
+                task,
+                machine: &machine,
+                segments,
+                criteria,
+                instances,
+                method,
+                kind,
+                allowance,
+            };
+            let explored =
+                if ladder == UNBOUNDED { views::explore(&plan) } else { product::explore(&plan) };
+            let Some(findings) = explored else {
+                reason = "the transaction graph grew too large";
+                // Only the order of a lockstep graph can make it larger than the next one.
+                if method == Method::Lockstep {
+                    break;
+                }
+                return Doubt::new(Engine::Transactions, reason);
+            };
+            if let Some(stmt) = findings.unsupported {
+                return Doubt::unmodelled(Engine::Transactions, model, stmt);
+            }
+            task.board.count("transactions.graphs", 1);
+            task.board.count("transactions.nodes", findings.nodes as u64);
+            let pairs = findings.races.values().map(|(a, b, object)| (a, b, *object));
+            task.conclude(Engine::Transactions, &findings.alarms, || {
+                segments::list_races(model, pairs)
+            });
             // Only intervals are cheap enough to repeat.
             let before = std::mem::replace(&mut visible, findings.conflicting);
             if before == visible || kind != Kind::Interval {
@@ -72,24 +167,5 @@ fn refine(task: Task, model: &Model) -> String {
             }
         }
     }
-    "the invariants of the transaction graph are too weak".to_owned()
-}
-
-fn conclude(task: Task, model: &Model, findings: &Findings) {
-    let (board, open) = (task.board, task.board.progress().0);
-    board.count("transactions.graphs", 1);
-    board.count("transactions.nodes", findings.nodes as u64);
-    if task.settings.wants(Property::Race) {
-        let pairs = findings.races.values().map(|(a, b, object)| (a, b, *object));
-        board.list_races(Engine::Transactions, segments::list_races(model, pairs));
-        board.count("races.removed.transactions", open.saturating_sub(board.progress().0) as u64);
-    }
-    let possible = |check: Check| findings.alarms.contains(&check);
-    for goal in board
-        .open()
-        .into_iter()
-        .filter(|goal| matches!(*goal, Goal::Check(check) if !possible(check)))
-    {
-        board.prove(goal, Engine::Transactions, false);
-    }
+    Doubt::new(Engine::Transactions, reason)
 }

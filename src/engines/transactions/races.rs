@@ -1,12 +1,15 @@
 //! Finds the accesses that may be about to happen together at a node.
 
+use super::Plan;
 use super::annotation::Annotation;
-use super::graph::{Detail, Findings, Key, Move, Plan};
+use super::graph::Findings;
+use super::key::{Key, Member};
+use super::moves::{Detail, Move};
 use crate::engines::Goal;
-use crate::engines::segments::Touch;
+use crate::engines::segments::{Run, Touch};
 use crate::ir::Property;
-use crate::model::{Atom, Model, address};
-use heddle_domains::{Env, Linear, Relation};
+use crate::model::{Atom, Extent, address};
+use heddle_domains::{Env, Kind, Linear, Relation};
 
 pub fn find(
     plan: &Plan,
@@ -21,7 +24,7 @@ pub fn find(
     for (waiting, moving) in moves
         .iter()
         .flat_map(|a| moves.iter().map(move |b| (a, b)))
-        .filter(|(a, b)| a.thread != b.thread)
+        .filter(|(a, b)| a.member != b.member)
     {
         let mut suspect = false;
         for (a, _) in
@@ -43,7 +46,18 @@ pub fn find(
             }
         }
         if suspect {
-            for (a, b) in together(plan, key, annotation, waiting, moving) {
+            let (members, env) =
+                ([waiting.member, moving.member], annotation.of(waiting.member.thread));
+            let mut pairs = together(plan, key, annotation, env.clone(), members);
+            // An octagon relates two indices, but not the addresses that are multiples of them.
+            if plan.kind == Kind::Octagon
+                && pairs.iter().any(|(a, _)| a.footprint.certain().is_none())
+            {
+                let mut finer = Env::top(Kind::Polyhedra);
+                finer.meet_with(env);
+                pairs = together(plan, key, annotation, finer, members);
+            }
+            for (a, b) in pairs {
                 if let Some(object) = a.races(model, &b) {
                     findings.races.entry(goal(&a, &b)).or_insert((a, b, object));
                 }
@@ -58,38 +72,25 @@ fn together(
     plan: &Plan,
     key: &Key,
     annotation: &Annotation,
-    waiting: &Move,
-    moving: &Move,
+    env: Env,
+    members @ [waiting, moving]: [Member; 2],
 ) -> Vec<(Touch, Touch)> {
     let (model, mut pairs) = (plan.machine.model, Vec::new());
-    let (Some(first), Some(second)) =
-        (&key.locations[waiting.thread.index()], &key.locations[moving.thread.index()])
-    else {
-        return pairs;
-    };
-    for run in Move::make(
-        plan,
-        key,
-        waiting.thread,
-        first,
-        annotation.of(waiting.thread).clone(),
-        Detail::Halfway,
-    )
-    .runs
-    {
-        let mut key = key.clone();
-        key.locations[waiting.thread.index()] = Some(run.at.clone());
-        let mut env = run.env.clone();
+    let location = |member| key.members(model).find(|it| it.0 == member).map(|it| it.1.clone());
+    let Some((first, second)) = location(waiting).zip(location(moving)) else { return pairs };
+    for run in Move::make(plan, key, waiting, Run::new(first, env), Detail::Halfway).runs {
+        let (key, mut env) = (key.after(model, waiting, &run), run.env.clone());
         annotation.include(&mut env, moving.thread, &run, model);
-        let touches = Move::make(plan, &key, moving.thread, second, env, Detail::States).touches;
-        for (b, env) in touches.into_iter().filter_map(|(touch, env)| Some((touch, env?))) {
+        let touches = |member, from| {
+            let touches = Move::make(plan, &key, member, from, Detail::States).touches;
+            touches.into_iter().filter_map(|(touch, env)| Some((touch, env?)))
+        };
+        for (b, env) in touches(moving, Run::new(second.clone(), env)) {
             // A read-modify-write has a store behind its load, so the whole segment is looked at.
-            let ahead =
-                Move::make(plan, &key, waiting.thread, &run.at, env.clone(), Detail::States)
-                    .touches;
+            let ahead = touches(waiting, Run::new(run.at.clone(), env));
             let site = model.stmts[run.at.next as usize].site;
-            for (a, env) in ahead.into_iter().filter(|(a, _)| model.stmts[a.stmt].site == site) {
-                if a.meets(&b).is_some() && env.is_none_or(|env| may_overlap(model, env, &a, &b)) {
+            for (a, env) in ahead.filter(|(a, _)| model.stmts[a.stmt].site == site) {
+                if a.meets(&b).is_some() && may_overlap(plan, env, members, [&a, &b]) {
                     pairs.push((a, b.clone()));
                 }
             }
@@ -98,22 +99,22 @@ fn together(
     pairs
 }
 
-/// Whether the relations between two addresses allow the accesses to overlap.
-fn may_overlap(model: &Model, mut env: Env, a: &Touch, b: &Touch) -> bool {
-    let start = |touch: &Touch| {
-        let access = touch.access(model);
+/// Whether the relations between two addresses allow two members' accesses to overlap.
+fn may_overlap(plan: &Plan, mut env: Env, members: [Member; 2], touches: [&Touch; 2]) -> bool {
+    let start = |side: usize| {
+        let access = touches[side].access(plan.machine.model);
         let pointer = match access.pointer? {
-            Atom::Var(var) => Linear::var(var),
+            Atom::Var(var) => Linear::var(plan.instances.resting(members[side], var)),
             Atom::Const(value) => {
                 Some(Linear::constant(value)).filter(|_| address::is_symbolic(value))?
             }
         };
-        let exact = !touch.footprint.may_miss && access.extent != crate::model::Extent::Object;
+        let exact = !touches[side].footprint.may_miss && access.extent != Extent::Object;
         pointer.offset(access.offset.into()).filter(|_| exact)
     };
     let before_end =
-        |a: &Touch, b: &Touch| start(a)?.minus(&start(b)?)?.offset(1 - b.footprint.longest);
-    [before_end(a, b), before_end(b, a)]
+        |a: usize, b: usize| start(a)?.minus(&start(b)?)?.offset(1 - touches[b].footprint.longest);
+    [before_end(0, 1), before_end(1, 0)]
         .iter()
         .flatten()
         .for_each(|excess| env.assume(excess, Relation::Le));

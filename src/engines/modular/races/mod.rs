@@ -6,13 +6,12 @@ mod ownership;
 mod stages;
 
 use super::pass::{Pass, Record};
-use super::path::ATOMIC;
 use super::rounds::Outcome;
-use crate::absint::Place;
+use crate::absint::{Place, overlap};
 use crate::engines::{Accessor, Candidates, Conflict, Doubt, Engine, Goal, Task};
 use crate::ir::{Atomicity, Site};
 use crate::model::points_to::ANYWHERE;
-use crate::model::{Access, Model, ObjectId, address};
+use crate::model::{Access, Model, ObjectId};
 use heddle_domains::Values;
 use rustc_hash::FxHashMap;
 use stages::{Judge, STAGES};
@@ -166,16 +165,15 @@ fn places(model: &Model, record: &Record, lost: bool) -> Vec<Place> {
 fn conflict(model: &Model, a: &Class, b: &Class) -> bool {
     let (x, y) = (a.records[0], b.records[0]);
     let thread = model.thread_of(x.stmt);
-    let overlap = || match (&a.offsets, &b.offsets) {
-        (Some(first), Some(second)) => !second
-            .sub(first)
-            .meet(&Values::range(1 - y.footprint.longest, x.footprint.longest - 1))
-            .is_empty(),
+    let meet = || match (&a.offsets, &b.offsets) {
+        (Some(first), Some(second)) => {
+            overlap((first, x.footprint.longest), (second, y.footprint.longest))
+        }
         _ => true,
     };
     (x.access(model).writes || y.access(model).writes)
         && (thread != model.thread_of(y.stmt) || !model.threads[thread].unique)
-        && overlap()
+        && meet()
 }
 
 fn is_atomic(model: &Model, record: &Record) -> bool {
@@ -258,19 +256,8 @@ impl List<'_> {
     }
 
     fn accessor(&mut self, record: &Record) -> Arc<Accessor> {
-        let model = self.model;
-        let lock_name = |lock: &super::path::Lock| match address::split(lock.address) {
-            Some((object, offset)) if lock.address != ATOMIC => {
-                model.lock_name(object, offset as u64)
-            }
-            _ => "an atomic section".to_owned(),
-        };
-        let make = || Accessor {
-            site: model.stmts[record.stmt].site,
-            writes: record.access(model).writes,
-            thread: model.threads[model.thread_of(record.stmt)].name.clone(),
-            locks: record.locks.iter().map(lock_name).collect(),
-        };
+        let writes = record.access(self.model).writes;
+        let make = || Accessor::new(self.model, record.stmt, writes, &record.locks);
         self.accessors.entry(record).or_insert_with(|| Arc::new(make())).clone()
     }
 }
