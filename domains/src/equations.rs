@@ -6,6 +6,7 @@
 
 use std::cmp::Ordering;
 use std::collections::BTreeMap;
+use std::fmt;
 use std::sync::Arc;
 
 /// A sum of multiples of unknowns and a constant, modulo 2^32.
@@ -95,7 +96,7 @@ fn inverse(odd: u32) -> u32 {
 }
 
 /// Sums that are all zero.
-#[derive(Clone, Debug)]
+#[derive(Clone)]
 pub struct Equations<K> {
     /// By their first unknown, whose coefficient is a power of two.
     rows: BTreeMap<K, Arc<Sum<K>>>,
@@ -209,5 +210,18 @@ impl<G: Copy + Ord, K: Copy + Ord> Equations<Fate<G, K>> {
             Some((terms[0].0, Arc::new(Sum { terms, constant: row.constant })))
         });
         Equations { rows: rows.collect(), bottom: self.bottom }
+    }
+}
+
+impl<K: fmt::Debug> fmt::Debug for Equations<K> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let mut list = f.debug_set();
+        for row in self.rows.values() {
+            let terms =
+                row.terms.iter().map(|(key, factor)| format!("{:+} {key:?}", *factor as i32));
+            let terms = Vec::from_iter(terms).join(" ");
+            list.entry(&format_args!("{terms} = {}", row.constant.wrapping_neg() as i32));
+        }
+        list.finish()
     }
 }

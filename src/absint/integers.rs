@@ -136,9 +136,10 @@ impl Machine<'_> {
             Expr::Select { test, then, otherwise } => {
                 return self.select(env, dst, test, [then, otherwise]);
             }
-            Expr::Offset { base, index, scale, bytes } => {
-                self.fit(self.offset(env, base, index, scale, bytes), dst)
-            }
+            Expr::Offset { base, index, scale, bytes } => self.fit(
+                self.offset(env, [base, index], scale, bytes, observer.follows_wrapping()),
+                dst,
+            ),
             Expr::OneOf(ref values) => self.fit(Term::of(values.clone()), dst),
             Expr::Any => Term::of(sort.values()),
         };

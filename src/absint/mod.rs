@@ -15,8 +15,10 @@ pub use locks::{Lock, Relock};
 pub use places::{Footprint, Place, overlap};
 
 use crate::ir::Property;
-use crate::model::{Access, Action, CellId, Expr, Model, ObjectKind, Sharing, StmtId, ThreadId};
-use heddle_domains::{Env, Values};
+use crate::model::{
+    Access, Action, Atom, CellId, Expr, Model, ObjectKind, Sharing, StmtId, Test, ThreadId,
+};
+use heddle_domains::{Env, Values, Var};
 use index_vec::{IndexVec, index_vec};
 
 /// What a load finds in a cell.
@@ -36,6 +38,12 @@ pub trait Observer {
     fn wrote(&mut self, _env: &mut Env, _cell: CellId, _values: &Values, _certain: bool) {}
 
     fn accessed(&mut self, _access: &Access, _footprint: &Footprint) {}
+
+    /// Whether to follow pointer arithmetic that wraps round the address space. Such a pointer is
+    /// taken not to come back into its object, so it matters only for the checks of its accesses.
+    fn follows_wrapping(&self) -> bool {
+        true
+    }
 
     /// The check of `property` at the statement's site may fail, or fails for certain.
     fn alarm(&mut self, _property: Property, _certain: bool) {}
@@ -121,10 +129,13 @@ impl<'m> Machine<'m> {
         completes && !env.is_bottom()
     }
 
-    /// The test that a statement chooses its value by. Assuming each side first loses nothing.
-    pub fn cases(&self, stmt: StmtId) -> Option<crate::model::Test> {
+    /// If a statement chooses a value by a test: the variable, and each side of the test with its
+    /// value. An environment may not remember which side it has assumed, as with `a != b`.
+    pub fn cases(&self, stmt: StmtId) -> Option<(Var, [(Test, Atom); 2])> {
         match self.model.stmts[stmt].action {
-            Action::Assign(_, Expr::Select { test, .. }) => Some(test),
+            Action::Assign(var, Expr::Select { test, then, otherwise }) => {
+                Some((var, [(test, then), (test.negated(), otherwise)]))
+            }
             _ => None,
         }
     }

@@ -17,10 +17,10 @@ impl Machine<'_> {
     pub(super) fn offset(
         &self,
         env: &mut Env,
-        base: Atom,
-        index: Atom,
+        [base, index]: [Atom; 2],
         scale: i64,
         bytes: i64,
+        wraps: bool,
     ) -> Term {
         let (base, index) = (self.held(env, base), self.number(env, index, self.word(true)));
         let by =
@@ -36,8 +36,8 @@ impl Machine<'_> {
             };
             let windows = address::windows(first, last, self.model.program.pointer_bits);
             let moved = symbolic.meet(&Values::range(low, high)).add(&by);
-            if first == last && moved.leq(&windows) {
-                values = values.join(&moved);
+            if first == last && (!wraps || moved.leq(&windows)) {
+                values = values.join(&moved.meet(&windows));
             } else if first == last {
                 let origin = Values::constant(address::base(first));
                 values = values.join(&self.word(true).wrap(&moved.sub(&origin)).add(&origin));

@@ -139,17 +139,19 @@ impl Object {
     }
 
     /// The value of up to 16 bytes, if it takes no cutting or joining of cells.
-    #[inline]
+    #[inline(always)]
     pub fn whole(&self, offset: u64, len: u64) -> Option<Value> {
         match self.scalar_at(offset, len) {
             Some(index) => {
                 Some(self.cells[index].value).filter(|v| !matches!(v.tag, Tag::Blank(_)))
             }
-            None if self.overlapping(offset, len).is_empty() => {
-                Some(Value::plain(self.background(offset, len)))
-            }
-            None => None,
+            None => self.unwritten(offset, len),
         }
+    }
+
+    #[inline(never)]
+    fn unwritten(&self, offset: u64, len: u64) -> Option<Value> {
+        self.overlapping(offset, len).is_empty().then(|| Value::plain(self.background(offset, len)))
     }
 
     /// The index of the cell that holds exactly these bytes as one value.

@@ -21,9 +21,20 @@ pub(super) struct Quick {
 
 #[derive(Clone, Copy)]
 enum Form {
+    /// The commonest operations have forms of their own, which saves a second dispatch.
+    Add32(Overflow),
+    Sub32(Overflow),
+    Mul32(Overflow),
+    And32,
+    Xor32,
     Binary32(BinOp, Overflow),
     Binary64(BinOp, Overflow),
-    Compare(Predicate, u8),
+    /// True if the bit of `outcomes` is set that stands for less, equal or greater.
+    Compare {
+        bits: u8,
+        signed: bool,
+        outcomes: u8,
+    },
     Cast(CastOp, u8, u8),
     Offset {
         scale: i32,
@@ -50,9 +61,20 @@ impl Quick {
         let (bits, [mut a, b, _], mut dst) = (instr.bits, instr.first, instr.dst);
         let form = match &instr.work {
             Work::Op(op) => match **op {
-                Op::Binary { op, overflow, .. } if bits == 32 => Form::Binary32(op, overflow),
+                Op::Binary { op, overflow, .. } if bits == 32 => match op {
+                    BinOp::Add => Form::Add32(overflow),
+                    BinOp::Sub => Form::Sub32(overflow),
+                    BinOp::Mul => Form::Mul32(overflow),
+                    BinOp::And => Form::And32,
+                    BinOp::Xor => Form::Xor32,
+                    _ => Form::Binary32(op, overflow),
+                },
                 Op::Binary { op, overflow, .. } if bits == 64 => Form::Binary64(op, overflow),
-                Op::Compare { predicate, .. } if bits <= 64 => Form::Compare(predicate, bits),
+                Op::Compare { predicate, .. } if bits <= 64 => {
+                    let outcome = |a| u8::from(relates(predicate, a, 1, 64)) << a;
+                    let signed = matches!(predicate, Predicate::SLt | Predicate::SLe);
+                    Form::Compare { bits, signed, outcomes: outcome(0) | outcome(1) | outcome(2) }
+                }
                 Op::Cast { op, .. } => Form::Cast(op, bits, instr.result_bits),
                 Op::Offset { scale, bytes, .. } => match (scale.try_into(), bytes.try_into()) {
                     (Ok(scale), Ok(bytes)) => Form::Offset { scale, bytes },
@@ -134,29 +156,31 @@ impl Cpu<'_, '_> {
                 Some(get(slot)).filter(|value| value.is_plain()).map(|value| value.bits as u64)
             };
             let mut next = pc + 1;
+            macro_rules! binary {
+                ($bits:literal, $op:expr, $overflow:expr) => {
+                    match binary::<$bits>($op, $overflow, number(quick.a), number(quick.b)) {
+                        Some(result) if !(abstracts || (counts && is_shift($op))) => {
+                            Some(Value::plain(result))
+                        }
+                        _ => break,
+                    }
+                };
+            }
             let result = match quick.form {
-                Form::Binary32(op, _) | Form::Binary64(op, _)
-                    if abstracts || (counts && is_shift(op)) =>
-                {
-                    break;
-                }
-                Form::Binary32(op, overflow) => {
-                    match binary::<32>(op, overflow, number(quick.a), number(quick.b)) {
-                        Some(result) => Some(Value::plain(result)),
-                        None => break,
-                    }
-                }
-                Form::Binary64(op, overflow) => {
-                    match binary::<64>(op, overflow, number(quick.a), number(quick.b)) {
-                        Some(result) => Some(Value::plain(result)),
-                        None => break,
-                    }
-                }
-                Form::Compare(predicate, bits) => {
+                Form::Add32(overflow) => binary!(32, BinOp::Add, overflow),
+                Form::Sub32(overflow) => binary!(32, BinOp::Sub, overflow),
+                Form::Mul32(overflow) => binary!(32, BinOp::Mul, overflow),
+                Form::And32 => binary!(32, BinOp::And, Overflow::Wraps),
+                Form::Xor32 => binary!(32, BinOp::Xor, Overflow::Wraps),
+                Form::Binary32(op, overflow) => binary!(32, op, overflow),
+                Form::Binary64(op, overflow) => binary!(64, op, overflow),
+                Form::Compare { bits, signed, outcomes } => {
                     let (Some(a), Some(b)) = (number(quick.a), number(quick.b)) else { break };
-                    // At the top of a word, every width compares as a word does.
-                    let [a, b] = [a, b].map(|number| u128::from(number << (64 - bits)));
-                    Some(Value::plain(relates(predicate, a, b, 64).into()))
+                    // At the top of a word, and with its sign flipped, every number is unsigned.
+                    let [a, b] =
+                        [a, b].map(|number| number << (64 - bits) ^ u64::from(signed) << 63);
+                    let outcome = u8::from(a >= b) + u8::from(a > b);
+                    Some(Value::plain((outcomes >> outcome & 1).into()))
                 }
                 Form::Cast(op, from, to) if get(quick.a).is_plain() => {
                     Some(Value::plain(convert(op, get(quick.a).bits, from.into(), to.into())))

@@ -311,6 +311,24 @@ proptest! {
     }
 
     #[test]
+    fn renaming_loses_nothing(
+        kind in select(KINDS.to_vec()),
+        cuts in vec(prop_oneof![expr(), octagonal()], 0..4),
+        program in program(),
+        (i, j) in (index(), index()),
+    ) {
+        let (mut env, mut points) = cut_box(kind, &cuts);
+        run(&program, &mut env, &mut points);
+        let swap = |var| if var == VARS[i] { VARS[j] } else if var == VARS[j] { VARS[i] } else { var };
+        let mut renamed = env.clone();
+        renamed.rename(swap);
+        let swapped = points.iter().map(|point| with(with(*point, i, point[j]), j, point[i]));
+        check(&renamed, &swapped.collect());
+        renamed.rename(swap);
+        prop_assert_eq!(format!("{renamed:?}"), format!("{env:?}"));
+    }
+
+    #[test]
     fn polyhedra_keep_each_constraint(cuts in vec(expr(), 0..7)) {
         let (env, points) = cut_box(Kind::Polyhedra, &cuts);
         check(&env, &points);

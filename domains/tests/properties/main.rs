@@ -2,6 +2,7 @@
 
 mod budgets;
 mod env;
+mod equations;
 mod machine;
 mod precision;
 mod values;

@@ -26,6 +26,7 @@ use abstraction::Abstraction;
 use goals::Goals;
 use random::Random;
 use search::Search;
+use std::time::{Duration, Instant};
 
 /// Work is counted in instructions, and other costs as so many instructions.
 const QUICK_WORK: u64 = 500_000;
@@ -47,7 +48,8 @@ pub fn run(task: Task) {
         random: Random::new(task, &code),
         exact: Search::new(task, &code, Abstraction::exact()),
         coarse: Search::new(task, &code, Abstraction::coarse()),
-        counted: [0; 5],
+        sampling: Duration::ZERO,
+        counted: [0; 6],
     };
     let mut next_report = 0;
     while !task.over() && explorer.work() < limit && explorer.take_turn(limit) {
@@ -65,8 +67,10 @@ struct Explorer<'p> {
     random: Random<'p>,
     exact: Search<'p>,
     coarse: Search<'p>,
+    /// The time spent in random runs. It is reported, and decides nothing.
+    sampling: Duration,
     /// What has been added to the board's counters so far.
-    counted: [u64; 5],
+    counted: [u64; 6],
 }
 
 impl Explorer<'_> {
@@ -99,7 +103,11 @@ impl Explorer<'_> {
         match turns.min() {
             Some((_, 0)) => self.exact.advance(&mut self.goals, TURN, left),
             Some((_, 1)) => self.coarse.advance(&mut self.goals, TURN, left),
-            Some(_) => self.random.sample(&mut self.goals, left),
+            Some(_) => {
+                let started = Instant::now();
+                self.random.sample(&mut self.goals, left);
+                self.sampling += started.elapsed();
+            }
             None => return false,
         }
         true
@@ -112,6 +120,7 @@ impl Explorer<'_> {
             ("explore.states", self.exact.states),
             ("explore.coarse_states", self.coarse.states),
             ("explore.replays", self.goals.replays),
+            ("time.random_runs_ms", self.sampling.as_millis() as u64),
         ];
         for ((name, total), counted) in counters.into_iter().zip(&mut self.counted) {
             self.task.board.count(name, total - std::mem::replace(counted, total));

@@ -202,14 +202,17 @@ impl Interpreter<'_> {
     fn statement(&mut self, stmt: StmtId, mut paths: Vec<Path>) -> Vec<Path> {
         let machine = self.pass.machine;
         let action = &self.pass.model.stmts[stmt].action;
-        if let Some(test) = machine.cases(stmt) {
-            let side = |path: &Path, test| {
+        if let Some((var, sides)) = machine.cases(stmt) {
+            let side = |path: &Path, (test, chosen)| {
                 let mut path = path.clone();
-                machine.assume(&mut path.env, test).then_some(path)
+                machine.assume(&mut path.env, test).then(|| {
+                    machine.copy_atom(&mut path.env, var, chosen);
+                    path
+                })
             };
-            paths = paths
+            return paths
                 .iter()
-                .flat_map(|path| [side(path, test), side(path, test.negated())])
+                .flat_map(|path| sides.map(|it| side(path, it)))
                 .flatten()
                 .collect();
         }

@@ -8,6 +8,7 @@
 
 mod algebra;
 mod conflicts;
+mod leftovers;
 mod memo;
 mod run;
 mod synchronise;
@@ -24,6 +25,7 @@ use crate::model::{
 };
 use fixedbitset::FixedBitSet;
 use heddle_domains::{Env, Values};
+use leftovers::Leftovers;
 use memo::Memo;
 use smallvec::SmallVec;
 use std::collections::{BTreeMap, BTreeSet};
@@ -53,6 +55,11 @@ pub trait World {
         false
     }
 
+    /// As [`Observer::follows_wrapping`].
+    fn follows_wrapping(&self) -> bool {
+        true
+    }
+
     fn alarm(&mut self, stmt: StmtId, property: Property);
 
     fn unsupported(&mut self, stmt: StmtId);
@@ -76,6 +83,9 @@ pub struct Segments<'m> {
     /// Needed by runs that have an [`Algebra`].
     pub vocabulary: Option<Vocabulary>,
     distrusted: BTreeSet<i128>,
+    /// The registers that only ever hold constants.
+    flags: Vec<bool>,
+    leftovers: Leftovers,
     memo: Option<Memo>,
 }
 
@@ -111,6 +121,10 @@ impl Observer for Watcher<'_> {
         self.written.push(cell);
     }
 
+    fn follows_wrapping(&self) -> bool {
+        self.world.follows_wrapping()
+    }
+
     fn accessed(&mut self, access: &Access, footprint: &Footprint) {
         self.footprints.push((access.writes, footprint.clone()));
     }
@@ -121,10 +135,13 @@ impl Observer for Watcher<'_> {
     }
 }
 
+/// Runs by the node and the statement that they have come to.
+type Pending = BTreeMap<(NodeId, u32), Vec<Run>>;
+
 /// What became of a run at a statement.
 enum Progress {
     Went,
-    /// It rests before the statement.
+    /// It rests before the statement, or its thread has ended.
     Rests,
     Died,
 }
@@ -147,6 +164,8 @@ impl<'m> Segments<'m> {
             splits_differences: false,
             vocabulary: None,
             distrusted: machine.model.distrusted_locks(),
+            flags: machine.model.flags(),
+            leftovers: Leftovers::new(machine.model),
             memo: None,
         }
     }
@@ -161,27 +180,50 @@ impl<'m> Segments<'m> {
     pub fn run(&self, first: Run, halfway: bool, world: &mut dyn World) -> Vec<Run> {
         let mut pending = BTreeMap::from([((first.at.node, first.at.next), vec![first])]);
         let mut done = Vec::new();
-        while let Some(((node, next), runs)) = pending.pop_first() {
-            for run in run::thin(runs, self.vocabulary.as_ref()) {
-                if next < self.machine.model.nodes[node].stmts.end {
-                    for mut run in self.cases(StmtId::from_raw(next), run) {
-                        match self.statement(StmtId::from_raw(next), &mut run, halfway, world) {
-                            Progress::Went if run.at.ended => done.push(run),
-                            Progress::Went => {
-                                run.at.next += 1;
-                                pending.entry((node, next + 1)).or_default().push(run);
-                            }
-                            Progress::Rests => done.push(run),
-                            Progress::Died => {}
-                        }
-                    }
-                } else {
-                    self.leave(run, &mut pending, &mut done);
-                }
+        while let Some((_, runs)) = pending.pop_first() {
+            for run in self.thin(runs) {
+                self.advance(run, halfway, world, &mut pending, &mut done);
             }
         }
         done.retain(|run| !halfway || (!run.committed && self.is_at_access(&run.at)));
+        done.iter_mut().for_each(|run| run.forget(&self.leftovers.at(self.machine.model, &run.at)));
         done
+    }
+
+    /// Takes a run on until it ends, splits or leaves its node.
+    fn advance(
+        &self,
+        mut run: Run,
+        halfway: bool,
+        world: &mut dyn World,
+        pending: &mut Pending,
+        done: &mut Vec<Run>,
+    ) {
+        while run.at.next < self.machine.model.nodes[run.at.node].stmts.end {
+            let stmt = StmtId::from_raw(run.at.next);
+            if let Some(sides) = self.cases(stmt) {
+                for (test, chosen) in sides {
+                    let mut side = run.clone();
+                    if !self.machine.assume(&mut side.env, test) || !self.learn(&mut side, test) {
+                        continue;
+                    }
+                    match self.statement(stmt, chosen, &mut side, halfway, world) {
+                        Progress::Went => {
+                            pending.entry((side.at.node, side.at.next)).or_default().push(side)
+                        }
+                        Progress::Rests => done.push(side),
+                        Progress::Died => {}
+                    }
+                }
+                return;
+            }
+            match self.statement(stmt, None, &mut run, halfway, world) {
+                Progress::Went => {}
+                Progress::Rests => return done.push(run),
+                Progress::Died => return,
+            }
+        }
+        self.leave(run, pending, done);
     }
 
     fn is_at_access(&self, at: &Location) -> bool {
@@ -189,12 +231,7 @@ impl<'m> Segments<'m> {
         !at.ended && at.sections == 0 && in_node && self.visible[at.next as usize]
     }
 
-    fn leave(
-        &self,
-        run: Run,
-        pending: &mut BTreeMap<(NodeId, u32), Vec<Run>>,
-        done: &mut Vec<Run>,
-    ) {
+    fn leave(&self, run: Run, pending: &mut Pending, done: &mut Vec<Run>) {
         let model = self.machine.model;
         let node = run.at.node;
         // What it has done must stay for others to see, although the process is about to end.
@@ -213,34 +250,25 @@ impl<'m> Segments<'m> {
         }
     }
 
-    fn cases(&self, stmt: StmtId, run: Run) -> SmallVec<[Run; 1]> {
-        let sides = match (self.machine.cases(stmt), &self.machine.model.stmts[stmt].action) {
-            (Some(test), _) => [test, test.negated()],
-            (
-                _,
-                &Action::Assume(
-                    test @ Test {
-                        predicate: Predicate::Ne,
-                        a: a @ Atom::Var(var),
-                        b: b @ Atom::Var(_),
-                        ..
-                    },
-                ),
+    /// Two tests that a run is to take in turn before a statement, if that gains precision, each
+    /// with the value that it makes the statement choose.
+    fn cases(&self, stmt: StmtId) -> Option<[(Test, Option<Atom>); 2]> {
+        let model = self.machine.model;
+        match model.stmts[stmt].action {
+            Action::Assume(
+                test @ Test {
+                    predicate: Predicate::Ne,
+                    a: a @ Atom::Var(var),
+                    b: b @ Atom::Var(_),
+                    ..
+                },
             ) if self.splits_differences => {
-                let predicate = if self.machine.model.sort(var).ty.signed {
-                    Predicate::SLt
-                } else {
-                    Predicate::ULt
-                };
-                [Test { predicate, ..test }, Test { predicate, a: b, b: a, ..test }]
+                let predicate =
+                    if model.sort(var).ty.signed { Predicate::SLt } else { Predicate::ULt };
+                Some([(a, b), (b, a)].map(|(a, b)| (Test { predicate, a, b, ..test }, None)))
             }
-            _ => return [run].into(),
-        };
-        let side = |test| {
-            let mut run = run.clone();
-            (self.machine.assume(&mut run.env, test) && self.learn(&mut run, test)).then_some(run)
-        };
-        sides.into_iter().filter_map(side).collect()
+            _ => Some(self.machine.cases(stmt)?.1.map(|(test, chosen)| (test, Some(chosen)))),
+        }
     }
 
     /// Tells the algebra of a test that the environment has assumed. False if it cannot hold.
@@ -252,6 +280,7 @@ impl<'m> Segments<'m> {
     fn statement(
         &self,
         id: StmtId,
+        chosen: Option<Atom>,
         run: &mut Run,
         halfway: bool,
         world: &mut dyn World,
@@ -280,11 +309,19 @@ impl<'m> Segments<'m> {
         if trailing && !harmless {
             return Progress::Rests;
         }
-        let before = run.env.clone();
+        // A copy makes the changes that follow it dearer, so it is made only if it is needed.
+        let looks_back = trailing || run.algebra.is_some() || !stmt.action.accesses().is_empty();
+        let before = if looks_back { run.env.clone() } else { Env::top(run.env.kind()) };
         let (read, written) = (&mut run.read, SmallVec::new());
         let mut watcher =
             Watcher { world, stmt: id, read, written, footprints: SmallVec::new(), alarmed: false };
-        let completes = self.machine.step(&mut run.env, id, &mut watcher);
+        let completes = match stmt.action.defines().zip(chosen) {
+            Some((var, value)) => {
+                self.machine.copy_atom(&mut run.env, var, value);
+                !run.env.is_bottom()
+            }
+            None => self.machine.step(&mut run.env, id, &mut watcher),
+        };
         let Watcher { footprints, alarmed, written, .. } = watcher;
         if trailing && (alarmed || !completes) && !matches!(stmt.action, Action::Assume(_)) {
             run.env = before;
@@ -308,9 +345,11 @@ impl<'m> Segments<'m> {
         run.committed |= visible;
         run.milestone = self.milestones.contains(id.index()).then_some(id).or(run.milestone);
         run.trace_tests(model, id);
-        if !run.at.ended {
-            run.forget(&stmt.dies);
+        if run.at.ended {
+            return Progress::Rests;
         }
+        run.forget(&stmt.dies);
+        run.at.next += 1;
         Progress::Went
     }
 }

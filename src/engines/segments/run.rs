@@ -1,5 +1,6 @@
 //! A thread's place between segments, and its state within one.
 
+use super::Segments;
 use super::algebra::{Algebra, Vocabulary};
 use crate::absint::Lock;
 use crate::model::{Action, Atom, CellId, Expr, Model, NodeId, StmtId, ThreadId};
@@ -95,6 +96,21 @@ impl Run {
         self.algebra.iter_mut().for_each(|algebra| algebra.forget(vars));
     }
 
+    fn join_with(&mut self, other: Run, vocabulary: Option<&Vocabulary>) {
+        self.env.join_with(&other.env);
+        if let (Some(own), Some(other), Some(vocabulary)) =
+            (&mut self.algebra, &other.algebra, vocabulary)
+        {
+            own.join_with(other, vocabulary);
+        }
+        self.acquired.retain(|lock| other.acquired.contains(lock));
+        self.joined.retain(|thread| other.joined.contains(thread));
+        self.read.extend(other.read);
+        self.written.extend(other.written);
+        self.tested.extend(other.tested);
+        self.sources.extend(other.sources);
+    }
+
     /// Follows loaded values through a statement, to the tests that they reach.
     pub(super) fn trace_tests(&mut self, model: &Model, stmt: StmtId) {
         let action = &model.stmts[stmt].action;
@@ -116,32 +132,38 @@ impl Run {
     }
 }
 
-/// Merges runs that are at one statement, if there are many.
-pub(super) fn thin(runs: Vec<Run>, vocabulary: Option<&Vocabulary>) -> Vec<Run> {
-    if runs.len() <= MOST_RUNS {
-        return runs;
+impl Segments<'_> {
+    /// Merges runs that are at one statement, if there are many. Those whose flags differ, as after
+    /// `a && b`, stay apart for longer.
+    pub(super) fn thin(&self, runs: Vec<Run>) -> Vec<Run> {
+        let flags = |run: &Run| {
+            let flags = run
+                .env
+                .vars()
+                .into_iter()
+                .filter(|var| self.flags.get(var.0 as usize) == Some(&true));
+            Vec::from_iter(flags.filter_map(|flag| Some((flag, run.env.get(flag).as_constant()?))))
+        };
+        let runs = self.merge(runs, |a, b| {
+            flags(a) == flags(b) && a.algebra.iter().zip(&b.algebra).all(|(a, b)| a.is_like(b))
+        });
+        self.merge(runs, |_, _| true)
     }
-    let mut kept: Vec<Run> = Vec::new();
-    for run in runs {
+
+    fn merge(&self, runs: Vec<Run>, are_alike: impl Fn(&Run, &Run) -> bool) -> Vec<Run> {
+        if runs.len() <= MOST_RUNS {
+            return runs;
+        }
         let key = |run: &Run| {
             (run.at.clone(), run.spawned.clone(), run.milestone, run.committed, run.in_step)
         };
-        let Some(other) = kept.iter_mut().find(|other| key(other) == key(&run)) else {
-            kept.push(run);
-            continue;
-        };
-        other.env.join_with(&run.env);
-        if let (Some(kept), Some(algebra), Some(vocabulary)) =
-            (&mut other.algebra, &run.algebra, vocabulary)
-        {
-            kept.join_with(algebra, vocabulary);
+        let mut kept: Vec<Run> = Vec::new();
+        for run in runs {
+            match kept.iter_mut().find(|other| key(other) == key(&run) && are_alike(other, &run)) {
+                Some(other) => other.join_with(run, self.vocabulary.as_ref()),
+                None => kept.push(run),
+            }
         }
-        other.acquired.retain(|hold| run.acquired.contains(hold));
-        other.joined.retain(|thread| run.joined.contains(thread));
-        other.read.extend(run.read);
-        other.written.extend(run.written);
-        other.tested.extend(run.tested);
-        other.sources.extend(run.sources);
+        kept
     }
-    kept
 }

@@ -14,10 +14,10 @@ use rustc_hash::FxHashSet;
 const MOST_FLAG_CELLS: usize = 16;
 const MOST_GUARDS: usize = 16;
 
-/// A test that stops a counter at a bound, provided that the counter starts on the right side.
+/// A loop's test that stops a counter at a bound, provided that it starts on the right side of that.
 struct Guard {
     node: NodeId,
-    /// Positive if the counter is beyond where the test would have stopped it.
+    /// Positive if it starts beyond the bound. Its sign stays as it is while the loop runs.
     excess: Linear,
 }
 
@@ -136,8 +136,8 @@ fn guards(model: &Model, origins: &Origins) -> Vec<Guard> {
     guards
 }
 
-/// For `counter < bound` with a counter that rises from a constant, or `constant < counter` with
-/// one that falls.
+/// For `counter < cell` with a counter that rises from a constant, or `constant < counter` with one
+/// that falls.
 fn excess(model: &Model, origins: &Origins, test: Test) -> Option<Linear> {
     let reach = match test.predicate {
         Predicate::SLt | Predicate::ULt => 0,
@@ -145,31 +145,30 @@ fn excess(model: &Model, origins: &Origins, test: Test) -> Option<Linear> {
         Predicate::Eq | Predicate::Ne => return None,
     };
     let updates = |var| origins.updates.iter().filter(move |update| update.var == var);
-    let moves = |var, sign| {
-        updates(var).any(|update| update.step.is_some_and(|step| step.signum() == sign))
+    let only_moves = |var, sign| {
+        let mut steps = updates(var).filter_map(|update| update.step).peekable();
+        steps.peek().is_some() && steps.all(|step| step.signum() == sign)
     };
     let is_fixed = |var| {
         model.cell_of(var).is_some() && !updates(var).any(|update| model.is_in_loop(update.stmt))
     };
-    let starts_fixed =
-        |var| updates(var).all(|update| update.step.is_some() || update.value.as_var().is_none());
-    let counter = match (origins.of(test.a), origins.of(test.b)) {
-        (Some(a), b)
-            if moves(a.home, 1) && starts_fixed(a.home) && b.is_none_or(|b| is_fixed(b.home)) =>
-        {
-            a
+    let constant = |atom, like: Var| match atom {
+        Atom::Const(bits) => model.sort(like).ty.wrap(&Values::constant(bits)).as_constant(),
+        Atom::Var(_) => None,
+    };
+    let (low, high) = match (origins.of(test.a), origins.of(test.b)?) {
+        (Some(counter), bound) if only_moves(counter.home, 1) && is_fixed(bound.home) => {
+            let start = updates(counter.home).find(|update| update.step.is_none());
+            (
+                start.map_or(Some(0), |start| constant(start.value, counter.home))?
+                    + counter.offset,
+                bound,
+            )
         }
-        (None, Some(b)) if moves(b.home, -1) && !moves(b.home, 1) => b,
+        (None, counter) if only_moves(counter.home, -1) => {
+            (constant(test.a, counter.home)?.min(0), counter)
+        }
         _ => return None,
     };
-    let form = |atom| match (atom, origins.of(atom)) {
-        (Atom::Const(bits), _) => model
-            .sort(counter.home)
-            .ty
-            .wrap(&Values::constant(bits))
-            .as_constant()
-            .map(Linear::constant),
-        (_, origin) => origin.and_then(|origin| Linear::var(origin.home).offset(origin.offset)),
-    };
-    form(test.a)?.minus(&form(test.b)?)?.offset(-reach)
+    Linear::constant(low - high.offset - reach).minus(&Linear::var(high.home))
 }

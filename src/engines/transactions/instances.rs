@@ -15,9 +15,11 @@ pub struct Instances<'m> {
     model: &'m Model<'m>,
     /// For each of the model's variables, the thread of which each instance has its own.
     owners: Vec<Option<ThreadId>>,
-    /// The statements with which such a thread adds a constant to a shared variable. That is how
-    /// tickets and indices are handed out, so their order is often the order of those values.
+    /// The statements that add a constant to a shared variable which such a thread adds to. That is
+    /// how tickets and indices are handed out, so their order is often the order of those values.
     milestones: Vec<StmtId>,
+    /// The arguments that are read.
+    distinctive: Vec<Var>,
     /// Each thread's start and milestones, if instances are counted by the last that they passed.
     stages: Vec<(ThreadId, Option<StmtId>)>,
 }
@@ -44,17 +46,21 @@ impl<'m> Instances<'m> {
         };
         let steps =
             origins.updates.iter().filter(|update| update.step.is_some() && is_shared(update.var));
-        let milestones: Vec<StmtId> = steps
-            .map(|update| update.stmt)
-            .filter(|&stmt| replicated(&model.thread_of(stmt)))
-            .collect();
+        let is_own = |stmt: StmtId| replicated(&model.thread_of(stmt));
+        let contested = |var| steps.clone().any(|step| step.var == var && is_own(step.stmt));
+        let milestones: Vec<StmtId> =
+            steps.clone().filter(|step| contested(step.var)).map(|step| step.stmt).collect();
         let starts = model.threads.indices().filter(replicated).map(|thread| (thread, None));
-        let later = milestones.iter().map(|&stmt| (model.thread_of(stmt), Some(stmt)));
+        let later = milestones.iter().filter(|&&stmt| is_own(stmt));
+        let later = later.map(|&stmt| (model.thread_of(stmt), Some(stmt)));
         let mut stages: Vec<_> = starts.chain(later).collect();
         if !census || stages.len() > MOST_STAGES {
             stages.clear();
         }
-        Instances { model, owners, milestones, stages }
+        let arguments = model.threads.iter().map(|thread| thread.argument);
+        let distinctive =
+            arguments.filter(|argument| owners[argument.0 as usize].is_some()).collect();
+        Instances { model, owners, milestones, distinctive, stages }
     }
 
     pub fn milestones(&self) -> FixedBitSet {
@@ -102,6 +108,14 @@ impl<'m> Instances<'m> {
             let (own, slot) = self.split(var);
             slot.and_then(&to).map_or(var, |slot| self.in_slot(own, slot))
         });
+    }
+
+    /// Instances that have neither an argument nor a milestone to tell them apart come first, by
+    /// their places. That spares the views that differ only in their order.
+    pub fn seniority(&self, instance: &Instance) -> u32 {
+        let argument = self.model.threads[instance.at.thread(self.model)].argument;
+        let is_alike = instance.milestone.is_none() && !self.distinctive.contains(&argument);
+        if is_alike { instance.at.next } else { u32::MAX }
     }
 
     pub fn has_census(&self) -> bool {

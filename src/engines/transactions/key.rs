@@ -7,8 +7,10 @@ use crate::model::{MAIN, Model, StmtId, ThreadId};
 #[derive(Clone, PartialEq, Eq, Hash)]
 pub struct Instance {
     pub at: Location,
-    /// In a census, the last milestone that it passed.
+    /// The last one that it passed.
     pub milestone: Option<StmtId>,
+    /// The unique threads that have passed one since, as bits.
+    pub overtaken_by: u32,
 }
 
 /// One of the threads that a node has a location for.
@@ -23,7 +25,8 @@ pub struct Member {
 pub struct Key {
     /// `None` for a thread that has not started, or is not unique.
     pub locations: Vec<Option<Location>>,
-    /// In the order in which they started or last passed a milestone.
+    /// By [`super::instances::Instances::seniority`], and then in the order in which they started or
+    /// last passed a milestone.
     pub instances: Vec<Instance>,
     /// The threads whose next transaction is covered from another node, as bits.
     pub asleep: u32,

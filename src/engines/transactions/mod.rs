@@ -56,8 +56,8 @@ type Ladder = &'static [(Method, Kind, u64)];
 
 const FIXED: Ladder = &[
     (Method::Separate, Kind::Interval, 300_000),
+    (Method::Algebraic, Kind::Octagon, 30_000),
     (Method::Lockstep, Kind::Octagon, 60_000),
-    (Method::Algebraic, Kind::Octagon, 60_000),
     (Method::Lockstep, Kind::Polyhedra, 20_000),
 ];
 const MANY: Ladder = &[
@@ -66,7 +66,7 @@ const MANY: Ladder = &[
     (Method::Separate, Kind::Polyhedra, 20_000),
 ];
 const UNBOUNDED: Ladder = &[
-    (Method::Views, Kind::Interval, 150_000),
+    (Method::Views, Kind::Interval, 60_000),
     (Method::Views, Kind::Octagon, 100_000),
     (Method::Census, Kind::Polyhedra, 30_000),
 ];
@@ -118,7 +118,6 @@ fn refine(task: Task, model: &Model, ladder: Ladder) -> Doubt {
         let chosen = task.settings.domain.kind().is_none_or(|chosen| chosen == kind);
         (chosen || kind == Kind::Interval) && (small || method != Method::Algebraic)
     };
-    let mut reason = "the invariants of the transaction graph are too weak";
     for &(method, kind, allowance) in ladder.iter().filter(selected) {
         while !task.over() {
             let mut segments = Segments::new(&machine, visible.clone());
@@ -144,12 +143,12 @@ fn refine(task: Task, model: &Model, ladder: Ladder) -> Doubt {
             let explored =
                 if ladder == UNBOUNDED { views::explore(&plan) } else { product::explore(&plan) };
             let Some(findings) = explored else {
-                reason = "the transaction graph grew too large";
-                // Only the order of a lockstep graph can make it larger than the next one.
-                if method == Method::Lockstep {
+                // Relations may rule out enough views, and identities are dear in themselves.
+                if (method, kind) == (Method::Views, Kind::Interval) || method == Method::Algebraic
+                {
                     break;
                 }
-                return Doubt::new(Engine::Transactions, reason);
+                return Doubt::new(Engine::Transactions, "the transaction graph grew too large");
             };
             if let Some(stmt) = findings.unsupported {
                 return Doubt::unmodelled(Engine::Transactions, model, stmt);
@@ -167,5 +166,5 @@ fn refine(task: Task, model: &Model, ladder: Ladder) -> Doubt {
             }
         }
     }
-    Doubt::new(Engine::Transactions, reason)
+    Doubt::new(Engine::Transactions, "the invariants of the transaction graph are too weak")
 }

@@ -108,6 +108,10 @@ impl World for Move<'_> {
         self.plan.method != Method::Separate && self.model.threads[thread].unique
     }
 
+    fn follows_wrapping(&self) -> bool {
+        self.detail == Detail::Plain
+    }
+
     fn alarm(&mut self, stmt: StmtId, property: Property) {
         self.alarms.push(Check { site: self.model.stmts[stmt].site, property });
     }

@@ -103,12 +103,17 @@ fn is_noticed(plan: &Plan, run: &Run) -> bool {
 fn arrivals(plan: &Plan, key: &Key, mover: Member, run: &Run) -> Option<Vec<Arrival>> {
     let (model, slots) = (plan.machine.model, &plan.instances);
     let (mut all, mut env) = (key.after(model, mover, run), run.env.clone());
-    if let Some(slot) =
-        mover.slot.filter(|_| slots.has_census() && (run.at.ended || run.milestone.is_some()))
-    {
-        slots.count(&mut env, &key.instances[slot], -1);
-        all.instances[slot].milestone = run.milestone;
-        slots.count(&mut env, &all.instances[slot], i128::from(!run.at.ended));
+    match mover.slot {
+        Some(slot) if run.at.ended || run.milestone.is_some() => {
+            slots.count(&mut env, &key.instances[slot], -1);
+            (all.instances[slot].milestone, all.instances[slot].overtaken_by) = (run.milestone, 0);
+            slots.count(&mut env, &all.instances[slot], i128::from(!run.at.ended));
+        }
+        None if run.milestone.is_some() => {
+            let served = all.instances.iter_mut().filter(|it| it.milestone.is_some());
+            served.for_each(|it| it.overtaken_by |= 1 << mover.thread.index());
+        }
+        _ => {}
     }
     let newcomer = start_instance(plan, run, &mut all, &mut env)?;
     let mut arrivals = Vec::new();
@@ -118,11 +123,14 @@ fn arrivals(plan: &Plan, key: &Key, mover: Member, run: &Run) -> Option<Vec<Arri
             true => mover.slot.is_none() || !run.at.ended,
             false => mover.slot.is_some() && (with_newcomer || is_noticed(plan, run)),
         };
-        let stays = with_mover && run.milestone.is_none();
-        let mut kept: Vec<usize> =
-            (0..key.instances.len()).filter(|&slot| stays || Some(slot) != mover.slot).collect();
-        kept.extend(mover.slot.filter(|_| with_mover && !stays));
+        let mut kept: Vec<usize> = (0..key.instances.len())
+            .filter(|&slot| with_mover || Some(slot) != mover.slot)
+            .collect();
+        if run.milestone.is_some() {
+            kept.sort_by_key(|&slot| Some(slot) == mover.slot);
+        }
         kept.extend(newcomer.filter(|_| with_newcomer));
+        kept.sort_by_key(|&slot| slots.seniority(&all.instances[slot]));
         if !possible || kept.len() > WIDTH || (with_newcomer && newcomer.is_none()) {
             continue;
         }
@@ -142,7 +150,8 @@ fn start_instance(plan: &Plan, run: &Run, key: &mut Key, env: &mut Env) -> Optio
     let mut started = run.spawned.iter().filter(|&&child| !model.threads[child].unique);
     let Some(&thread) = started.next() else { return Some(None) };
     let member = Member { thread, slot: Some(key.instances.len()) };
-    let instance = Instance { at: Location::start(model, thread), milestone: None };
+    let instance =
+        Instance { at: Location::start(model, thread), milestone: None, overtaken_by: 0 };
     plan.machine.initialise_private(env, thread);
     plan.instances.rest(member, env);
     // Only an argument that the thread never reads is still there.

@@ -343,6 +343,14 @@ impl Value {
         (text(template), text(constraints))
     }
 
+    /// Of inline assembly.
+    pub fn has_att_syntax(self) -> bool {
+        unsafe {
+            LLVMGetInlineAsmDialect(self.0)
+                == inkwell::llvm_sys::LLVMInlineAsmDialect::LLVMInlineAsmDialectATT
+        }
+    }
+
     fn attribute(self, index: u32, name: &str) -> Option<LLVMAttributeRef> {
         let get = if self.is_function() {
             LLVMGetEnumAttributeAtIndex

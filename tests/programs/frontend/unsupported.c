@@ -14,7 +14,7 @@ int main(void) {
     longjmp(back, 1);
   }
 #else
-  __asm__("movl $1, %0" : "=m"(changed));
+  __asm__("jmp 1f; 1: movl $1, %0" : "=m"(changed));
 #endif
   assert(!changed); // fails?
 }

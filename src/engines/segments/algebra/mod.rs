@@ -93,7 +93,22 @@ impl Algebra {
         self.values.extend(vars.iter().map(|&var| (var, None)));
     }
 
+    /// Whether the two have computed the same.
+    pub fn is_like(&self, other: &Algebra) -> bool {
+        let [own, others] =
+            [self, other].map(|it| it.values.iter().filter(|entry| entry.1.is_some()));
+        Arc::ptr_eq(&self.start, &other.start) && self.versions == other.versions && own.eq(others)
+    }
+
     pub fn join_with(&mut self, other: &Algebra, vocabulary: &Vocabulary) {
+        // Ways that differ only in their tests keep their temporaries, which may still be needed.
+        if self.is_like(other) {
+            self.values.extend(other.values.clone());
+            self.facts.retain(|fact| other.facts.contains(fact));
+            self.elements.retain(|pointer, element| other.elements.get(pointer) == Some(element));
+            self.temporaries = self.temporaries.max(other.temporaries);
+            return;
+        }
         let mut both = self.finish(vocabulary);
         both.join_with(&other.finish(vocabulary));
         *self = Algebra::new(Arc::new(both));
@@ -129,7 +144,10 @@ impl Algebra {
         written: &[CellId],
     ) {
         let (model, action) = (machine.model, &machine.model.stmts[stmt].action);
-        let is_wide = |var: Var| model.sort(var).ty.bits >= BITS;
+        // Ways that meet again then have the same names for what they compute from there on.
+        self.temporaries = self.temporaries.max(stmt.raw() << 8);
+        let result = model.threads[model.thread_of(stmt)].result;
+        let is_wide = |var: Var| model.sort(var).ty.bits >= BITS && var != result;
         let writes = footprints.iter().filter(|(writes, _)| *writes);
         let changed = writes.flat_map(|(_, footprint)| &footprint.places).map(|place| place.object);
         let allocated =
@@ -143,10 +161,13 @@ impl Algebra {
                 let value = self.evaluate(machine, before, var, expr);
                 value.or_else(|| certain(machine, after, Atom::Var(var))).map(|value| (var, value))
             }
-            Action::Load(var, ref access) if is_wide(var) => match cell(access) {
-                Some(cell) => Some((var, self.value(Atom::Var(cell)))),
-                None => self.element(access).map(|value| (var, value)),
-            },
+            Action::Load(var, ref access) if is_wide(var) => {
+                let (element, held) =
+                    (self.element(access), cell(access).map(|cell| self.value(Atom::Var(cell))));
+                self.facts
+                    .extend(element.iter().zip(&held).map(|(element, held)| element.minus(held)));
+                element.or(held).map(|value| (var, value))
+            }
             Action::Store(ref access, value) if value.as_var().is_none_or(is_wide) => {
                 let value = self.value(value);
                 let element = self.element(access);

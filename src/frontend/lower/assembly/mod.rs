@@ -1,0 +1,59 @@
+//! Inline assembly. Fences and hints do nothing under sequential consistency, on any target.
+//! Besides those, straight-line x86 code on the statement's own operands is understood.
+
+mod operands;
+mod template;
+mod x86;
+
+use super::Lowered;
+use super::function::Lowering;
+use crate::frontend::draft::Parts;
+use crate::frontend::llvm::Value;
+use crate::ir::{Operand, Origin, Ty};
+use operands::Operands;
+use template::Instruction;
+
+const WITHOUT_EFFECT: &[&str] =
+    &["nop", "pause", "yield", "mfence", "lfence", "sfence", "dmb", "dsb", "isb", "fence"];
+
+fn does_nothing(instruction: &Instruction) -> bool {
+    let mnemonic = instruction.mnemonic.as_str();
+    WITHOUT_EFFECT.contains(&mnemonic) || mnemonic.starts_with("prefetch")
+}
+
+impl Lowering<'_> {
+    pub(super) fn assembly(&mut self, call: Value) -> Lowered<Parts> {
+        let (template, constraints) = call.callee().assembly();
+        let args = self.arguments(call, call.argument_count())?;
+        let types = self.symbols.part_types(call.ty())?;
+        let mut instructions = template::parse(&template);
+        instructions.retain(|instruction| !does_nothing(instruction));
+        let triple = self.symbols.module.triple();
+        let is_x86 = triple.starts_with("x86_64") || triple.get(2..4) == Some("86");
+        let readable = instructions.is_empty() || (is_x86 && call.callee().has_att_syntax());
+        let results = readable.then(|| self.interpret(&instructions, &constraints, &args, &types));
+        results.flatten().ok_or_else(|| {
+            let words: Vec<&str> = template.split_whitespace().take(6).collect();
+            format!("the inline assembly `{}`", words.join(" "))
+        })
+    }
+
+    fn interpret(
+        &mut self,
+        instructions: &[Instruction],
+        constraints: &str,
+        args: &[Operand],
+        types: &[Ty],
+    ) -> Option<Parts> {
+        let mut operands = Operands::bind(&self.b, constraints, args, types)?;
+        let mut processor = x86::Processor::new(&mut self.b, &mut operands);
+        instructions.iter().try_for_each(|instruction| processor.run(instruction))?;
+        processor.finish()?;
+        let results = operands.results(&mut self.b).into_iter().zip(types);
+        Some(
+            results
+                .map(|(value, &ty)| value.unwrap_or_else(|| self.b.arbitrary(ty, Origin::Opaque)))
+                .collect(),
+        )
+    }
+}
