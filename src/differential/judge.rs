@@ -95,7 +95,8 @@ fn run(task: Task, engine: Engine, truth: &Truth) {
         _ => (truth.endless || truth.rounds > MOST_ROUNDS).then_some(UNWIND),
     };
     let settings = &Settings { engine, unwind, ..task.settings.clone() };
-    let effort = if engine == Engine::Explore { Effort::Quick } else { Effort::Full };
+    let is_dear = matches!(engine, Engine::Explore | Engine::Transactions);
+    let effort = if is_dear { Effort::Quick } else { Effort::Full };
     if !task.over() {
         engines::run_task(Task { settings, effort, ..task });
     }

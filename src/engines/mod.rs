@@ -35,7 +35,7 @@ pub struct Task<'a> {
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Effort {
-    /// A few milliseconds' worth, counted in steps and not by the clock.
+    /// A small allowance, counted in steps and not by the clock.
     Quick,
     /// Until nothing is open, the engine has nothing left to try, or the budget is spent.
     Full,

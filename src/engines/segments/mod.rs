@@ -170,7 +170,7 @@ impl<'m> Segments<'m> {
         }
     }
 
-    /// Remembers the last element accessed of each array. All threads must share one environment.
+    /// Remembers the last elements accessed of each array. All threads must share one environment.
     pub fn remembering(self) -> Self {
         Segments { memo: Some(Memo::new(self.machine.model)), ..self }
     }
@@ -186,7 +186,10 @@ impl<'m> Segments<'m> {
             }
         }
         done.retain(|run| !halfway || (!run.committed && self.is_at_access(&run.at)));
-        done.iter_mut().for_each(|run| run.forget(&self.leftovers.at(self.machine.model, &run.at)));
+        for run in &mut done {
+            run.forget(&self.leftovers.at(self.machine.model, &run.at));
+            self.memo.iter().for_each(|memo| memo.interrupt(&mut run.env));
+        }
         done
     }
 

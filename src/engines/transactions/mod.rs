@@ -20,7 +20,7 @@ mod races;
 mod views;
 
 use super::segments::{self, Segments, Vocabulary};
-use super::{Doubt, Engine, Task};
+use super::{Doubt, Effort, Engine, Task};
 use crate::absint::Machine;
 use crate::model::Model;
 use crate::model::origins::Origins;
@@ -68,7 +68,7 @@ const MANY: Ladder = &[
 const UNBOUNDED: Ladder = &[
     (Method::Views, Kind::Interval, 60_000),
     (Method::Views, Kind::Octagon, 100_000),
-    (Method::Census, Kind::Polyhedra, 30_000),
+    (Method::Census, Kind::Polyhedra, 10_000),
 ];
 
 /// What one graph is built from.
@@ -119,6 +119,7 @@ fn refine(task: Task, model: &Model, ladder: Ladder) -> Doubt {
         (chosen || kind == Kind::Interval) && (small || method != Method::Algebraic)
     };
     for &(method, kind, allowance) in ladder.iter().filter(selected) {
+        let allowance = if task.effort == Effort::Quick { allowance / 16 } else { allowance };
         while !task.over() {
             let mut segments = Segments::new(&machine, visible.clone());
             if method == Method::Lockstep {
