@@ -10,7 +10,7 @@ use crate::polyhedra::Polyhedra;
 use crate::system::{Row, System};
 
 /// Which relations an environment keeps, besides copy equalities.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub enum Kind {
     /// None.
     Interval,

@@ -142,7 +142,8 @@ impl<'a> Driver<'a> {
     /// `None` if the budget ran out first.
     pub fn load(&self, input: &Input) -> Result<Option<Arc<Program>>, Error> {
         let (input, started) = (input.clone(), Instant::now());
-        let loaded = self.supervise(None, move |budget| frontend::load(&input, budget))?;
+        let loaded =
+            self.supervise(None, |_| false, move |budget| frontend::load(&input, budget))?;
         self.loading.set(started.elapsed());
         match loaded {
             Some(Ok(program)) => {
@@ -164,9 +165,8 @@ impl<'a> Driver<'a> {
         program: &Arc<Program>,
         settings: &Settings,
     ) -> Result<Analysis<()>, Error> {
-        self.analyse(program, settings, |task| {
-            engines::run(task.program, task.settings, task.board, task.budget);
-        })
+        let work = |task: Task| engines::run(task.program, task.settings, task.board, task.budget);
+        self.analyse_until(program, settings, Board::settled, work)
     }
 
     /// Runs `work` on a new board.
@@ -176,10 +176,21 @@ impl<'a> Driver<'a> {
         settings: &Settings,
         work: impl FnOnce(Task) -> T + Send + 'static,
     ) -> Result<Analysis<T>, Error> {
+        self.analyse_until(program, settings, |_| false, work)
+    }
+
+    /// Once the board `is_done`, work that does not end soon is left behind.
+    fn analyse_until<T: Send + 'static>(
+        &self,
+        program: &Arc<Program>,
+        settings: &Settings,
+        is_done: fn(&Board) -> bool,
+        work: impl FnOnce(Task) -> T + Send + 'static,
+    ) -> Result<Analysis<T>, Error> {
         let started = Instant::now();
         let board = Arc::new(Board::new(program, &settings.properties));
         let owned = (Arc::clone(program), settings.clone(), Arc::clone(&board));
-        let value = self.supervise(Some(&board), move |budget| {
+        let value = self.supervise(Some(&board), is_done, move |budget| {
             let (program, settings, board) = &owned;
             work(Task { program, settings, board, budget, effort: Effort::Full })
         })?;
@@ -191,6 +202,7 @@ impl<'a> Driver<'a> {
     fn supervise<T: Send + 'static>(
         &self,
         board: Option<&Board>,
+        is_done: fn(&Board) -> bool,
         work: impl FnOnce(&Budget) -> T + Send + 'static,
     ) -> Result<Option<T>, Error> {
         if self.budget.spent() {
@@ -204,7 +216,7 @@ impl<'a> Driver<'a> {
             .spawn(move || drop(sender.send(work(&budget))))
             .map_err(|error| Error::Internal(format!("cannot start a thread: {error}")))?;
         loop {
-            let last = self.budget.spent();
+            let last = self.budget.spent() || board.is_some_and(is_done);
             let received = receiver.recv_timeout(if last { GRACE } else { TICK });
             if self.observer.interrupted() {
                 self.budget.stop(Stop::Interrupted);
@@ -257,7 +269,7 @@ mod tests {
     fn stop_of_stuck_work(limits: Limits, observer: &dyn Observer) -> Option<Stop> {
         let (_release, stuck) = mpsc::channel::<()>();
         let driver = Driver::start(limits, observer);
-        assert!(driver.supervise(None, move |_| stuck.recv()).unwrap().is_none());
+        assert!(driver.supervise(None, |_| false, move |_| stuck.recv()).unwrap().is_none());
         driver.stop()
     }
 
@@ -265,6 +277,14 @@ mod tests {
     fn work_that_ignores_the_deadline_is_left_behind() {
         let limits = Limits { timeout: Duration::from_millis(50), memory: None };
         assert_eq!(stop_of_stuck_work(limits, &()), Some(Stop::Time));
+    }
+
+    #[test]
+    fn work_is_left_behind_once_the_board_is_done() {
+        let (_release, stuck) = mpsc::channel::<()>();
+        let driver = Driver::start(Limits { timeout: Duration::MAX, memory: None }, &());
+        let value = driver.supervise(Some(&Board::default()), |_| true, move |_| stuck.recv());
+        assert!(value.unwrap().is_none() && driver.stop().is_none());
     }
 
     #[test]
@@ -286,7 +306,11 @@ mod tests {
 
     #[test]
     fn a_panic_is_an_internal_error() {
-        let result = Driver::start(Limits::default(), &()).supervise::<()>(None, |_| panic!("no"));
+        let result = Driver::start(Limits::default(), &()).supervise::<()>(
+            None,
+            |_| false,
+            |_| panic!("no"),
+        );
         assert!(matches!(result, Err(Error::Internal(message)) if message == "no"));
     }
 }

@@ -6,6 +6,7 @@
 //! the deadline, so a run that ends earlier gives the same verdicts every time.
 
 use super::{Effort, Engine, Task, bounded, dataflow, explore, modular, segments, transactions};
+use heddle_domains::Kind;
 
 pub fn run(task: Task) {
     match task.settings.engine {
@@ -25,11 +26,12 @@ fn together(task: Task) {
     }
     std::thread::scope(|scope| {
         scope.spawn(|| explore::run(task));
-        modular::run_in_stages(task, || {
-            if !task.over() {
-                scope.spawn(|| bounded::run(task));
-            }
+        modular::run_in_stages(task, &mut |finished| match finished {
+            _ if task.over() => {}
+            Kind::Interval => _ = scope.spawn(|| bounded::run(task)),
+            // Polyhedra are dear, and seldom prove what these do not.
+            Kind::Octagon => segments::run(task, &[transactions::prove, dataflow::prove]),
+            Kind::Polyhedra => {}
         });
-        segments::run(task, &[transactions::prove, dataflow::prove]);
     });
 }

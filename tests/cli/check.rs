@@ -166,3 +166,20 @@ fn the_documentation_names_every_option() {
         }
     }
 }
+
+#[test]
+fn no_assertion_is_proved_for_lying_behind_a_stray_access() {
+    let project = Project::new();
+    project.write(
+        "stray.c",
+        "void *malloc(unsigned long), reach_error(void); int device_status(void);
+         int main(void) {
+           int *header = malloc(sizeof *header);
+           if (device_status() != 7) return 0;
+           header[1] = 1;
+           if (header[0]) reach_error();
+         }",
+    );
+    let outcome = project.run("check stray.c --timeout 1", 3);
+    outcome.says("this access is invalid whenever it is reached");
+}

@@ -14,7 +14,7 @@ mod unroll;
 
 use super::{Doubt, Effort, Engine, Goal, Task};
 use crate::concrete::{Replayed, replay_script};
-use crate::ir::{Property, Site};
+use crate::ir::{Check, Property, Site};
 use compose::{Composition, Search};
 use rustc_hash::{FxHashMap, FxHashSet};
 use skeleton::{Knowledge, Skeleton};
@@ -186,7 +186,9 @@ impl<'a> Run<'a> {
     /// Proves what a plan covers, but for the doubtful goals.
     fn prove(&self, plan: &Plan, doubtful: &FxHashSet<Goal>) {
         let board = self.task.board;
-        let goals = plan.checks.iter().map(|&check| Goal::Check(check));
+        let is_fair =
+            |check: &&Check| check.property != Property::Assert || board.strays.get().is_none();
+        let goals = plan.checks.iter().filter(is_fair).map(|&check| Goal::Check(check));
         for goal in goals.filter(|goal| !doubtful.contains(goal)) {
             board.prove(goal, Engine::Bounded, false);
         }

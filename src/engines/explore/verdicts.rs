@@ -2,7 +2,7 @@
 
 use super::goals::Goals;
 use crate::concrete::{Machine, Progress, describe_place};
-use crate::engines::{Engine, Goal, Task};
+use crate::engines::{Effort, Engine, Goal, Task};
 use crate::ir::{Block, Check, Property, Site};
 use std::collections::BTreeMap;
 
@@ -20,9 +20,21 @@ impl Evidence {
     /// Proves all other goals. `machine` has run every transition, and `exact` says whether it
     /// computed all that it could.
     pub fn conclude(&self, task: Task, goals: &mut Goals, machine: &Machine, exact: bool) {
-        self.warn(task, machine);
+        let certain = self.certain(task, machine);
+        warn(task, &certain);
+        // A compiled program goes on past a stray access, so no assertion is called safe for it.
+        let stray = certain.iter().find(|check| check.property == Property::Bounds);
+        if stray.is_some() && task.effort == Effort::Quick {
+            task.board.strays.get_or_init(|| ());
+        }
         for goal in task.board.open() {
             match (goal, self.0.get(&goal)) {
+                (Goal::Check(Check { property: Property::Assert, .. }), None)
+                    if let Some(stray) = stray =>
+                {
+                    let place = describe_place(task.program, stray.site);
+                    goals.doubt(goal, format!("it holds only if runs end at the invalid access{place}; add --property bounds"));
+                }
                 (Goal::Check(check), None) => {
                     task.board.prove(goal, Engine::Explore, !was_evaluated(machine, check))
                 }
@@ -46,24 +58,27 @@ impl Evidence {
         }
     }
 
-    /// Warns of each instruction that is reached and never gets to its end.
-    fn warn(&self, task: Task, machine: &Machine) {
-        for (&goal, doubt) in &self.0 {
-            let Goal::Check(Check { site, property }) = goal else { continue };
-            let what = match property {
-                Property::Overflow => "this operation overflows",
-                Property::Division => "this divides by zero",
-                Property::Null | Property::Bounds => "this access is invalid",
-                _ => continue,
-            };
-            if doubt.is_none()
-                && machine.progress[site] != Progress::Completed
-                && !task.settings.wants(property)
-            {
-                let text = format!("{what} whenever it is reached, so what follows is not checked");
-                task.board.warn(Some(site), text);
-            }
-        }
+    /// The undefined behaviour that is not checked for, and occurs whenever its place is reached.
+    fn certain(&self, task: Task, machine: &Machine) -> Vec<Check> {
+        let checks = self
+            .0
+            .keys()
+            .filter_map(|&goal| if let Goal::Check(check) = goal { Some(check) } else { None });
+        let is_certain = |check: &Check| machine.progress[check.site] != Progress::Completed;
+        checks.filter(|check| is_certain(check) && !task.settings.wants(check.property)).collect()
+    }
+}
+
+fn warn(task: Task, certain: &[Check]) {
+    for check in certain {
+        let what = match check.property {
+            Property::Overflow => "this operation overflows",
+            Property::Division => "this divides by zero",
+            Property::Null | Property::Bounds => "this access is invalid",
+            _ => continue,
+        };
+        let text = format!("{what} whenever it is reached, so what follows is not checked");
+        task.board.warn(Some(check.site), text);
     }
 }
 

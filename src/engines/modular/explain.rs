@@ -13,7 +13,7 @@ use heddle_datalog::feasibility::Reason;
 pub fn explain(task: Task, checks: &[Check]) -> Vec<Explanation> {
     let Some(model) = model(task, Default::default()) else { return Vec::new() };
     let prover = Prover { refutations: Some(Default::default()), ..Prover::new(task, &model) };
-    let Some(survey) = prover.prove(&mut || {}) else { return Vec::new() };
+    let Some(survey) = prover.prove(&mut |_| {}) else { return Vec::new() };
     let (ordering, graph) = (Ordering::new(&model, &survey), Dependences::new(&model, true));
     let passes = prover.refutations.unwrap_or_default().into_inner();
     let explanation = |&check: &Check| {

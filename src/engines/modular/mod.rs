@@ -63,13 +63,17 @@ const FEW_EXPOSED: usize = 8;
 const THOROUGH: (usize, usize) = (500, 2_000);
 
 pub fn run(task: Task) {
-    run_in_stages(task, || {});
+    run_in_stages(task, &mut |_| {});
 }
 
-/// Calls `surveyed` once, when the cheap passes are over.
-pub fn run_in_stages(task: Task, surveyed: impl FnOnce()) {
-    let mut surveyed = Some(surveyed);
-    let mut notify = || surveyed.take().into_iter().for_each(|surveyed| surveyed());
+/// Calls `finished` with each domain in turn, when no pass in it is left.
+pub fn run_in_stages(task: Task, finished: &mut dyn FnMut(Kind)) {
+    let mut stages = LADDER.iter().map(|step| step.0).peekable();
+    let mut notify = |kind: Kind| {
+        while let Some(stage) = stages.next_if(|&stage| stage <= kind) {
+            finished(stage);
+        }
+    };
     // A program whose survey takes too long is treated as a large one.
     for coarse in [false, true] {
         let Some(model) = model(task, Wishes { coarse, ..Wishes::default() }) else { break };
@@ -77,7 +81,7 @@ pub fn run_in_stages(task: Task, surveyed: impl FnOnce()) {
             break;
         }
     }
-    notify();
+    notify(Kind::Polyhedra);
 }
 
 fn model(task: Task<'_>, wishes: Wishes) -> Option<Model<'_>> {
@@ -158,7 +162,7 @@ impl<'a> Prover<'a> {
     }
 
     /// Gives the survey, unless it was stopped.
-    fn prove(&self, surveyed: &mut dyn FnMut()) -> Option<Outcome> {
+    fn prove(&self, finished: &mut dyn FnMut(Kind)) -> Option<Outcome> {
         let (task, model, domains) = (self.task, self.model, self.domains());
         let stop = self.limit(if model.large { u64::MAX / 2 } else { AMPLE }, 1);
         let first = self.plain_pass(domains[0].0, &stop);
@@ -206,7 +210,8 @@ impl<'a> Prover<'a> {
             };
             let splits = kind != Kind::Polyhedra || task.settings.domain.kind().is_some();
             let affordable = slicer.for_each_focus(&|| task.board.open(), splits, &mut attempt);
-            surveyed();
+            tracing::debug!(?kind, affordable, "modular passes");
+            finished(kind);
             if !affordable {
                 break;
             }

@@ -61,7 +61,7 @@ pub struct Run {
     /// The cells whose values it has loaded and then tested.
     pub tested: BTreeSet<CellId>,
     /// Each register that it has computed from a load, with a cell that was read.
-    sources: Vec<(Var, CellId)>,
+    sources: BTreeSet<(Var, CellId)>,
     /// Whether it ended on the back edge of a loop.
     pub looped: bool,
     /// The last of [`super::Segments::milestones`] that it has passed.
@@ -83,7 +83,7 @@ impl Run {
             read: BTreeSet::new(),
             written: BTreeSet::new(),
             tested: BTreeSet::new(),
-            sources: Vec::new(),
+            sources: BTreeSet::new(),
             looped: false,
             milestone: None,
             committed: false,
@@ -93,6 +93,7 @@ impl Run {
 
     pub(super) fn forget(&mut self, vars: &[Var]) {
         self.env.forget_all(vars);
+        self.sources.retain(|(var, _)| !vars.contains(var));
         self.algebra.iter_mut().for_each(|algebra| algebra.forget(vars));
     }
 
