@@ -383,6 +383,7 @@ impl<'p> Cpu<'_, 'p> {
     }
 
     /// Asks the driver whether to perform an event, if that is what the instruction is.
+    #[inline]
     pub fn announce(&mut self, order: Order, accesses: &[Access]) -> Flow<()> {
         let state = &self.machine.state;
         let noticed = |access: &Access| state.live(access.object).notices(access.touch);

@@ -139,9 +139,15 @@ impl Object {
     }
 
     /// The value of up to 16 bytes, if it takes no cutting or joining of cells.
-    #[inline(always)]
+    #[inline]
     pub fn whole(&self, offset: u64, len: u64) -> Option<Value> {
-        match self.scalar_at(offset, len) {
+        self.whole_in(self.scalar_at(offset, len), offset, len)
+    }
+
+    /// As [`Self::whole`], given what [`Self::scalar_at`] says.
+    #[inline(always)]
+    pub fn whole_in(&self, scalar: Option<usize>, offset: u64, len: u64) -> Option<Value> {
+        match scalar {
             Some(index) => {
                 Some(self.cells[index].value).filter(|v| !matches!(v.tag, Tag::Blank(_)))
             }

@@ -8,11 +8,13 @@ use super::machine::{Cpu, Flow, Progress};
 use super::object::{Kind, Object};
 use super::value::{ObjectId, Tag, Value};
 use crate::ir::{Atomicity, BinOp, CastOp, Exit, Op, Overflow, Predicate, Site};
+use std::cell::Cell;
 
 /// An instruction in few bytes.
-#[derive(Clone, Copy)]
 pub(super) struct Quick {
     form: Form,
+    /// The index of the cell that it accessed last, which it most likely will again.
+    hint: Cell<u32>,
     site: Site,
     dst: Slot,
     a: Slot,
@@ -104,7 +106,17 @@ impl Quick {
                 _ => Form::General,
             },
         };
-        Quick { form, site: instr.site, dst, a, b }
+        Quick { form, hint: Cell::new(0), site: instr.site, dst, a, b }
+    }
+
+    /// As [`Object::scalar_at`].
+    #[inline(always)]
+    fn scalar_in(&self, object: &Object, offset: u64, len: u64) -> Option<usize> {
+        let hint = self.hint.get() as usize;
+        match object.cells().get(hint) {
+            Some(cell) if cell.offset == offset && cell.len == len && !cell.repeats => Some(hint),
+            _ => object.scalar_at(offset, len).inspect(|&index| self.hint.set(index as u32)),
+        }
     }
 }
 
@@ -229,7 +241,8 @@ impl Cpu<'_, '_> {
     #[inline]
     fn load_quickly(&mut self, quick: &Quick, len: u64, atomicity: Atomicity) -> Flow<bool> {
         let Some((id, object, offset)) = self.plainly_at(quick.a, len) else { return Ok(false) };
-        let Some(value) = object.whole(offset, len) else { return Ok(false) };
+        let found = object.whole_in(quick.scalar_in(object, offset, len), offset, len);
+        let Some(value) = found else { return Ok(false) };
         if object.notices(Touch::Read) {
             self.ask(
                 Order::None,
@@ -247,7 +260,8 @@ impl Cpu<'_, '_> {
     fn store_quickly(&mut self, quick: &Quick, len: u64, atomicity: Atomicity) -> Flow<bool> {
         let Some((id, object, offset)) = self.plainly_at(quick.a, len) else { return Ok(false) };
         let (value, shared) = (self.get(quick.b), object.shared);
-        let Some(index) = object.scalar_at(offset, len).filter(|_| object.kind != Kind::Constant)
+        let Some(index) =
+            quick.scalar_in(object, offset, len).filter(|_| object.kind != Kind::Constant)
         else {
             return Ok(false);
         };

@@ -62,6 +62,7 @@ impl<T> Table<T> {
     }
 
     /// Exchanges an item for another, without moving either.
+    #[inline]
     pub fn swap(&mut self, index: usize, item: &mut Rc<T>) {
         std::mem::swap(self.entry(index).as_mut().expect("the index is in range"), item);
     }

@@ -208,6 +208,7 @@ impl Schedule {
 
     /// Whether the running thread goes on with an event. If not, [`Schedule::next`] comes next.
     /// A `premature` event is one that a thread has stopped soon after.
+    #[inline]
     pub fn permits(&mut self, event: &Event, premature: bool) -> bool {
         let spawns = matches!(event.order, Order::Spawn(_));
         if event.in_section || (self.bursts && spawns && self.spawns % BURST != BURST - 1) {
@@ -251,6 +252,7 @@ impl Schedule {
     }
 
     /// Notes an event that happens.
+    #[inline]
     pub fn note(&mut self, event: &Event) {
         let writes = event.accesses.iter().any(|access| access.writes());
         let releases = matches!(event.order, Order::Release(_));
@@ -259,7 +261,7 @@ impl Schedule {
         self.released |= releases;
         self.spawns = if let Order::Spawn(_) = event.order { self.spawns + 1 } else { 0 };
         self.queue[self.current].blocked_at = Order::None;
-        if event.order != Order::None {
+        if matches!(event.order, Order::Acquire(..) | Order::Release(_) | Order::End) {
             self.queue.iter_mut().for_each(|entry| entry.learn(event));
         }
         let ordered = !matches!(self.trigger, Trigger::Chance(_));
