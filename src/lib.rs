@@ -25,6 +25,7 @@ mod concrete;
 #[cfg(test)]
 mod differential;
 mod driver;
+mod encoding;
 mod engines;
 mod frontend;
 mod ir;

@@ -72,18 +72,12 @@ fn object(job: &Job, input: &Input, budget: &Budget) -> Result<Object, Error> {
     if bytes.is_empty() && job.folder.is_none() {
         return refuse("is empty; write it or build it again");
     }
-    if matches!(
-        bytes[..],
-        [0xff, 0xfe, ..]
-            | [0xfe, 0xff, ..]
-            | [1..=255, 0, 1..=255, 0, ..]
-            | [0, 1..=255, 0, 1..=255, ..]
-    ) {
+    if crate::encoding::is_wide(&bytes) {
         return refuse("is in UTF-16 or UTF-32, which clang does not read; save it as UTF-8");
     }
     match file.extension().and_then(|extension| extension.to_str()) {
         Some("c" | "i") => Ok(Object { bytes: compile(job, input, budget)?, file, trusted: true }),
-        Some("bc" | "ll") => Ok(Object { file, bytes, trusted: false }),
+        Some("bc" | "ll" | "BC" | "LL") => Ok(Object { file, bytes, trusted: false }),
         _ if super::read::is_bitcode(&bytes) => Ok(Object { file, bytes, trusted: false }),
         _ => refuse("is not a kind of file that Heddle reads; give it .c, .i, .bc or .ll files"),
     }

@@ -51,9 +51,8 @@ pub fn jobs(path: &Path, extra: &[OsString]) -> Result<Vec<Job>, Error> {
         return Err(refuse("does not exist"));
     }
     let bytes = read_file(&path)?;
-    let entries: Vec<Entry> =
-        serde_json::from_slice(bytes.strip_prefix(b"\xef\xbb\xbf").unwrap_or(&bytes))
-            .map_err(|error| refuse(&format!("is not a compilation database ({error})")))?;
+    let entries: Vec<Entry> = crate::encoding::read_json(&bytes[..])
+        .map_err(|error| refuse(&format!("is not a compilation database ({error})")))?;
     let home = std::path::absolute(&path).unwrap_or_else(|_| path.clone()).with_file_name("");
     let (mut jobs, mut seen) = (Vec::new(), FxHashSet::default());
     for Entry { directory, file, command, arguments } in entries {

@@ -107,7 +107,7 @@ fn excerpt(message: &std::ffi::CStr) -> String {
 
 fn parse<'c>(context: &'c Context, object: &Object, verify: bool) -> Result<Module<'c>, String> {
     let file = object.file.display();
-    let bytes = object.bytes.strip_prefix(b"\xef\xbb\xbf").unwrap_or(&object.bytes);
+    let bytes = crate::encoding::without_mark(&object.bytes);
     let buffer = MemoryBuffer::create_from_memory_range_copy(bytes, &object.file.to_string_lossy());
     let module = context.create_module_from_ir(buffer).map_err(|message| {
         let message = excerpt(&message);

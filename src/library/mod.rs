@@ -22,7 +22,7 @@ mod waiting;
 pub use locks::may_hold_mutex_kind;
 pub use process::{exit_process, initialise};
 pub use summary::*;
-pub use threads::{creates_key, exit_thread, spawn_any_number};
+pub use threads::{asynchronous_cancellation_point, creates_key, exit_thread, spawn_any_number};
 
 use crate::frontend::draft::{Builder, INT, Parts, Signature, Unit, int};
 use crate::ir::{Atomicity, FuncId, Operand, Place, Ty};
@@ -69,6 +69,8 @@ pub struct Features {
     pub mutex_kinds: bool,
     pub uses_mutexes: bool,
     pub key_destructors: bool,
+    /// Whether a thread may ask for its cancellation to be asynchronous.
+    pub asynchronous_cancellation: bool,
     /// The program's destructors, in the order that they run in.
     pub destructors: Vec<Operand>,
     used: FxHashSet<String>,

@@ -12,6 +12,8 @@ use crate::ir::{BinOp, Exit, Op, Operand, Origin, Predicate, Storage, Ty, Update
 const KEYS: i32 = 128;
 const DESTRUCTOR_ROUNDS: i32 = 4;
 
+const CANCEL_TYPE: &str = "heddle.cancel_type";
+
 pub const TABLE: Table = &[
     ("pthread_create", expansion("pppp", |b, c| spawn(b, c[0], c[2], c[3], Ty::Ptr))),
     ("thrd_create", expansion("ppp", |b, c| spawn(b, c[0], c[1], c[2], INT))),
@@ -75,7 +77,7 @@ pub const TABLE: Table = &[
         }),
     ),
     ("pthread_setcancelstate", expansion("ip", |b, c| swap_setting(b, "heddle.cancel_state", c))),
-    ("pthread_setcanceltype", expansion("ip", set_cancel_type)),
+    ("pthread_setcanceltype", expansion("ip", |b, c| swap_setting(b, CANCEL_TYPE, c))),
     (
         "__pthread_register_cancel __pthread_register_cancel_defer _pthread_cleanup_push",
         expansion("ppp", push_cleanup),
@@ -250,20 +252,26 @@ pub(super) fn cancellation_point(b: &mut Builder) {
     }
 }
 
+/// Lets the thread end here if its cancellation is asynchronous. A point after each store and each
+/// call is enough, since nothing else that a thread does leaves a trace.
+pub fn asynchronous_cancellation_point(b: &mut Builder) {
+    if b.unit.features.asynchronous_cancellation && b.unit.features.uses(&["pthread_cancel"]) {
+        let point =
+            b.unit.helper("heddle.cancellation", Signature::default(), b.place, &mut |b, _| {
+                let setting = b.unit.state(CANCEL_TYPE, 4, true);
+                let is_asynchronous = b.load(INT, setting, Internal);
+                unless_null(b, is_asynchronous, cancellation_point);
+                b.ret(&[]);
+            });
+        b.call(Operand::Func(point), &[], &[]);
+    }
+}
+
 fn swap_setting(b: &mut Builder, name: &str, call: &Call) -> Operand {
     let setting = b.unit.state(name, 4, true);
     let old = b.update(UpdateOp::Swap, setting, call[0], Internal);
     store_if_wanted(b, call[1], old);
     int(0)
-}
-
-fn set_cancel_type(b: &mut Builder, call: &Call) -> Operand {
-    if b.unit.features.uses(&["pthread_cancel"]) {
-        unless_null(b, call[0], |b| {
-            b.unsupported("asynchronous cancellation", &[]);
-        });
-    }
-    swap_setting(b, "heddle.cancel_type", call)
 }
 
 fn key_slot(b: &mut Builder, table: &str, thread_local: bool, key: Operand) -> Operand {

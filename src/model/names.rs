@@ -19,7 +19,12 @@ impl Model<'_> {
         };
         let name = match object.kind {
             ObjectKind::Outside => return "the library's memory".to_owned(),
-            ObjectKind::Global(id) => self.program.globals[id].name.clone(),
+            ObjectKind::Global(id) => match &self.program.globals[id].name {
+                name if let Some(own) = name.strip_prefix("heddle.") => {
+                    format!("the library's {}", own.replace('_', " "))
+                }
+                name => name.clone(),
+            },
             ObjectKind::Function(id) => self.program.functions[id].name.clone(),
             ObjectKind::Handle(thread) => format!("the handle of {}", self.threads[thread].name),
             ObjectKind::Stack(site) => made_at("a local", site),

@@ -22,6 +22,7 @@ pub const OUTSIDE: ObjectId = ObjectId::from_raw_unchecked(0);
 
 /// An array of up to this many elements has a cell for each.
 pub const MOST_ELEMENTS: u64 = 64;
+const FIRST_ELEMENTS: i64 = 4;
 const MOST_CELLS: usize = 256;
 /// Except in a program of few statements, an access that may go to more objects than this is not
 /// followed.
@@ -181,7 +182,12 @@ impl Model<'_> {
             let shapes = exact.chain(usage.by_root.get(&object.root).into_iter().flatten());
             let most_elements = if self.large { 1 } else { MOST_ELEMENTS };
             let start = self.cells.len() as u32;
-            for (offsets, size) in cell_shapes(shapes, object.size, most_elements) {
+            let mut shapes = cell_shapes(shapes, object.size, most_elements);
+            if matches!(object.kind, ObjectKind::Global(_)) && object.owner.is_some() && !self.large
+            {
+                shapes.extend(first_elements(&shapes));
+            }
+            for (offsets, size) in shapes {
                 let single = object.single && offsets.stride == 0;
                 self.cells.push(Cell { object: id, offsets, size, sharing, single });
             }
@@ -347,4 +353,14 @@ fn cell_shapes<'s>(
         }
     }
     cells
+}
+
+/// Cells for the start of each summarised array. The table of a thread's keys is long, and few
+/// programs use more of it.
+fn first_elements(shapes: &BTreeSet<(Offsets, u64)>) -> Vec<(Offsets, u64)> {
+    let elements = |&(offsets, size): &(Offsets, u64)| {
+        (0..FIRST_ELEMENTS)
+            .map(move |index| (Offsets::at(offsets.first + index * offsets.stride as i64), size))
+    };
+    shapes.iter().flat_map(elements).collect()
 }

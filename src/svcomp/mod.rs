@@ -3,6 +3,7 @@
 
 pub mod witness;
 
+use crate::encoding;
 use crate::ir::Property;
 use crate::report::{Report, Status};
 use std::path::{Path, PathBuf};
@@ -160,8 +161,11 @@ fn read_small(path: &Path) -> Result<String, String> {
     if !metadata.is_file() || metadata.len() > LARGEST_FILE {
         return Err(format!("it is not a file of at most {} KiB", LARGEST_FILE >> 10));
     }
-    let text = std::fs::read_to_string(path).map_err(|error| error.to_string())?;
-    Ok(text.trim_start_matches('\u{feff}').to_owned())
+    let bytes = std::fs::read(path).map_err(|error| error.to_string())?;
+    if encoding::is_wide(&bytes) {
+        return Err(encoding::WIDE.to_owned());
+    }
+    Ok(String::from_utf8_lossy(encoding::without_mark(&bytes)).into_owned())
 }
 
 #[cfg(test)]

@@ -61,3 +61,13 @@ fn a_bad_baseline_is_refused() {
         project.run(&format!("{CHECK} --baseline {file}"), BAD_INPUT).complains(remedy);
     }
 }
+
+#[test]
+fn a_baseline_may_have_a_byte_order_mark_and_utf_16_is_named() {
+    let project = Project::new();
+    let marked = format!("\u{feff}{}", project.read("baseline-v1.json"));
+    project.write("marked.json", &marked);
+    project.run(&format!("{CHECK} --baseline marked.json"), 0).says("2 in the baseline");
+    project.write("wide.json", Vec::from_iter(marked.encode_utf16().flat_map(u16::to_le_bytes)));
+    project.run(&format!("{CHECK} --baseline wide.json"), BAD_INPUT).complains("UTF-16");
+}

@@ -158,6 +158,19 @@ impl Lowering<'_> {
         if !parts.is_empty() {
             self.values.insert(inst, parts);
         }
+        if self.leaves_a_trace(inst) {
+            crate::library::asynchronous_cancellation_point(&mut self.b);
+        }
+    }
+
+    /// Whether another thread may be able to tell that an instruction has run.
+    fn leaves_a_trace(&self, inst: Value) -> bool {
+        match inst.opcode() {
+            Some(LLVMStore) => !self.slots.contains_key(&inst.operand(1)),
+            opcode => {
+                matches!(opcode, Some(LLVMCall | LLVMInvoke | LLVMAtomicRMW | LLVMAtomicCmpXchg))
+            }
+        }
     }
 
     fn phi_variables(&mut self, phi: Value) -> Lowered<SmallVec<[Reg; 1]>> {

@@ -110,13 +110,17 @@ impl Symbols {
             }
             if function.users().next().is_some() {
                 unit.features.note_use(&name);
-                let sets_destructor = |user: Value| {
-                    !user.is(Opcode::LLVMCall)
-                        || user.argument_count() != 2
-                        || !user.operand(1).is_zero()
+                let passes_more_than_zero = |index: u32| {
+                    function.users().any(|user| {
+                        !user.is(Opcode::LLVMCall)
+                            || user.argument_count() != 2
+                            || !user.operand(index).is_zero()
+                    })
                 };
                 unit.features.key_destructors |=
-                    library::creates_key(&name) && function.users().any(sets_destructor);
+                    library::creates_key(&name) && passes_more_than_zero(1);
+                unit.features.asynchronous_cancellation |=
+                    name == "pthread_setcanceltype" && passes_more_than_zero(0);
             }
             self.external.insert(function, (name, meaning.unwrap_or(&library::UNKNOWN)));
         }

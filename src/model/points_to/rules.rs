@@ -346,6 +346,9 @@ impl<'p> Rules<'p> {
             None if callee == ANYWHERE || callee == OUTSIDE => Some(&Summary::UNKNOWN),
             None => return,
         };
+        // A thread that starts in a library function is taken to do anything.
+        let is_spawn = matches!(self.program.op(self.calls[number].site), Some(Op::Spawn { .. }));
+        let summary = summary.map(|summary| if is_spawn { &Summary::UNKNOWN } else { summary });
         match (id, summary) {
             (Some(id), _) if self.program.functions[id].has_body() => {
                 for (index, &param) in self.program.functions[id].params().iter().enumerate() {

@@ -3,7 +3,7 @@
 use super::frame::Frame;
 use super::value::{self, Value, is_tracked};
 use super::{Job, LARGEST_GRAPH, Pool, Unfolder};
-use crate::ir::{Atomicity, Exit, FuncId, Operand, Predicate, Reg, Storage, Ty};
+use crate::ir::{Atomicity, Exit, FuncId, Operand, Predicate, Reg, Site, Storage, Ty};
 use crate::library::{self, Returns, Summary, Use};
 use crate::model::*;
 
@@ -154,17 +154,13 @@ impl<'a> Unfolder<'a> {
         let (from, mut arrivals) = (self.node, Vec::new());
         for Callee { function, test } in &callees {
             self.choose(from, callees.len(), *test);
-            match function.filter(|&id| self.program.functions[id].has_body()) {
-                Some(id) => {
-                    let thread = self.thread_for(id, given, callees.len() == 1);
-                    let value = Value::constant(address::base(self.out.threads[thread].handle));
-                    self.store(frame, handle, value, Ty::Ptr, Atomicity::Plain);
-                    self.emit(Action::Spawn { thread, arg });
-                }
-                None => self.emit(Action::Unsupported(
-                    "a thread may start in a function with no body".into(),
-                )),
-            }
+            let thread = match function.filter(|&id| self.program.functions[id].has_body()) {
+                Some(id) => self.thread_for(id, given, callees.len() == 1),
+                None => self.foreign_thread(),
+            };
+            let value = Value::constant(address::base(self.out.threads[thread].handle));
+            self.store(frame, handle, value, Ty::Ptr, Atomicity::Plain);
+            self.emit(Action::Spawn { thread, arg });
             self.arrive(&mut arrivals, Vec::new());
         }
         self.merge(arrivals, &[]);
@@ -189,6 +185,33 @@ impl<'a> Unfolder<'a> {
         let known = Some(arg).filter(|arg| !shares && arg.as_constant().is_some());
         self.jobs.push_back(Job::Root(thread, id, known));
         thread
+    }
+
+    /// The thread for all functions with no body that the current spawn may start.
+    fn foreign_thread(&mut self) -> ThreadId {
+        if let Some(&thread) = self.foreign.get(&self.site) {
+            return thread;
+        }
+        let thread = self.new_thread("a function with no body", Vec::new());
+        self.foreign.insert(self.site, thread);
+        self.jobs.push_back(Job::Foreign(thread, self.site));
+        thread
+    }
+
+    /// Builds a thread that does what an unknown function may, any number of times.
+    pub(super) fn foreign(&mut self, thread: ThreadId, site: Site) {
+        let Thread { root, result, .. } = self.out.threads[thread];
+        self.open(root);
+        self.site = site;
+        if let Some(head) = self.begin_loop() {
+            self.fork(Some(head));
+            self.anything();
+            self.end_loop(head, &Vec::from_iter(self.node));
+            self.fork(Some(head));
+        }
+        self.emit(Action::Assign(result, Expr::Any));
+        self.emit(Action::End);
+        self.close();
     }
 
     fn pool(&mut self, callbacks: bool) -> &mut Pool {

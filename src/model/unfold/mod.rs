@@ -39,6 +39,8 @@ enum Job {
     /// A thread's start function, with its argument if that is known.
     Root(ThreadId, FuncId, Option<Value>),
     Called(ProcId, FuncId),
+    /// A thread that a spawn starts in a function with no body.
+    Foreign(ThreadId, Site),
 }
 
 /// A thread that runs any one of several functions.
@@ -65,6 +67,7 @@ struct Unfolder<'a> {
     /// The start functions of each thread and its ancestors.
     lineage: IndexVec<ThreadId, Vec<FuncId>>,
     by_function: FxHashMap<FuncId, ThreadId>,
+    foreign: FxHashMap<Site, ThreadId>,
     callbacks: Pool,
     overflow: Pool,
     thread_locals: FxHashMap<(ThreadId, GlobalId), ObjectId>,
@@ -117,6 +120,7 @@ pub fn unfold(
         called: FxHashMap::default(),
         lineage: IndexVec::new(),
         by_function: FxHashMap::default(),
+        foreign: FxHashMap::default(),
         callbacks: Pool::default(),
         overflow: Pool::default(),
         thread_locals: FxHashMap::default(),
@@ -149,6 +153,7 @@ impl Unfolder<'_> {
         let (proc, id) = match job {
             Job::Root(thread, id, _) => (self.out.threads[thread].root, id),
             Job::Called(proc, id) => (proc, id),
+            Job::Foreign(thread, site) => return self.foreign(thread, site),
         };
         self.open(proc);
         let function = &self.program.functions[id];
@@ -159,7 +164,7 @@ impl Unfolder<'_> {
                 let Thread { argument, result, .. } = self.out.threads[thread];
                 (vec![(known.unwrap_or(Value::Atom(Atom::Var(argument))), Ty::Ptr)], vec![result])
             }
-            Job::Called(..) => {
+            _ => {
                 // A recursive call assigns the inputs again, so the parameters are copies.
                 let inputs = self.out.procs[proc].inputs.clone().into_iter().zip(function.params());
                 let copy = |(input, &param)| {
