@@ -108,6 +108,11 @@ impl Machine<'_> {
         self.put(env, dst, self.fit(term, dst));
     }
 
+    /// Gives a variable the bits of any of the values of another, whose sign may differ.
+    pub fn copy_values(&self, env: &mut Env, dst: Var, values: Values) {
+        self.put(env, dst, self.fit(Term::of(values), dst));
+    }
+
     pub(super) fn assign(
         &self,
         env: &mut Env,

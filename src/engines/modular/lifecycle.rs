@@ -84,9 +84,8 @@ impl Interpreter<'_> {
             if model.threads[thread].unique && self.pass.order == Order::Full {
                 self.take_over(&mut joined, thread, end);
             }
-            joined
-                .env
-                .set(result, self.pass.machine.values(&end.value, model.threads[thread].result));
+            let results = self.pass.machine.values(&end.value, model.threads[thread].result);
+            self.pass.machine.copy_values(&mut joined.env, result, results);
             next.extend((!joined.env.is_bottom()).then_some(joined));
         }
         if !certain {
