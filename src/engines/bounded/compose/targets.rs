@@ -5,7 +5,7 @@ use crate::engines::Goal;
 use crate::engines::bounded::skeleton::{Access, Point};
 use crate::engines::bounded::solver::Stop;
 use crate::engines::bounded::term::Term;
-use crate::ir::{Atomicity, Check, Property};
+use crate::ir::{Atomicity, Check, Op, Property};
 
 /// One way to violate a goal, or to reach the gap with an index.
 #[derive(Clone, Copy)]
@@ -44,8 +44,11 @@ impl Composition<'_, '_> {
             for (index, first) in accesses.iter().enumerate().take_while(|_| !stop()) {
                 let later = &accesses[index + 1..];
                 if self.settings.wants(Property::Race) {
-                    targets
-                        .extend(later.iter().filter_map(|second| self.race(first, second, open)));
+                    targets.extend(
+                        later
+                            .iter()
+                            .filter_map(|second| self.race([first, second], accesses, open)),
+                    );
                 }
                 let in_region =
                     |second: &&Access| second.regions.iter().any(|r| first.regions.contains(r));
@@ -84,8 +87,8 @@ impl Composition<'_, '_> {
 
     fn race(
         &mut self,
-        a: &Access,
-        b: &Access,
+        [a, b]: [&Access; 2],
+        accesses: &[Access],
         open: &dyn Fn(Goal) -> bool,
     ) -> Option<Target<Goal>> {
         let t = self.t;
@@ -107,11 +110,30 @@ impl Composition<'_, '_> {
             let pending = *self.pending.entry(point.step).or_insert_with(|| t.fresh(1));
             t.all([point.when, pending, self.within_bound(point.step)])
         });
+        let fresh = [a, b].map(|access| self.comes_first(access, accesses));
         Some(Target {
             about,
-            when: t.all([first, second, meet]),
+            when: t.all([first, second, meet, t.all(fresh)]),
             ending: Ending::Race(a.point, b.point),
         })
+    }
+
+    /// Whether a compare-exchange is about to write depends on what it would read at the moment of
+    /// the race. So it has to come before the writes that follow that moment.
+    fn comes_first(&mut self, access: &Access, accesses: &[Access]) -> Term {
+        let (t, Point { step, site, .. }) = (self.t, access.point);
+        let swaps = matches!(self.skeleton.program.op(site), Some(Op::CompareExchange { .. }));
+        let mut first = Term::TRUE;
+        if swaps && access.writes && !self.skeleton.steps[step].section {
+            for other in accesses.iter().filter(|other| other.writes).map(|other| other.point.step)
+            {
+                if self.skeleton.parallel(step, other) {
+                    let past = t.no_later(self.clock(other), self.moment);
+                    first = t.and(first, t.or(past, self.earlier(step, other)));
+                }
+            }
+        }
+        first
     }
 
     /// The accesses of other threads that may fall between two of a region and conflict with both.
