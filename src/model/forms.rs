@@ -19,6 +19,8 @@ pub struct Forms<'m> {
     model: &'m Model<'m>,
     /// The statement that defines each register that has only one.
     definitions: FxHashMap<Var, Option<StmtId>>,
+    /// The last that defines each register that only one procedure assigns.
+    last_definitions: FxHashMap<Var, Option<StmtId>>,
     /// For each cell that is written, the last statement that may do so. `None` unless all are in
     /// the first thread's start function.
     last_writes: FxHashMap<CellId, Option<StmtId>>,
@@ -32,15 +34,18 @@ pub struct Forms<'m> {
 
 impl<'m> Forms<'m> {
     pub fn new(model: &'m Model<'m>) -> Self {
-        let mut definitions = FxHashMap::default();
+        let (mut definitions, mut last_definitions) = (FxHashMap::default(), FxHashMap::default());
         for (id, stmt) in model.stmts.iter_enumerated() {
             if let Some(var) = stmt.action.defines() {
                 definitions.entry(var).and_modify(|only| *only = None).or_insert(Some(id));
+                let last = last_definitions.entry(var).or_insert(Some(id));
+                *last = last.filter(|&last| model.proc_of(last) == model.proc_of(id)).and(Some(id));
             }
         }
         // These are assigned in one procedure and read in another.
         for &var in model.procs.iter().flat_map(|proc| proc.inputs.iter().chain(&proc.outputs)) {
             definitions.insert(var, None);
+            last_definitions.insert(var, None);
         }
         let mut last_writes = FxHashMap::default();
         for stmt in model.stmts.indices().filter(|_| !model.large) {
@@ -62,7 +67,7 @@ impl<'m> Forms<'m> {
             .find(starts_threads)
             .map_or(StmtId::new(0), |spawn| earliest_after(model, spawn));
         let (leaves, operands) = Default::default();
-        Forms { model, definitions, last_writes, first_spawn, leaves, operands }
+        Forms { model, definitions, last_definitions, last_writes, first_spawn, leaves, operands }
     }
 
     pub fn definition(&self, var: Var) -> Option<StmtId> {
@@ -91,7 +96,8 @@ impl<'m> Forms<'m> {
     /// Whether a form of one start function keeps its value from a statement outside any loop on.
     pub fn is_constant_from(&self, form: &Linear, stmt: StmtId) -> bool {
         let settled = |&var: &Var| {
-            self.is_stable(var) || self.definition(var).is_some_and(|definition| definition < stmt)
+            let last = self.last_definitions.get(&var).copied().flatten();
+            self.is_stable(var) || last.is_some_and(|last| last < stmt)
         };
         form.terms().iter().all(|(leaf, _)| {
             self.operands.get(leaf).map_or(settled(leaf), |operands| operands.iter().all(settled))

@@ -20,8 +20,33 @@ pub struct Counter {
 pub struct Loop {
     pub stmts: Range<StmtId>,
     pub counters: Vec<Counter>,
-    head: NodeId,
+    guard: Option<Guard>,
     latches: Vec<NodeId>,
+}
+
+/// The test `counter < limit` at the head of a loop, which every round passes.
+struct Guard {
+    counter: Var,
+    predicate: Predicate,
+    limit: Atom,
+    /// The assumptions that start a round and that end the loop.
+    sides: [StmtId; 2],
+}
+
+impl Guard {
+    fn of(model: &Model, head: NodeId) -> Option<Guard> {
+        let [stay, leave] = model.nodes[head].succs[..] else { return None };
+        let sides = [stay, leave].map(|node| StmtId::from_raw(model.nodes[node].stmts.start));
+        let Action::Assume(Test { predicate, a: Atom::Var(counter), b: limit, .. }) =
+            model.stmts.get(sides[0])?.action
+        else {
+            return None;
+        };
+        let is_strict = matches!(predicate, Predicate::SLt | Predicate::ULt);
+        let body = head..model.nodes[head].loop_end?;
+        let ends = model.nodes[leave].succs.iter().all(|next| !body.contains(next));
+        (is_strict && ends).then_some(Guard { counter, predicate, limit, sides })
+    }
 }
 
 impl Loop {
@@ -43,18 +68,26 @@ impl Loop {
                 _ => None,
             })
         };
+        let guard = Guard::of(model, head);
+        let unsigned = guard.as_ref().filter(|guard| guard.predicate == Predicate::ULt);
+        let bounded = unsigned.map(|guard| guard.counter);
         let mut counter = |var: Var| {
             let mut steps = Vec::new();
             for &latch in &latches {
                 let next = last_copy(latch, var)?;
-                let Action::Assign(
-                    _,
-                    Expr::Binary { op: BinOp::Add, overflow: Overflow::Signed, .. },
-                ) = model.stmts[forms.definition(next.as_var()?)?].action
+                let Action::Assign(_, Expr::Binary { op: BinOp::Add, overflow, a, b }) =
+                    model.stmts[forms.definition(next.as_var()?)?].action
                 else {
                     return None;
                 };
-                let step = forms.exactly(next)?.minus(&Linear::var(var))?;
+                let step = match overflow {
+                    Overflow::Signed => forms.exactly(next)?.minus(&Linear::var(var))?,
+                    // What is less than anything can grow by one.
+                    _ if (a, b) == (Atom::Var(var), Atom::Const(1)) && bounded == Some(var) => {
+                        Linear::constant(1)
+                    }
+                    _ => return None,
+                };
                 steps.push(
                     Some(step.constant_part()).filter(|&by| by > 0 && step.terms().is_empty())?,
                 );
@@ -68,24 +101,16 @@ impl Loop {
         let counters = assigned.filter_map(&mut counter).collect();
         let stmts = StmtId::from_raw(model.nodes[head].stmts.start)
             ..StmtId::from_raw(model.nodes[end - 1].stmts.end);
-        Some(Loop { stmts, counters, head, latches })
+        Some(Loop { stmts, counters, guard, latches })
     }
 
-    /// If it is `for (i = 0; i < n; i++)`: `i`, `n`, and the assumptions that start a round and
-    /// that end the loop.
-    fn range(&self, model: &Model, forms: &mut Forms) -> Option<(Var, Linear, [StmtId; 2])> {
-        let [stay, leave] = model.nodes[self.head].succs[..] else { return None };
-        let sides = [stay, leave].map(|node| StmtId::from_raw(model.nodes[node].stmts.start));
-        let Action::Assume(Test { predicate: Predicate::SLt, a: Atom::Var(var), b, .. }) =
-            model.stmts.get(sides[0])?.action
-        else {
-            return None;
-        };
-        let counter = self.counters.iter().find(|counter| counter.var == var)?;
-        let limit =
-            forms.exactly(b).filter(|limit| forms.is_constant_from(limit, self.stmts.start))?;
-        (counter.start == Some(Atom::Const(0)) && counter.greatest_step == 1)
-            .then_some((var, limit, sides))
+    /// If it is `for (i = 0; i < n; i++)`: its test, and `n`.
+    fn range(&self, forms: &mut Forms) -> Option<(&Guard, Linear)> {
+        let guard = self.guard.as_ref()?;
+        let counter = self.counters.iter().find(|counter| counter.var == guard.counter)?;
+        let limit = forms.exactly(guard.limit)?;
+        let is_plain = counter.start == Some(Atom::Const(0)) && counter.greatest_step == 1;
+        (is_plain && forms.is_constant_from(&limit, self.stmts.start)).then_some((guard, limit))
     }
 
     /// The address of an access in round 0, and how far it moves in a round.
@@ -98,9 +123,18 @@ impl Loop {
     }
 }
 
-/// The statements at which every instance of a thread has been joined: one loop has stored their
-/// handles in the first `n` elements of an array, and another has joined those elements.
-pub fn batch_joins(model: &Model) -> FxHashMap<StmtId, ThreadId> {
+/// One loop has stored the handles of a thread's instances in the first `n` elements of an array,
+/// and another joins those elements.
+pub struct BatchJoin {
+    pub thread: ThreadId,
+    /// The counters of the loop that starts them and of the loop that joins them.
+    pub counters: [Var; 2],
+    /// What a round does after its join, in order.
+    pub after_join: Vec<StmtId>,
+}
+
+/// By the statement at which every instance has been joined.
+pub fn batch_joins(model: &Model) -> FxHashMap<StmtId, BatchJoin> {
     let mut found = FxHashMap::default();
     let in_loop = |&id: &StmtId| model.nodes[model.stmts[id].node].outer_loop.is_some();
     let joins =
@@ -110,12 +144,10 @@ pub fn batch_joins(model: &Model) -> FxHashMap<StmtId, ThreadId> {
         return found;
     }
     let (mut forms, order) = (Forms::new(model), Order::new(model));
-    for (id, thread) in model.threads.iter_enumerated() {
+    for thread in &model.threads {
         let [spawn] = thread.spawns[..] else { continue };
         found.extend(
-            joins
-                .iter()
-                .filter_map(|&join| Some((joined_at(model, &mut forms, &order, spawn, join)?, id))),
+            joins.iter().filter_map(|&join| joined_at(model, &mut forms, &order, spawn, join)),
         );
     }
     found
@@ -127,11 +159,12 @@ fn joined_at(
     order: &Order,
     spawn: StmtId,
     join: StmtId,
-) -> Option<StmtId> {
+) -> Option<(StmtId, BatchJoin)> {
+    let Action::Spawn { thread, .. } = model.stmts[spawn].action else { return None };
     let (starting, joining) =
         (Loop::around(model, forms, spawn)?, Loop::around(model, forms, join)?);
-    let ((i, started, [in_range, _]), (j, joined, [_, done])) =
-        (starting.range(model, forms)?, joining.range(model, forms)?);
+    let ((first, started), (second, joined)) = (starting.range(forms)?, joining.range(forms)?);
+    let (in_range, done) = (first.sides[0], second.sides[1]);
     let Action::Join { handle, .. } = model.stmts[join].action else { return None };
     let (store, load) = (spawn - 1, forms.definition(handle.as_var()?)?);
     let (Action::Store(stored, _), Action::Load(_, loaded)) =
@@ -139,14 +172,17 @@ fn joined_at(
     else {
         return None;
     };
-    let slots = starting.slots(forms, i, stored)?;
+    let slots = starting.slots(forms, first.counter, stored)?;
     let every_round = |&latch: &NodeId| {
         model.nodes[latch].statements().next_back().is_some_and(|last| order.dominates(join, last))
     };
     let in_order = model.thread_of(spawn) == model.thread_of(join)
         && starting.stmts.end <= joining.stmts.start;
+    // A limit that is no constant has the same value in both only if they read it with one sign.
+    let is_natural = started.terms().is_empty() && started.constant_part() >= 0;
     let matches = started == joined
-        && Some(&slots) == joining.slots(forms, j, loaded).as_ref()
+        && (first.predicate == second.predicate || is_natural)
+        && Some(&slots) == joining.slots(forms, second.counter, loaded).as_ref()
         && joining.stmts.contains(&load);
     if !(in_order
         && matches
@@ -172,5 +208,10 @@ fn joined_at(
             && !early_or_late
             && model.stmts[id].action.accesses().iter().filter(|access| access.writes).any(meets)
     };
-    (!model.large && !model.stmts.indices().any(overwrites)).then_some(done)
+    if model.large || model.stmts.indices().any(overwrites) {
+        return None;
+    }
+    let later = (join.raw()..joining.stmts.end.raw()).map(StmtId::from_raw);
+    let after_join = later.filter(|&stmt| order.dominates(join, stmt)).collect();
+    Some((done, BatchJoin { thread, counters: [first.counter, second.counter], after_join }))
 }

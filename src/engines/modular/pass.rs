@@ -29,7 +29,7 @@ pub struct Landmarks {
     /// Locks that may be released by a thread that does not hold them.
     pub distrusted: BTreeSet<i128>,
     /// The statements at which every instance of a thread has been joined.
-    pub batch_joins: FxHashMap<StmtId, ThreadId>,
+    pub batch_joins: FxHashMap<StmtId, loops::BatchJoin>,
     /// The statements that pick a lock from an array, each with its index.
     pub lock_indices: FxHashMap<StmtId, Var>,
     pub constants: Constants,

@@ -254,8 +254,8 @@ impl Interpreter<'_> {
             Action::Unlock { status, ref mutex } => self.unlock(stmt, mutex, status, path),
             Action::AtomicEnd => self.count_down(path, stmt, |lock| lock == ATOMIC),
             Action::Spawn { thread, arg } => self.spawn(stmt, thread, arg, path),
-            Action::Assume(_) if let Some(&thread) = self.pass.landmarks.batch_joins.get(&stmt) => {
-                self.join_all(thread, path)
+            Action::Assume(_) if let Some(batch) = self.pass.landmarks.batch_joins.get(&stmt) => {
+                self.join_all(batch.thread, path)
             }
             Action::Evaluate(site) if self.last => self.effects.evaluated.push(site),
             Action::Unsupported(_) if self.last => self.effects.unsupported.push(stmt),

@@ -1,9 +1,9 @@
 //! Memory that only one thread can touch, although it escapes: an object that has not been
 //! published yet, and the slot that a thread was given when a loop started it.
 
-use crate::engines::modular::pass::Record;
+use crate::engines::modular::pass::{Pass, Record};
 use crate::model::forms::{Forms, base_object};
-use crate::model::loops::{Counter, Loop};
+use crate::model::loops::{BatchJoin, Counter, Loop};
 use crate::model::{Action, Atom, Expr, Model, NodeId, ObjectId, StmtId, ThreadId, address};
 use heddle_domains::{Linear, Var};
 use rustc_hash::{FxHashMap, FxHashSet};
@@ -122,7 +122,8 @@ struct Dealer {
 }
 
 impl Slots {
-    pub fn new(model: &Model, forms: &mut Forms, records: &[&Record]) -> Slots {
+    pub fn new(pass: &Pass, forms: &mut Forms, records: &[&Record]) -> Slots {
+        let (model, batches) = (pass.model, &pass.landmarks.batch_joins);
         let dealers: Vec<_> = model
             .threads
             .indices()
@@ -137,8 +138,11 @@ impl Slots {
         for (stmt, index) in keys {
             for (thread, dealer) in &dealers {
                 let inside = model.thread_of(stmt) == *thread && model.is_in_root(stmt);
-                if (inside || dealer.before.contains(&stmt))
-                    && let Some(slot) = dealer.slot(model, forms, *thread, stmt, index)
+                let joined = batches.values().find(|batch| {
+                    batch.thread == *thread && batch.after_join.binary_search(&stmt).is_ok()
+                });
+                if (inside || dealer.before.contains(&stmt) || joined.is_some())
+                    && let Some(slot) = dealer.slot(model, forms, *thread, (stmt, index), joined)
                 {
                     slots.entry((stmt, index)).or_default().push((*thread, slot));
                 }
@@ -152,7 +156,7 @@ impl Slots {
     }
 
     /// Accesses of different rounds are in different slots. Those of one round are by one
-    /// instance, or by its creator before it starts.
+    /// instance, or by its creator before it starts or after it has been joined.
     pub fn are_apart(&self, a: &Record, b: &Record) -> bool {
         let of = |record: &Record| self.0.get(&(record.stmt, record.index)).into_iter().flatten();
         of(a).any(|(thread, x)| {
@@ -184,23 +188,23 @@ impl Dealer {
         model: &Model,
         forms: &mut Forms,
         thread: ThreadId,
-        stmt: StmtId,
-        index: usize,
+        (stmt, index): (StmtId, usize),
+        joined: Option<&BatchJoin>,
     ) -> Option<Slot> {
         let access = model.stmts[stmt].action.accesses()[index];
         let mut form = forms.loosely(access.pointer?)?.offset(access.offset.into())?;
-        if model.thread_of(stmt) != model.thread_of(self.spawn) {
-            let argument = model.threads[thread].argument;
+        if let Some(&BatchJoin { counters: [starting, joining], .. }) = joined {
+            if forms.depends_on(&form, starting) {
+                return None;
+            }
+            form = substitute(&form, joining, &Linear::var(starting))?;
+        } else if model.thread_of(stmt) != model.thread_of(self.spawn) {
             // An argument that is a constant has been propagated into the thread.
-            let factor =
-                form.terms().iter().find(|term| term.0 == argument).map_or(0, |term| term.1);
-            form = form
-                .minus(&Linear::var(argument).times(factor)?)?
-                .plus(&self.argument.times(factor)?)?;
+            form = substitute(&form, model.threads[thread].argument, &self.argument)?;
         }
         if let Some(object) = base_object(&form).filter(|object| self.allocated.contains(object)) {
             let form = Linear::constant(address::base(object));
-            return Some(Slot { form, start: 0, end: 0, pitch: 0 });
+            return joined.is_none().then_some(Slot { form, start: 0, end: 0, pitch: 0 });
         }
         let mut moving = form.terms().iter().filter(|&&(var, _)| !forms.is_stable(var));
         let &(counter, factor) = moving.next().filter(|_| moving.next().is_none())?;
@@ -210,4 +214,9 @@ impl Dealer {
         let end = start + i128::from(access.constant_size().filter(|_| fixed)?);
         Some(Slot { form: form.offset(-start)?, start, end, pitch: (factor * step).abs() })
     }
+}
+
+fn substitute(form: &Linear, var: Var, value: &Linear) -> Option<Linear> {
+    let factor = form.terms().iter().find(|term| term.0 == var).map_or(0, |term| term.1);
+    form.minus(&Linear::var(var).times(factor)?)?.plus(&value.times(factor)?)
 }

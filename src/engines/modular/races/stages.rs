@@ -38,7 +38,7 @@ impl<'p> Judge<'p> {
             pass,
             fresh: ownership::fresh_accesses(pass.model, &mut forms),
             guards: guards::find(pass, &mut forms),
-            slots: Slots::new(pass.model, &mut forms, records),
+            slots: Slots::new(pass, &mut forms, records),
             oracle: Oracle::default(),
         }
     }
