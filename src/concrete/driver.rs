@@ -195,6 +195,16 @@ pub trait Driver {
         0
     }
 
+    /// In [`Mode::Sample`], whether a call on the world outside is to have its ordinary outcome.
+    fn is_ordinary(&mut self) -> bool {
+        false
+    }
+
+    /// In [`Mode::Sample`], a word that comes in from outside.
+    fn word(&mut self) -> Vec<u8> {
+        Vec::new()
+    }
+
     /// If the machine abstracts, whether to compute the arithmetic at a site. If not, it is opaque.
     fn computes(&mut self, _site: Site) -> bool {
         true

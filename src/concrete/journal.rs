@@ -6,7 +6,7 @@ use super::narration::Narration;
 use super::recording::{Label, Labels, Moment};
 use super::script::{Memory, Occurrence};
 use super::value::{ObjectId, Tag, Value, mask};
-use crate::ir::{GlobalId, Op, Operand, Origin, Program, Site, VariableId};
+use crate::ir::{GlobalId, Op, Origin, Program, Site, VariableId};
 use rustc_hash::FxHashMap;
 
 /// A supply of arbitrary bytes, named in a way that does not depend on the schedule.
@@ -163,15 +163,7 @@ impl Cpu<'_, '_> {
 fn uninitialised_variable(program: &Program, site: Site) -> Option<VariableId> {
     match *program.op(site)? {
         Op::Alloc { variable, .. } => variable,
-        Op::Arbitrary { origin: Origin::Uninitialised, .. } => bound_variable(program, site),
+        Op::Arbitrary { origin: Origin::Uninitialised, .. } => program.bound_variable(site),
         _ => None,
     }
-}
-
-/// The source variable that the result of the instruction at a site is assigned to.
-pub(super) fn bound_variable(program: &Program, site: Site) -> Option<VariableId> {
-    let result = Operand::Reg(*program.op(site)?.results().first()?);
-    let info = &program.sites[site];
-    let bindings = &program.functions[info.function].blocks[info.block].bindings;
-    bindings.iter().find(|binding| binding.value == result).map(|binding| binding.variable)
 }

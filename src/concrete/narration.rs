@@ -2,11 +2,11 @@
 
 use super::code::Code;
 use super::driver::{Access, LockId, Touch};
-use super::journal::bound_variable;
 use super::machine::{Cpu, Machine};
 use super::trace::{Action, Step};
 use super::value::{ObjectId, Tag, Value, signed};
 use crate::ir::{Atomicity, Check, FuncId, GlobalId, Op, Origin, Site, Storage, Ty, VariableId};
+use crate::library::{ARGUMENT_BYTES, ARGUMENT_STRINGS, ARGUMENT_VECTOR, ERRNO};
 use rustc_hash::FxHashMap;
 
 #[derive(Default)]
@@ -24,7 +24,8 @@ pub(super) struct Narration {
 enum Name {
     Variable(VariableId),
     Global(GlobalId),
-    Text(String),
+    /// Allocated memory, with the pointer that it was first assigned to.
+    Block(String, Option<VariableId>),
     Thread(usize),
 }
 
@@ -51,10 +52,24 @@ impl Narration {
             (Some(Name::Variable(id)), _) => return Some(program.source.describe(id, offset, len)),
             (Some(Name::Global(id)), _) => match program.globals[id].variable {
                 Some(id) => return Some(program.source.describe(id, offset, len)),
-                None if program.globals[id].name == crate::library::ERRNO => "errno".into(),
-                None => program.globals[id].name.clone(),
+                None => match program.globals[id].name.as_str() {
+                    ERRNO => "errno".into(),
+                    ARGUMENT_VECTOR => {
+                        return Some((format!("argv[{}]", offset / program.bytes(Ty::Ptr)), None));
+                    }
+                    ARGUMENT_STRINGS => {
+                        let (index, at) = (offset / ARGUMENT_BYTES, offset % ARGUMENT_BYTES);
+                        return Some((format!("argv[{index}][{at}]"), None));
+                    }
+                    name => name.into(),
+                },
             },
-            (Some(Name::Text(text)), _) => text,
+            (Some(Name::Block(text, pointer)), _) => {
+                match pointer.and_then(|id| program.source.describe_target(id, offset, len)) {
+                    Some((path, signed)) => return Some((text + &path, signed)),
+                    None => text,
+                }
+            }
             (Some(Name::Thread(index)), _) => format!("thread {index}"),
             (None, function) => program.functions[function?].name.clone(),
         };
@@ -181,10 +196,10 @@ impl Cpu<'_, '_> {
         let (site, function) = (self.site, self.body.function);
         self.tell(Action::Input, |narration, code| {
             let program = code.program;
-            if function.synthetic && value.bits == 0 {
+            if function.synthetic && (value.bits == 0 || origin == Origin::Opaque) {
                 return None;
             }
-            let variable = bound_variable(program, site);
+            let variable = program.bound_variable(site);
             let (name, sign) =
                 variable.map(|id| program.source.describe(id, 0, 1)).unwrap_or_default();
             let ty = function.regs[program.op(site)?.results()[0]];
@@ -201,7 +216,17 @@ impl Cpu<'_, '_> {
     pub(super) fn note_library(&mut self, function: FuncId, result: Option<(Value, Ty)>) {
         self.tell(Action::Call, |narration, code| {
             let value = result.map(|(value, ty)| narration.value(code, value, ty, None));
-            Some((code.program.functions[function].name.clone(), value.unwrap_or_default()))
+            let name = &code.program.functions[function].name;
+            (!name.starts_with("heddle.")).then(|| (name.clone(), value.unwrap_or_default()))
+        });
+    }
+
+    /// Tells of the text that has come in from outside.
+    pub(super) fn note_text(&mut self, subject: &str, text: &[u8]) {
+        self.tell(Action::Input, |_, _| {
+            let zeros = text.iter().rev().take_while(|&&byte| byte == 0).count();
+            let shown = text[..text.len() - zeros].escape_ascii();
+            Some((subject.into(), format!("\"{shown}\"{}", if zeros > 0 { ", zeros" } else { "" })))
         });
     }
 
@@ -242,10 +267,16 @@ impl Cpu<'_, '_> {
         let Some(narration) = self.machine.narration() else { return };
         let name = match program.op(site) {
             Some(&Op::Alloc { variable: Some(variable), .. }) => Name::Variable(variable),
-            Some(Op::Alloc { storage: Storage::Stack, .. }) => return,
+            Some(Op::Alloc { storage: Storage::Stack, .. }) => match program.recipient(site) {
+                None => return,
+                pointer => {
+                    Name::Block(format!("stack@{}", program.sites[shown].place.line), pointer)
+                }
+            },
             _ => {
                 narration.blocks += 1;
-                Name::Text(format!("heap{}@{}", narration.blocks, program.sites[shown].place.line))
+                let text = format!("heap{}@{}", narration.blocks, program.sites[shown].place.line);
+                Name::Block(text, program.recipient(site))
             }
         };
         narration.names.insert(id, name);

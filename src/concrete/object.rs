@@ -46,6 +46,12 @@ impl Cell {
         Cell { offset, len, value: byte, repeats: len > 1 }
     }
 
+    /// A cell for each byte.
+    pub fn bytes(offset: u64, bytes: &[u8]) -> Vec<Cell> {
+        let cell = |(at, &byte): (u64, &u8)| Cell::scalar(at, 1, Value::plain(byte.into()));
+        (offset..).zip(bytes).map(cell).collect()
+    }
+
     /// The first bytes of a source of arbitrary bytes.
     pub fn blank(offset: u64, len: u64, source: u32) -> Cell {
         Cell::scalar(offset, len, Value { bits: 0, tag: Tag::Blank(source) })

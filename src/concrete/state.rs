@@ -3,6 +3,7 @@
 use super::code::{Code, Slot, Work};
 use super::driver::LockId;
 use super::fingerprint::Digest;
+use super::library::Outside;
 use super::object::{Kind, Object};
 use super::ranges::Ranges;
 use super::regions::Region;
@@ -11,6 +12,7 @@ use super::value::{ObjectId, Tag, Value};
 use crate::ir::{FuncId, GlobalId, LockMode, Op, Site};
 use smallvec::SmallVec;
 use std::cell::OnceCell;
+use std::rc::Rc;
 
 #[derive(Clone, Default)]
 pub struct State {
@@ -27,6 +29,8 @@ pub struct State {
     pub(super) section: Option<(usize, u32)>,
     /// The library's character tables, once they have been asked for.
     pub(super) tables: [Option<ObjectId>; 3],
+    /// Only single runs keep track of it, so it is no part of a state's hash.
+    pub(super) outside: Rc<Outside>,
     pub(super) running: usize,
     /// Grows whenever memory changes.
     pub changes: u64,

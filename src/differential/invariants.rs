@@ -30,7 +30,7 @@ impl<'a> Monitor<'a> {
         let mut globals = FxHashMap::default();
         for (id, global) in program.globals.iter_enumerated().filter(|(_, g)| !g.thread_local) {
             let Some(variable) = global.variable else { continue };
-            let Variable { name, ty: Some(ty) } = &program.source.variables[variable] else {
+            let Variable { name, ty: Some(ty), .. } = &program.source.variables[variable] else {
                 continue;
             };
             // Scopes are not known, so a line may mean the other variable.

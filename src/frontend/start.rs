@@ -114,31 +114,10 @@ fn call_main(b: &mut Builder, main: FuncId) {
         b.assume(Predicate::SLe, int(1), args[0]);
     }
     if reads_vector {
-        args[1] = argument_vector(b, args[0]);
+        args[1] = library::argument_vector(b, args[0]);
     }
     if reads_environment {
         args[2] = b.library_pointer();
     }
     b.call(Operand::Func(main), &args, &[]);
-}
-
-/// In general `argv` is the library's memory, of which nothing is known. One case of that is
-/// spelled out, a few empty strings, so that failures there can be confirmed.
-fn argument_vector(b: &mut Builder, count: Operand) -> Operand {
-    const MOST: i32 = 4;
-    let spell_out = |b: &mut Builder| {
-        b.assume(Predicate::SLe, count, int(MOST));
-        let strings = b.unit.state("heddle.arguments", MOST as u64, false);
-        let vector = b.unit.state("heddle.argv", (MOST as u64 + 1) * b.word_bytes() as u64, false);
-        for index in 0..MOST {
-            let is_given = b.compare(Predicate::SLt, int(index), count);
-            let string = b.offset(strings, index.into());
-            let entry = if index == 0 { string } else { b.select(is_given, string, NULL) };
-            let slot = b.element(vector, int(index), b.word_bytes(), 0);
-            b.store(slot, entry, Atomicity::Internal);
-        }
-        vector
-    };
-    let general = b.coin();
-    b.choose(general, Builder::library_pointer, spell_out)
 }

@@ -1,6 +1,6 @@
 //! Source places, names and types. Nothing here affects a run.
 
-use super::Operand;
+use super::{Op, Operand, Program, Site};
 use index_vec::{IndexVec, define_index_type};
 use std::path::PathBuf;
 
@@ -35,6 +35,8 @@ pub struct Place {
 pub struct Variable {
     pub name: String,
     pub ty: Option<TypeId>,
+    /// If it is a pointer, the type and the size of what it points to.
+    pub target: Option<(TypeId, u64)>,
 }
 
 /// A C type without its typedefs and qualifiers.
@@ -75,7 +77,45 @@ impl Source {
     /// whether they are a signed integer, where that is known.
     pub fn describe(&self, variable: VariableId, offset: u64, size: u64) -> (String, Option<bool>) {
         let variable = &self.variables[variable];
-        let (mut name, mut ty, mut offset) = (variable.name.clone(), variable.ty, offset);
+        self.descend(variable.name.clone(), variable.ty, offset, size)
+    }
+
+    /// As [`Self::describe`] for the memory that a variable points to, with no name in front: such as
+    /// `.next`, `[2].next`, or nothing for the whole. `None` if its type is not known.
+    pub fn describe_target(
+        &self,
+        pointer: VariableId,
+        offset: u64,
+        size: u64,
+    ) -> Option<(String, Option<bool>)> {
+        let (ty, stride) = self.variables[pointer].target?;
+        let is_first = match &self.types[ty] {
+            // A flexible array member goes on past the end.
+            SourceType::Record { fields } => {
+                offset < stride || fields.last().is_some_and(|field| field.size == 0)
+            }
+            _ => false,
+        };
+        match (size <= stride, is_first) {
+            (true, true) => Some(self.descend(String::new(), Some(ty), offset, size)),
+            (true, false) => Some(self.descend(
+                format!("[{}]", offset / stride),
+                Some(ty),
+                offset % stride,
+                size,
+            )),
+            (false, _) => Some(self.descend(String::new(), None, offset, size)),
+        }
+    }
+
+    /// Adds to a name the fields and indices that lead to some bytes of a type.
+    fn descend(
+        &self,
+        mut name: String,
+        mut ty: Option<TypeId>,
+        mut offset: u64,
+        size: u64,
+    ) -> (String, Option<bool>) {
         while let Some(id) = ty {
             match &self.types[id] {
                 SourceType::Integer { signed } if offset == 0 => return (name, Some(*signed)),
@@ -100,5 +140,30 @@ impl Source {
             name += &format!("+{offset}");
         }
         (name, None)
+    }
+}
+
+impl Program {
+    /// The source variable in a register that the result of the instruction at a site is assigned to.
+    pub fn bound_variable(&self, site: Site) -> Option<VariableId> {
+        let result = Operand::Reg(*self.op(site)?.results().first()?);
+        let info = &self.sites[site];
+        let bindings = &self.functions[info.function].blocks[info.block].bindings;
+        bindings.iter().find(|binding| binding.value == result).map(|binding| binding.variable)
+    }
+
+    /// The first pointer to a known type that is assigned what is allocated at a site.
+    pub fn recipient(&self, site: Site) -> Option<VariableId> {
+        let result = Operand::Reg(*self.op(site)?.results().first()?);
+        let info = &self.sites[site];
+        let block = &self.functions[info.function].blocks[info.block];
+        let locals = block.bindings.iter().filter(|it| it.value == result).map(|it| it.variable);
+        let globals = block.insts[info.index as usize..].iter().filter_map(|inst| match inst.op {
+            Op::Store { ptr: Operand::Global(id, 0), value, .. } if value == result => {
+                self.globals[id].variable
+            }
+            _ => None,
+        });
+        locals.chain(globals).find(|&id| self.source.variables[id].target.is_some())
     }
 }

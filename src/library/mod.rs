@@ -4,6 +4,7 @@
 //! are expanded at each call into the primitives of the IR, so that no engine has to know them.
 //! The others stay calls, and carry a [`Summary`] of what they may read, write and return.
 
+mod arguments;
 mod atomics;
 mod conventions;
 mod format;
@@ -19,6 +20,9 @@ mod summary;
 mod threads;
 mod waiting;
 
+pub use arguments::{
+    ARGUMENT_BYTES, ARGUMENT_STRINGS, ARGUMENT_VECTOR, FILL_ARGUMENT, FIND_OPTION, argument_vector,
+};
 pub use locks::may_hold_mutex_kind;
 pub use process::{exit_process, initialise};
 pub use summary::*;
@@ -45,7 +49,11 @@ static TABLE: LazyLock<FxHashMap<&str, &Meaning>> = LazyLock::new(|| {
 fn rows() -> impl Iterator<Item = &'static (&'static str, Meaning)> {
     let expanded = [conventions::TABLE, threads::TABLE, locks::TABLE, waiting::TABLE, heap::TABLE];
     let mixed = [atomics::TABLE, process::TABLE, signals::TABLE, stateful::TABLE, format::TABLE];
-    [expanded, mixed].into_iter().flatten().chain([standard::TABLE, posix::TABLE]).flatten()
+    [expanded, mixed]
+        .into_iter()
+        .flatten()
+        .chain([arguments::TABLE, standard::TABLE, posix::TABLE])
+        .flatten()
 }
 
 pub fn meaning(name: &str) -> Option<&'static Meaning> {
@@ -54,7 +62,7 @@ pub fn meaning(name: &str) -> Option<&'static Meaning> {
 }
 
 /// The standard name of one of glibc's variants, such as `__isoc99_sscanf` or `open64`.
-fn plain_name(name: &str) -> &str {
+pub fn plain_name(name: &str) -> &str {
     let prefixes = ["__isoc99_", "__isoc23_", "_IO_", "__builtin_", "__"];
     let name = prefixes.iter().find_map(|prefix| name.strip_prefix(prefix)).unwrap_or(name);
     let suffixes = ["_unlocked", "_time64", "64"];

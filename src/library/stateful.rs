@@ -5,7 +5,7 @@ use super::summary::notation::*;
 use super::threads::cancellation_point;
 use super::{Call, Summary, Table, expansion, store_if_wanted, unless_null};
 use crate::frontend::draft::{Builder, INT, constant, int};
-use crate::ir::Atomicity::{Internal, Plain};
+use crate::ir::Atomicity::Plain;
 use crate::ir::{BinOp, Op, Operand, Origin, Predicate, Ty};
 
 pub const TABLE: Table = &[
@@ -27,8 +27,6 @@ pub const TABLE: Table = &[
     ("strerror_r", expansion("ipz", describe_error)),
     ("getline", expansion("ppp", read_line)),
     ("getdelim", expansion("ppip", read_line)),
-    ("getopt", expansion("ipp", next_option)),
-    ("getopt_long getopt_long_only", expansion("ipppp", next_long_option)),
     ("getcwd", expansion("pz", |b, c| fill_or_allocate(b, c, 0, &WORKING_FOLDER))),
     ("realpath", expansion("pp", |b, c| fill_or_allocate(b, c, 1, &REAL_PATH))),
     (
@@ -92,7 +90,7 @@ fn step(b: &mut Builder, call: &Call, summary: &'static Summary, args: &[Operand
 static FINDS: Summary = quiet(&[STRING], Into(0));
 
 /// A pointer into the string at `start`, or null.
-fn somewhere_in(b: &mut Builder, call: &Call, start: Operand) -> Operand {
+pub(super) fn somewhere_in(b: &mut Builder, call: &Call, start: Operand) -> Operand {
     step(b, call, &FINDS, &[start])
 }
 
@@ -109,11 +107,13 @@ fn parse_number(b: &mut Builder, call: &Call) -> Operand {
 static CUTS: Summary = quiet(&[ReadWrite(super::Extent::String), STRING], Into(0));
 
 fn next_token(b: &mut Builder, call: &Call, saved: Operand) -> Operand {
+    static SKIPS: Summary = quiet(&[STRING, STRING], Into(0));
     let is_new = b.is_set(call[0]);
     let start = b.choose(is_new, |_| call[0], |b| b.load(Ty::Ptr, saved, Plain));
-    let token = step(b, call, &CUTS, &[start, call[1]]);
-    let rest = somewhere_in(b, call, start);
+    let args = &[start, call[1]];
+    let rest = step(b, call, &SKIPS, args);
     b.assume_set(rest);
+    let token = Call { args, result: Ty::Ptr, ..*call }.summarised(b, &CUTS);
     b.store(saved, rest, Plain);
     token
 }
@@ -152,9 +152,10 @@ fn or_library_pointer(b: &mut Builder, call: &Call, summary: &'static Summary) -
     b.choose(is_inside, |_| inside, Builder::library_pointer)
 }
 
+static ALLOCATES: Summary = quiet(&[], Fresh);
+
 /// A heap object of unknown size and contents, or null.
 pub(super) fn fresh_object(b: &mut Builder, call: &Call) -> Operand {
-    static ALLOCATES: Summary = quiet(&[], Fresh);
     step(b, call, &ALLOCATES, &[])
 }
 
@@ -165,7 +166,8 @@ fn read_line(b: &mut Builder, call: &Call) -> Operand {
         ..fallible(&[Write(Unbounded), ReadWrite(Words(1))], Range(-1, i64::MAX))
     };
     cancellation_point(b);
-    let (old, new) = (b.load(Ty::Ptr, call[0], Plain), fresh_object(b, call));
+    let old = b.load(Ty::Ptr, call[0], Plain);
+    let new = step(b, call, &ALLOCATES, &[old]);
     let grows = b.is_set(new);
     let buffer = b.choose(
         grows,
@@ -176,7 +178,7 @@ fn read_line(b: &mut Builder, call: &Call) -> Operand {
         },
         |_| old,
     );
-    Call { args: &[buffer, call[1]], ..*call }.summarised(b, &READS)
+    Call { args: &[buffer, call[1], call[2]], ..*call }.summarised(b, &READS)
 }
 
 static WORKING_FOLDER: Summary = fallible(&[Write(Arg(1))], Into(0));
@@ -192,52 +194,4 @@ fn fill_or_allocate(
     let is_given = b.is_set(call[buffer]);
     let call = &Call { result: Ty::Ptr, ..*call };
     b.choose(is_given, |b| call.summarised(b, fills), |b| fresh_object(b, call))
-}
-
-/// The argument vector may be reordered, and `optarg` points into one of its strings.
-fn next_option(b: &mut Builder, call: &Call) -> Operand {
-    static SCANS: Summary = quiet(&[Value, Read(Unbounded), STRING], NUMBER);
-    let any_argument = |b: &mut Builder| {
-        let index = b.arbitrary(INT, Origin::Opaque);
-        b.assume(Predicate::ULt, index, call[0]);
-        b.element(call[1], index, b.word_bytes(), 0)
-    };
-    let has_options = b.compare(Predicate::SLt, int(1), call[0]);
-    let scan = |b: &mut Builder| {
-        let slots = [any_argument(b), any_argument(b)];
-        let [first, second] = slots.map(|slot| b.load(Ty::Ptr, slot, Plain));
-        b.store(slots[0], second, Internal);
-        b.store(slots[1], first, Internal);
-        for name in ["optarg", "optind", "optopt"] {
-            let Some(id) = b.unit.program.globals.position(|global| global.name == name) else {
-                continue;
-            };
-            let value = match name {
-                "optarg" => somewhere_in(b, call, first),
-                _ => b.arbitrary(INT, Origin::Opaque),
-            };
-            b.store(Operand::Global(id, 0), value, Plain);
-        }
-        Call { args: &call.args[..3], result: INT, ..*call }.summarised(b, &SCANS)
-    };
-    b.choose(has_options, scan, |_| int(-1))
-}
-
-/// A long option may also set the flag that its `struct option` points to.
-fn next_long_option(b: &mut Builder, call: &Call) -> Operand {
-    let option = next_option(b, call);
-    let found = b.compare(Predicate::Ne, option, int(-1));
-    b.when(found, |b| {
-        let is_long = b.arbitrary(Ty::Int(1), Origin::Opaque);
-        b.when(is_long, |b| {
-            let (index, word) = (b.arbitrary(INT, Origin::Opaque), b.word_bytes());
-            b.assume(Predicate::SLe, int(0), index);
-            store_if_wanted(b, call[4], index);
-            let [flag, value] =
-                [2, 3].map(|field| b.element(call[3], index, 4 * word, field * word));
-            let (flag, value) = (b.load(Ty::Ptr, flag, Plain), b.load(INT, value, Plain));
-            store_if_wanted(b, flag, value);
-        });
-    });
-    option
 }

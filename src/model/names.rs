@@ -1,6 +1,7 @@
 //! Source names for objects, cells and values.
 
 use super::{CellId, Model, ObjectId, ObjectKind, address};
+use crate::ir::Site;
 use heddle_domains::Values;
 
 impl Model<'_> {
@@ -10,7 +11,7 @@ impl Model<'_> {
         if let Some(variable) = object.variable {
             return self.program.source.describe(variable, offset, size).0;
         }
-        let made_at = |what: &str, site: crate::ir::Site| {
+        let made_at = |what: &str, site: Site| {
             let info = &self.program.sites[site];
             match info.place.line {
                 0 => format!("{what} of {}", self.program.functions[info.function].name),
@@ -27,10 +28,32 @@ impl Model<'_> {
             },
             ObjectKind::Function(id) => self.program.functions[id].name.clone(),
             ObjectKind::Handle(thread) => format!("the handle of {}", self.threads[thread].name),
+            ObjectKind::Stack(site) | ObjectKind::Heap(site)
+                if let Some(name) = self.name_by_pointer(site, offset, size) =>
+            {
+                return name;
+            }
             ObjectKind::Stack(site) => made_at("a local", site),
             ObjectKind::Heap(site) => made_at("heap memory", site),
         };
-        if offset == 0 { name } else { format!("{name}+{offset}") }
+        match offset {
+            0 => name,
+            _ if name.contains(' ') => format!("({name})+{offset}"),
+            _ => format!("{name}+{offset}"),
+        }
+    }
+
+    /// Some bytes of allocated memory, by the pointer that it is first assigned to.
+    fn name_by_pointer(&self, site: Site, offset: u64, size: u64) -> Option<String> {
+        let (source, pointer) = (&self.program.source, self.program.recipient(site)?);
+        let (path, _) = source.describe_target(pointer, offset, size)?;
+        let name = &source.variables[pointer].name;
+        Some(match path.chars().next() {
+            Some('.') => format!("{name}->{}", &path[1..]),
+            Some('[') => format!("{name}{path}"),
+            Some(_) => format!("(*{name}){path}"),
+            None => format!("*{name}"),
+        })
     }
 
     pub fn object_name(&self, id: ObjectId) -> String {
@@ -49,7 +72,9 @@ impl Model<'_> {
         let cell = &self.cells[id];
         match u64::try_from(cell.offsets.first) {
             Err(_) => format!("the size of {}", self.object_name(cell.object)),
-            Ok(_) if cell.offsets.stride > 0 => format!("{}[..]", self.object_name(cell.object)),
+            Ok(_) if cell.offsets.stride > 0 => {
+                format!("{}[..]", self.object_name(cell.object).trim_start_matches('*'))
+            }
             Ok(offset) => self.place_name(cell.object, offset, cell.size),
         }
     }

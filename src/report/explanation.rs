@@ -14,7 +14,7 @@ pub struct Explained<'a> {
 
 pub fn write_text(out: &mut dyn Write, locator: &Locator, checks: &[Explained]) -> io::Result<()> {
     for check in checks {
-        write_finding(out, check.entry, Detail::Full)?;
+        write_finding(out, check.entry, Detail::Full, &[])?;
         if check.entry.status == Status::Proved {
             writeln!(out, "{}\n", check.grounds())?;
         }

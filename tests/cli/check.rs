@@ -183,3 +183,31 @@ fn no_assertion_is_proved_for_lying_behind_a_stray_access() {
     let outcome = project.run("check stray.c --timeout 1", 3);
     outcome.says("this access is invalid whenever it is reached");
 }
+
+#[test]
+fn heap_memory_is_named_by_its_pointer() {
+    let project = Project::new();
+    project.write(
+        "heap.c",
+        "#include <pthread.h>\n#include <stdlib.h>\nstruct job { long id; int done; };\n\
+         void *work(void *arg) { ((struct job *)arg)->done = 1; return 0; }\n\
+         int main(void) { struct job *job = calloc(1, sizeof *job); pthread_t thread;\n\
+         pthread_create(&thread, 0, work, job); return job->done; }\n",
+    );
+    project.run("check heap.c --property race --engine modular", UNKNOWN).says("`job->done`");
+    project.run("check heap.c --property race --engine explore", VIOLATED).says("heap1@5.done");
+}
+
+#[test]
+fn a_brief_report_does_not_repeat_itself() {
+    let project = Project::new();
+    project.write(
+        "twice.c",
+        "#include <assert.h>\nint get(void);\n#define BOTH assert(get()); assert(get())\n\
+         int main(void) { BOTH; }\n",
+    );
+    for (option, count) in [("", 1), ("--full", 2)] {
+        let outcome = project.run(&format!("check twice.c --engine modular {option}"), UNKNOWN);
+        assert_eq!(outcome.says("2 unknown").stdout.matches("unknown[assert]").count(), count);
+    }
+}

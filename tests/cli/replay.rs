@@ -46,3 +46,15 @@ fn a_bad_trace_is_refused() {
         project.run(&format!("replay {file}"), BAD_INPUT).complains(cause);
     }
 }
+
+#[test]
+fn a_saved_trace_keeps_the_text_that_came_in() {
+    let project = Project::new();
+    project.write(
+        "line.c",
+        "#include <assert.h>\n#include <stdio.h>\n#include <string.h>\nint main(void) {\n\
+         char line[16]; if (fgets(line, 16, stdin)) assert(strcmp(line, \"stop\\n\")); }\n",
+    );
+    project.run("check line.c --engine explore --save-trace line.json", VIOLATED);
+    project.run("replay line.json", VIOLATED).says(r#"input fgets = "stop\n""#);
+}

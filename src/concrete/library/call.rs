@@ -59,7 +59,7 @@ impl<'c, 'm, 'p> Call<'c, 'm, 'p> {
                 self.cpu.value_source();
                 let Some(bytes) = self.fresh.take() else { return Ok(Some(result)) };
                 let mut object = Object::new(Kind::Heap, bytes.len() as u64);
-                object.replace(0..0, &cells(0, &bytes));
+                object.replace(0..0, &Cell::bytes(0, &bytes));
                 Ok(Some(Value::address(self.cpu.add_object(object).map_err(Snag::Stop)?, 0)))
             }
             Err(Snag::Invalid(property)) => {
@@ -193,13 +193,8 @@ impl<'c, 'm, 'p> Call<'c, 'm, 'p> {
     pub fn write_bytes(&mut self, pointer: Value, bytes: &[u8]) -> Try<()> {
         if !bytes.is_empty() {
             let (object, offset) = self.touch(pointer, bytes.len() as u64, Touch::Write)?;
-            self.writes.push((object, cells(offset, bytes)));
+            self.writes.push((object, Cell::bytes(offset, bytes)));
         }
         Ok(())
     }
-}
-
-fn cells(offset: u64, bytes: &[u8]) -> Vec<Cell> {
-    let cell = |(at, &byte): (u64, &u8)| Cell::scalar(at, 1, Value::plain(byte.into()));
-    (offset..).zip(bytes).map(cell).collect()
 }

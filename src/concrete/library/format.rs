@@ -134,7 +134,7 @@ impl Spec {
 }
 
 /// Takes the bytes of a set from the start of a text.
-fn take<'t>(rest: &mut &'t [u8], set: &[u8]) -> &'t [u8] {
+pub fn take<'t>(rest: &mut &'t [u8], set: &[u8]) -> &'t [u8] {
     let (taken, others) = rest.split_at(rest.iter().take_while(|byte| set.contains(byte)).count());
     *rest = others;
     taken

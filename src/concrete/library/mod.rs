@@ -4,9 +4,13 @@
 mod call;
 mod format;
 mod numbers;
+mod outside;
+mod scan;
 mod search;
 mod strings;
 mod summary;
+
+pub(super) use outside::Outside;
 
 use super::machine::{Cpu, Flow};
 use super::value::Value;
@@ -35,6 +39,7 @@ impl Cpu<'_, '_> {
                 _ => strings::run(&mut call, name)
                     .or_else(|snag| snag.or(|| numbers::run(&mut call, name)))
                     .or_else(|snag| snag.or(|| format::run(&mut call, name)))
+                    .or_else(|snag| snag.or(|| scan::run(&mut call, name)))
                     .map(Some),
             };
             exact = call.finish(exact);

@@ -67,7 +67,7 @@ const CLASSES: [Class; 12] = [
     ("isalnum", u8::is_ascii_alphanumeric),
 ];
 
-fn is_space(character: &u8) -> bool {
+pub fn is_space(character: &u8) -> bool {
     matches!(character, b' ' | b'\t'..=b'\r')
 }
 

@@ -53,8 +53,33 @@ pub fn run(call: &mut Call, name: &str) -> Try<Value> {
                 _ => call.give_integer(end.unwrap_or(text.len()) as i128),
             }
         }
+        "strtok" | "strtok_r" => {
+            let (token, is_last) = next_token(call)?;
+            let result = give_place(call, Some(token.start).filter(|_| !token.is_empty()))?;
+            if !is_last {
+                call.write_bytes(call.moved(call.pointer(0)?, token.end as u64), &[0])?;
+            }
+            Ok(result)
+        }
+        "strtok (part)" | "strtok_r (part)" => {
+            let (token, is_last) = next_token(call)?;
+            give_place(call, Some(token.end + usize::from(!is_last)))
+        }
         _ => Err(Snag::Unknown),
     }
+}
+
+/// The first run of bytes that are no delimiters, and whether the string ends with it.
+fn next_token(call: &mut Call) -> Try<(std::ops::Range<usize>, bool)> {
+    let (text, delimiters) = (call.pointer(0)?, call.string(1)?);
+    let mut skip = |mut at: usize, among: bool| loop {
+        match call.byte(text, at as u64)? {
+            byte if byte != 0 && delimiters.contains(&byte) == among => at += 1,
+            byte => return Ok((at, byte == 0)),
+        }
+    };
+    let (start, _) = skip(0, true)?;
+    skip(start, false).map(|(end, is_last)| (start..end, is_last))
 }
 
 fn limit(call: &mut Call, limited: bool, index: usize) -> Try<u64> {

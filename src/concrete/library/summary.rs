@@ -11,11 +11,11 @@ use crate::library::{Extent, Fidelity, Returns, Summary, Use};
 use rustc_hash::FxHashSet;
 
 /// Some bytes that a call may overwrite.
-struct Output {
-    object: ObjectId,
-    offset: u64,
-    len: u64,
-    argument: usize,
+pub(super) struct Output {
+    pub object: ObjectId,
+    pub offset: u64,
+    pub len: u64,
+    pub argument: usize,
     /// Whether every value of the bytes can really occur.
     free: bool,
 }
@@ -55,6 +55,10 @@ impl Cpu<'_, '_> {
             self.machine.state.doubt.get_or_insert(self.site);
         }
         let source = self.value_source();
+        let ordinary = match summary.fidelity {
+            Fidelity::Unknown => None,
+            _ => self.ordinary_outcome(name, (args, result), source, &mut footprint.outputs),
+        };
         for Output { object, offset, len, argument, free } in footprint.outputs {
             let source = self.argument_source(source, argument);
             let cell = match free {
@@ -67,7 +71,8 @@ impl Cpu<'_, '_> {
             let errno = self.machine.thread_local(self.thread, errno);
             self.scramble(errno);
         }
-        Ok(result.map_or(Value::ZERO, |ty| self.outcome(summary, args, ty, source)))
+        let any = || result.map(|ty| self.outcome(summary, args, ty, source));
+        Ok(ordinary.or_else(any).unwrap_or(Value::ZERO))
     }
 
     fn is_null(&mut self, pointer: Value) -> bool {

@@ -415,4 +415,12 @@ impl Driver for Run<'_, '_, '_> {
     fn select(&mut self, count: usize) -> usize {
         self.sampler.select(count)
     }
+
+    fn is_ordinary(&mut self) -> bool {
+        self.sampler.is_ordinary()
+    }
+
+    fn word(&mut self) -> Vec<u8> {
+        self.sampler.word(self.knowledge)
+    }
 }

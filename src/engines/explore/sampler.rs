@@ -16,6 +16,7 @@ use std::cell::OnceCell;
 /// There are so many ways to choose inputs, from those that make runs short to the boldest.
 pub const STYLES: usize = 4;
 
+const LONGEST_WORD: usize = 16;
 const FLOATS: [f64; 12] =
     [0.0, -0.0, 1.0, -1.0, 0.5, 2.5, 100.0, -1e9, 1e300, 1e-310, f64::INFINITY, f64::NAN];
 
@@ -23,6 +24,7 @@ const FLOATS: [f64; 12] =
 pub struct Knowledge<'p> {
     program: &'p Program,
     constants: OnceCell<Vec<(Ty, u128)>>,
+    words: OnceCell<Vec<&'p [u8]>>,
     /// For each outcome of each test, how often it was taken and how often the thread then stopped.
     outcomes: FxHashMap<(Site, bool), (u64, u64)>,
 }
@@ -48,7 +50,8 @@ pub fn scatter(site: Site, salt: u64) -> u64 {
 
 impl<'p> Knowledge<'p> {
     pub fn new(program: &'p Program) -> Knowledge<'p> {
-        Knowledge { program, constants: OnceCell::new(), outcomes: FxHashMap::default() }
+        let (constants, words, outcomes) = Default::default();
+        Knowledge { program, constants, words, outcomes }
     }
 
     pub fn learn(&mut self, site: Site, outcome: bool, fatal: bool) {
@@ -58,6 +61,21 @@ impl<'p> Knowledge<'p> {
 
     fn is_fatal(&self, site: Site, outcome: bool) -> bool {
         self.outcomes.get(&(site, outcome)).is_some_and(|&(taken, stopped)| 8 * stopped > 7 * taken)
+    }
+
+    /// The string constants that the program may be looking for in its input.
+    fn words(&self) -> &[&'p [u8]] {
+        self.words.get_or_init(|| {
+            let globals = self.program.globals.iter_enumerated();
+            let strings = globals.filter(|&(id, _)| self.program.is_string(id));
+            let texts =
+                strings.filter_map(|(_, it)| it.init.as_ref()?.bytes.split(|&b| b == 0).next());
+            let is_word = |text: &&[u8]| {
+                (1..=LONGEST_WORD).contains(&text.len())
+                    && text.iter().all(|byte| byte.is_ascii_graphic() && *byte != b'%')
+            };
+            texts.map(<[u8]>::trim_ascii).filter(is_word).collect()
+        })
     }
 
     /// The numbers that the program computes with or compares to.
@@ -118,6 +136,23 @@ impl Sampler {
 
     pub fn select(&mut self, count: usize) -> usize {
         self.rng.random_range(0..count)
+    }
+
+    /// Whether the run follows the world outside. The others meet its failures too, as candidates.
+    pub fn is_ordinary(&self) -> bool {
+        !self.salt.is_multiple_of(4)
+    }
+
+    /// A number, a character, or one of the program's own words.
+    pub fn word(&mut self, knowledge: &Knowledge) -> Vec<u8> {
+        match (self.select(4), knowledge.words().choose(&mut self.rng)) {
+            (0, Some(&word)) => word.into(),
+            (1, _) => match u8::try_from(self.constant(knowledge)) {
+                Ok(character) if character.is_ascii_graphic() => vec![character],
+                _ => vec![self.rng.random_range(b'a'..=b'z')],
+            },
+            _ => self.pick(&Ranges::of_width(32), Need::Arithmetic, knowledge).to_string().into(),
+        }
     }
 
     pub fn pick(&mut self, set: &Ranges, need: Need, knowledge: &Knowledge) -> i128 {

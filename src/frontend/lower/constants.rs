@@ -82,7 +82,9 @@ impl Symbols {
         let described = self.module.debug_variable(global);
         let variable = described.and_then(|node| self.debug.variable(source, node)).or_else(|| {
             let named = global.linkage() != Linkage::LLVMPrivateLinkage;
-            named.then(|| source.variables.push(Variable { name: name.clone(), ty: None }))
+            named.then(|| {
+                source.variables.push(Variable { name: name.clone(), ty: None, target: None })
+            })
         });
         let id = unit.program.globals.push(Global {
             name,

@@ -12,6 +12,7 @@ mod tag {
     pub const ARRAY: u16 = 0x01;
     pub const ENUMERATION: u16 = 0x04;
     pub const MEMBER: u16 = 0x0d;
+    pub const POINTER: u16 = 0x0f;
     pub const STRUCTURE: u16 = 0x13;
     pub const TYPEDEF: u16 = 0x16;
     pub const UNION: u16 = 0x17;
@@ -110,11 +111,21 @@ impl DebugInfo {
         }
         let name = self.module.child_text(node, slot::VARIABLE_NAME);
         let id = (!name.is_empty()).then(|| {
-            let ty = self.module.child(node, slot::VARIABLE_TYPE).map(|ty| self.ty(source, ty, 0));
-            source.variables.push(Variable { name, ty })
+            let declared = self.module.child(node, slot::VARIABLE_TYPE);
+            let ty = declared.map(|ty| self.ty(source, ty, 0));
+            let target = declared.and_then(|ty| self.target(source, ty));
+            source.variables.push(Variable { name, ty, target })
         });
         self.variables.insert(node, id);
         id
+    }
+
+    /// The type and the size of what a pointer type points to, if that has a size.
+    fn target(&mut self, source: &mut Source, node: Metadata) -> Option<(TypeId, u64)> {
+        let pointer = Some(self.underlying(node)).filter(|it| it.tag() == tag::POINTER)?;
+        let target = self.underlying(self.module.child(pointer, slot::BASE_TYPE)?);
+        let size = target.size_in_bits() / 8;
+        (size > 0).then(|| (self.ty(source, target, 0), size))
     }
 
     /// Looks through typedefs, qualifiers and enumerations.

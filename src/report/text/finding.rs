@@ -16,7 +16,13 @@ struct Mark<'a> {
     label: String,
 }
 
-pub fn write_finding(out: &mut dyn Write, entry: &Entry, detail: Detail) -> io::Result<()> {
+/// Of the reasons that were `said` just before, it repeats at most one.
+pub fn write_finding(
+    out: &mut dyn Write,
+    entry: &Entry,
+    detail: Detail,
+    said: &[String],
+) -> io::Result<()> {
     let level = match entry.status {
         Status::Violated => Level::ERROR,
         Status::Unknown => Level::WARNING,
@@ -31,8 +37,18 @@ pub fn write_finding(out: &mut dyn Write, entry: &Entry, detail: Detail) -> io::
         );
     }
     if let Some(obstacle) = &entry.obstacle {
-        let reasons = obstacle.reasons.iter().map(|reason| Level::NOTE.message(printable(reason)));
-        group = group.elements(reasons).element(Level::HELP.message(obstacle.advice));
+        let mut reasons: Vec<&str> = obstacle.reasons.iter().map(String::as_str).collect();
+        let is_new = |reason: &&str| said.iter().all(|old| old != reason);
+        if reasons.iter().filter(|reason| !is_new(reason)).count() > 1 {
+            reasons.retain(is_new);
+            reasons.push(if reasons.is_empty() {
+                "the reasons are as above"
+            } else {
+                "the other reasons are as above"
+            });
+        }
+        let notes = reasons.into_iter().map(|reason| Level::NOTE.message(printable(reason)));
+        group = group.elements(notes).element(Level::HELP.message(obstacle.advice));
     }
     match (entry.engine, entry.schedule()) {
         (Some(engine), Some(_)) => {

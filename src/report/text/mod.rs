@@ -12,7 +12,7 @@ pub use table::Table;
 use super::{Entry, Report, Status, counted, name, printable};
 use crate::ir::Property;
 use clap::builder::styling::{AnsiColor, Style};
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::io::{self, Write};
 
 /// Findings past this many get one line each.
@@ -82,12 +82,23 @@ pub fn write_assumptions(out: &mut dyn Write, assumptions: &[String]) -> io::Res
 
 /// Violations first. Those of the baseline come last, with one line each.
 fn write_findings(out: &mut dyn Write, report: &Report, detail: Detail) -> io::Result<()> {
-    let findings = report.findings_by_urgency();
+    let mut findings = report.findings_by_urgency();
+    if detail == Detail::Brief {
+        // A macro or a library call can put several checks in one place.
+        let mut seen = BTreeSet::new();
+        findings.retain(|entry| {
+            let is_bare = entry.accesses.is_empty() && entry.schedule().is_none();
+            !is_bare || seen.insert((&entry.location, entry.property, entry.is_known()))
+        });
+    }
     let worth_detail = |entry: &&&Entry| !entry.is_known() || detail == Detail::Full;
     let detailed = findings.iter().take_while(worth_detail).take(detail.limit(DETAILED_FINDINGS));
     let (detailed, rest) = findings.split_at(detailed.count());
+    let mut said: &[String] = &[];
     for entry in detailed {
-        write_finding(out, entry, detail)?;
+        write_finding(out, entry, detail, said)?;
+        let obstacle = entry.obstacle.as_ref().filter(|_| detail == Detail::Brief);
+        said = obstacle.map_or(&[], |obstacle| &obstacle.reasons);
     }
     for entry in rest {
         write_line(out, entry)?;
