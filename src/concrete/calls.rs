@@ -12,8 +12,8 @@ const MAX_FRAMES: usize = 20_000;
 impl<'p> Cpu<'_, 'p> {
     pub fn call(&mut self, op: &'p Op, instr: &'p Instr<'p>) -> Flow<()> {
         let Op::Call { callee, args: operands, results } = op else { unreachable!() };
-        let mut args: SmallVec<[Value; 6]> =
-            instr.operands[1..].iter().map(|&slot| self.get(slot)).collect();
+        let mut args = SmallVec::<[Value; 6]>::new();
+        instr.operands[1..].iter().for_each(|&slot| args.push(self.get(slot)));
         let caller = self.body.function;
         let mut result = None;
         if let Some(id) = self.callee(self.get(instr.first[0]))? {
@@ -93,7 +93,8 @@ impl<'p> Cpu<'_, 'p> {
     pub fn leave(&mut self, instr: &Instr) -> Flow<()> {
         let Work::Exit(Exit::Return(operands), _) = instr.work else { unreachable!() };
         let callee = self.body.function;
-        let values: SmallVec<[Value; 2]> = instr.operands.iter().map(|&s| self.get(s)).collect();
+        let mut values = SmallVec::<[Value; 2]>::new();
+        instr.operands.iter().for_each(|&slot| values.push(self.get(slot)));
         let typed = |cpu: &Self, index: usize, ty| match operands.get(index) {
             Some(&operand) if callee.ty(operand) == ty => values[index],
             _ => cpu.opaque(0),

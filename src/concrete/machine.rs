@@ -360,6 +360,10 @@ impl<'p> Cpu<'_, 'p> {
         self.pc = jump.target;
         if let [(to, from)] = jump.moves[..] {
             self.set(to, self.get(from));
+        } else if let [(first, a), (second, b)] = jump.moves[..] {
+            let (a, b) = (self.get(a), self.get(b));
+            self.set(first, a);
+            self.set(second, b);
         } else if !jump.moves.is_empty() {
             let values: SmallVec<[Value; 8]> = jump.moves.iter().map(|m| self.get(m.1)).collect();
             jump.moves.iter().zip(values).for_each(|(&(to, _), value)| self.set(to, value));

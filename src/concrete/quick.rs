@@ -126,9 +126,13 @@ impl Cpu<'_, '_> {
         let journal = self.machine.journal.as_ref();
         let watched = journal.is_some_and(|journal| journal.narration.is_some())
             || !self.machine.state.regions.is_empty();
+        let code = &self.body.quick[..];
         while self.machine.work < limit {
-            self.compute_quickly(limit - self.machine.work);
-            let quick = &self.body.quick[self.pc];
+            let mut quick = &code[self.pc];
+            if !matches!(quick.form, Form::Load(..) | Form::Store(..) | Form::General) {
+                self.compute_quickly(code, limit - self.machine.work);
+                quick = &code[self.pc];
+            }
             self.site = quick.site;
             let done = match quick.form {
                 _ if watched || self.machine.work >= limit => Ok(false),
@@ -149,14 +153,14 @@ impl Cpu<'_, '_> {
 
     /// Runs at most `fuel` instructions that involve only registers.
     #[inline]
-    fn compute_quickly(&mut self, fuel: u64) {
+    fn compute_quickly(&mut self, code: &[Quick], fuel: u64) {
         // A proof may abstract from arithmetic or stop where branches meet, once it has made a
         // choice. A journal counts shifts.
         let (abstracts, forked) = (self.machine.abstracts, self.forked && self.covering());
         let counts = self.machine.journal.is_some();
-        let (code, constants, pointer_bits) =
-            (&self.body.quick, &self.body.constants, self.pointer_bits);
-        let (frame, progress) = (&mut self.thread.slots[self.base..], &mut self.machine.progress);
+        let (constants, pointer_bits) = (&self.body.constants[..], self.pointer_bits);
+        let frame = &mut self.thread.slots[self.base..];
+        let progress = self.machine.progress.as_mut_slice();
         let (mut pc, mut done) = (self.pc, 0);
         while done < fuel {
             let quick = &code[pc];

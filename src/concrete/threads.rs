@@ -12,6 +12,7 @@ use smallvec::{SmallVec, smallvec};
 
 impl Cpu<'_, '_> {
     /// The lock that a pointer names, or `None` if that is not modelled.
+    #[inline]
     fn lock_at(&mut self, mutex: Value) -> Flow<Option<LockId>> {
         let Target::At(object, offset) = self.target(mutex, 1, false)? else {
             self.not_modelled("it is not known which lock is meant");

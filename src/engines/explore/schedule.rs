@@ -10,6 +10,8 @@ use crate::concrete::{Event, Order};
 use crate::ir::LockMode;
 use rand::rngs::SmallRng;
 use rand::{Rng, SeedableRng};
+use rustc_hash::FxBuildHasher;
+use std::hash::{BuildHasher, Hash};
 
 /// How often every thread may be found waiting, with nothing changed, before the run ends.
 const IDLE_ROUNDS: u32 = 3;
@@ -37,12 +39,24 @@ enum Trigger {
     Writes(u64),
 }
 
+/// A hash of the lock or the thread that one is blocked by. A collision costs only a wasted turn.
+#[derive(Clone, Copy, PartialEq, Eq)]
+struct Obstacle(u32);
+
+impl Obstacle {
+    const NONE: Obstacle = Obstacle(0);
+
+    fn of(what: impl Hash) -> Obstacle {
+        Obstacle(FxBuildHasher.hash_one(what) as u32 | 1 << 31)
+    }
+}
+
 struct Entry {
-    thread: usize,
+    thread: u32,
     /// Whether it cannot get anywhere until another thread changes something.
     waiting: bool,
-    /// The acquisition or join that it was last found blocked at. Only a release or an end helps.
-    blocked_at: Order,
+    /// What it was last found blocked by. Only a release or an end helps.
+    blocked_by: Obstacle,
     /// Whether it has just given way, and so is let through its next event.
     excused: bool,
     /// Whether it has been held back once.
@@ -85,22 +99,8 @@ pub struct Schedule {
 
 impl Entry {
     fn new(thread: usize) -> Entry {
-        Entry { thread, waiting: false, blocked_at: Order::None, excused: false, delayed: false }
-    }
-
-    fn learn(&mut self, event: &Event) {
-        match (self.blocked_at, event.order) {
-            (Order::Acquire(wanted, _), Order::Release(lock)) if wanted == lock => {
-                self.waiting = false
-            }
-            (Order::Acquire(wanted, _), Order::Acquire(lock, LockMode::Exclusive))
-                if wanted == lock =>
-            {
-                self.waiting = true
-            }
-            (Order::Join(thread), Order::End) if thread == event.thread => self.waiting = false,
-            _ => {}
-        }
+        let (thread, blocked_by) = (thread as u32, Obstacle::NONE);
+        Entry { thread, waiting: false, blocked_by, excused: false, delayed: false }
     }
 }
 
@@ -164,7 +164,7 @@ impl Schedule {
             if let Trigger::Chance(_) = self.trigger { self.rng.random_range(0..len) } else { 0 };
         self.current = (first..len).chain(0..first).find(|&place| !self.queue[place].waiting)?;
         self.reconsider = false;
-        Some(self.queue[self.current].thread)
+        Some(self.queue[self.current].thread as usize)
     }
 
     /// Lets a thread in for one of those that wait, unless that has often been in vain.
@@ -181,7 +181,7 @@ impl Schedule {
             .unwrap_or(place);
         let leaving = self.queue.remove(place).thread;
         self.admit();
-        self.backlog.push(leaving);
+        self.backlog.push(leaving as usize);
         true
     }
 
@@ -237,6 +237,7 @@ impl Schedule {
         !self.reconsider
     }
 
+    #[inline]
     fn triggers(&mut self, event: &Event) -> bool {
         self.streak.0 >= self.patience
             || match &mut self.trigger {
@@ -260,9 +261,12 @@ impl Schedule {
         self.streak = (self.streak.0 + 1, self.streak.1 + u64::from(writes));
         self.released |= releases;
         self.spawns = if let Order::Spawn(_) = event.order { self.spawns + 1 } else { 0 };
-        self.queue[self.current].blocked_at = Order::None;
-        if matches!(event.order, Order::Acquire(..) | Order::Release(_) | Order::End) {
-            self.queue.iter_mut().for_each(|entry| entry.learn(event));
+        self.queue[self.current].blocked_by = Obstacle::NONE;
+        match event.order {
+            Order::Acquire(lock, LockMode::Exclusive) => self.tell(Obstacle::of(lock), true),
+            Order::Release(lock) => self.tell(Obstacle::of(lock), false),
+            Order::End => self.tell(Obstacle::of(event.thread), false),
+            _ => {}
         }
         let ordered = !matches!(self.trigger, Trigger::Chance(_));
         self.reconsider |= (matches!(event.order, Order::Spawn(_))
@@ -270,9 +274,19 @@ impl Schedule {
             || ((writes || releases) && ordered && self.current > 0);
     }
 
+    /// Tells those that are blocked by something whether they still have to wait.
+    fn tell(&mut self, obstacle: Obstacle, waiting: bool) {
+        let blocked = self.queue.iter_mut().filter(|entry| entry.blocked_by == obstacle);
+        blocked.for_each(|entry| entry.waiting = waiting);
+    }
+
     /// Notes an event that the running thread has to wait before.
     pub fn note_blocked(&mut self, event: &Event) {
-        self.queue[self.current].blocked_at = event.order;
+        self.queue[self.current].blocked_by = match event.order {
+            Order::Acquire(lock, _) => Obstacle::of(lock),
+            Order::Join(thread) => Obstacle::of(thread),
+            _ => Obstacle::NONE,
+        };
     }
 
     /// Sends the running thread to the back.
@@ -291,7 +305,7 @@ impl Schedule {
         if changed | (std::mem::take(&mut self.released) && !waits) {
             self.queue
                 .iter_mut()
-                .for_each(|entry| entry.waiting &= entry.blocked_at != Order::None);
+                .for_each(|entry| entry.waiting &= entry.blocked_by != Obstacle::NONE);
         }
         self.queue[self.current].waiting = waits;
         if finished {
