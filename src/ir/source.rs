@@ -80,7 +80,7 @@ impl Source {
         self.descend(variable.name.clone(), variable.ty, offset, size)
     }
 
-    /// As [`Self::describe`] for the memory that a variable points to, with no name in front: such as
+    /// As [`Self::describe`] for the memory that a variable points to, with no name in front:
     /// `.next`, `[2].next`, or nothing for the whole. `None` if its type is not known.
     pub fn describe_target(
         &self,
@@ -98,12 +98,10 @@ impl Source {
         };
         match (size <= stride, is_first) {
             (true, true) => Some(self.descend(String::new(), Some(ty), offset, size)),
-            (true, false) => Some(self.descend(
-                format!("[{}]", offset / stride),
-                Some(ty),
-                offset % stride,
-                size,
-            )),
+            (true, false) => {
+                let index = format!("[{}]", offset / stride);
+                Some(self.descend(index, Some(ty), offset % stride, size))
+            }
             (false, _) => Some(self.descend(String::new(), None, offset, size)),
         }
     }
@@ -144,7 +142,7 @@ impl Source {
 }
 
 impl Program {
-    /// The source variable in a register that the result of the instruction at a site is assigned to.
+    /// The source variable that the result of the instruction at a site is assigned to.
     pub fn bound_variable(&self, site: Site) -> Option<VariableId> {
         let result = Operand::Reg(*self.op(site)?.results().first()?);
         let info = &self.sites[site];

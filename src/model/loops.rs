@@ -178,7 +178,7 @@ fn joined_at(
     };
     let in_order = model.thread_of(spawn) == model.thread_of(join)
         && starting.stmts.end <= joining.stmts.start;
-    // A limit that is no constant has the same value in both only if they read it with one sign.
+    // A limit that may be negative is the same in both only if they read it with one sign.
     let is_natural = started.terms().is_empty() && started.constant_part() >= 0;
     let matches = started == joined
         && (first.predicate == second.predicate || is_natural)

@@ -1,9 +1,9 @@
-//! The ordinary outcomes of calls on what lies outside the program: a file opens, a client connects,
-//! a line is read.
+//! The ordinary outcomes of calls on what lies outside the program: a file opens, a client
+//! connects, a line is read.
 //!
 //! A summary covers every outcome of such a call, and so cannot say which of them go together. This
-//! module follows one course that can really happen, so that a failure behind it is confirmed. It is
-//! never used in a proof. A call that it does not follow keeps the opaque results of its summary.
+//! module follows one course that can really happen, so that a failure behind it is confirmed. No
+//! proof uses it. A call that it does not follow keeps the opaque results of its summary.
 
 mod arguments;
 mod channels;
@@ -129,7 +129,10 @@ impl Visit<'_, '_, '_> {
         match self.name {
             "pipe" | "pipe2" | "socketpair" | "eventfd" => self.outside_mut().has_pipe = true,
             // It may have to wait for another thread's write, which orders the two.
-            "read" | "recv" | "select" | "poll" if self.outside().has_pipe => {
+            "read" | "recv" | "select" | "poll" | "fread" | "fgets" | "getc" | "fgetc"
+            | "getline"
+                if self.outside().has_pipe =>
+            {
                 self.cpu.machine.state.doubt.get_or_insert(self.cpu.site);
             }
             name if !self.outside().disturbed && DISTURBING.contains(name) => {
@@ -202,7 +205,7 @@ impl Visit<'_, '_, '_> {
         self.outputs.iter().find(|output| output.argument == argument).map(|output| output.len)
     }
 
-    /// Writes `len` bytes through an argument, zeros after the given ones, and leaves the rest alone.
+    /// Writes `len` bytes through an argument, zeros after the given ones, and no more.
     fn fill(&mut self, argument: usize, bytes: &[u8], len: u64) {
         let index = self.outputs.iter().position(|output| output.argument == argument);
         let Some(Output { object, offset, .. }) = index.map(|at| self.outputs.remove(at)) else {
