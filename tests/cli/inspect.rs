@@ -75,3 +75,18 @@ fn invariants_do_not_take_a_byte_for_the_integer_around_it() {
         "{invariants}"
     );
 }
+
+#[test]
+fn a_name_with_two_signs_gets_no_wrong_range() {
+    let project = Project::new();
+    project.write(
+        "twins.c",
+        "int rand(void), g;\nint main(void) {\n  { unsigned i = 1 + rand() % 2; g = i; }\n\
+         { int i = -1 - rand() % 2;\n    g = i; }\n}\n",
+    );
+    let report = project.run("invariants twins.c --format json", PROVED).json();
+    let line = list(&report["lines"]).iter().find(|line| line["line"] == 5).unwrap();
+    for range in list(&line["ranges"]).iter().filter(|range| range["variable"] == "i") {
+        assert!(range["low"].as_i64().unwrap() <= -2, "{range}");
+    }
+}

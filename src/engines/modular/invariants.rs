@@ -87,8 +87,11 @@ impl Lines<'_> {
     fn rename(&mut self, stmt: StmtId, env: &Env) -> Env {
         let model = self.machine.model;
         let scope = in_scope(model, stmt);
-        let mut uses: FxHashMap<&str, Vec<Var>> = FxHashMap::default();
-        scope.iter().for_each(|(name, _, var)| uses.entry(name).or_default().push(*var));
+        let declared = |signed: bool, var: Var| IntType { signed, ..model.sort(var).ty };
+        let mut uses: FxHashMap<&str, Vec<(Var, IntType)>> = FxHashMap::default();
+        for &(ref name, signed, var) in &scope {
+            uses.entry(name).or_default().push((var, declared(signed, var)));
+        }
         let mut renamed = Env::top(env.kind());
         let mut forms: BTreeMap<Var, Linear> = BTreeMap::new();
         for (name, signed, var) in &scope {
@@ -96,11 +99,9 @@ impl Lines<'_> {
             let twins = &uses[name.as_str()];
             let values = twins
                 .iter()
-                .fold(Values::empty(), |all, &twin| all.join(&self.machine.values(env, twin)));
-            let ty = IntType { signed: *signed, ..model.sort(*var).ty };
-            if address::has_symbolic(&values)
-                || twins.iter().any(|&twin| model.sort(twin).ty.bits != ty.bits)
-            {
+                .fold(Values::empty(), |all, &(twin, _)| all.join(&self.machine.values(env, twin)));
+            let ty = declared(*signed, *var);
+            if address::has_symbolic(&values) || twins.iter().any(|&(_, other)| other != ty) {
                 continue;
             }
             let number = *self.numbers.entry((name.clone(), ty)).or_insert_with(|| {
