@@ -86,7 +86,5 @@ fn a_name_with_two_signs_gets_no_wrong_range() {
     );
     let report = project.run("invariants twins.c --format json", PROVED).json();
     let line = list(&report["lines"]).iter().find(|line| line["line"] == 5).unwrap();
-    for range in list(&line["ranges"]).iter().filter(|range| range["variable"] == "i") {
-        assert!(range["low"].as_i64().unwrap() <= -2, "{range}");
-    }
+    assert_eq!(line["ranges"], serde_json::json!([{"variable": "g", "low": 1, "high": 2}]));
 }
