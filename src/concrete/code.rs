@@ -110,7 +110,7 @@ impl<'p> Code<'p> {
         Code {
             program,
             bodies: program.functions.iter().map(|_| OnceCell::new()).collect(),
-            errno: program.globals.position(|global| global.name == crate::library::ERRNO),
+            errno: program.global_named(crate::library::ERRNO),
             uses_handles: insts.any(|i| matches!(i.op, Op::Join { .. } | Op::ThreadSelf { .. })),
         }
     }

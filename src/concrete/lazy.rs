@@ -9,7 +9,7 @@ use super::arithmetic::relates;
 use super::driver::{Mode, Need};
 use super::machine::{Cpu, Flow};
 use super::ranges::Ranges;
-use super::value::{Tag, Value, mask};
+use super::value::{Tag, Value, mask, signed};
 use crate::ir::{BinOp, Edge, Origin, Overflow, Predicate, Property};
 
 /// Wider inputs are chosen at once, or are opaque.
@@ -62,15 +62,19 @@ impl Cpu<'_, '_> {
         self.opaque(number)
     }
 
+    /// In [`Mode::Exact`], the bits at an offset into a source.
+    pub(super) fn recorded(&mut self, source: u32, offset: u64, bits: u32) -> Option<u128> {
+        let journal = self.machine.journal.as_ref().filter(|_| self.machine.mode == Mode::Exact)?;
+        Some(self.driver.input(&journal.source(self.machine.code, source), offset, bits))
+    }
+
     fn choose(&mut self, source: u32, offset: u64, bits: u32, set: Option<Ranges>) -> u128 {
-        let number = match (self.machine.mode, &self.machine.journal) {
-            (Mode::Exact, Some(journal)) => {
-                let given =
-                    self.driver.input(&journal.source(self.machine.code, source), offset, bits);
-                let given = super::value::signed(given, bits);
+        let number = match self.recorded(source, offset, bits) {
+            Some(given) => {
+                let given = signed(given, bits);
                 set.map_or(given, |set| set.nearest(given))
             }
-            _ => {
+            None => {
                 let set = set.unwrap_or_else(|| Ranges::of_width(bits));
                 self.driver.pick(self.site, &set, Need::Arithmetic).unwrap_or(set.least())
             }
@@ -165,7 +169,7 @@ impl Cpu<'_, '_> {
         bits: u32,
     ) -> Flow<Value> {
         let (edge, amount) = match overflow {
-            Overflow::Signed => (1 << (bits - 1), super::value::signed(constant, bits)),
+            Overflow::Signed => (1 << (bits - 1), signed(constant, bits)),
             _ => (0, constant as i128),
         };
         let amount = if op == BinOp::Sub { -amount } else { amount };

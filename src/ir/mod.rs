@@ -105,6 +105,16 @@ impl Program {
         block.insts.get(info.index as usize).map(|inst| &inst.op)
     }
 
+    pub fn global_named(&self, name: &str) -> Option<GlobalId> {
+        self.globals.position(|global| global.name == name)
+    }
+
+    /// The text from an offset up to the next zero, if the global is a string constant.
+    pub fn text_at(&self, id: GlobalId, offset: usize) -> Option<&[u8]> {
+        let bytes = &self.globals[id].init.as_ref().filter(|_| self.is_string(id))?.bytes;
+        bytes.get(offset..)?.split(|&byte| byte == 0).next()
+    }
+
     pub fn bits(&self, ty: Ty) -> u32 {
         match ty {
             Ty::Int(bits) | Ty::Float(bits) => bits.into(),

@@ -63,7 +63,7 @@ fn next_option(b: &mut Builder, call: &Call) -> Operand {
         b.store(slots[0], second, Internal);
         b.store(slots[1], first, Internal);
         for name in ["optarg", "optind", "optopt"] {
-            let Some(id) = b.unit.program.globals.position(|global| global.name == name) else {
+            let Some(id) = b.unit.program.global_named(name) else {
                 continue;
             };
             let value = match name {

@@ -81,10 +81,7 @@ fn intern(args: Vec<Use>, rest: Use, nullable: u32, returns: Returns) -> &'stati
 /// The text of the argument with this index, if it is a constant.
 fn literal(b: &Builder, call: &Call, index: usize) -> Option<Vec<u8>> {
     let &Operand::Global(id, offset) = call.args.get(index)? else { return None };
-    let program = &b.unit.program;
-    let bytes = &program.globals[id].init.as_ref().filter(|_| program.is_string(id))?.bytes;
-    let text = bytes.get(usize::try_from(offset).ok()?..)?;
-    Some(text.iter().copied().take_while(|&byte| byte != 0).collect())
+    b.unit.program.text_at(id, offset.try_into().ok()?).map(Vec::from)
 }
 
 /// One `%` and what follows it.

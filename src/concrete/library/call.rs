@@ -5,7 +5,7 @@ use crate::concrete::driver::{Access, Need, Order, Stop, Touch};
 use crate::concrete::machine::Cpu;
 use crate::concrete::memory::Target;
 use crate::concrete::object::{Cell, Kind, Object};
-use crate::concrete::value::{ObjectId, Tag, Value, mask, signed};
+use crate::concrete::value::{ObjectId, Tag, Value, mask};
 use crate::ir::{Property, Ty};
 
 /// Longer texts are left to the summaries.
@@ -93,10 +93,8 @@ impl<'c, 'm, 'p> Call<'c, 'm, 'p> {
 
     /// An integer argument, read as signed, and its width.
     pub fn integer(&mut self, index: usize) -> Try<(i128, u32)> {
-        let (value, Ty::Int(bits)) = self.arg(index)? else { return Err(Snag::Inexact) };
-        let number =
-            self.cpu.fix(value, bits.into(), Need::Address).number().ok_or(Snag::Inexact)?;
-        Ok((signed(number, bits.into()), bits.into()))
+        let argument = self.arg(index)?;
+        self.cpu.integer_argument(argument).ok_or(Snag::Inexact)
     }
 
     pub fn size(&mut self, index: usize) -> Try<u64> {

@@ -12,13 +12,21 @@ mod summary;
 
 pub(super) use outside::Outside;
 
+use super::driver::Need;
 use super::machine::{Cpu, Flow};
-use super::value::Value;
+use super::value::{Value, signed};
 use crate::ir::{FuncId, Ty};
 use crate::library::{Fidelity, Summary};
 use call::{Call, Snag};
 
 impl Cpu<'_, '_> {
+    /// An integer argument, read as signed, and its width. `None` unless it is known exactly.
+    fn integer_argument(&mut self, argument: (Value, Ty)) -> Option<(i128, u32)> {
+        let (value, Ty::Int(bits)) = argument else { return None };
+        let number = self.fix(value, bits.into(), Need::Address).number()?;
+        Some((signed(number, bits.into()), bits.into()))
+    }
+
     /// Gives the result, or `None` if a callback has been entered and the call is to be run again
     /// when that returns.
     pub(super) fn call_library(

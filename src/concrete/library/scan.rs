@@ -18,12 +18,11 @@ pub fn run(call: &mut Call, name: &str) -> Try<Value> {
             skip_space(&mut text);
             continue;
         }
-        let (width, length) = match wanted {
-            b'%' => (take(&mut format, DIGITS), take(&mut format, b"hl")),
+        let (width, length, letter) = match wanted {
+            b'%' => (take(&mut format, DIGITS), take(&mut format, b"hl"), format.split_off_first()),
             _ => Default::default(),
         };
-        let letter = format.first().copied().filter(|_| wanted == b'%');
-        if wanted == b'%' && !matches!(format.split_off_first(), Some(b'd' | b'u' | b's' | b'c')) {
+        if wanted == b'%' && !matches!(letter, Some(b'd' | b'u' | b's' | b'c')) {
             return Err(Snag::Inexact);
         }
         if !matches!(letter, None | Some(b'c')) {
@@ -38,7 +37,7 @@ pub fn run(call: &mut Call, name: &str) -> Try<Value> {
             (Some(b'c'), b"", b"") => Vec::from_iter(text.split_off_first().copied()),
             (Some(b's'), _, b"") => word(&mut text, width)?,
             (Some(letter @ (b'd' | b'u')), b"", _) => {
-                match integer(&mut text, letter == b'd', size(call, length)?)? {
+                match integer(&mut text, *letter == b'd', size(call, length)?)? {
                     Some(bytes) => bytes,
                     None => break,
                 }

@@ -66,10 +66,7 @@ impl<'p> Knowledge<'p> {
     /// The string constants that the program may be looking for in its input.
     fn words(&self) -> &[&'p [u8]] {
         self.words.get_or_init(|| {
-            let globals = self.program.globals.iter_enumerated();
-            let strings = globals.filter(|&(id, _)| self.program.is_string(id));
-            let texts =
-                strings.filter_map(|(_, it)| it.init.as_ref()?.bytes.split(|&b| b == 0).next());
+            let texts = self.program.globals.indices().filter_map(|id| self.program.text_at(id, 0));
             let is_word = |text: &&[u8]| {
                 (1..=LONGEST_WORD).contains(&text.len())
                     && text.iter().all(|byte| byte.is_ascii_graphic() && *byte != b'%')

@@ -110,7 +110,7 @@ pub fn unfold(
         points_to,
         plan: &plan,
         keep_names: wishes.names,
-        errno: program.globals.position(|global| global.name == crate::library::ERRNO),
+        errno: program.global_named(crate::library::ERRNO),
         stop,
         stopped: false,
         out,

@@ -12,11 +12,11 @@ mod reading;
 pub(in crate::concrete) use channels::Outside;
 
 use super::summary::Output;
-use crate::concrete::driver::{Mode, Need};
+use crate::concrete::driver::Need;
 use crate::concrete::machine::Cpu;
 use crate::concrete::memory::Target;
 use crate::concrete::object::{Cell, Kind, Object};
-use crate::concrete::value::{Tag, Value, mask, signed};
+use crate::concrete::value::{Tag, Value, mask};
 use crate::ir::Ty;
 use crate::library::{FILL_ARGUMENT, FIND_OPTION, plain_name};
 use rustc_hash::FxHashSet;
@@ -145,20 +145,13 @@ impl Visit<'_, '_, '_> {
     /// An input at an offset into the call's source: the one that was recorded, or else a new one.
     fn choose(&mut self, offset: u64, bits: u32, new: impl FnOnce(&mut Cpu) -> u128) -> u128 {
         let cpu = &mut *self.cpu;
-        let number = match (cpu.machine.mode, &cpu.machine.journal) {
-            (Mode::Exact, Some(journal)) => {
-                cpu.driver.input(&journal.source(cpu.machine.code, self.source), offset, bits)
-            }
-            _ => new(cpu),
-        };
+        let number = cpu.recorded(self.source, offset, bits).unwrap_or_else(|| new(cpu));
         cpu.note_draw(self.source, offset, bits, Value::plain(number));
         number
     }
 
     fn integer(&mut self, index: usize) -> Option<i128> {
-        let &(value, Ty::Int(bits)) = self.args.get(index)? else { return None };
-        let number = self.cpu.fix(value, bits.into(), Need::Address).number()?;
-        Some(signed(number, bits.into()))
+        self.cpu.integer_argument(*self.args.get(index)?).map(|(number, _)| number)
     }
 
     /// What lies at an offset from a pointer.
@@ -173,7 +166,7 @@ impl Visit<'_, '_, '_> {
     /// The value of one of the library's variables. `None` if the program does not mention it.
     fn variable(&mut self, name: &str) -> Option<Value> {
         let code = self.cpu.machine.code;
-        let id = code.program.globals.position(|global| global.name == name)?;
+        let id = code.program.global_named(name)?;
         let size = Some(code.program.globals[id].size).filter(|size| matches!(size, 4 | 8))?;
         self.load(Value::address(code.global(id), 0), 0, size)
     }

@@ -42,7 +42,7 @@ impl Unroller<'_, '_> {
             }
         }
         if summary.sets_errno
-            && let Some(errno) = program.globals.position(|global| global.name == ERRNO)
+            && let Some(errno) = program.global_named(ERRNO)
         {
             let errno = self.skeleton.constant(Operand::Global(errno, 0), self.handle());
             self.store(state, errno, self.number(t.fresh(32)), Atomicity::Internal);
