@@ -1,11 +1,11 @@
 //! The library's API: a thin layer that keeps every internal type out of sight.
 
 use crate::driver::{Driver, Error, Limits};
-use crate::engines::{Engine, Settings};
-use crate::frontend::Input;
-use crate::ir::Property;
 use crate::report::text::{self, Detail};
 use crate::report::{self, Status};
+use heddle_frontend::Input;
+use heddle_ir::Property;
+use heddle_task::{Engine, Settings};
 use std::ffi::OsString;
 use std::fmt;
 use std::path::PathBuf;

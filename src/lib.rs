@@ -17,28 +17,22 @@
 //! ```
 #![warn(missing_docs)]
 
-mod absint;
 mod api;
-mod budget;
 mod cli;
-mod concrete;
-#[cfg(test)]
-mod differential;
 mod driver;
-mod encoding;
 mod engines;
-mod frontend;
-mod ir;
-mod library;
-mod model;
 mod report;
 mod svcomp;
 
 pub use api::{Check, Report, Verifier};
 pub use driver::Error;
-pub use engines::Engine;
-pub use ir::Property;
+pub use heddle_ir::Property;
+pub use heddle_task::Engine;
 pub use report::Status;
 
 #[doc(hidden)]
 pub use cli::main as command_line;
+#[doc(hidden)]
+pub use driver::panic_message;
+#[doc(hidden)]
+pub use engines::run as run_engines;

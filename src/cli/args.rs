@@ -1,9 +1,9 @@
 //! The command line's grammar. The comments here are its help and its manual page.
 
 use super::options::{EngineArgs, InputArgs, LimitArgs, ModularArgs, Output, Properties};
-use crate::engines::{Domain, Interference};
 use crate::svcomp::DataModel;
 use clap::{ArgAction, Args, Parser, Subcommand, ValueEnum};
+use heddle_task::{Domain, Interference};
 use std::path::PathBuf;
 
 const EXIT_STATUS: &str = "Exit status:

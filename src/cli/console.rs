@@ -3,10 +3,10 @@
 use super::args::Colour;
 use super::process::{self, Exit};
 use crate::driver::{Error, Observer};
-use crate::engines::Board;
 use crate::report::text::style;
 use crate::report::{Status, printable};
 use anstream::{AutoStream, ColorChoice};
+use heddle_task::Board;
 use indicatif::{ProgressBar, ProgressStyle};
 use std::cell::RefCell;
 use std::io::{self, IsTerminal, Write};

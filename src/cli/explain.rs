@@ -6,10 +6,11 @@ use super::inspect::cut_short;
 use super::process::Exit;
 use super::request::Request;
 use crate::driver::{Driver, Error};
-use crate::engines::{Answer, Engine, Findings, Goal, Settings, modular};
-use crate::ir::{Check, Program, Property};
 use crate::report::explanation::{self, Explained};
 use crate::report::{Entry, Location, Locator, Report, Scope, Status};
+use heddle_ir::{Check, Goal, Program, Property};
+use heddle_provers::modular;
+use heddle_task::{Answer, Engine, Findings, Settings};
 use std::collections::BTreeSet;
 use std::path::{Path, PathBuf};
 

@@ -4,13 +4,13 @@ use super::args::{self, PageFormat};
 use super::console::Console;
 use super::process::Exit;
 use super::request::Request;
-use crate::budget::Stop;
 use crate::driver::{Driver, Error};
-use crate::engines::{Engine, Settings, modular};
-use crate::ir::Program;
 use crate::report::comparison::Comparison;
 use crate::report::invariants::Invariants;
 use crate::report::{Report, html, write_json};
+use heddle_ir::Program;
+use heddle_provers::modular;
+use heddle_task::{Engine, Settings, Stop};
 use std::sync::Arc;
 
 pub fn compare(args: &args::Compare, console: &Console) -> Result<Exit, Error> {

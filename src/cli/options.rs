@@ -1,10 +1,10 @@
 //! The groups of options that commands share. The comments here are their help.
 
 use crate::driver::Limits;
-use crate::engines::{Abstraction, Domain, Engine, Interference, Settings};
-use crate::frontend::Input;
-use crate::ir::Property;
 use clap::{Args, ValueEnum, ValueHint};
+use heddle_frontend::Input;
+use heddle_ir::Property;
+use heddle_task::{Abstraction, Domain, Engine, Interference, Settings};
 use std::ffi::OsString;
 use std::path::PathBuf;
 use std::time::Duration;

@@ -6,12 +6,13 @@ use super::console::Console;
 use super::inspect::cut_short;
 use super::process::Exit;
 use super::request::Request;
-use crate::concrete::{RecordingError, replay_recording};
 use crate::driver::{Driver, Error};
-use crate::engines::{Answer, Doubt, Engine, Findings, Goal, Settings, Task};
 use crate::report::Report;
 use crate::report::saved::{SavedTrace, SavedTraces};
 use crate::report::text::Detail;
+use heddle_exec::concrete::{RecordingError, replay_recording};
+use heddle_ir::Goal;
+use heddle_task::{Answer, Doubt, Engine, Findings, Settings, Task};
 use std::collections::BTreeSet;
 use std::sync::Arc;
 

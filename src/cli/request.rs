@@ -1,10 +1,10 @@
 //! The program that a command is about, whether it is named directly or by an SV-COMP task.
 
 use crate::driver::Error;
-use crate::engines::Settings;
-use crate::frontend::Input;
-use crate::ir::Property;
 use crate::svcomp::{DataModel, Task};
+use heddle_frontend::Input;
+use heddle_ir::Property;
+use heddle_task::Settings;
 use std::path::PathBuf;
 
 pub struct Request {

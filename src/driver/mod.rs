@@ -6,11 +6,12 @@
 
 pub mod memory;
 
-use crate::budget::{Budget, Stop};
-use crate::engines::{self, Board, Effort, Findings, Settings, Task};
-use crate::frontend::{self, Input};
-use crate::ir::Program;
+use crate::engines;
 use crate::report::Report;
+use heddle_frontend as frontend;
+use heddle_frontend::Input;
+use heddle_ir::Program;
+use heddle_task::{Board, Budget, Findings, Settings, Stop, Task};
 use std::cell::Cell;
 use std::sync::Arc;
 use std::sync::mpsc::{self, RecvTimeoutError};
@@ -165,8 +166,7 @@ impl<'a> Driver<'a> {
         program: &Arc<Program>,
         settings: &Settings,
     ) -> Result<Analysis<()>, Error> {
-        let work = |task: Task| engines::run(task.program, task.settings, task.board, task.budget);
-        self.analyse_until(program, settings, Board::settled, work)
+        self.analyse_until(program, settings, Board::settled, engines::run)
     }
 
     /// Runs `work` on a new board.
@@ -192,7 +192,7 @@ impl<'a> Driver<'a> {
         let owned = (Arc::clone(program), settings.clone(), Arc::clone(&board));
         let value = self.supervise(Some(&board), is_done, move |budget| {
             let (program, settings, board) = &owned;
-            work(Task { program, settings, board, budget, effort: Effort::Full })
+            work(Task { program, settings, board, budget })
         })?;
         let (time, stop, (open, goals)) = (started.elapsed(), self.stop(), board.progress());
         tracing::info!(goals, open, ?time, "the engines have ended");
@@ -256,6 +256,7 @@ fn panic_of(worker: std::thread::JoinHandle<()>) -> Error {
     Error::Internal(panic_message(payload.as_deref().unwrap_or(&())).to_owned())
 }
 
+/// What a caught panic said.
 pub fn panic_message(payload: &(dyn std::any::Any + Send)) -> &str {
     let formatted = payload.downcast_ref::<String>().map(String::as_str);
     formatted.or(payload.downcast_ref::<&str>().copied()).unwrap_or("a thread panicked")

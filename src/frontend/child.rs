@@ -1,7 +1,7 @@
 //! Child processes: collecting their output within the budget, and trying risky work in one.
 
 use super::{Error, limits};
-use crate::budget::Budget;
+use heddle_task::Budget;
 use std::io::{ErrorKind, Read, Write};
 use std::os::fd::{AsRawFd, RawFd};
 

@@ -3,7 +3,7 @@
 use super::child::drain;
 use super::llvm::VERSION;
 use super::{Error, Input, limits};
-use crate::budget::Budget;
+use heddle_task::Budget;
 use rayon::prelude::*;
 use std::ffi::OsString;
 use std::io::ErrorKind;

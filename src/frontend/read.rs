@@ -8,7 +8,7 @@ use super::clang::Object;
 use super::llvm::{self, VERSION};
 use super::selection::{self, Selection};
 use super::{Error, Input, limits};
-use crate::budget::Budget;
+use heddle_task::Budget;
 use inkwell::context::Context;
 use inkwell::memory_buffer::MemoryBuffer;
 use inkwell::module::Module;

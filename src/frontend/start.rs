@@ -2,8 +2,8 @@
 
 use super::draft::{Builder, INT, NULL, Signature, Unit, int};
 use super::{Error, Input};
-use crate::ir::*;
 use crate::library;
+use heddle_ir::*;
 
 /// What has to happen before `main`.
 #[derive(Default)]

@@ -1,7 +1,7 @@
 //! Which instructions are checks.
 
 use super::{BinOp, Exit, Function, Op, Operand, Overflow, Program, Site};
-use crate::library::Use;
+use crate::summary::Use;
 use serde::{Deserialize, Serialize};
 use smallvec::SmallVec;
 
@@ -24,6 +24,19 @@ pub enum Property {
     Division,
     /// Another thread's access falls between two of a marked region and cannot be serialised.
     Atomicity,
+}
+
+/// What a failure of the property is.
+pub fn failure(property: Property) -> &'static str {
+    match property {
+        Property::Assert => "assertion failure",
+        Property::Race => "data race",
+        Property::Overflow => "signed overflow",
+        Property::Bounds => "invalid memory access",
+        Property::Null => "null dereference",
+        Property::Division => "division by zero",
+        Property::Atomicity => "atomicity violation",
+    }
 }
 
 /// One property at one site. Races are pairs of sites, and are not checks in this sense.

@@ -1,9 +1,9 @@
 //! What the verdicts take for granted.
 
 use super::wording::failure;
-use crate::engines::Settings;
-use crate::ir::{Operand, Program, Property};
-use crate::library::Fidelity;
+use heddle_ir::summary::Fidelity;
+use heddle_ir::{Operand, Program, Property};
+use heddle_task::Settings;
 use std::collections::BTreeSet;
 
 const UNDEFINED: [Property; 4] =
@@ -32,7 +32,7 @@ pub fn list(program: &Program, settings: &Settings, unknown_functions: &[String]
 
 /// The functions with no body and no model that the program calls or takes the address of.
 pub fn unknown_functions(program: &Program) -> Vec<String> {
-    let is_unknown = |function: &crate::ir::Function| {
+    let is_unknown = |function: &heddle_ir::Function| {
         function.summary.is_some_and(|summary| summary.fidelity == Fidelity::Unknown)
     };
     if !program.functions.iter().any(is_unknown) {

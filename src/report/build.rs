@@ -4,10 +4,9 @@ use super::{
     Entry, File, Location, Locator, Obstacle, Remark, Report, SCHEMA, Schedule, Scope, Status,
     assumptions, name, worst,
 };
-use crate::budget::Stop;
-use crate::engines::{Answer, Doubt, Engine, Findings, Goal, Settings};
-use crate::frontend::Input;
-use crate::ir::{Program, Property};
+use heddle_frontend::Input;
+use heddle_ir::{Goal, Program, Property};
+use heddle_task::{Answer, Doubt, Engine, Findings, Settings, Stop};
 use std::cell::OnceCell;
 use std::sync::Arc;
 

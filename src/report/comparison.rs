@@ -2,9 +2,8 @@
 
 use super::text::{BOLD, Table, style};
 use super::{Entry, Location, Report, SCHEMA, Scope, Status, counted, name};
-use crate::budget::Stop;
-use crate::engines::{Domain, Interference, Settings};
-use crate::ir::Property;
+use heddle_ir::Property;
+use heddle_task::{Domain, Interference, Settings, Stop};
 use serde::Serialize;
 use std::collections::BTreeMap;
 use std::io::{self, Write};

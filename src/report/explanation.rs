@@ -2,8 +2,8 @@
 
 use super::text::{BOLD, Detail, Table, write_finding};
 use super::{Entry, Location, Locator, Status, counted, name, printable};
-use crate::engines::Engine;
-use crate::engines::modular::{Event, Refutation};
+use heddle_provers::modular::{Event, Refutation};
+use heddle_task::Engine;
 use std::io::{self, Write};
 
 /// A check, and the combinations that were refuted on the way to its proof.

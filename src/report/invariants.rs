@@ -2,9 +2,9 @@
 
 use super::text::{BOLD, FAINT, write_assumptions};
 use super::{Location, Locator, SCHEMA, assumptions, printable};
-use crate::engines::Settings;
-use crate::engines::modular::LineInvariant;
-use crate::ir::Program;
+use heddle_ir::Program;
+use heddle_provers::modular::LineInvariant;
+use heddle_task::Settings;
 use serde::Serialize;
 use std::io::{self, Write};
 

@@ -25,9 +25,8 @@ pub use schedule::{Schedule, Step};
 pub use source::{File, Location, Locator, printable};
 pub use wording::{counted, name};
 
-use crate::budget::Stop;
-use crate::engines::Engine;
-use crate::ir::Property;
+use heddle_ir::Property;
+use heddle_task::{Engine, Stop};
 use serde::{Deserialize, Serialize, Serializer};
 use std::io::{self, Write};
 use std::sync::Arc;

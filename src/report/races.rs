@@ -2,10 +2,10 @@
 
 use super::build::Builder;
 use super::{Access, AccessKind, Entry, Location, Scope, Status};
-use crate::concrete::trace::Action;
-use crate::engines::{Accessor, Answer, Conflict, Goal};
-use crate::ir::{Atomicity, Function, Op, Operand, Program, Property, Ty};
-use crate::library::Use;
+use heddle_ir::summary::Use;
+use heddle_ir::{Atomicity, Function, Goal, Op, Operand, Program, Property, Ty};
+use heddle_task::trace::Action;
+use heddle_task::{Accessor, Answer, Conflict};
 use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 

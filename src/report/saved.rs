@@ -2,8 +2,8 @@
 
 use super::Report;
 use super::stored::Format;
-use crate::engines::Engine;
-use crate::frontend::Input;
+use heddle_frontend::Input;
+use heddle_task::Engine;
 use serde::{Deserialize, Serialize};
 use std::io::{self, Write};
 use std::path::{Path, PathBuf};

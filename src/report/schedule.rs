@@ -1,7 +1,7 @@
 //! A trace with its steps located in the source.
 
 use super::{Location, Locator, counted, printable};
-use crate::concrete::trace::{Action, Trace};
+use heddle_task::trace::{Action, Trace};
 use serde::{Serialize, Serializer};
 use std::collections::BTreeMap;
 use std::sync::Arc;

@@ -1,6 +1,6 @@
 //! Source places, and the text at them.
 
-use crate::ir::{FileId, FuncId, Program, Site};
+use heddle_ir::{FileId, FuncId, Program, Site};
 use index_vec::IndexVec;
 use serde::{Serialize, Serializer};
 use std::borrow::Cow;

@@ -36,7 +36,8 @@ impl Format {
             format!("cannot read the {noun} {file}: {why}; write one with `heddle check {option}`")
         };
         let file = std::fs::File::open(path).map_err(|error| refuse(error.to_string()))?;
-        let json: Value = crate::encoding::read_json(io::BufReader::new(file)).map_err(refuse)?;
+        let json: Value =
+            heddle_frontend::encoding::read_json(io::BufReader::new(file)).map_err(refuse)?;
         match json["version"]
             .as_u64()
             .filter(|&version| version > 0 && json["format"] == self.tag())

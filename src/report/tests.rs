@@ -3,13 +3,12 @@
 
 use super::text::{self, Detail};
 use super::{Report, Scope, Status};
-use crate::budget::Stop;
-use crate::concrete::trace::{Action, Step, Trace};
 use crate::driver::{Driver, Limits};
-use crate::engines::{Accessor, Board, Candidates, Conflict, Doubt, Engine, Goal, Settings};
-use crate::frontend::Input;
-use crate::ir::{Op, Program, Property, Site};
 use expect_test::expect;
+use heddle_frontend::Input;
+use heddle_ir::{Goal, Op, Program, Property, Site};
+use heddle_task::trace::{Action, Step, Trace};
+use heddle_task::{Accessor, Board, Candidates, Conflict, Doubt, Engine, Settings, Stop};
 use std::sync::Arc;
 
 const SOURCE: &str = "#include <assert.h>

@@ -1,8 +1,8 @@
 //! The words that all formats share.
 
 use super::{Access, AccessKind, Entry, Report, Scope, Status, printable};
-use crate::budget::Stop;
-use crate::ir::Property;
+use heddle_ir::Property;
+pub use heddle_ir::failure;
 use serde::Serialize;
 use std::fmt;
 
@@ -18,39 +18,6 @@ pub fn name(value: impl Serialize) -> String {
 pub fn counted(count: usize, noun: &str) -> String {
     let ending = if noun.ends_with('s') { "es" } else { "s" };
     format!("{count} {noun}{}", if count == 1 { "" } else { ending })
-}
-
-/// What a failure of the property is.
-pub fn failure(property: Property) -> &'static str {
-    match property {
-        Property::Assert => "assertion failure",
-        Property::Race => "data race",
-        Property::Overflow => "signed overflow",
-        Property::Bounds => "invalid memory access",
-        Property::Null => "null dereference",
-        Property::Division => "division by zero",
-        Property::Atomicity => "atomicity violation",
-    }
-}
-
-impl Stop {
-    pub fn reason(self) -> &'static str {
-        match self {
-            Stop::Time => "the time limit was reached",
-            Stop::Memory => "the memory limit was reached",
-            Stop::Interrupted => "the run was interrupted",
-            Stop::Early => "the run ended at its first violation",
-        }
-    }
-
-    pub fn advice(self) -> &'static str {
-        match self {
-            Stop::Time => "allow more time with --timeout",
-            Stop::Memory => "allow more memory with --memory",
-            Stop::Interrupted => "run it again, and let it finish",
-            Stop::Early => "leave out --fail-fast",
-        }
-    }
 }
 
 impl Entry {

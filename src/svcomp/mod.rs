@@ -3,9 +3,9 @@
 
 pub mod witness;
 
-use crate::encoding;
-use crate::ir::Property;
 use crate::report::{Report, Status};
+use heddle_frontend::encoding;
+use heddle_ir::Property;
 use std::path::{Path, PathBuf};
 use yaml_rust2::{Yaml, YamlLoader};
 

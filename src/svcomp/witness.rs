@@ -1,8 +1,8 @@
 //! Violation witnesses in GraphML, format 1.0: the trace as a chain of edges, each naming its
 //! thread and its line.
 
-use crate::concrete::trace::Action;
 use crate::report::{Entry, Schedule, Step, printable};
+use heddle_task::trace::Action;
 use sha2::{Digest, Sha256};
 use std::io::{self, Write};
 use std::path::Path;

@@ -1,7 +1,7 @@
 //! Writes the draft of one function.
 
 use super::{Unit, graph, simplify, ssa};
-use crate::ir::*;
+use heddle_ir::*;
 use index_vec::IndexVec;
 use smallvec::SmallVec;
 use std::cmp::Ordering;

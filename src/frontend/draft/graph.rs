@@ -5,8 +5,8 @@
 
 use super::builder::{Draft, INT, edge, int};
 use super::rewrite::edges;
-use crate::ir::cfg::reverse_postorder;
-use crate::ir::*;
+use heddle_ir::cfg::reverse_postorder;
+use heddle_ir::*;
 use index_vec::{IndexVec, index_vec};
 use petgraph::graph::DiGraph;
 use rustc_hash::{FxHashMap, FxHashSet};

@@ -5,6 +5,7 @@
 //! puts it in SSA form. No step adds, removes or reorders an access to memory.
 
 mod builder;
+mod features;
 mod graph;
 mod rewrite;
 mod simplify;
@@ -12,8 +13,9 @@ mod ssa;
 
 pub use builder::*;
 
-use crate::ir::*;
-use crate::library::{Features, Summary};
+pub use features::Features;
+use heddle_ir::summary::Summary;
+use heddle_ir::*;
 use index_vec::IndexVec;
 use rustc_hash::FxHashMap;
 

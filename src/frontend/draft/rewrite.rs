@@ -1,6 +1,6 @@
 //! Editing instructions in place.
 
-use crate::ir::*;
+use heddle_ir::*;
 use smallvec::{SmallVec, smallvec};
 
 type Operands<'a> = SmallVec<[&'a mut Operand; 4]>;

@@ -3,7 +3,7 @@
 use super::Unit;
 use super::builder::{BOOL, constant};
 use super::rewrite::{edges, exit_fields, fields, replace_insts};
-use crate::ir::*;
+use heddle_ir::*;
 use index_vec::{IndexVec, index_vec};
 use smallvec::SmallVec;
 
@@ -160,7 +160,7 @@ fn needed_registers(function: &Function) -> IndexVec<Reg, bool> {
     // A name alone is no reason to keep the value of a local that is assigned before it is read.
     let mut uninitialised = index_vec![false; function.regs.len()];
     for inst in function.insts() {
-        if let Op::Arbitrary { dst, origin: crate::ir::Origin::Uninitialised } = inst.op {
+        if let Op::Arbitrary { dst, origin: heddle_ir::Origin::Uninitialised } = inst.op {
             uninitialised[dst] = true;
         }
     }

@@ -5,7 +5,7 @@ use super::builder::Draft;
 use super::graph::{Neighbours, dominators, predecessors};
 use super::rewrite::{exit_fields, fields, replace_insts};
 use super::{Unit, simplify};
-use crate::ir::*;
+use heddle_ir::*;
 use index_vec::{IndexVec, index_vec};
 
 /// For each block, the variables that become its parameters.

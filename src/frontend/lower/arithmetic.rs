@@ -1,7 +1,9 @@
 //! The arithmetic intrinsics, in terms of plain operations.
 
-use crate::frontend::draft::{BOOL, Builder, constant};
-use crate::ir::{BinOp::*, FloatOp, Operand, Origin, Predicate::*, Ty};
+use crate::draft::{BOOL, Builder, constant};
+use heddle_ir::BinOp::*;
+use heddle_ir::Predicate::*;
+use heddle_ir::{FloatOp, Operand, Origin, Ty};
 
 /// One lane of the intrinsic whose name has these words, if it is understood.
 pub fn compute(b: &mut Builder, name: &[&str], args: &[Operand], ty: Ty) -> Option<Operand> {

@@ -2,9 +2,9 @@
 
 use super::Lowered;
 use super::function::Lowering;
-use crate::frontend::draft::Parts;
-use crate::frontend::llvm::{Value, ValueKind};
-use crate::ir::*;
+use crate::draft::Parts;
+use crate::llvm::{Value, ValueKind};
+use heddle_ir::*;
 
 impl Lowering<'_> {
     pub(super) fn call(&mut self, inst: Value) -> Lowered<Parts> {

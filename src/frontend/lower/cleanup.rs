@@ -5,8 +5,8 @@
 //! the library can be given the routine and its argument, and needs no jump.
 
 use super::function::Lowering;
-use crate::frontend::llvm::{Opcode, Value};
-use crate::ir::Operand;
+use crate::llvm::{Opcode, Value};
+use heddle_ir::Operand;
 
 impl Lowering<'_> {
     /// The routine and argument of a call of `__pthread_register_cancel`. In optimised code the

@@ -1,12 +1,12 @@
 //! Global variables, their initial contents, and constant operands.
 
 use super::{Symbols, types};
-use crate::frontend::draft::{Unit, constant};
-use crate::frontend::llvm::{BasicBlock, Linkage, Opcode, TypeKind, Value, ValueKind::*};
-use crate::frontend::start::Prelude;
-use crate::frontend::{Error, limits};
-use crate::ir::*;
-use crate::library;
+use crate::draft::{Unit, constant};
+use crate::llvm::ValueKind::*;
+use crate::llvm::{BasicBlock, Linkage, Opcode, TypeKind, Value};
+use crate::start::Prelude;
+use crate::{Error, library, limits};
+use heddle_ir::*;
 
 /// Labels get addresses from here on, clear of what counts as null.
 const FIRST_LABEL: u128 = 0x1_0000;

@@ -1,7 +1,7 @@
 //! Source places, names and types, from debug metadata.
 
-use crate::frontend::llvm::{Metadata, Module, VERSION, Value};
-use crate::ir::*;
+use crate::llvm::{Metadata, Module, VERSION, Value};
+use heddle_ir::*;
 use rustc_hash::FxHashMap;
 use std::ffi::OsStr;
 use std::os::unix::ffi::OsStrExt;

@@ -2,9 +2,12 @@
 
 use super::Lowered;
 use super::function::Lowering;
-use crate::frontend::draft::{BOOL, Builder, Parts, constant};
-use crate::frontend::llvm::{IntPredicate::*, Opcode, Opcode::*, TypeKind, Value, ValueKind::*};
-use crate::ir::*;
+use crate::draft::{BOOL, Builder, Parts, constant};
+use crate::llvm::IntPredicate::*;
+use crate::llvm::Opcode::*;
+use crate::llvm::ValueKind::*;
+use crate::llvm::{Opcode, TypeKind, Value};
+use heddle_ir::*;
 use smallvec::{SmallVec, smallvec};
 
 /// Computes one scalar of the given type from its operands.

@@ -2,9 +2,10 @@
 
 use super::memory::Slot;
 use super::{Lowered, Symbols};
-use crate::frontend::draft::{Builder, Parts, Unit, edge};
-use crate::frontend::llvm::{self, BasicBlock, Opcode::*, Value};
-use crate::ir::*;
+use crate::draft::{Builder, Parts, Unit, edge};
+use crate::llvm::Opcode::*;
+use crate::llvm::{self, BasicBlock, Value};
+use heddle_ir::*;
 use rustc_hash::{FxHashMap, FxHashSet};
 use smallvec::SmallVec;
 

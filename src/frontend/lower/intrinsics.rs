@@ -3,9 +3,9 @@
 use super::constants::members;
 use super::function::Lowering;
 use super::{Lowered, arithmetic};
-use crate::frontend::draft::{Parts, constant};
-use crate::frontend::llvm::{FUNCTION, Opcode, Value, ValueKind};
-use crate::ir::*;
+use crate::draft::{Parts, constant};
+use crate::llvm::{FUNCTION, Opcode, Value, ValueKind};
+use heddle_ir::*;
 use smallvec::smallvec;
 
 impl Lowering<'_> {

@@ -5,10 +5,12 @@
 
 use super::function::Lowering;
 use super::{Lowered, types};
-use crate::frontend::draft::Parts;
-use crate::frontend::llvm::{BasicBlock, DebugNote, Opcode::*, Ordering, RmwOp::*, Type, Value};
-use crate::ir::*;
+use crate::draft::Parts;
 use crate::library::WEAK_ORDERINGS;
+use crate::llvm::Opcode::*;
+use crate::llvm::RmwOp::*;
+use crate::llvm::{BasicBlock, DebugNote, Ordering, Type, Value};
+use heddle_ir::*;
 use smallvec::smallvec;
 
 /// A local that lives in registers.

@@ -16,10 +16,11 @@ mod varargs;
 use super::draft::{Signature, Unit};
 use super::llvm::{BasicBlock, FUNCTION, Linkage, Module, Opcode, Value};
 use super::{Error, Input, start};
-use crate::budget::Budget;
-use crate::ir::*;
-use crate::library::{self, Features, Meaning};
+use crate::draft::Features;
+use crate::library::{self, Meaning};
 use debug::DebugInfo;
+use heddle_ir::*;
+use heddle_task::Budget;
 use rustc_hash::FxHashMap;
 
 /// Why a construct cannot be lowered. It becomes the reason of an [`Op::Unsupported`].

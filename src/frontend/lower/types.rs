@@ -1,8 +1,8 @@
 //! Splits LLVM's types into scalars.
 
 use super::{Lowered, Symbols};
-use crate::frontend::llvm::{Type, TypeKind};
-use crate::ir::Ty;
+use crate::llvm::{Type, TypeKind};
+use heddle_ir::Ty;
 use smallvec::SmallVec;
 
 /// The most scalars that one value in registers may have.

@@ -6,9 +6,9 @@
 
 use super::Lowered;
 use super::function::Lowering;
-use crate::frontend::draft::{NULL, Parts, int};
-use crate::frontend::llvm::{Module, Type, Value};
-use crate::ir::*;
+use crate::draft::{NULL, Parts, int};
+use crate::llvm::{Module, Type, Value};
+use heddle_ir::*;
 
 /// The shape of a `va_list`.
 #[derive(Clone, Copy, PartialEq)]

@@ -10,8 +10,8 @@ pub use finding::{write_finding, write_warning};
 pub use table::Table;
 
 use super::{Entry, Report, Status, counted, name, printable};
-use crate::ir::Property;
 use clap::builder::styling::{AnsiColor, Style};
+use heddle_ir::Property;
 use std::collections::{BTreeMap, BTreeSet};
 use std::io::{self, Write};
 

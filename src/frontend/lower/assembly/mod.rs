@@ -7,9 +7,9 @@ mod x86;
 
 use super::Lowered;
 use super::function::Lowering;
-use crate::frontend::draft::Parts;
-use crate::frontend::llvm::Value;
-use crate::ir::{Operand, Origin, Ty};
+use crate::draft::Parts;
+use crate::llvm::Value;
+use heddle_ir::{Operand, Origin, Ty};
 use operands::Operands;
 use template::Instruction;
 

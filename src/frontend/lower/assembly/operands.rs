@@ -1,8 +1,8 @@
 //! The registers and memory that a statement's constraints give it.
 
 use super::template::Reference;
-use crate::frontend::draft::{Builder, constant};
-use crate::ir::{Operand, Ty};
+use crate::draft::{Builder, constant};
+use heddle_ir::{Operand, Ty};
 
 /// Where an instruction's operand is.
 #[derive(Clone, Copy)]

@@ -4,11 +4,11 @@
 
 use super::operands::{Location, Operands};
 use super::template::{Instruction, Reference, width};
-use crate::frontend::draft::{BOOL, BYTE, Builder, constant};
-use crate::frontend::lower::arithmetic;
-use crate::ir::Atomicity::{Atomic, Plain};
-use crate::ir::{BinOp, Exit, Op, Operand, Origin, Predicate, Ty, UpdateOp};
+use crate::draft::{BOOL, BYTE, Builder, constant};
 use crate::library::WEAK_ORDERINGS;
+use crate::lower::arithmetic;
+use heddle_ir::Atomicity::{Atomic, Plain};
+use heddle_ir::{BinOp, Exit, Op, Operand, Origin, Predicate, Ty, UpdateOp};
 
 const SIZED: &[&str] = &[
     "mov", "xchg", "xadd", "cmpxchg", "add", "sub", "and", "or", "xor", "inc", "dec", "not", "sbb",

@@ -1,0 +1,3 @@
+//! What is known of a whole program before any value is computed.
+
+pub mod model;

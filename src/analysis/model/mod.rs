@@ -1,0 +1,212 @@
+//! What the proving engines know of a program before they start: its threads as graphs over
+//! numeric variables, its objects and their cells, and the order and dependences of statements.
+
+pub mod address;
+pub mod dependence;
+pub mod forms;
+mod graph;
+mod liveness;
+pub mod loops;
+mod names;
+pub mod objects;
+pub mod order;
+pub mod origins;
+pub mod points_to;
+mod signs;
+mod threads;
+mod unfold;
+
+pub use graph::*;
+pub use objects::{Cell, CellId, Object, ObjectId, ObjectKind, Sharing, TargetsId};
+
+use fixedbitset::FixedBitSet;
+use heddle_domains::{IntType, Values, Var};
+use heddle_ir::Program;
+use index_vec::{IndexVec, index_vec};
+use points_to::{Offsets, PointsTo, Root, Set};
+
+pub const MAIN: ThreadId = ThreadId::from_raw_unchecked(0);
+
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Wishes {
+    /// Track the sizes and lives of objects, to prove bounds.
+    pub extents: bool,
+    /// Keep source variables alive, and mark each line with an `Observe`.
+    pub names: bool,
+    /// Treat the program as large whatever its size.
+    pub coarse: bool,
+}
+
+pub struct Model<'p> {
+    pub program: &'p Program,
+    pub points_to: PointsTo,
+    pub threads: IndexVec<ThreadId, Thread>,
+    pub procs: IndexVec<ProcId, Procedure>,
+    pub nodes: IndexVec<NodeId, Node>,
+    pub stmts: IndexVec<StmtId, Stmt>,
+    pub objects: IndexVec<ObjectId, Object>,
+    pub cells: IndexVec<CellId, Cell>,
+    pub targets: IndexVec<TargetsId, Set>,
+    /// The objects that each root was unfolded into.
+    pub instances: IndexVec<Root, Vec<ObjectId>>,
+    /// Too large to inline in full. Memory is then mostly tracked without regard to flow.
+    pub large: bool,
+    /// Loads that have no statement in some context, because they read a constant there.
+    pub folded_loads: rustc_hash::FxHashSet<heddle_ir::Site>,
+    /// The registers' sorts, then the cells'.
+    sorts: Vec<Sort>,
+    registers: u32,
+}
+
+impl<'p> Model<'p> {
+    /// `None` if `stop` said to give up.
+    pub fn new(program: &'p Program, wishes: Wishes, stop: &dyn Fn() -> bool) -> Option<Model<'p>> {
+        let points_to = PointsTo::new(program, stop)?;
+        tracing::debug!(
+            roots = points_to.roots(),
+            exposed = points_to.exposed().count(),
+            "points-to sets"
+        );
+        let unfolded = unfold::unfold(program, &points_to, wishes, stop)?;
+        let mut model = Model {
+            program,
+            instances: index_vec![Vec::new(); points_to.roots()],
+            points_to,
+            threads: unfolded.threads,
+            procs: unfolded.procs,
+            nodes: unfolded.nodes,
+            stmts: unfolded.stmts,
+            objects: unfolded.objects,
+            cells: IndexVec::new(),
+            targets: unfolded.targets,
+            large: unfolded.large,
+            folded_loads: unfolded.folded_loads,
+            registers: unfolded.sorts.len() as u32,
+            sorts: unfolded.sorts,
+        };
+        model.relate_threads();
+        model.lay_out(wishes.extents);
+        model.sorts.extend(model.cells.iter().map(|cell| {
+            let ty = IntType { bits: cell.size as u32 * 8, signed: false };
+            Sort { ty, symbolic: ty.bits == u32::from(program.pointer_bits) }
+        }));
+        model.choose_signs();
+        model.summarise_procedures();
+        model.find_deaths();
+        let (threads, stmts, cells) = (model.threads.len(), model.stmts.len(), model.cells.len());
+        tracing::debug!(
+            threads,
+            procedures = model.procs.len(),
+            stmts,
+            cells,
+            model.large,
+            "model"
+        );
+        Some(model)
+    }
+
+    /// How many variables there are. Engines may number their own from here on.
+    pub fn vars(&self) -> u32 {
+        self.sorts.len() as u32
+    }
+
+    pub fn sort(&self, var: Var) -> Sort {
+        self.sorts[var.0 as usize]
+    }
+
+    pub fn var_of(&self, cell: CellId) -> Var {
+        Var(self.registers + cell.raw())
+    }
+
+    pub fn cell_of(&self, var: Var) -> Option<CellId> {
+        (self.registers..self.vars())
+            .contains(&var.0)
+            .then(|| CellId::from_raw(var.0 - self.registers))
+    }
+
+    pub fn proc_of(&self, stmt: StmtId) -> ProcId {
+        self.nodes[self.stmts[stmt].node].proc
+    }
+
+    pub fn thread_of(&self, stmt: StmtId) -> ThreadId {
+        self.procs[self.proc_of(stmt)].thread
+    }
+
+    /// Whether the statement lies in its thread's start function, or in what is inlined there.
+    pub fn is_in_root(&self, stmt: StmtId) -> bool {
+        self.threads[self.thread_of(stmt)].root == self.proc_of(stmt)
+    }
+
+    /// Whether the statement runs at most once in any execution.
+    pub fn runs_once(&self, stmt: StmtId) -> bool {
+        self.threads[self.thread_of(stmt)].unique && self.is_in_root(stmt) && !self.is_in_loop(stmt)
+    }
+
+    pub fn is_in_loop(&self, stmt: StmtId) -> bool {
+        self.nodes[self.stmts[stmt].node].outer_loop.is_some()
+    }
+
+    /// Whether a thread can hold a pointer to an object.
+    pub fn reaches(&self, thread: ThreadId, object: ObjectId) -> bool {
+        self.objects[object].escapes || self.objects[object].owner == Some(thread)
+    }
+
+    /// The objects that an access may go to and where it may start, without regard to values.
+    pub fn objects_met(&self, stmt: StmtId, access: &Access) -> Vec<(ObjectId, Offsets)> {
+        let start = |offsets| if access.extent == Extent::Object { Offsets::ANY } else { offsets };
+        if let Some((object, offset)) = access.constant_address().and_then(address::split) {
+            return vec![(object, start(Offsets::new(offset, 0)))];
+        }
+        let objects = self.roots(access.targets).flat_map(|(root, offsets)| {
+            self.instances[root].iter().map(move |&object| (object, start(offsets)))
+        });
+        objects.filter(|&(object, _)| self.reaches(self.thread_of(stmt), object)).collect()
+    }
+
+    /// The cells that an access may read or write, without regard to values.
+    pub fn cells_met(&self, stmt: StmtId, access: &Access) -> Vec<CellId> {
+        if access.constant_address().is_none() && access.writes && self.is_wide(access.targets) {
+            return Vec::new();
+        }
+        let size = access.constant_size().unwrap_or(1 << 40);
+        let met = |(object, offsets): (ObjectId, Offsets)| {
+            let meets = move |&cell: &CellId| {
+                offsets.overlaps(size, self.cells[cell].offsets, self.cells[cell].size)
+            };
+            self.objects[object].cell_ids().filter(meets).chain(self.objects[object].extent)
+        };
+        self.objects_met(stmt, access).into_iter().flat_map(met).collect()
+    }
+
+    /// The cells that a statement may read (not `written`) or write, without regard to values.
+    pub fn cells_of(&self, stmt: StmtId, written: bool) -> Vec<CellId> {
+        match self.stmts[stmt].action {
+            Action::Alloc { object, .. } | Action::Release(object) if written => {
+                self.objects[object].cell_ids().chain(self.objects[object].extent).collect()
+            }
+            ref action => {
+                let accesses =
+                    action.accesses().into_iter().filter(|access| access.writes == written);
+                accesses.flat_map(|access| self.cells_met(stmt, access)).collect()
+            }
+        }
+    }
+
+    /// Offsets as values, within the range of a pointer's offset.
+    pub fn spread(&self, offsets: Offsets) -> Values {
+        let (first, stride) = (i128::from(offsets.first), i128::from(offsets.stride));
+        let half = 1 << (self.program.pointer_bits - 1);
+        if stride == 0 {
+            return Values::constant(first);
+        }
+        Values::strided(
+            first - (half + first) / stride * stride,
+            first + (half - 1 - first) / stride * stride,
+            stride,
+        )
+    }
+
+    pub fn thread_set(&self) -> FixedBitSet {
+        FixedBitSet::with_capacity(self.threads.len())
+    }
+}

@@ -1,0 +1,366 @@
+//! Abstract objects, and the cells that their contents are tracked in.
+//!
+//! A cell is a scalar at one offset, or a summary of the scalars at regular offsets. Cells may
+//! overlap, as in Miné, "Field-Sensitive Value Analysis of Embedded C Programs with Union Types and
+//! Pointer Arithmetics": a store updates all that it meets, so any of them can answer a load.
+
+use super::points_to::{self, ANYWHERE, Offsets, PointsTo, Root};
+use super::{Action, Model, ThreadId, address};
+use fixedbitset::FixedBitSet;
+use heddle_ir::{FuncId, GlobalId, Operand, Program, Site, Ty, VariableId};
+use index_vec::{IndexVec, define_index_type};
+use rustc_hash::FxHashMap;
+use std::collections::BTreeSet;
+use std::ops::Range;
+
+define_index_type! { pub struct ObjectId = u32; }
+define_index_type! { pub struct CellId = u32; }
+define_index_type! { pub struct TargetsId = u32; }
+
+/// The library's own memory.
+pub const OUTSIDE: ObjectId = ObjectId::from_raw_unchecked(0);
+
+/// An array of up to this many elements has a cell for each.
+pub const MOST_ELEMENTS: u64 = 64;
+const FIRST_ELEMENTS: i64 = 4;
+const MOST_CELLS: usize = 256;
+/// Except in a program of few statements, an access that may go to more objects than this is not
+/// followed.
+const WIDEST_ACCESS: usize = 24;
+const FEW_STATEMENTS: usize = 3000;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum ObjectKind {
+    Outside,
+    Global(GlobalId),
+    Function(FuncId),
+    Handle(ThreadId),
+    Stack(Site),
+    Heap(Site),
+}
+
+#[derive(Clone, Debug)]
+pub struct Object {
+    pub kind: ObjectKind,
+    pub root: Root,
+    pub size: Option<u64>,
+    pub variable: Option<VariableId>,
+    /// The thread that allocates it, or whose thread-local it is.
+    pub owner: Option<ThreadId>,
+    pub zeroed: bool,
+    /// A global that always holds its initialiser.
+    pub fixed: bool,
+    /// One instance of its owner may allocate it more than once.
+    pub repeats: bool,
+    /// One instance of its owner may have several alive at once.
+    pub overlaps: bool,
+    /// A second thread may reach it.
+    pub escapes: bool,
+    /// A thread can reach at most one live instance, so a store to it replaces the old value.
+    pub single: bool,
+    pub cells: Range<u32>,
+    /// Holds its size while it lives, and 0 otherwise. Only there if bounds are checked.
+    pub extent: Option<CellId>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Sharing {
+    /// Only its owner reaches it.
+    Private,
+    Shared,
+    /// In a large program: not in any environment. A load gives any constant that is stored, or
+    /// any value if something else may be.
+    Ambient,
+}
+
+#[derive(Debug)]
+pub struct Cell {
+    pub object: ObjectId,
+    pub offsets: Offsets,
+    pub size: u64,
+    pub sharing: Sharing,
+    /// It stands for one scalar, and not for several.
+    pub single: bool,
+}
+
+impl Object {
+    pub fn new(kind: ObjectKind, root: Root) -> Object {
+        Object {
+            kind,
+            root,
+            size: matches!(kind, ObjectKind::Function(_) | ObjectKind::Handle(_)).then_some(0),
+            variable: None,
+            owner: None,
+            zeroed: false,
+            fixed: false,
+            repeats: false,
+            overlaps: false,
+            escapes: true,
+            single: false,
+            cells: 0..0,
+            extent: None,
+        }
+    }
+
+    pub fn cell_ids(&self) -> impl Iterator<Item = CellId> + use<> {
+        self.cells.clone().map(CellId::from_raw)
+    }
+
+    /// The bits or the address that a global starts with at `offset`, if they are known.
+    pub fn initial(&self, program: &Program, offset: u64, size: u64) -> Option<i128> {
+        let ObjectKind::Global(id) = self.kind else { return None };
+        let init = program.globals[id].init.as_ref()?;
+        if size > 8 || offset.checked_add(size)? > self.size? {
+            return None;
+        }
+        let word = program.bytes(Ty::Ptr);
+        let next = init.pointers.partition_point(|&(at, _)| at + word <= offset);
+        match init.pointers.get(next) {
+            Some(&(at, pointer)) if at < offset + size => match pointer {
+                _ if (at, word) != (offset, size) => None,
+                Operand::Global(id, by) => Some(address::base(of_global(id)) + i128::from(by)),
+                Operand::Func(id) => Some(address::base(of_function(program, id))),
+                _ => None,
+            },
+            _ => {
+                let byte = |at: u64| i128::from(init.bytes.get(at as usize).copied().unwrap_or(0));
+                Some((offset..offset + size).rev().fold(0, |bits, at| bits << 8 | byte(at)))
+            }
+        }
+    }
+}
+
+pub fn of_global(id: GlobalId) -> ObjectId {
+    ObjectId::new(1 + id.index())
+}
+
+pub fn of_function(program: &Program, id: FuncId) -> ObjectId {
+    ObjectId::new(1 + program.globals.len() + id.index())
+}
+
+/// The objects that exist before the program starts.
+pub fn statics(program: &Program, points_to: &PointsTo) -> IndexVec<ObjectId, Object> {
+    let mut objects = IndexVec::new();
+    objects.push(Object::new(ObjectKind::Outside, points_to::OUTSIDE));
+    for (id, global) in program.globals.iter_enumerated() {
+        let root = points_to::global_root(id);
+        let written = points_to.written[root.index()] || global.name == heddle_ir::names::ERRNO;
+        let fixed = global.init.is_some() && !written;
+        // An `extern` array of unknown length is declared with size 0.
+        let size = Some(global.size).filter(|&size| size > 0 || global.init.is_some());
+        let object = Object::new(ObjectKind::Global(id), root);
+        objects.push(Object { size, variable: global.variable, fixed, ..object });
+    }
+    for id in program.functions.indices() {
+        objects.push(Object::new(ObjectKind::Function(id), points_to.function_root(id)));
+    }
+    objects
+}
+
+/// How the program reads and writes memory.
+#[derive(Default)]
+struct Usage {
+    by_root: FxHashMap<Root, BTreeSet<(Offsets, u64)>>,
+    by_object: FxHashMap<ObjectId, BTreeSet<(Offsets, u64)>>,
+    /// Roots that some access reaches through a pointer that is not a constant.
+    indirect: FixedBitSet,
+    /// Roots that a store which is not followed may write.
+    lost: FixedBitSet,
+}
+
+impl Model<'_> {
+    /// Decides which objects are single and which escape, and gives them their cells.
+    pub(super) fn lay_out(&mut self, with_extents: bool) {
+        for id in self.objects.indices() {
+            self.classify(id);
+        }
+        let usage = self.usage();
+        for id in self.objects.indices() {
+            let Some(sharing) = self.sharing(id, &usage) else { continue };
+            let object = &self.objects[id];
+            let exact = usage.by_object.get(&id).into_iter().flatten();
+            let shapes = exact.chain(usage.by_root.get(&object.root).into_iter().flatten());
+            let most_elements = if self.large { 1 } else { MOST_ELEMENTS };
+            let start = self.cells.len() as u32;
+            let mut shapes = cell_shapes(shapes, object.size, most_elements);
+            if matches!(object.kind, ObjectKind::Global(_)) && object.owner.is_some() && !self.large
+            {
+                shapes.extend(first_elements(&shapes));
+            }
+            for (offsets, size) in shapes {
+                let single = object.single && offsets.stride == 0;
+                self.cells.push(Cell { object: id, offsets, size, sharing, single });
+            }
+            let cells = start..self.cells.len() as u32;
+            let needs_extent =
+                with_extents && object.single && (object.size.is_none() || self.may_dangle(id));
+            let dynamic = matches!(object.kind, ObjectKind::Stack(_) | ObjectKind::Heap(_));
+            let stale = object.repeats && self.may_dangle(id);
+            let extent = (needs_extent && dynamic && !stale).then(|| {
+                let size = self.program.bytes(Ty::Ptr);
+                self.cells.push(Cell {
+                    object: id,
+                    offsets: Offsets::at(-8),
+                    size,
+                    sharing,
+                    single: true,
+                })
+            });
+            (self.objects[id].cells, self.objects[id].extent) = (cells, extent);
+        }
+    }
+
+    /// Whether a pointer to the object may be used after its life has ended.
+    pub fn may_dangle(&self, id: ObjectId) -> bool {
+        let object = &self.objects[id];
+        match object.kind {
+            ObjectKind::Stack(_) => self.points_to.kept[object.root.index()],
+            ObjectKind::Heap(_) => self.points_to.freed[object.root.index()],
+            ObjectKind::Global(_) => object.owner.is_some() && object.escapes,
+            _ => false,
+        }
+    }
+
+    fn classify(&mut self, id: ObjectId) {
+        let object = &mut self.objects[id];
+        object.escapes = self.points_to.escaping[object.root.index()] || object.owner.is_none();
+        object.single = match (object.kind, object.owner) {
+            (ObjectKind::Outside, _) => false,
+            (ObjectKind::Handle(thread), _) => self.threads[thread].unique,
+            (_, None) => true,
+            (_, Some(owner)) if object.escapes => self.threads[owner].unique && !object.repeats,
+            (_, Some(_)) => !object.overlaps,
+        };
+        let template =
+            matches!(object.kind, ObjectKind::Global(id) if self.program.globals[id].thread_local);
+        if !(template && object.owner.is_none()) {
+            self.instances[object.root].push(id);
+        }
+    }
+
+    /// `None` if the object's contents are not worth tracking, or cannot be.
+    fn sharing(&self, id: ObjectId, usage: &Usage) -> Option<Sharing> {
+        let object = &self.objects[id];
+        let global = matches!(object.kind, ObjectKind::Global(_));
+        let dynamic = matches!(object.kind, ObjectKind::Stack(_) | ObjectKind::Heap(_));
+        let tracked = (global && !object.fixed) || (dynamic && (object.single || object.zeroed));
+        if !tracked || usage.lost[object.root.index()] {
+            return None;
+        }
+        if !self.large {
+            return Some(if object.escapes && self.threads.len() > 1 {
+                Sharing::Shared
+            } else {
+                Sharing::Private
+            });
+        }
+        let local =
+            matches!(object.kind, ObjectKind::Stack(_)) && !object.escapes && !object.overlaps;
+        match object.owner {
+            None => Some(Sharing::Ambient),
+            Some(_) => (local && !usage.indirect[object.root.index()]).then_some(Sharing::Private),
+        }
+    }
+
+    fn usage(&self) -> Usage {
+        let none = FixedBitSet::with_capacity(self.points_to.roots());
+        let mut usage = Usage { indirect: none.clone(), lost: none, ..Usage::default() };
+        let mut seen = rustc_hash::FxHashSet::default();
+        for stmt in &self.stmts {
+            let scalar = matches!(stmt.action, Action::Load(..) | Action::Store(..));
+            for access in stmt.action.accesses() {
+                let size = access.constant_size().filter(|_| scalar);
+                if let Some((object, offset)) = access.constant_address().and_then(address::split) {
+                    let shape = size.map(|size| (Offsets::new(offset, 0), size));
+                    usage.by_object.entry(object).or_default().extend(shape);
+                    continue;
+                }
+                if !seen.insert((access.targets, size, access.writes)) {
+                    continue;
+                }
+                let loses = access.writes && self.is_wide(access.targets);
+                for (root, offsets) in self.roots(access.targets) {
+                    usage.indirect.insert(root.index());
+                    if loses {
+                        usage.lost.insert(root.index());
+                    }
+                    if self.instances[root].iter().any(|&id| !self.objects[id].fixed) {
+                        usage
+                            .by_root
+                            .entry(root)
+                            .or_default()
+                            .extend(size.map(|size| (offsets, size)));
+                    }
+                }
+            }
+        }
+        usage
+    }
+
+    /// Whether an access with these targets is too wide to follow. It then writes no cell.
+    pub fn is_wide(&self, targets: TargetsId) -> bool {
+        let set = &self.targets[targets];
+        // Threads that run the same code each have their own copies of what does not escape.
+        let count = |root: Root| {
+            self.instances[root].len()
+                / if self.points_to.escaping[root.index()] { 1 } else { self.threads.len() }
+        };
+        let objects = || set.iter().map(|&(root, _)| count(root).max(1)).sum::<usize>();
+        (self.large || self.stmts.len() > FEW_STATEMENTS)
+            && (set.iter().take(3).any(|&(root, _)| root == ANYWHERE) || objects() > WIDEST_ACCESS)
+    }
+
+    /// The members of a set of targets, with the exposed roots in place of `ANYWHERE`.
+    pub fn roots(&self, targets: TargetsId) -> impl Iterator<Item = (Root, Offsets)> {
+        let set = &self.targets[targets];
+        let anywhere = set.iter().take(3).any(|&(root, _)| root == ANYWHERE);
+        let exposed =
+            self.points_to.exposed().take_while(move |_| anywhere).map(|root| (root, Offsets::ANY));
+        let covered = move |root| root == ANYWHERE || (anywhere && self.points_to.is_exposed(root));
+        set.iter().copied().filter(move |&(root, _)| !covered(root)).chain(exposed)
+    }
+
+    /// Where in a root an access with these targets may start.
+    pub fn offsets_in(&self, targets: TargetsId, root: Root) -> Option<Offsets> {
+        let set = &self.targets[targets];
+        let find =
+            |root| set.binary_search_by_key(&root, |&(root, _)| root).ok().map(|at| set[at].1);
+        find(ANYWHERE).filter(|_| self.points_to.is_exposed(root)).or_else(|| find(root))
+    }
+}
+
+fn cell_shapes<'s>(
+    shapes: impl Iterator<Item = &'s (Offsets, u64)>,
+    object_size: Option<u64>,
+    most_elements: u64,
+) -> BTreeSet<(Offsets, u64)> {
+    let mut cells = BTreeSet::new();
+    for &(offsets, size) in shapes {
+        if cells.len() >= MOST_CELLS {
+            break;
+        }
+        // Where nothing is known of the offsets, accesses are most likely aligned.
+        let offsets =
+            if (1..size).contains(&offsets.stride) { Offsets::new(0, size) } else { offsets };
+        let Ok(first) = u64::try_from(offsets.first) else { continue };
+        match (object_size, offsets.stride) {
+            (Some(total), _) if first + size > total => {}
+            (Some(total), stride @ 1..) if (total - first - size) / stride < most_elements => {
+                let starts = (first..=total - size).step_by(stride as usize);
+                cells.extend(starts.map(|start| (Offsets::at(start as i64), size)));
+            }
+            _ => _ = cells.insert((offsets, size)),
+        }
+    }
+    cells
+}
+
+/// Cells for the start of each summarised array. The table of a thread's keys is long, and few
+/// programs use more of it.
+fn first_elements(shapes: &BTreeSet<(Offsets, u64)>) -> Vec<(Offsets, u64)> {
+    let elements = |&(offsets, size): &(Offsets, u64)| {
+        (0..FIRST_ELEMENTS)
+            .map(move |index| (Offsets::at(offsets.first + index * offsets.stride as i64), size))
+    };
+    shapes.iter().flat_map(elements).collect()
+}

@@ -1,0 +1,381 @@
+//! Unfolds the IR into one graph for each thread. Calls are inlined and short loops unrolled
+//! within a budget, with constants and constant addresses propagated on the way. That gives the
+//! provers calling contexts, a thread for each `pthread_create`, and an object for each allocation
+//! in its context.
+
+mod calls;
+mod frame;
+mod insts;
+mod plan;
+mod trips;
+mod value;
+
+use super::points_to::{self, Offsets, PointsTo, Root, Set};
+use super::*;
+use heddle_ir::{FuncId, GlobalId, Site, Ty};
+use plan::Plan;
+use rustc_hash::{FxHashMap, FxHashSet};
+use smallvec::SmallVec;
+use std::collections::VecDeque;
+use value::Value;
+
+/// Past this many statements, nothing more is inlined, and the program counts as large.
+const LARGEST_GRAPH: usize = 500_000;
+
+/// The graphs, before cells, signs and liveness are known.
+pub struct Unfolded {
+    pub threads: IndexVec<ThreadId, Thread>,
+    pub procs: IndexVec<ProcId, Procedure>,
+    pub nodes: IndexVec<NodeId, Node>,
+    pub stmts: IndexVec<StmtId, Stmt>,
+    pub sorts: Vec<Sort>,
+    pub objects: IndexVec<ObjectId, Object>,
+    pub targets: IndexVec<TargetsId, Set>,
+    pub large: bool,
+    pub folded_loads: FxHashSet<Site>,
+}
+
+enum Job {
+    /// A thread's start function, with its argument if that is known.
+    Root(ThreadId, FuncId, Option<Value>),
+    Called(ProcId, FuncId),
+    /// A thread that a spawn starts in a function with no body.
+    Foreign(ThreadId, Site),
+}
+
+/// A thread that runs any one of several functions.
+#[derive(Default)]
+struct Pool {
+    thread: Option<ThreadId>,
+    members: Vec<ProcId>,
+}
+
+struct Unfolder<'a> {
+    program: &'a Program,
+    points_to: &'a PointsTo,
+    plan: &'a Plan<'a>,
+    keep_names: bool,
+    errno: Option<GlobalId>,
+    stop: &'a dyn Fn() -> bool,
+    stopped: bool,
+    out: Unfolded,
+    /// The statements of each node, until they are numbered.
+    drafts: IndexVec<NodeId, Vec<(Action, Site)>>,
+    emitted: usize,
+    jobs: VecDeque<Job>,
+    called: FxHashMap<(ThreadId, FuncId), ProcId>,
+    /// The start functions of each thread and its ancestors.
+    lineage: IndexVec<ThreadId, Vec<FuncId>>,
+    by_function: FxHashMap<FuncId, ThreadId>,
+    foreign: FxHashMap<Site, ThreadId>,
+    callbacks: Pool,
+    overflow: Pool,
+    thread_locals: FxHashMap<(ThreadId, GlobalId), ObjectId>,
+    interned: FxHashMap<Set, TargetsId>,
+    proc: ProcId,
+    /// Where the next statement goes. `None` after one that does not return.
+    node: Option<NodeId>,
+    /// Nodes before this one are closed to further statements.
+    first_open: usize,
+    site: Site,
+    inlined: Vec<FuncId>,
+    /// The head of the outermost loop being emitted, and how many are.
+    outer_loop: Option<NodeId>,
+    loops: u32,
+    /// How many copies the unrolled loops around make of the code being emitted.
+    copies: u64,
+}
+
+/// `None` if `stop` said to give up.
+pub fn unfold(
+    program: &Program,
+    points_to: &PointsTo,
+    wishes: Wishes,
+    stop: &dyn Fn() -> bool,
+) -> Option<Unfolded> {
+    let plan = Plan::new(program, points_to, wishes.coarse);
+    let out = Unfolded {
+        threads: IndexVec::new(),
+        procs: IndexVec::new(),
+        nodes: IndexVec::new(),
+        stmts: IndexVec::new(),
+        sorts: Vec::new(),
+        objects: objects::statics(program, points_to),
+        targets: IndexVec::new(),
+        large: plan.large,
+        folded_loads: FxHashSet::default(),
+    };
+    let mut unfolder = Unfolder {
+        program,
+        points_to,
+        plan: &plan,
+        keep_names: wishes.names,
+        errno: program.global_named(heddle_ir::names::ERRNO),
+        stop,
+        stopped: false,
+        out,
+        drafts: IndexVec::new(),
+        emitted: 0,
+        jobs: VecDeque::new(),
+        called: FxHashMap::default(),
+        lineage: IndexVec::new(),
+        by_function: FxHashMap::default(),
+        foreign: FxHashMap::default(),
+        callbacks: Pool::default(),
+        overflow: Pool::default(),
+        thread_locals: FxHashMap::default(),
+        interned: FxHashMap::default(),
+        proc: ProcId::new(0),
+        node: None,
+        first_open: 0,
+        site: Site::new(0),
+        inlined: Vec::new(),
+        outer_loop: None,
+        loops: 0,
+        copies: 1,
+    };
+    let main = unfolder.new_thread("main", Vec::new());
+    unfolder.jobs.push_back(Job::Root(main, program.start, None));
+    while let Some(job) = unfolder.jobs.pop_front() {
+        unfolder.run(job);
+    }
+    for pool in [std::mem::take(&mut unfolder.callbacks), std::mem::take(&mut unfolder.overflow)] {
+        unfolder.dispatch(pool);
+    }
+    if unfolder.emitted >= LARGEST_GRAPH && !plan.large {
+        return unfold(program, points_to, Wishes { coarse: true, ..wishes }, stop);
+    }
+    (!unfolder.stopped).then(|| unfolder.finish())
+}
+
+impl Unfolder<'_> {
+    fn run(&mut self, job: Job) {
+        let (proc, id) = match job {
+            Job::Root(thread, id, _) => (self.out.threads[thread].root, id),
+            Job::Called(proc, id) => (proc, id),
+            Job::Foreign(thread, site) => return self.foreign(thread, site),
+        };
+        self.open(proc);
+        let function = &self.program.functions[id];
+        self.site =
+            function.blocks[0].insts.first().map_or(function.blocks[0].exit_site, |i| i.site);
+        let (args, outputs) = match job {
+            Job::Root(thread, _, known) => {
+                let Thread { argument, result, .. } = self.out.threads[thread];
+                (vec![(known.unwrap_or(Value::Atom(Atom::Var(argument))), Ty::Ptr)], vec![result])
+            }
+            _ => {
+                // A recursive call assigns the inputs again, so the parameters are copies.
+                let inputs = self.out.procs[proc].inputs.clone().into_iter().zip(function.params());
+                let copy = |(input, &param)| {
+                    let copy = self.assign(self.sort_of(id, param), Expr::Copy(Atom::Var(input)));
+                    (copy, function.regs[param])
+                };
+                (inputs.map(copy).collect(), self.out.procs[proc].outputs.clone())
+            }
+        };
+        let results = self.inline(id, &args);
+        for (index, &output) in outputs.iter().enumerate() {
+            let expr = self.fitted(results.get(index).copied(), output);
+            self.emit(Action::Assign(output, expr));
+        }
+        self.emit(if matches!(job, Job::Root(..)) { Action::End } else { Action::Return });
+        self.close();
+    }
+
+    /// Builds the start of a pooled thread, which calls one of its members.
+    fn dispatch(&mut self, pool: Pool) {
+        let Some(thread) = pool.thread else { return };
+        let Thread { root, argument, result, callbacks, .. } = self.out.threads[thread];
+        self.open(root);
+        let start = self.node;
+        for member in pool.members {
+            self.fork(start);
+            for (index, input) in self.out.procs[member].inputs.clone().into_iter().enumerate() {
+                let given = (index == 0 && !callbacks)
+                    .then_some((Value::Atom(Atom::Var(argument)), Ty::Ptr));
+                let expr = self.fitted(given, input);
+                self.emit(Action::Assign(input, expr));
+            }
+            self.emit(Action::Call(member));
+            self.emit(Action::Assign(result, Expr::Any));
+            self.emit(Action::End);
+        }
+        self.close();
+    }
+
+    fn open(&mut self, proc: ProcId) {
+        self.proc = proc;
+        self.node = Some(self.new_node());
+        self.out.procs[proc].nodes.start = self.out.nodes.len() as u32 - 1;
+    }
+
+    fn close(&mut self) {
+        self.out.procs[self.proc].nodes.end = self.out.nodes.len() as u32;
+    }
+
+    fn finish(mut self) -> Unfolded {
+        for (id, draft) in self.drafts.into_iter_enumerated() {
+            let start = self.out.stmts.len() as u32;
+            for (action, site) in draft {
+                if let Action::Spawn { thread, .. } = action {
+                    self.out.threads[thread].spawns.push(self.out.stmts.next_idx());
+                }
+                self.out.stmts.push(Stmt { action, site, node: id, dies: SmallVec::new() });
+            }
+            self.out.nodes[id].stmts = start..self.out.stmts.len() as u32;
+        }
+        self.out
+    }
+
+    fn thread(&self) -> ThreadId {
+        self.out.procs[self.proc].thread
+    }
+
+    fn new_thread(&mut self, name: &str, lineage: Vec<FuncId>) -> ThreadId {
+        let id = self.out.threads.next_idx();
+        let [argument, result] = [(); 2].map(|()| self.new_var(self.sort(Ty::Ptr, true)));
+        let handle = self.out.objects.push(Object::new(ObjectKind::Handle(id), points_to::HANDLE));
+        let root = self.new_proc(id, Vec::new(), Vec::new(), false);
+        self.lineage.push(lineage);
+        self.out.threads.push(Thread {
+            name: name.to_owned(),
+            root,
+            spawns: Vec::new(),
+            unique: false,
+            callbacks: false,
+            argument,
+            result,
+            handle,
+            family: FixedBitSet::new(),
+            dependants: FixedBitSet::new(),
+        })
+    }
+
+    fn new_proc(
+        &mut self,
+        thread: ThreadId,
+        inputs: Vec<Var>,
+        outputs: Vec<Var>,
+        recursive: bool,
+    ) -> ProcId {
+        self.out.procs.push(Procedure {
+            thread,
+            nodes: 0..0,
+            inputs,
+            outputs,
+            recursive,
+            cells: Vec::new(),
+            changes_threads: false,
+        })
+    }
+
+    fn new_node(&mut self) -> NodeId {
+        self.stopped |= self.out.nodes.len() % 1024 == 1023 && (self.stop)();
+        self.first_open = self.out.nodes.len();
+        self.drafts.push(Vec::new());
+        self.out.nodes.push(Node {
+            stmts: 0..0,
+            succs: SmallVec::new(),
+            preds: SmallVec::new(),
+            proc: self.proc,
+            loop_end: None,
+            outer_loop: self.outer_loop,
+            dead: Vec::new(),
+            flags: SmallVec::new(),
+        })
+    }
+
+    fn link(&mut self, from: NodeId, to: NodeId) {
+        self.out.nodes[from].succs.push(to);
+        self.out.nodes[to].preds.push(from);
+    }
+
+    /// Goes on in a new successor of `from`.
+    fn fork(&mut self, from: Option<NodeId>) {
+        self.node = from.filter(|_| !self.stopped).map(|from| {
+            let node = self.new_node();
+            self.link(from, node);
+            node
+        });
+    }
+
+    fn emit(&mut self, action: Action) {
+        if let Some(node) = self.node {
+            self.emitted += 1;
+            self.drafts[node].push((action, self.site));
+        }
+    }
+
+    fn sort(&self, ty: Ty, may_point: bool) -> Sort {
+        let bits = self.program.bits(ty).min(64);
+        let symbolic = ty == Ty::Ptr || (may_point && bits == u32::from(self.program.pointer_bits));
+        Sort { ty: IntType { bits, signed: false }, symbolic }
+    }
+
+    fn sort_of(&self, function: FuncId, reg: heddle_ir::Reg) -> Sort {
+        self.sort(
+            self.program.functions[function].regs[reg],
+            !self.points_to.of_reg(function, reg).is_empty(),
+        )
+    }
+
+    fn new_var(&mut self, sort: Sort) -> Var {
+        self.out.sorts.push(sort);
+        Var(self.out.sorts.len() as u32 - 1)
+    }
+
+    fn assign(&mut self, sort: Sort, expr: Expr) -> Value {
+        let var = self.new_var(sort);
+        self.emit(Action::Assign(var, expr));
+        Value::Atom(Atom::Var(var))
+    }
+
+    fn atom(&mut self, value: Value, ty: Ty) -> Atom {
+        if let Value::Atom(atom) = value {
+            return atom;
+        }
+        let var = self.new_var(self.sort(ty, !matches!(value, Value::Test(_))));
+        self.emit(Action::Assign(var, expression(value)));
+        Atom::Var(var)
+    }
+
+    /// What to assign to `var` for an argument or a result that may be missing or mistyped.
+    fn fitted(&self, given: Option<(Value, Ty)>, var: Var) -> Expr {
+        let bits = self.out.sorts[var.0 as usize].ty.bits;
+        let fits = |&(_, ty): &(Value, Ty)| self.program.bits(ty) == bits;
+        given.filter(fits).map_or(Expr::Any, |(value, _)| expression(value))
+    }
+
+    fn targets(&mut self, set: &[(Root, Offsets)]) -> TargetsId {
+        if let Some(&id) = self.interned.get(set) {
+            return id;
+        }
+        let id = self.out.targets.push(set.to_vec());
+        self.interned.insert(set.to_vec(), id);
+        id
+    }
+
+    fn global(&mut self, id: GlobalId) -> ObjectId {
+        let shared = objects::of_global(id);
+        if !self.program.globals[id].thread_local {
+            return shared;
+        }
+        let thread = self.thread();
+        *self.thread_locals.entry((thread, id)).or_insert_with(|| {
+            let copy = Object { owner: Some(thread), ..self.out.objects[shared].clone() };
+            self.out.objects.push(copy)
+        })
+    }
+}
+
+fn expression(value: Value) -> Expr {
+    match value {
+        Value::Atom(atom) => Expr::Copy(atom),
+        Value::Moved(var, bytes) => {
+            Expr::Offset { base: Atom::Var(var), index: Atom::Const(0), scale: 0, bytes }
+        }
+        Value::Test(test) => Expr::Select { test, then: Atom::Const(1), otherwise: Atom::Const(0) },
+        Value::Untracked => Expr::Any,
+    }
+}

@@ -1,0 +1,170 @@
+//! The properties, as conditions on an execution.
+
+use super::Composition;
+use crate::skeleton::{Access, Point};
+use crate::solver::Stop;
+use crate::term::Term;
+use heddle_ir::{Atomicity, Check, Goal, Op, Property};
+
+/// One way to violate a goal, or to reach the gap with an index.
+#[derive(Clone, Copy)]
+pub struct Target<T> {
+    pub about: T,
+    pub when: Term,
+    pub ending: Ending,
+}
+
+#[derive(Clone, Copy)]
+pub enum Ending {
+    /// The instruction at this point is the last to run.
+    At(Point),
+    /// Two threads stand at these points. Only the second may be in an atomic section.
+    Race(Point, Point),
+    /// It is not replayed, and all threads go as far as the model says.
+    Open,
+}
+
+impl<T: Copy> Target<T> {
+    pub fn map<U>(&self, change: impl FnOnce(T) -> U) -> Target<U> {
+        Target { about: change(self.about), when: self.when, ending: self.ending }
+    }
+}
+
+impl Composition<'_, '_> {
+    /// The ways to violate the goals that are `open`. Incomplete if told to stop.
+    pub fn violations(&mut self, open: &dyn Fn(Goal) -> bool, stop: Stop) -> Vec<Target<Goal>> {
+        let mut targets = Vec::new();
+        for (check, point) in self.skeleton.failures.clone() {
+            targets
+                .extend(open(Goal::Check(check)).then(|| self.reaching(Goal::Check(check), point)));
+        }
+        let all = std::mem::take(&mut self.skeleton.accesses);
+        for accesses in all.values() {
+            for (index, first) in accesses.iter().enumerate().take_while(|_| !stop()) {
+                let later = &accesses[index + 1..];
+                if self.settings.wants(Property::Race) {
+                    targets.extend(
+                        later
+                            .iter()
+                            .filter_map(|second| self.race([first, second], accesses, open)),
+                    );
+                }
+                let in_region =
+                    |second: &&Access| second.regions.iter().any(|r| first.regions.contains(r));
+                for second in later.iter().filter(in_region).take_while(|_| !stop()) {
+                    self.interruptions([first, second], accesses, open, &mut targets);
+                }
+            }
+        }
+        self.skeleton.accesses = all;
+        targets.retain(|target| target.when != Term::FALSE);
+        targets
+    }
+
+    /// The ways to reach a bound, or else something that is not modelled.
+    pub fn gaps(&mut self, bounds: bool) -> Vec<Target<usize>> {
+        let gaps = self.skeleton.gaps.iter().enumerate();
+        let wanted = gaps.filter(|(_, gap)| gap.reason.is_none() == bounds);
+        let points: Vec<_> = wanted.map(|(index, gap)| (index, gap.point)).collect();
+        points.into_iter().map(|(index, point)| self.reaching(index, point)).collect()
+    }
+
+    fn reaching<T>(&mut self, about: T, point: Point) -> Target<T> {
+        let when = self.t.and(point.when, self.within_bound(point.step));
+        Target { about, when, ending: Ending::At(point) }
+    }
+
+    /// When two parallel accesses touch one byte, and at least one writes.
+    fn conflict(&self, a: &Access, b: &Access) -> Option<Term> {
+        let possible = (a.writes || b.writes) && self.skeleton.parallel(a.point.step, b.point.step);
+        possible.then(|| self.meet(a, b)).filter(|&meet| meet != Term::FALSE)
+    }
+
+    fn meet(&self, a: &Access, b: &Access) -> Term {
+        self.skeleton.overlap((a.offset, a.len), (b.offset, b.len))
+    }
+
+    fn race(
+        &mut self,
+        [a, b]: [&Access; 2],
+        accesses: &[Access],
+        open: &dyn Fn(Goal) -> bool,
+    ) -> Option<Target<Goal>> {
+        let t = self.t;
+        let in_section = |access: &Access| self.skeleton.steps[access.point.step].section;
+        let (a, b) = if in_section(a) { (b, a) } else { (a, b) };
+        let excludes = |&(lock, exclusive): &_| {
+            b.locks.iter().any(|&(other, also)| lock == other && (exclusive || also))
+        };
+        if in_section(a)
+            || [a, b].iter().all(|access| access.atomicity == Atomicity::Atomic)
+            || a.locks.iter().any(excludes)
+        {
+            return None;
+        }
+        let about = Goal::race(a.point.site, b.point.site);
+        let meet = self.conflict(a, b).filter(|_| open(about))?;
+        let [first, second] = [a.point, b.point].map(|point| {
+            self.clock(point.step);
+            let pending = *self.pending.entry(point.step).or_insert_with(|| t.fresh(1));
+            t.all([point.when, pending, self.within_bound(point.step)])
+        });
+        let fresh = [a, b].map(|access| self.comes_first(access, accesses));
+        Some(Target {
+            about,
+            when: t.all([first, second, meet, t.all(fresh)]),
+            ending: Ending::Race(a.point, b.point),
+        })
+    }
+
+    /// Whether a compare-exchange is about to write depends on what it would read at the moment of
+    /// the race. So it has to come before the writes that follow that moment.
+    fn comes_first(&mut self, access: &Access, accesses: &[Access]) -> Term {
+        let (t, Point { step, site, .. }) = (self.t, access.point);
+        let swaps = matches!(self.skeleton.program.op(site), Some(Op::CompareExchange { .. }));
+        let mut first = Term::TRUE;
+        if swaps && access.writes && !self.skeleton.steps[step].section {
+            for other in accesses.iter().filter(|other| other.writes).map(|other| other.point.step)
+            {
+                if self.skeleton.parallel(step, other) {
+                    let past = t.no_later(self.clock(other), self.moment);
+                    first = t.and(first, t.or(past, self.earlier(step, other)));
+                }
+            }
+        }
+        first
+    }
+
+    /// The accesses of other threads that may fall between two of a region and conflict with both.
+    fn interruptions(
+        &mut self,
+        [first, second]: [&Access; 2],
+        accesses: &[Access],
+        open: &dyn Fn(Goal) -> bool,
+        targets: &mut Vec<Target<Goal>>,
+    ) {
+        let (t, meet) = (self.t, self.meet(first, second));
+        if meet == Term::FALSE || first.point.step == second.point.step {
+            return;
+        }
+        let mut interrupted = Term::FALSE;
+        for other in accesses {
+            if let Some((x, y)) = self.conflict(first, other).zip(self.conflict(other, second)) {
+                let Point { step, when, .. } = other.point;
+                let between =
+                    [self.earlier(first.point.step, step), self.earlier(step, second.point.step)];
+                let counted =
+                    [self.switches(first.point.step, step), self.switches(step, second.point.step)];
+                let happens = t.all([self.skeleton.effective(step, when), x, y]);
+                interrupted = t.or(interrupted, t.all([happens, t.all(between), t.all(counted)]));
+            }
+        }
+        for &region in first.regions.iter().filter(|region| second.regions.contains(region)) {
+            let check =
+                Check { site: self.skeleton.regions[region], property: Property::Atomicity };
+            let mut target = self.reaching(Goal::Check(check), second.point);
+            target.when = t.all([target.when, first.point.when, meet, interrupted]);
+            targets.extend(open(target.about).then_some(target));
+        }
+    }
+}

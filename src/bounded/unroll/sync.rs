@@ -1,0 +1,300 @@
+//! Threads, locks and atomic sections.
+
+use super::access::Place;
+use super::state::{Flow, Guard, Section, State, View};
+use super::{Running, Unroller};
+use crate::skeleton::{Data, Hold, Kind, Meaning, ObjectId, Thread, ThreadId, Value};
+use crate::term::Term;
+use fixedbitset::FixedBitSet;
+use heddle_ir::{Atomicity, Property, Ty, lock_kind, status};
+use std::rc::Rc;
+
+/// A thread that has been unrolled.
+pub struct Ended {
+    id: ThreadId,
+    parent: ThreadId,
+    /// Memory as it found it.
+    found: View,
+    /// How it ends, if it can.
+    end: Option<Flow>,
+    /// It and the threads that descend from it have the numbers up to this one.
+    family_end: usize,
+    log: Vec<(ObjectId, usize)>,
+}
+
+impl Unroller<'_, '_> {
+    pub fn run_program(&mut self) {
+        self.skeleton.threads.push(Thread {
+            handle: ObjectId::MAIN_THREAD,
+            spawn: None,
+            end: None,
+        });
+        let state = self.first_state(Guard::default(), View::default(), Rc::default());
+        self.run_function(self.skeleton.program.start, Flow { state, values: Vec::new() });
+        self.merge_ends();
+    }
+
+    pub fn first_state(&self, guard: Guard, view: View, running: Rc<FixedBitSet>) -> State {
+        let (joined, holds, regions) = Default::default();
+        let calm = self.t.constant(32, 0);
+        State { guard, view, running, joined, holds, section: None, regions, calm }
+    }
+
+    pub fn spawn(&mut self, state: &mut State, at: Value, function: Value, arg: Value) {
+        let handle = self.new_object(Kind::Thread);
+        self.store(state, at, self.skeleton.pointer(handle, 0), Atomicity::Plain);
+        self.disturb(state, Term::TRUE);
+        if self.skeleton.threads.len() == 1 {
+            self.restate(state);
+        }
+        let (step, site) = (self.step(state), self.at.site);
+        self.finish(state);
+        if state.is_dead() {
+            return;
+        }
+        let mut guard = state.guard.clone();
+        if state.section.is_some() {
+            guard.require(self.t, self.skeleton.stands_for(Meaning::Finishes(step)));
+        }
+        let spawn = Some(self.skeleton.visits.last_idx());
+        let id = self.skeleton.threads.push(Thread { handle, spawn, end: None });
+        let parent = std::mem::replace(&mut self.thread, Running::new(id));
+        let mut start = self.first_state(guard, state.view.clone(), state.running.clone());
+        let mut functions = self.functions(function);
+        functions.retain(|&(id, _)| self.skeleton.program.functions[id].has_body());
+        let known = self.t.any(functions.iter().map(|(_, when)| *when));
+        self.unmodelled(&mut start, self.t.not(known), "a thread whose code is not known");
+        for flow in self.dispatch(&start, functions, &[(Ty::Ptr, arg)], &[Ty::Ptr]) {
+            self.begin(site);
+            self.end_thread(flow.state, flow.values[0]);
+        }
+        let end = self.merge_ends();
+        let log = std::mem::replace(&mut self.thread, parent).log;
+        let family_end = self.skeleton.threads.len();
+        let (parent, found) = (self.thread.id, state.view.clone());
+        self.ended.insert(handle, Rc::new(Ended { id, parent, found, end, family_end, log }));
+        let running = Rc::make_mut(&mut state.running);
+        running.grow(family_end);
+        running.insert_range(id.index()..family_end);
+        self.thread.spawned += 1;
+        self.begin(site);
+    }
+
+    /// Rewrites memory with what has been assumed of the inputs, so that threads start from constants.
+    fn restate(&mut self, state: &mut State) {
+        let mut equal = state.guard.equalities(self.t);
+        let cells: Vec<_> = state.view.cells().take_while(|_| !equal.is_empty()).collect();
+        for (object, offset, value) in cells {
+            let bits = self.t.substitute(value.bits, &mut equal);
+            if bits != value.bits {
+                let (offset, len) = (
+                    self.skeleton.word(offset),
+                    self.skeleton.word((self.t.width(bits) / 8).into()),
+                );
+                let place = Place { object, offset, len, when: Term::TRUE };
+                self.put(state, place, Data::Scalar(Value { bits, ..value }));
+            }
+        }
+    }
+
+    pub fn end_thread(&mut self, mut state: State, result: Value) {
+        let visited = self.at.step.is_some();
+        for object in [&self.thread.stack[..], &self.thread.thread_locals].concat() {
+            self.end_life(&mut state, object, Term::TRUE);
+        }
+        self.at.step.take_if(|_| !visited);
+        self.finish(&state);
+        self.close_section(&mut state);
+        state.regions.clear();
+        self.thread.ends.push(Flow { state, values: vec![result] });
+    }
+
+    fn merge_ends(&mut self) -> Option<Flow> {
+        let ends = std::mem::take(&mut self.thread.ends);
+        let end = Flow::merge_all(&mut self.skeleton, ends).pop()?;
+        self.at.step = None;
+        let step = self.step(&end.state);
+        self.at.step = None;
+        self.skeleton.threads[self.thread.id].end = Some((step, end.state.guard.term()));
+        Some(end)
+    }
+
+    pub fn join(&mut self, mut state: State, handle: Value) -> Vec<Flow> {
+        let t = self.t;
+        let step = self.step(&state);
+        let mut threads = handle.targets(t);
+        threads.retain(|&(object, _)| self.skeleton.kind(object) == Kind::Thread);
+        let named = t.and(t.any(threads.iter().map(|(_, when)| *when)), t.is(handle.bits, 0));
+        self.unmodelled(&mut state, t.not(named), "a join with a handle that names no thread");
+        self.disturb(&mut state, Term::TRUE);
+        let mut flows = Vec::new();
+        for (handle, when) in threads {
+            let Some(mut state) = state.when(t, when) else { continue };
+            let result = match self.ended.get(&handle).cloned() {
+                Some(thread) => {
+                    let Some(end) = &thread.end else { continue };
+                    self.inherit(&mut state, &thread, &end.state);
+                    end.values[0]
+                }
+                None => {
+                    let bits = t.fresh(self.skeleton.program.pointer_bits.into());
+                    Value { tag: ObjectId::LOST.tag(t), bits }
+                }
+            };
+            state.guard.require(t, self.skeleton.stands_for(Meaning::Joins { step, handle }));
+            flows.extend((!state.is_dead()).then_some(Flow { state, values: vec![result] }));
+        }
+        let flows = Flow::merge_all(&mut self.skeleton, flows);
+        flows.iter().for_each(|flow| self.finish(&flow.state));
+        flows
+    }
+
+    /// Lets a parent see what its child wrote. Any other join is left to the clocks.
+    fn inherit(&mut self, state: &mut State, child: &Ended, end: &State) {
+        let t = self.t;
+        state.guard.require(t, end.guard.term());
+        let first = child.id.index();
+        if child.parent != self.thread.id || state.joined.contains(first) || state.section.is_some()
+        {
+            return;
+        }
+        Rc::make_mut(&mut state.joined).grow_and_insert(first);
+        let running = Rc::make_mut(&mut state.running);
+        for thread in first..child.family_end.min(running.len()) {
+            running.set(thread, end.running.contains(thread));
+        }
+        let before = state.view.clone();
+        for &(object, index) in &child.log {
+            if before.agrees(&child.found, object) {
+                *state.view.slot(object) = end.view.get(object);
+            } else {
+                let write = &self.skeleton.writes[&object][index];
+                let (patch, guard) = (write.patch.clone(), write.guard);
+                let when = if end.guard.extends(guard) { Term::TRUE } else { guard };
+                self.apply(state, object, &patch, when);
+            }
+        }
+        self.thread.log.extend(&child.log);
+    }
+
+    /// When the thread has a hold on a lock, for each hold, the latest first.
+    fn own_holds(&self, state: &State, mutex: Value) -> Vec<(usize, Term)> {
+        let t = self.t;
+        let own = state.holds.iter().rev().map(|&(hold, held)| {
+            (
+                hold,
+                t.and(state.guard.decide(t, held), self.skeleton.holds[hold].mutex.same(t, mutex)),
+            )
+        });
+        own.filter(|&(_, held)| held != Term::FALSE).collect()
+    }
+
+    fn touch_lock(&mut self, state: &mut State, mutex: Value) {
+        self.locate(state, mutex, self.skeleton.word(1), false);
+        self.disturb(state, self.t.truth(self.locks_are_tried));
+    }
+
+    /// Whether another thread holds a lock in a way that excludes this mode.
+    fn busy(&mut self, state: &State, mutex: Value, exclusive: bool) -> Term {
+        let step = self.step(state);
+        match self.skeleton.threads.len() {
+            1 => Term::FALSE,
+            _ => self.skeleton.stands_for(Meaning::Busy { step, mutex, exclusive }),
+        }
+    }
+
+    pub fn lock(
+        &mut self,
+        state: &mut State,
+        mutex: Value,
+        exclusive: bool,
+        kind: Term,
+        blocking: bool,
+    ) -> Value {
+        let t = self.t;
+        let calm = state.calm;
+        self.touch_lock(state, mutex);
+        let own = self.own_holds(state, mutex);
+        let held = |mode| {
+            let alike = own.iter().filter(|(hold, _)| self.skeleton.holds[*hold].exclusive == mode);
+            t.any(alike.map(|(_, held)| *held))
+        };
+        let owner = held(true);
+        let recurs = t.and(t.truth(exclusive), t.is(kind, lock_kind::RECURSIVE));
+        let refused = t.all([owner, t.truth(blocking), t.is(kind, lock_kind::ERROR_CHECKING)]);
+        let stuck = t.or(t.and(owner, t.not(recurs)), t.and(t.truth(exclusive), held(false)));
+        let busy =
+            if blocking { Term::FALSE } else { t.or(stuck, self.busy(state, mutex, exclusive)) };
+        let (index, early) = (self.skeleton.holds.len(), self.skeleton.threads.len() == 1);
+        let free = if early { Term::TRUE } else { self.skeleton.stands_for(Meaning::Takes(index)) };
+        let fails = t.or(refused, busy);
+        state.guard.require(t, t.or(fails, t.and(t.not(stuck), free)));
+        state.calm = t.ite(fails, calm, state.calm);
+        let (step, taken) = (self.step(state), state.guard.with(t, t.not(fails)));
+        self.skeleton.holds.push(Hold {
+            step,
+            taken,
+            mutex,
+            exclusive,
+            releases: Vec::new(),
+            early,
+        });
+        state.holds.push((index, t.not(fails)));
+        let code = |status| t.constant(32, status);
+        self.number(t.ite(
+            refused,
+            code(status::DEADLOCK),
+            t.ite(busy, code(status::BUSY), code(0)),
+        ))
+    }
+
+    pub fn unlock(&mut self, state: &mut State, mutex: Value) -> Value {
+        let t = self.t;
+        self.touch_lock(state, mutex);
+        let step = self.step(state);
+        let mut found = Term::FALSE;
+        for (hold, held) in self.own_holds(state, mutex) {
+            let releases = t.and(held, t.not(found));
+            found = t.or(found, held);
+            self.skeleton.holds[hold].releases.push((step, state.guard.with(t, releases)));
+            for (_, still) in state.holds.iter_mut().filter(|(known, _)| *known == hold) {
+                *still = t.and(*still, t.not(releases));
+            }
+        }
+        state.holds.retain(|&(_, held)| state.guard.decide(t, held) != Term::FALSE);
+        if found != Term::TRUE {
+            let foreign = t.and(t.not(found), self.busy(state, mutex, true));
+            self.gap(state, foreign, Some("an unlock of a lock that another thread holds"));
+        }
+        self.number(t.ite(found, t.constant(32, 0), t.constant(32, status::NOT_OWNER)))
+    }
+
+    pub fn begin_section(&mut self, state: &mut State) {
+        let step = self.step(state);
+        let section = state.section.get_or_insert_with(|| {
+            let record = &mut self.skeleton.steps[step];
+            (record.section, record.finished) = (true, Term::FALSE);
+            Section { step, depth: 0, view: View::found_by(step) }
+        });
+        section.depth += 1;
+    }
+
+    pub fn end_section(&mut self, state: &mut State) {
+        self.step(state);
+        match &mut state.section {
+            Some(section) if section.depth > 1 => section.depth -= 1,
+            _ => self.close_section(state),
+        }
+    }
+
+    fn close_section(&mut self, state: &mut State) {
+        if let Some(section) = state.section.take() {
+            // A thread that races inside a section stays there, and what it does next is not seen.
+            if self.plan.task.settings.wants(Property::Race) {
+                state.guard.require(self.t, self.t.fresh(1));
+            }
+            let finished = &mut self.skeleton.steps[section.step].finished;
+            *finished = self.t.or(*finished, state.guard.term());
+        }
+    }
+}

@@ -1,0 +1,41 @@
+//! The order that engines run in.
+//!
+//! A short exploration settles most small programs, and the modular engine's cheap passes most of
+//! what is left. From then on three lines of work share the cores until nothing is open: the other
+//! provers from cheap to dear, exploration, and the solver. No engine is cut off by the clock before
+//! the deadline, so a run that ends earlier gives the same verdicts every time.
+
+use heddle_bounded as bounded;
+use heddle_domains::Kind;
+use heddle_exec::explore;
+use heddle_provers::{dataflow, modular, segments, transactions};
+use heddle_task::{Engine, Task};
+
+/// Runs the engine that the settings select.
+pub fn run(task: Task) {
+    match task.settings.engine {
+        Engine::Modular => modular::run(task),
+        Engine::Dataflow => segments::run(task, &[dataflow::prove]),
+        Engine::Transactions => segments::run(task, &[transactions::prove]),
+        Engine::Bounded => bounded::run(task),
+        Engine::Explore => explore::run(task),
+        _ => together(task),
+    }
+}
+
+fn together(task: Task) {
+    explore::run_briefly(task);
+    if task.over() {
+        return;
+    }
+    std::thread::scope(|scope| {
+        scope.spawn(|| explore::run(task));
+        modular::run_in_stages(task, &mut |finished| match finished {
+            _ if task.over() => {}
+            Kind::Interval => _ = scope.spawn(|| bounded::run(task)),
+            // Polyhedra are dear, and seldom prove what these do not.
+            Kind::Octagon => segments::run(task, &[transactions::prove, dataflow::prove]),
+            Kind::Polyhedra => {}
+        });
+    });
+}

@@ -1,0 +1,291 @@
+//! Tells a run in source terms, as it happens.
+
+use super::code::Code;
+use super::driver::{Access, LockId, Touch};
+use super::machine::{Cpu, Machine};
+use super::value::{ObjectId, Tag, Value, signed};
+use heddle_ir::names::{ARGUMENT_BYTES, ARGUMENT_STRINGS, ARGUMENT_VECTOR, ERRNO};
+use heddle_ir::{Atomicity, Check, FuncId, GlobalId, Op, Origin, Site, Storage, Ty, VariableId};
+use heddle_task::trace::{Action, Step};
+use rustc_hash::FxHashMap;
+
+#[derive(Default)]
+pub(super) struct Narration {
+    pub steps: Vec<Step>,
+    /// The start function of each thread but the first.
+    pub threads: Vec<String>,
+    /// Each failure, with its thread and how many steps came before.
+    pub failures: Vec<(Check, usize, usize)>,
+    names: FxHashMap<ObjectId, Name>,
+    blocks: usize,
+}
+
+#[derive(Clone)]
+enum Name {
+    Variable(VariableId),
+    Global(GlobalId),
+    /// Allocated memory, with the pointer that it was first assigned to.
+    Block(String, Option<VariableId>),
+    Thread(usize),
+}
+
+impl Narration {
+    pub fn name_local(&mut self, object: ObjectId, global: GlobalId) {
+        self.names.insert(object, Name::Global(global));
+    }
+
+    fn thread(&self, index: usize) -> String {
+        index.checked_sub(1).map_or("main".into(), |index| self.threads[index].clone())
+    }
+
+    /// The C name of some bytes, and whether they are a signed integer, where that is known.
+    fn describe(
+        &self,
+        code: &Code,
+        id: ObjectId,
+        offset: u64,
+        len: u64,
+    ) -> Option<(String, Option<bool>)> {
+        let program = code.program;
+        let name = code.global_at(id).map(Name::Global).or_else(|| self.names.get(&id).cloned());
+        let text = match (name, code.function_at(id)) {
+            (Some(Name::Variable(id)), _) => return Some(program.source.describe(id, offset, len)),
+            (Some(Name::Global(id)), _) => match program.globals[id].variable {
+                Some(id) => return Some(program.source.describe(id, offset, len)),
+                None => match program.globals[id].name.as_str() {
+                    ERRNO => "errno".into(),
+                    ARGUMENT_VECTOR => {
+                        return Some((format!("argv[{}]", offset / program.bytes(Ty::Ptr)), None));
+                    }
+                    ARGUMENT_STRINGS => {
+                        let (index, at) = (offset / ARGUMENT_BYTES, offset % ARGUMENT_BYTES);
+                        return Some((format!("argv[{index}][{at}]"), None));
+                    }
+                    name => name.into(),
+                },
+            },
+            (Some(Name::Block(text, pointer)), _) => {
+                match pointer.and_then(|id| program.source.describe_target(id, offset, len)) {
+                    Some((path, signed)) => return Some((text + &path, signed)),
+                    None => text,
+                }
+            }
+            (Some(Name::Thread(index)), _) => format!("thread {index}"),
+            (None, function) => program.functions[function?].name.clone(),
+        };
+        Some((if offset == 0 { text } else { format!("{text}+{offset}") }, None))
+    }
+
+    fn place(&self, code: &Code, id: ObjectId, offset: u64, len: u64) -> String {
+        self.describe(code, id, offset, len).map_or("a temporary".into(), |(name, _)| name)
+    }
+
+    fn lock(&self, code: &Code, lock: LockId) -> String {
+        // No lock type is smaller, but for a spin lock. Asking for so much stops at the lock
+        // itself, and does not go on to its first member.
+        let name = self.place(code, lock.object, lock.offset, 24);
+        let name =
+            if name.contains('+') { self.place(code, lock.object, lock.offset, 4) } else { name };
+        name.split_once(".__").map_or(name.clone(), |(lock, _)| lock.into())
+    }
+
+    fn value(&self, code: &Code, value: Value, ty: Ty, is_signed: Option<bool>) -> String {
+        let (bits, width) = (value.bits, code.program.bits(ty));
+        let number = match (value.tag, ty) {
+            (Tag::Address(id) | Tag::Within(id), _) => {
+                let place =
+                    self.place(code, id, bits as u64, if bits == 0 { u32::MAX.into() } else { 1 });
+                let is_thread = matches!(self.names.get(&id), Some(Name::Thread(_)));
+                return if is_thread { place } else { format!("&{place}") };
+            }
+            (Tag::Piece(_), _) => return "part of an address".into(),
+            (_, Ty::Ptr) if bits == 0 => "NULL".into(),
+            (_, Ty::Float(32)) => format!("{:?}", f32::from_bits(bits as u32)),
+            (_, Ty::Float(64)) => format!("{:?}", f64::from_bits(bits as u64)),
+            (_, Ty::Ptr | Ty::Float(_)) => format!("{bits:#x}"),
+            _ if is_signed == Some(false) || width == 1 => bits.to_string(),
+            _ => signed(bits, width).to_string(),
+        };
+        if value.is_plain() { number } else { format!("{number} (guessed)") }
+    }
+}
+
+impl Machine<'_> {
+    pub(super) fn narration(&mut self) -> Option<&mut Narration> {
+        self.journal.as_mut()?.narration.as_mut()
+    }
+
+    /// The step for an access that a thread is about to make.
+    pub(super) fn pending_step(&self, thread: usize, site: Site, access: &Access) -> Option<Step> {
+        let narration = self.journal.as_ref()?.narration.as_ref()?;
+        let held = self.state.holds.iter().filter(|hold| hold.thread == thread);
+        let mut locks: Vec<_> = held.map(|hold| narration.lock(self.code, hold.lock)).collect();
+        locks.dedup();
+        let len = access.end - access.start;
+        let subject = narration.place(self.code, access.object, access.start, len);
+        Some(Step { thread, site, action: action(access), subject, value: String::new(), locks })
+    }
+}
+
+fn action(access: &Access) -> Action {
+    match access.touch {
+        Touch::Write => Action::Write,
+        Touch::Free => Action::Free,
+        _ => Action::Read,
+    }
+}
+
+impl Cpu<'_, '_> {
+    /// Adds the step whose subject and value `tell` gives, if the run is being narrated.
+    #[inline]
+    fn tell(
+        &mut self,
+        action: Action,
+        tell: impl FnOnce(&mut Narration, &Code) -> Option<(String, String)>,
+    ) {
+        let code = self.machine.code;
+        if let Some((subject, value)) = self.machine.narration().and_then(|n| tell(n, code)) {
+            let (thread, site) = (self.index, self.shown());
+            let step = Step { thread, site, action, subject, value, locks: Vec::new() };
+            self.machine.narration().into_iter().for_each(|n| n.steps.push(step.clone()));
+        }
+    }
+
+    /// The type of what the current instruction loads or stores.
+    fn accessed_type(&self, bits: u32) -> Ty {
+        match self.machine.code.program.op(self.site) {
+            Some(&Op::Store { value, .. }) => self.body.function.ty(value),
+            Some(Op::Fill { .. }) | None => Ty::Int(bits as u8),
+            Some(op) => {
+                op.results().first().map_or(Ty::Int(bits as u8), |&r| self.body.function.regs[r])
+            }
+        }
+    }
+
+    #[inline]
+    pub(super) fn note_access(&mut self, access: Option<Access>, value: Option<(Value, u32)>) {
+        let Some(access) = access.filter(|_| self.machine.narration().is_some()) else { return };
+        let value = value.map(|(value, bits)| (value, self.accessed_type(bits)));
+        let constant = self.machine.state.live(access.object).kind == super::object::Kind::Constant;
+        if access.atomicity != Atomicity::Internal && !constant {
+            self.tell(action(&access), |narration, code| {
+                let len = access.end - access.start;
+                let (name, sign) = narration.describe(code, access.object, access.start, len)?;
+                let text = value.map(|(value, ty)| narration.value(code, value, ty, sign));
+                Some((name, text.unwrap_or_default()))
+            });
+        }
+    }
+
+    pub(super) fn note_update(
+        &mut self,
+        access: Option<Access>,
+        old: Value,
+        new: Option<Value>,
+        bits: u32,
+    ) {
+        self.note_access(
+            access.map(|access| Access { touch: Touch::Read, ..access }),
+            Some((old, bits)),
+        );
+        self.note_access(access.filter(|_| new.is_some()), new.map(|new| (new, bits)));
+    }
+
+    /// Tells of the value that an `Arbitrary` has chosen.
+    pub(super) fn note_input(&mut self, origin: Origin, value: Value) {
+        let (site, function) = (self.site, self.body.function);
+        self.tell(Action::Input, |narration, code| {
+            let program = code.program;
+            if function.synthetic && (value.bits == 0 || origin == Origin::Opaque) {
+                return None;
+            }
+            let variable = program.bound_variable(site);
+            let (name, sign) =
+                variable.map(|id| program.source.describe(id, 0, 1)).unwrap_or_default();
+            let ty = function.regs[program.op(site)?.results()[0]];
+            let name = match origin {
+                Origin::Uninitialised if name.is_empty() => "an uninitialised local".into(),
+                Origin::Uninitialised => format!("uninitialised {name}"),
+                _ => name,
+            };
+            Some((name, narration.value(code, value, ty, sign)))
+        });
+    }
+
+    /// Tells of a call of a function without a body.
+    pub(super) fn note_library(&mut self, function: FuncId, result: Option<(Value, Ty)>) {
+        self.tell(Action::Call, |narration, code| {
+            let value = result.map(|(value, ty)| narration.value(code, value, ty, None));
+            let name = &code.program.functions[function].name;
+            (!name.starts_with("heddle.")).then(|| (name.clone(), value.unwrap_or_default()))
+        });
+    }
+
+    /// Tells of the text that has come in from outside.
+    pub(super) fn note_text(&mut self, subject: &str, text: &[u8]) {
+        self.tell(Action::Input, |_, _| {
+            let zeros = text.iter().rev().take_while(|&&byte| byte == 0).count();
+            let shown = text[..text.len() - zeros].escape_ascii();
+            Some((subject.into(), format!("\"{shown}\"{}", if zeros > 0 { ", zeros" } else { "" })))
+        });
+    }
+
+    pub(super) fn note_call(&mut self, function: FuncId) {
+        let caller = self.body.function;
+        self.tell(Action::Call, |_, code| {
+            let callee = &code.program.functions[function];
+            (!callee.synthetic && !caller.synthetic).then(|| (callee.name.clone(), String::new()))
+        });
+    }
+
+    pub(super) fn note_lock(&mut self, action: Action, lock: LockId, status: u128) {
+        self.tell(action, |narration, code| {
+            let value = match status {
+                0 => "",
+                heddle_ir::status::BUSY => "EBUSY",
+                _ => "EDEADLK",
+            };
+            Some((narration.lock(code, lock), value.into()))
+        });
+    }
+
+    pub(super) fn note_spawn(&mut self, handle: ObjectId, function: FuncId) {
+        self.tell(Action::Create, |narration, code| {
+            let name = code.program.functions[function].name.clone();
+            narration.threads.push(name.clone());
+            narration.names.insert(handle, Name::Thread(narration.threads.len()));
+            Some((name, narration.threads.len().to_string()))
+        });
+    }
+
+    pub(super) fn note_thread(&mut self, action: Action, index: usize) {
+        self.tell(action, |narration, _| Some((narration.thread(index), index.to_string())));
+    }
+
+    pub(super) fn note_object(&mut self, id: ObjectId) {
+        let (program, site, shown) = (self.machine.code.program, self.site, self.shown());
+        let Some(narration) = self.machine.narration() else { return };
+        let name = match program.op(site) {
+            Some(&Op::Alloc { variable: Some(variable), .. }) => Name::Variable(variable),
+            Some(Op::Alloc { storage: Storage::Stack, .. }) => match program.recipient(site) {
+                None => return,
+                pointer => {
+                    Name::Block(format!("stack@{}", program.sites[shown].place.line), pointer)
+                }
+            },
+            _ => {
+                narration.blocks += 1;
+                let text = format!("heap{}@{}", narration.blocks, program.sites[shown].place.line);
+                Name::Block(text, program.recipient(site))
+            }
+        };
+        narration.names.insert(id, name);
+    }
+
+    pub(super) fn note_alarm(&mut self, check: Check) {
+        let thread = self.index;
+        if let Some(narration) = self.machine.narration() {
+            narration.failures.push((check, thread, narration.steps.len()));
+        }
+    }
+}

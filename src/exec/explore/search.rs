@@ -1,0 +1,398 @@
+//! The systematic search: every [`Transition`] out of every state, each state once.
+//!
+//! States are told apart by their 128-bit hashes. The order is depth first, but deep states and
+//! those with many threads are put off, so that an endless program does not trap the search in one
+//! corner. A failure is run again from the start, and goes to the replayer as any other does.
+
+use super::abstraction::Abstraction;
+use super::conflicts::Logged;
+use super::goals::{Backoff, Goals};
+use super::transition::{Choices, Rules, Transition};
+use super::verdicts::Evidence;
+use crate::concrete::{
+    Code, Fingerprinter, Leg, Machine, Mode, Plan, Progress, State, describe_place,
+};
+use fixedbitset::FixedBitSet;
+use heddle_ir::{Goal, Property};
+use heddle_task::Task;
+use rustc_hash::FxHashSet;
+
+/// These two keep the memory of both searches together under about 2 GB.
+const MAX_STATES: usize = 14_000_000;
+const MAX_FRONTIER_BYTES: u64 = 500 << 20;
+/// So many transitions put a state off as much as one more thread does.
+const DEPTH_PER_LEVEL: u32 = 512;
+/// So many threads put nothing off.
+const FEW_THREADS: usize = 4;
+
+/// About how many instructions' worth of time it takes to set a transition up.
+const STEP_WORK: u64 = 120;
+
+/// A transition, and the one before it.
+#[derive(Clone, Copy)]
+struct Node {
+    parent: u32,
+    thread: u32,
+    /// Where in [`Pass::choices`] its choices are.
+    choices: u32,
+}
+
+struct Pending {
+    state: State,
+    node: u32,
+    depth: u32,
+    /// An estimate of the memory that it does not share.
+    bytes: u32,
+}
+
+/// The last one or two transitions before a failure, each with the event to stop before.
+struct Sighting {
+    goal: Goal,
+    ends: Vec<(Node, u64)>,
+}
+
+/// One attempt to visit every state, under fixed rules.
+#[derive(Default)]
+struct Pass {
+    seen: FxHashSet<u128>,
+    /// The first stands for the start of the program.
+    nodes: Vec<Node>,
+    /// Lists of choices, each led by its length in two halves. The first is empty.
+    choices: Vec<u16>,
+    /// The states to be explored, by how far they are put off.
+    frontier: Vec<Vec<Pending>>,
+    frontier_bytes: u64,
+    evidence: Evidence,
+    /// The work at its start, and at which it is to be given up for a better one.
+    started: u64,
+    restart_at: Option<u64>,
+    /// Why states have been left out.
+    cut_short: Option<&'static str>,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Phase {
+    NotStarted,
+    Running,
+    Exhausted,
+    Abandoned,
+}
+
+pub struct Search<'p> {
+    task: Task<'p>,
+    machine: Machine<'p>,
+    fingerprinter: Fingerprinter<'p>,
+    rules: Rules,
+    /// The sites that will be visible in the next pass.
+    visible: FixedBitSet,
+    pass: Pass,
+    phase: Phase,
+    choices: Choices,
+    backoff: Backoff,
+    sightings: Vec<Sighting>,
+    /// How many states all passes have visited.
+    pub states: u64,
+}
+
+impl<'p> Search<'p> {
+    pub fn new(task: Task<'p>, code: &'p Code<'p>, abstraction: Abstraction) -> Search<'p> {
+        let visible = FixedBitSet::with_capacity(task.program.sites.len());
+        let mut machine = Machine::new(code, Mode::Cover, task.settings.wants(Property::Atomicity));
+        machine.abstracts = !abstraction.is_exact();
+        // Such an access ends the execution, but a proof that relies on that unchecked says little.
+        machine.wary = !task.settings.wants(Property::Bounds);
+        Search {
+            task,
+            machine,
+            fingerprinter: Fingerprinter::new(code),
+            rules: Rules { visible: visible.clone(), abstraction, log: Default::default() },
+            visible,
+            pass: Pass::default(),
+            phase: Phase::NotStarted,
+            choices: Choices::default(),
+            backoff: Backoff::default(),
+            sightings: Vec::new(),
+            states: 0,
+        }
+    }
+
+    pub fn work(&self) -> u64 {
+        self.machine.work
+    }
+
+    pub fn is_active(&self) -> bool {
+        matches!(self.phase, Phase::NotStarted | Phase::Running)
+    }
+
+    pub fn is_exhausted(&self) -> bool {
+        self.phase == Phase::Exhausted
+    }
+
+    pub fn may_prove(&self) -> bool {
+        self.is_active() && self.machine.gap.is_none() && self.pass.cut_short.is_none()
+    }
+
+    /// Why the search has not settled everything, and what to try.
+    pub fn status(&self) -> String {
+        match (self.machine.gap, self.pass.cut_short) {
+            (Some(gap), _) => {
+                let place = describe_place(self.task.program, gap.site);
+                format!("the search proves nothing, because {}{place}", gap.reason)
+            }
+            (_, Some(reason)) => format!("the search was cut short, because {reason}"),
+            _ if self.is_exhausted() => {
+                "these are all, but some of their values are not exact".into()
+            }
+            _ => "there are more, which a longer --timeout may cover".into(),
+        }
+    }
+
+    /// Does about `turn` work, and gives up rather than do more than `limit`.
+    pub fn advance(&mut self, goals: &mut Goals, turn: u64, limit: u64) {
+        let start = self.work();
+        while self.is_active() && self.work() - start < turn {
+            let overdue = self.pass.restart_at.is_some_and(|work| self.work() >= work);
+            if self.phase == Phase::NotStarted || overdue || self.rules.abstraction.is_stale() {
+                self.restart();
+            }
+            match self.pass.frontier.iter_mut().find_map(Vec::pop) {
+                Some(pending) => self.expand(goals, &pending, start.saturating_add(limit)),
+                None if self.pass.restart_at.is_some() => self.restart(),
+                None => self.conclude(goals),
+            }
+            // The coarse search is only there to prove, and may do better with more data.
+            if !self.rules.abstraction.is_exact()
+                && self.machine.gap.is_some()
+                && !self.rules.abstraction.is_stale()
+            {
+                self.finish(Phase::Abandoned);
+            }
+        }
+    }
+
+    fn restart(&mut self) {
+        tracing::trace!(
+            states = self.pass.seen.len(),
+            exact = self.rules.abstraction.is_exact(),
+            "new pass"
+        );
+        self.rules.visible.clone_from(&self.visible);
+        self.rules.abstraction.update();
+        self.machine.restart(false);
+        self.machine.gap = None;
+        self.machine.progress.raw.fill(Progress::Unreached);
+        self.machine.work += 64 + self.task.program.sites.len() as u64 / 64;
+        self.pass = Pass {
+            nodes: vec![Node { parent: 0, thread: 0, choices: 0 }],
+            choices: vec![0, 0],
+            frontier: vec![vec![Pending {
+                state: self.machine.state.clone(),
+                node: 0,
+                depth: 0,
+                bytes: 0,
+            }]],
+            started: self.work(),
+            ..Pass::default()
+        };
+        self.phase = Phase::Running;
+    }
+
+    fn conclude(&mut self, goals: &mut Goals) {
+        tracing::debug!(
+            states = self.pass.seen.len(),
+            exact = self.rules.abstraction.is_exact(),
+            "exhausted"
+        );
+        if self.may_prove() {
+            self.pass.evidence.conclude(
+                self.task,
+                goals,
+                &self.machine,
+                self.rules.abstraction.is_exact(),
+            );
+        }
+        self.finish(if self.pass.cut_short.is_some() {
+            Phase::Abandoned
+        } else {
+            Phase::Exhausted
+        });
+    }
+
+    fn finish(&mut self, phase: Phase) {
+        self.pass = Pass { cut_short: self.pass.cut_short, ..Pass::default() };
+        self.phase = phase;
+        if self.rules.abstraction.relax() {
+            (self.phase, self.machine.gap, self.pass.cut_short) = (Phase::NotStarted, None, None);
+        }
+    }
+
+    fn expand(&mut self, goals: &mut Goals, from: &Pending, limit: u64) {
+        self.pass.frontier_bytes -= u64::from(from.bytes);
+        self.rules.log.clear();
+        let state = &from.state;
+        // While one thread is in an atomic section, the others are run only to see what they were
+        // about to access when it began.
+        let mut suspended = state.exclusive().map(|_| state.clone());
+        suspended.iter_mut().for_each(State::suspend_section);
+        let mut next_poll = self.work() + 100_000;
+        for thread in (0..state.threads()).rev().filter(|&thread| state.is_running(thread)) {
+            if state.is_joining(self.machine.code, thread) {
+                continue;
+            }
+            let onlooker = suspended.as_ref().filter(|_| state.exclusive() != Some(thread));
+            self.choices.made.clear();
+            loop {
+                self.step(goals, from, onlooker, thread);
+                if self.work() > next_poll {
+                    next_poll = self.work() + 100_000;
+                    if self.task.over() || self.work() > limit {
+                        self.pass.cut_short = Some("its time ran out");
+                        return self.sightings.clear();
+                    }
+                }
+                if !self.choices.advance() {
+                    break;
+                }
+            }
+        }
+        self.find_conflicts(goals, from.node);
+        for sighting in std::mem::take(&mut self.sightings) {
+            if goals.wants(sighting.goal) && !self.task.over() {
+                self.report(goals, &sighting);
+            }
+        }
+        let most = MAX_STATES / if self.rules.abstraction.is_exact() { 1 } else { 4 };
+        if self.pass.seen.len() >= most || self.pass.choices.len() >= 8 * most {
+            self.pass.cut_short = Some("there are too many states to remember");
+            self.finish(Phase::Abandoned);
+        }
+    }
+
+    /// Runs the current variant of a thread's transition.
+    fn step(&mut self, goals: &Goals, from: &Pending, onlooker: Option<&State>, thread: usize) {
+        let state = onlooker.unwrap_or(&from.state);
+        let (kept_at, logged) = (self.pass.choices.len() as u32, self.rules.log.accesses.len());
+        self.machine.state.clone_from(state);
+        self.machine.work += STEP_WORK + state.weight();
+        let (rules, choices) = (&mut self.rules, &mut self.choices);
+        let goes_on = Transition { rules, choices, from: state, thread, kept_at, until: u64::MAX }
+            .run(&mut self.machine);
+        let mut node = Node { parent: from.node, thread: thread as u32, choices: kept_at };
+        if self.choices.made.is_empty() {
+            node.choices = 0;
+            self.rules.log.accesses[logged..].iter_mut().for_each(|logged| logged.choices = 0);
+        } else {
+            let len = self.choices.made.len();
+            self.pass.choices.extend([len as u16, (len >> 16) as u16]);
+            self.pass.choices.extend(self.choices.made.iter().map(|made| made.0));
+        }
+        for alarm in self.machine.alarms.drain(..).filter(|_| onlooker.is_none()) {
+            let goal = Goal::Check(alarm.check);
+            self.pass.evidence.note(goal, alarm.doubt);
+            if goals.wants(goal) && self.backoff.due(goal, alarm.doubt.is_some()) {
+                self.sightings.push(Sighting { goal, ends: vec![(node, u64::MAX)] });
+            }
+        }
+        if goes_on && onlooker.is_none() && self.machine.state.running() > 0 {
+            self.visit(node, from.depth + 1);
+        }
+    }
+
+    /// Queues the machine's state, unless it has been seen.
+    fn visit(&mut self, node: Node, depth: u32) {
+        let (hash, work) = self.fingerprinter.hash(&self.machine.state);
+        self.machine.work += STEP_WORK / 2 + 2 * work;
+        let pass = &mut self.pass;
+        if pass.frontier_bytes > MAX_FRONTIER_BYTES {
+            pass.cut_short = Some("there are too many states to remember");
+            return;
+        } else if !pass.seen.insert(hash) {
+            return;
+        }
+        self.states += 1;
+        let mut state = std::mem::take(&mut self.machine.state);
+        self.fingerprinter.trim(&mut state);
+        let level =
+            (depth / DEPTH_PER_LEVEL) as usize + state.threads().saturating_sub(FEW_THREADS);
+        if pass.frontier.len() <= level {
+            pass.frontier.resize_with(level + 1, Vec::new);
+        }
+        let bytes = (1500 + 40 * work + 16 * state.weight()).min(u32::MAX.into()) as u32;
+        pass.frontier_bytes += u64::from(bytes);
+        pass.frontier[level].push(Pending { state, node: pass.nodes.len() as u32, depth, bytes });
+        pass.nodes.push(node);
+        self.machine.work += level as u64 / 8;
+    }
+
+    fn find_conflicts(&mut self, goals: &Goals, parent: u32) {
+        let (pass, work) = (&mut self.pass, self.machine.work);
+        let races = self.task.settings.wants(Property::Race);
+        let logged = self.rules.log.accesses.len() as u64;
+        let pairs = self.rules.log.conflicts(|a, b| {
+            for logged in [a, b].into_iter().filter(|logged| !logged.visible) {
+                self.visible.insert(logged.site.index());
+                // Going on for a while finds more such sites for the next pass.
+                pass.restart_at.get_or_insert(work + (work - pass.started) / 2 + 2000);
+            }
+            if races && a.access.races(&b.access) && !(a.in_section && b.in_section) {
+                let goal = Goal::race(a.site, b.site);
+                pass.evidence.note(goal, None);
+                if goals.wants(goal) && self.backoff.due(goal, true) {
+                    let end = |logged: &Logged| {
+                        (
+                            Node { parent, thread: logged.thread as u32, choices: logged.choices },
+                            logged.index,
+                        )
+                    };
+                    let ends = if a.in_section { [b, a] } else { [a, b] };
+                    self.sightings.push(Sighting { goal, ends: ends.map(end).into() });
+                }
+            }
+        });
+        self.machine.work += 2 * logged + pairs / 2;
+    }
+
+    /// Runs the path to a failure again, to get its schedule and its inputs.
+    fn report(&mut self, goals: &mut Goals, sighting: &Sighting) {
+        let mut path = Vec::new();
+        let mut index = sighting.ends[0].0.parent;
+        while index != 0 {
+            path.push(self.pass.nodes[index as usize]);
+            index = self.pass.nodes[index as usize].parent;
+        }
+        self.machine.restart(true);
+        let (start, mut legs, mut outside) = (self.work(), Vec::new(), 0);
+        for &node in path.iter().rev() {
+            legs.push(self.retrace(node, u64::MAX));
+            outside = if self.machine.state.exclusive().is_none() { legs.len() } else { outside };
+        }
+        // The last leg takes in the earlier parts of its atomic section.
+        legs.truncate(outside);
+        let mut ends = sighting.ends.clone();
+        let inside = self.machine.state.exclusive();
+        ends.sort_by_key(|(node, _)| inside == Some(node.thread as usize));
+        legs.extend(ends.iter().map(|&(node, until)| Leg { thread: node.thread as usize, until }));
+        if inside.is_some() {
+            ends.reverse();
+        }
+        for (node, until) in ends {
+            self.retrace(node, until);
+            self.machine.state.suspend_section();
+        }
+        let plan = Plan { goal: sighting.goal, legs, fuel: 2 * (self.work() - start) + 1000 };
+        goals.submit(&plan, &self.machine.inputs());
+        self.machine.restart(false);
+    }
+
+    fn retrace(&mut self, node: Node, until: u64) -> Leg {
+        let (list, thread) = (&self.pass.choices[node.choices as usize..], node.thread as usize);
+        let len = usize::from(list[0]) | usize::from(list[1]) << 16;
+        let (choices, from) =
+            (&mut Choices::following(&list[2..2 + len]), &self.machine.state.clone());
+        self.machine.work += STEP_WORK + from.weight();
+        Transition { rules: &mut self.rules, choices, from, thread, kept_at: 0, until }
+            .run(&mut self.machine);
+        self.rules.log.clear();
+        Leg { thread, until: self.machine.state.events(thread) }
+    }
+}

@@ -1,0 +1,235 @@
+//! One step of the systematic search: as much of one thread as no other can tell apart from a
+//! single instruction (Lipton, "Reduction: A Method of Proving Properties of Parallel Programs").
+//!
+//! A transition is any number of acquisitions (locks, joins), then at most one *visible* event,
+//! then any number of releases (unlocks, creations, the thread's end). Until the visible event or
+//! the first release it may also make shared accesses that are not visible, and private ones at any
+//! time. Atomic accesses, and all shared ones of an atomic section, are visible from the start.
+//!
+//! Every other access is assumed never to be next to a conflicting one of another thread. If some
+//! execution breaks that, then the shortest such one is equivalent to one that the search follows,
+//! up to a state where two transitions hold the two accesses under no common lock. The search looks
+//! for such pairs in every state, makes their sites visible, and starts again. A pass that finds
+//! none has therefore covered every execution, and the pairs of visible accesses are the races.
+
+use super::abstraction::Abstraction;
+use super::conflicts::{Lockset, Log, Logged};
+use crate::concrete::{
+    Driver, Event, Lap, Machine, Need, Order, Ranges, State, Stop, Touch, Value,
+};
+use fixedbitset::FixedBitSet;
+use heddle_ir::{Atomicity, Property, Site};
+
+/// A transition may end anywhere. It does so after so many instructions or rounds of loops,
+const FUEL: u64 = 50_000;
+const LAPS: u32 = 1024;
+/// (fewer for the last thread left, which may be left alone in any round and would never get to a
+/// state that has been seen)
+const SURVIVOR_LAPS: u32 = 16;
+/// and where branches meet once it is one of so many variants, since their states may be equal.
+const REJOIN_VARIANTS: u128 = 8;
+/// An input is not tried value by value if that would make more variants than this.
+const MAX_VARIANTS: u128 = 1 << 12;
+
+/// Counts through the variants of a transition, which differ in their choices.
+#[derive(Default)]
+pub struct Choices {
+    /// The option to take at each choice, and how many there are.
+    pub made: Vec<(u16, u16)>,
+    used: usize,
+    variants: u128,
+}
+
+impl Choices {
+    pub fn following(options: &[u16]) -> Choices {
+        Choices { made: options.iter().map(|&option| (option, 0)).collect(), ..Choices::default() }
+    }
+
+    fn take(&mut self, count: usize) -> usize {
+        if self.used == self.made.len() {
+            self.made.push((0, count as u16));
+        }
+        self.used += 1;
+        self.variants = self.variants.saturating_mul(count as u128);
+        usize::from(self.made[self.used - 1].0).min(count - 1)
+    }
+
+    /// Moves on to the next variant, if there is one.
+    pub fn advance(&mut self) -> bool {
+        while let Some((option, count)) = self.made.pop() {
+            if option + 1 < count {
+                self.made.push((option + 1, count));
+                return true;
+            }
+        }
+        false
+    }
+}
+
+/// What a pass keeps fixed, and what its transitions write to.
+pub struct Rules {
+    pub visible: FixedBitSet,
+    pub abstraction: Abstraction,
+    pub log: Log,
+}
+
+pub struct Transition<'a> {
+    pub rules: &'a mut Rules,
+    pub choices: &'a mut Choices,
+    pub from: &'a State,
+    pub thread: usize,
+    /// What the log is to say of where the choices are kept.
+    pub kept_at: u32,
+    /// The index of an event to stop before.
+    pub until: u64,
+}
+
+struct Stepper<'a> {
+    plan: Transition<'a>,
+    /// Whether no other thread exists that could notice anything.
+    alone: bool,
+    /// Whether the visible event or a release has happened.
+    committed: bool,
+    /// How many threads there are, if one has been created.
+    crowd: usize,
+    laps: u32,
+    locks: Lockset,
+    too_many_cases: bool,
+}
+
+impl Transition<'_> {
+    /// Runs it on the machine, whose state must equal `from`. Gives whether the state that it ends
+    /// in needs to be explored.
+    pub fn run(self, machine: &mut Machine) -> bool {
+        (self.choices.used, self.choices.variants) = (0, 1);
+        let (thread, alone) = (self.thread, self.from.running() == 1);
+        // A section that was cut in two may have had its visible event already.
+        let committed = self.from.exclusive() == Some(thread) && !alone;
+        let locks = Lockset::default();
+        let mut stepper = Stepper {
+            plan: self,
+            alone,
+            committed,
+            crowd: 0,
+            laps: 0,
+            locks,
+            too_many_cases: false,
+        };
+        let stop = machine.run(thread, &mut stepper, FUEL);
+        if stepper.too_many_cases {
+            let reason = "a switch has too many cases";
+            machine.gap.get_or_insert(crate::concrete::Gap { site: Site::new(0), reason });
+        }
+        match stop {
+            // Until it has committed, it may as well not have started.
+            Stop::Blocked | Stop::Halted => {
+                stepper.committed && machine.state.exclusive().is_none()
+            }
+            _ => true,
+        }
+    }
+}
+
+impl Stepper<'_> {
+    fn is_visible(&self, event: &Event) -> bool {
+        let always = |access: &crate::concrete::Access| {
+            access.atomicity == Atomicity::Atomic || access.touch == Touch::Probe
+        };
+        event.in_section
+            || self.plan.rules.visible.contains(event.site.index())
+            || event.accesses.iter().any(always)
+    }
+
+    fn log(&mut self, event: &Event, visible: bool) {
+        let Event { site, thread, index, in_section, .. } = *event;
+        let (choices, locks) = (self.plan.kept_at, self.locks);
+        // No other transition from this state can know of an object that was not shared in it.
+        let known = event.accesses.iter().filter(|access| self.plan.from.is_shared(access.object));
+        let logged =
+            |&access| Logged { access, site, thread, index, choices, locks, visible, in_section };
+        self.plan.rules.log.accesses.extend(known.map(logged));
+    }
+}
+
+impl Driver for Stepper<'_> {
+    fn permit(&mut self, event: &Event) -> bool {
+        if event.index == self.plan.until {
+            return false;
+        }
+        if let Order::Spawn(_) = event.order {
+            if self.alone {
+                (self.alone, self.committed, self.crowd) = (false, true, 2);
+                return true;
+            }
+        } else if self.alone {
+            return true;
+        }
+        let visible = self.is_visible(event);
+        let moves_left = match event.order {
+            Order::Release(_) => !visible,
+            Order::Spawn(_) | Order::End => event.accesses.is_empty(),
+            _ => false,
+        };
+        if self.committed && !moves_left && !event.in_section {
+            return false;
+        }
+        self.log(event, visible);
+        let log = &mut self.plan.rules.log;
+        match event.order {
+            Order::Acquire(lock, mode) if self.plan.from.is_shared(lock.object) => {
+                log.acquire(&mut self.locks, lock, mode)
+            }
+            Order::Release(lock) => log.release(&mut self.locks, lock),
+            Order::Spawn(_) => self.crowd = self.crowd.max(self.plan.from.running()) + 1,
+            _ => {}
+        }
+        self.committed |=
+            visible || matches!(event.order, Order::Release(_) | Order::Spawn(_) | Order::End);
+        true
+    }
+
+    fn blocked(&mut self, event: &Event) {
+        if !self.alone && (!self.committed || event.in_section) {
+            self.log(event, self.is_visible(event));
+        }
+    }
+
+    fn lap(&mut self, lap: Lap) -> bool {
+        self.laps += 1;
+        let most = if self.alone && self.plan.from.threads() > 1 { SURVIVOR_LAPS } else { LAPS };
+        !lap.idle && self.plan.choices.used == 0 && self.laps < most && self.crowd < 3
+    }
+
+    fn rejoin(&mut self) -> bool {
+        self.plan.choices.variants < REJOIN_VARIANTS
+    }
+
+    fn decide(&mut self, _: Site, _: Option<Property>) -> bool {
+        self.plan.choices.take(2) == 1
+    }
+
+    fn pick(&mut self, _: Site, set: &Ranges, need: Need) -> Option<i128> {
+        let (count, choices) = (set.count(), &mut self.plan.choices);
+        let few = count <= self.plan.rules.abstraction.widest(need)
+            && choices.variants.saturating_mul(count) <= MAX_VARIANTS;
+        few.then(|| set.nth(choices.take(count as usize) as u128))
+    }
+
+    fn select(&mut self, count: usize) -> usize {
+        self.too_many_cases |= count > usize::from(u16::MAX);
+        self.plan.choices.take(count.min(u16::MAX.into()))
+    }
+
+    fn computes(&mut self, site: Site) -> bool {
+        self.plan.rules.abstraction.computes(site)
+    }
+
+    fn computed(&mut self, site: Site, result: Value) {
+        let setup = self.plan.thread == 0 && self.plan.choices.used == 0;
+        self.plan.rules.abstraction.computed(site, result, setup);
+    }
+
+    fn needed(&mut self, origin: Site) {
+        self.plan.rules.abstraction.needed(origin);
+    }
+}

@@ -1,0 +1,95 @@
+//! What follows from a search that has visited every state.
+
+use super::goals::Goals;
+use crate::concrete::{Machine, Progress, describe_place};
+use heddle_ir::{Block, Check, Goal, Property, Site};
+use heddle_task::{Engine, Task};
+use std::collections::BTreeMap;
+
+/// The goals that some state violates, each with where a value that is not exact arose, if every
+/// such state rests on one.
+#[derive(Default)]
+pub struct Evidence(BTreeMap<Goal, Option<Site>>);
+
+impl Evidence {
+    pub fn note(&mut self, goal: Goal, doubt: Option<Site>) {
+        let known = self.0.entry(goal).or_insert(doubt);
+        *known = known.and(doubt);
+    }
+
+    /// Proves all other goals. `machine` has run every transition, and `exact` says whether it
+    /// computed all that it could.
+    pub fn conclude(&self, task: Task, goals: &mut Goals, machine: &Machine, exact: bool) {
+        let certain = self.certain(task, machine);
+        warn(task, &certain);
+        // A compiled program goes on past a stray access, so no assertion is called safe for it.
+        let stray = certain.iter().find(|check| check.property == Property::Bounds);
+        if stray.is_some() && goals.brief {
+            task.board.strays.get_or_init(|| ());
+        }
+        for goal in task.board.open() {
+            match (goal, self.0.get(&goal)) {
+                (Goal::Check(Check { property: Property::Assert, .. }), None)
+                    if let Some(stray) = stray =>
+                {
+                    let place = describe_place(task.program, stray.site);
+                    goals.doubt(goal, format!("it holds only if runs end at the invalid access{place}; add --property bounds"));
+                }
+                (Goal::Check(check), None) => {
+                    task.board.prove(goal, Engine::Explore, !was_evaluated(machine, check))
+                }
+                (_, Some(&doubt)) if exact => {
+                    let place =
+                        doubt.map_or(String::new(), |site| describe_place(task.program, site));
+                    let reason = "it fails only if a value that is not followed exactly may be any";
+                    goals.doubt(
+                        goal,
+                        format!("{reason}{}{place}", if place.is_empty() { "" } else { ", as" }),
+                    );
+                }
+                _ => {}
+            }
+        }
+        if task.settings.wants(Property::Race) {
+            goals.refresh();
+            let mut races = self.0.keys().filter(|goal| matches!(goal, Goal::Race(..)));
+            let complete = races.all(|&goal| goals.is_listed(goal));
+            task.board.prove_races(Engine::Explore, complete, |goal| self.0.contains_key(&goal));
+        }
+    }
+
+    /// The undefined behaviour that is not checked for, and occurs whenever its place is reached.
+    fn certain(&self, task: Task, machine: &Machine) -> Vec<Check> {
+        let checks = self
+            .0
+            .keys()
+            .filter_map(|&goal| if let Goal::Check(check) = goal { Some(check) } else { None });
+        let is_certain = |check: &Check| machine.progress[check.site] != Progress::Completed;
+        checks.filter(|check| is_certain(check) && !task.settings.wants(check.property)).collect()
+    }
+}
+
+fn warn(task: Task, certain: &[Check]) {
+    for check in certain {
+        let what = match check.property {
+            Property::Overflow => "this operation overflows",
+            Property::Division => "this divides by zero",
+            Property::Null | Property::Bounds => "this access is invalid",
+            _ => continue,
+        };
+        let text = format!("{what} whenever it is reached, so what follows is not checked");
+        task.board.warn(Some(check.site), text);
+    }
+}
+
+/// Whether a check was evaluated. An assertion is, by any branch that has it as a target.
+fn was_evaluated(machine: &Machine, check: Check) -> bool {
+    let program = machine.code.program;
+    let info = &program.sites[check.site];
+    let reached = |site| machine.progress[site] != Progress::Unreached;
+    let leads_here = |block: &Block| {
+        reached(block.exit_site) && block.exit.edges().iter().any(|edge| edge.target == info.block)
+    };
+    let blocks = &program.functions[info.function].blocks;
+    reached(check.site) || (check.property == Property::Assert && blocks.iter().any(leads_here))
+}

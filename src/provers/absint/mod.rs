@@ -1,0 +1,142 @@
+//! The sequential abstract interpreter: what one statement does to an environment, and the
+//! iteration over a procedure's graph. It knows nothing of other threads. An engine adds them
+//! through an [`Observer`], and gives the statements that synchronise their meaning.
+
+mod bulk;
+pub mod fixpoint;
+mod integers;
+mod locks;
+mod memory;
+mod places;
+mod pointers;
+pub mod tuning;
+
+pub use locks::{Lock, Relock};
+pub use places::{Footprint, Place, overlap};
+
+use heddle_analysis::model::{
+    Access, Action, Atom, CellId, Expr, Model, ObjectKind, Sharing, StmtId, Test, ThreadId,
+};
+use heddle_domains::{Env, Values, Var};
+use heddle_ir::Property;
+use index_vec::{IndexVec, index_vec};
+
+/// What a load finds in a cell.
+pub enum Seen {
+    /// What the environment holds.
+    Own,
+    OwnOr(Values),
+}
+
+/// Is told what a statement does.
+pub trait Observer {
+    fn reading(&mut self, _env: &mut Env, _cell: CellId) -> Seen {
+        Seen::Own
+    }
+
+    /// The environment has been updated. `certain` if the old value is gone for sure.
+    fn wrote(&mut self, _env: &mut Env, _cell: CellId, _values: &Values, _certain: bool) {}
+
+    fn accessed(&mut self, _access: &Access, _footprint: &Footprint) {}
+
+    /// Whether to follow pointer arithmetic that wraps round the address space. Such a pointer is
+    /// taken not to come back into its object, so it matters only for the checks of its accesses.
+    fn follows_wrapping(&self) -> bool {
+        true
+    }
+
+    /// The check of `property` at the statement's site may fail, or fails for certain.
+    fn alarm(&mut self, _property: Property, _certain: bool) {}
+}
+
+/// For those who want only the environment.
+impl Observer for () {}
+
+pub struct Machine<'m> {
+    pub model: &'m Model<'m>,
+    /// Whether to raise alarms for accesses.
+    checks_memory: bool,
+    /// The private cells that have a value when their thread starts.
+    preset: IndexVec<ThreadId, Vec<CellId>>,
+    /// All that each [`Sharing::Ambient`] cell ever holds.
+    ambient: IndexVec<CellId, Values>,
+}
+
+impl<'m> Machine<'m> {
+    pub fn new(model: &'m Model<'m>, checks_memory: bool) -> Self {
+        let mut preset = index_vec![Vec::new(); model.threads.len()];
+        for (id, cell) in model.cells.iter_enumerated() {
+            let object = &model.objects[cell.object];
+            let preset_cell = matches!(object.kind, ObjectKind::Global(_)) || !object.single;
+            if cell.sharing == Sharing::Private && preset_cell {
+                preset[object.owner.unwrap_or(heddle_analysis::model::MAIN)].push(id);
+            }
+        }
+        let mut machine = Machine { model, checks_memory, preset, ambient: IndexVec::new() };
+        if model.large {
+            machine.ambient = machine.ambient_values();
+        }
+        machine
+    }
+
+    /// Gives the shared cells the values that the program starts with.
+    pub fn initialise_shared(&self, env: &mut Env) {
+        let shared =
+            self.model.cells.iter_enumerated().filter(|(_, cell)| cell.sharing == Sharing::Shared);
+        shared.for_each(|(id, _)| env.set(self.model.var_of(id), self.initial(id)));
+    }
+
+    /// Gives a thread's private cells the values that it starts with.
+    pub fn initialise_private(&self, env: &mut Env, thread: ThreadId) {
+        self.preset[thread].iter().for_each(|&id| env.set(self.model.var_of(id), self.initial(id)));
+    }
+
+    /// Runs a statement, and says whether it can complete. Dead registers are not forgotten.
+    ///
+    /// `Lock` and `Unlock` only check their pointer. `Spawn`, `Join`, `Call`, `Return`, `End`,
+    /// `Unsupported` and the brackets of atomic sections do nothing here.
+    pub fn step(&self, env: &mut Env, stmt: StmtId, observer: &mut dyn Observer) -> bool {
+        let completes = match self.model.stmts[stmt].action {
+            Action::Assign(dst, ref expr) => self.assign(env, dst, expr, observer),
+            Action::Assume(test) => self.assume(env, test),
+            Action::Load(dst, ref access) => self.load(env, stmt, dst, access, observer),
+            Action::Store(ref access, value) => self.store(env, stmt, access, value, observer),
+            Action::Touch(ref access) => self.touch(env, stmt, access, observer),
+            Action::Fill(ref access, byte) => self.fill(env, stmt, access, byte, observer),
+            Action::Copy { ref to, ref from } => self.copy(env, stmt, to, from, observer),
+            Action::Free(ref access) => self.free(env, stmt, access, observer),
+            Action::Lock { ref mutex, .. } | Action::Unlock { ref mutex, .. } => {
+                self.locate(env, stmt, mutex, observer).is_some()
+            }
+            Action::Alloc { object, size, zeroed } => {
+                self.allocate(env, object, size, zeroed, observer);
+                true
+            }
+            Action::Release(object) => {
+                self.release(env, object, observer);
+                true
+            }
+            Action::Target(pointer) => {
+                self.check_target(env, pointer, observer);
+                true
+            }
+            Action::Alarm(property) => {
+                observer.alarm(property, false);
+                true
+            }
+            _ => true,
+        };
+        completes && !env.is_bottom()
+    }
+
+    /// If a statement chooses a value by a test: the variable, and each side of the test with its
+    /// value. An environment may not remember which side it has assumed, as with `a != b`.
+    pub fn cases(&self, stmt: StmtId) -> Option<(Var, [(Test, Atom); 2])> {
+        match self.model.stmts[stmt].action {
+            Action::Assign(var, Expr::Select { test, then, otherwise }) => {
+                Some((var, [(test, then), (test.negated(), otherwise)]))
+            }
+            _ => None,
+        }
+    }
+}

@@ -1,0 +1,50 @@
+//! How the engines that work on a [`Model`] put their findings on the board.
+
+use crate::absint::Lock;
+use heddle_analysis::model::{Action, Model, StmtId, address};
+use heddle_ir::{Check, Goal, Property};
+use heddle_task::{Accessor, Candidates, Doubt, Engine, Task};
+use rustc_hash::FxHashSet;
+
+/// Why nothing is proved of a program that may reach an [`Action::Unsupported`].
+pub fn unmodelled(engine: Engine, model: &Model, stmt: StmtId) -> Doubt {
+    let stmt = &model.stmts[stmt];
+    let what = if let Action::Unsupported(what) = &stmt.action { what } else { "" };
+    let reason = format!("the program may reach what Heddle does not model: {what}");
+    let notes = vec![(stmt.site, "anything may happen here".to_owned())];
+    Doubt { notes, ..Doubt::new(engine, reason) }
+}
+
+/// A lock that lies in no object stands for an atomic section.
+pub fn accessor(model: &Model, stmt: StmtId, writes: bool, locks: &[Lock]) -> Accessor {
+    let name = |lock: &Lock| match address::split(lock.address) {
+        Some((object, offset)) => model.lock_name(object, offset as u64),
+        None => "an atomic section".to_owned(),
+    };
+    Accessor {
+        site: model.stmts[stmt].site,
+        writes,
+        thread: model.threads[model.thread_of(stmt)].name.clone(),
+        locks: locks.iter().map(name).collect(),
+    }
+}
+
+/// Proves every open check that has no alarm, and rules out every race that is not listed.
+pub fn conclude(
+    task: Task,
+    engine: Engine,
+    alarms: &FxHashSet<Check>,
+    races: impl FnOnce() -> Candidates,
+) {
+    let (board, open) = (task.board, task.board.progress().0);
+    if task.settings.wants(Property::Race) {
+        board.list_races(engine, races());
+        let counter = format!("races.removed.{engine:?}").to_lowercase();
+        board.count(&counter, open.saturating_sub(board.progress().0) as u64);
+    }
+    for goal in board.open() {
+        if matches!(goal, Goal::Check(check) if !alarms.contains(&check)) {
+            board.prove(goal, engine, false);
+        }
+    }
+}

@@ -1,0 +1,61 @@
+//! The `dataflow` engine, after Farzan and Kincaid, "Verification of Parameterized Concurrent
+//! Programs by Modular Reasoning about Data and Control".
+//!
+//! The data-flow graph has one vertex for a location however many threads are there, so its proofs
+//! hold for any number. It starts with each thread's own flows. Its invariants then tell which
+//! actions can run while a thread is where, the Datalog rules derive the flows between threads that
+//! follow, and those weaken the invariants, until nothing is added (Algorithm 1, `Coarsen`).
+
+mod conditions;
+mod graph;
+mod partitions;
+
+use crate::absint::Machine;
+use crate::conclusions;
+use crate::segments::{self, Segments};
+use conditions::Conditions;
+use graph::Graph;
+use heddle_analysis::model::Model;
+use heddle_domains::Kind;
+use heddle_task::{Doubt, Engine, Task};
+
+const MOST_STATEMENTS: usize = 5_000;
+
+/// Gives the reason for what is left open.
+pub fn prove(task: Task, model: &Model) -> Doubt {
+    let doubt = |reason| Doubt::new(Engine::Dataflow, reason);
+    if let Some(obstacle) = segments::obstacle(model, MOST_STATEMENTS) {
+        return doubt(obstacle);
+    }
+    let machine = Machine::new(model, task.settings.checks_memory());
+    let segments = Segments::new(&machine, segments::visible(model));
+    let conditions = Conditions::mine(model);
+    let kinds = crate::chosen_domain(task.settings)
+        .map_or(vec![Kind::Interval, Kind::Octagon, Kind::Polyhedra], |kind| vec![kind]);
+    for kind in kinds.into_iter().take_while(|_| !task.over()) {
+        let mut graph = Graph::new(task, &machine, &segments, &conditions, kind);
+        let Some(coreachable) = coarsen(task, &mut graph) else {
+            return doubt("the data-flow graph grew too large");
+        };
+        if let Some(stmt) = graph.seen.unsupported {
+            return conclusions::unmodelled(Engine::Dataflow, model, stmt);
+        }
+        conclusions::conclude(task, Engine::Dataflow, &graph.seen.alarms, || {
+            graph.races(&coreachable)
+        });
+    }
+    doubt("the invariants of the data-flow graph are too weak")
+}
+
+/// Gives the pairs of locations that two threads may be at. `None` if it had to give up.
+fn coarsen(task: Task, graph: &mut Graph) -> Option<Vec<(u32, u32)>> {
+    loop {
+        graph.annotate()?;
+        let flows = graph.facts().derive(&|| task.over())?;
+        task.board.count("dataflow.rounds", 1);
+        if !graph.add_edges(&flows.edges) {
+            task.board.count("dataflow.edges", flows.edges.len() as u64);
+            return Some(flows.coreachable);
+        }
+    }
+}

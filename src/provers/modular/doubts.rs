@@ -1,0 +1,158 @@
+//! Says why a check stayed open, and warns of undefined behaviour that is certain.
+
+use super::pass::{Alarm, Channel, Pass};
+use super::rounds::Outcome;
+use heddle_analysis::model::{Action, CellId, Model, NodeId, StmtId};
+use heddle_domains::{Values, Var};
+use heddle_ir::{Check, Goal, Property, Site};
+use heddle_task::{Board, Doubt, Engine};
+use rustc_hash::{FxHashMap, FxHashSet};
+use std::collections::BTreeMap;
+
+const MOST_LOADS: usize = 3;
+const MOST_SOURCES: usize = 4;
+/// How far back from a check the loads that it reads are looked for.
+const MOST_NODES: usize = 12;
+
+pub fn warn(model: &Model, board: &Board, outcome: &Outcome) {
+    for alarm in outcome.effects().flat_map(|effects| &effects.alarms).filter(|alarm| alarm.certain)
+    {
+        let what = match alarm.property {
+            Property::Overflow => "this overflows",
+            Property::Division => "this divides by zero",
+            Property::Null => "this goes through a null pointer",
+            _ => "this access is out of bounds",
+        };
+        let text = format!(
+            "{what} in some context whenever it is reached there, and proofs take the execution to end here"
+        );
+        board.warn(Some(model.stmts[alarm.stmt].site), text);
+    }
+}
+
+/// What the loads gave and the stores wrote.
+struct Evidence {
+    loaded: FxHashMap<StmtId, Values>,
+    stored: FxHashMap<CellId, BTreeMap<StmtId, Values>>,
+}
+
+pub fn explain_open(pass: &Pass, board: &Board, outcome: &Outcome, open: &FxHashSet<Check>) {
+    if open.is_empty() {
+        return;
+    }
+    let model = pass.model;
+    let mut evidence = Evidence { loaded: FxHashMap::default(), stored: FxHashMap::default() };
+    let add = |all: &mut Values, values: &Values| *all = all.join(values);
+    for effects in outcome.effects() {
+        effects.loaded.iter().for_each(|(stmt, values)| {
+            add(evidence.loaded.entry(*stmt).or_insert_with(Values::empty), values)
+        });
+        for (channel, values, _) in &effects.values {
+            if let Channel::Store { cell, stmt, .. } = channel {
+                add(
+                    evidence
+                        .stored
+                        .entry(*cell)
+                        .or_default()
+                        .entry(*stmt)
+                        .or_insert_with(Values::empty),
+                    values,
+                );
+            }
+        }
+    }
+    let mut alarms: BTreeMap<Check, Vec<&Alarm>> = BTreeMap::new();
+    for alarm in outcome.effects().flat_map(|effects| &effects.alarms) {
+        let check = Check { site: model.stmts[alarm.stmt].site, property: alarm.property };
+        if open.contains(&check) {
+            alarms.entry(check).or_default().push(alarm);
+        }
+    }
+    for (check, alarms) in alarms {
+        let reason = match check.property {
+            Property::Assert => "values for which the assertion fails could not be excluded",
+            Property::Overflow => "operands that overflow could not be excluded",
+            Property::Division => "a zero divisor could not be excluded",
+            Property::Null => "a null pointer could not be excluded",
+            Property::Atomicity => "only the bounded and explore engines decide atomicity",
+            _ => "an address outside any live object could not be excluded",
+        };
+        let notes = evidence.notes(model, &alarms);
+        board.doubt(Goal::Check(check), Doubt { notes, ..Doubt::new(Engine::Modular, reason) });
+    }
+}
+
+impl Evidence {
+    fn notes(&self, model: &Model, alarms: &[&Alarm]) -> Vec<(Site, String)> {
+        let mut notes = Vec::new();
+        let first = alarms[0].stmt;
+        for load in feeding_loads(model, first)
+            .into_iter()
+            .filter(|load| self.loaded.contains_key(load))
+            .take(MOST_LOADS)
+        {
+            let cells = model.cells_of(load, false);
+            let Some(&cell) = cells.iter().find(|&&cell| model.cells[cell].offsets.first >= 0)
+            else {
+                continue;
+            };
+            if cells.iter().any(|&other| model.cells[other].object != model.cells[cell].object) {
+                continue;
+            }
+            let name = if cells.len() > 2 {
+                model.object_name(model.cells[cell].object)
+            } else {
+                model.cell_name(cell)
+            };
+            notes.push((
+                model.stmts[load].site,
+                format!("{name} may be {} here", model.show(cell, &self.loaded[&load])),
+            ));
+            // Where every failing path knows its source, the other stores are not to blame.
+            let source = |alarm: &&Alarm| {
+                alarm.history.reads().iter().find(|read| read.load == load).map(|read| read.source)
+            };
+            let blamed: Option<Vec<_>> =
+                alarms.iter().filter(|alarm| alarm.stmt == first).map(source).collect();
+            let stores = self.stored.get(&cell).into_iter().flatten().filter(|(store, values)| {
+                blamed.as_ref().is_none_or(|blamed| blamed.contains(&Some(**store)))
+                    && !values.meet(&self.loaded[&load]).is_empty()
+            });
+            for (&store, values) in stores.take(MOST_SOURCES) {
+                let thread = &model.threads[model.thread_of(store)].name;
+                notes.push((
+                    model.stmts[store].site,
+                    format!("{thread} stores {} in {name} here", model.show(cell, values)),
+                ));
+            }
+        }
+        notes.dedup();
+        notes
+    }
+}
+
+/// The nearest loads whose values reach a statement, or the test that leads to it.
+fn feeding_loads(model: &Model, stmt: StmtId) -> Vec<StmtId> {
+    let mut wanted: Vec<Var> = model.stmts[stmt].action.uses().to_vec();
+    let mut guarded = matches!(model.stmts[stmt].action, Action::Alarm(_));
+    let mut loads = Vec::new();
+    let earlier =
+        |&node: &NodeId| model.nodes[node].preds.iter().copied().filter(|&pred| pred < node).max();
+    for node in std::iter::successors(Some(model.stmts[stmt].node), earlier).take(MOST_NODES) {
+        for id in model.nodes[node].statements().rev().filter(|&id| id < stmt) {
+            let action = &model.stmts[id].action;
+            let guards = matches!(action, Action::Assume(_))
+                && (std::mem::take(&mut guarded)
+                    || model.program.sites[model.stmts[id].site].place.line
+                        == model.program.sites[model.stmts[stmt].site].place.line);
+            match action {
+                Action::Load(var, _) if wanted.contains(var) => loads.push(id),
+                _ if guards || action.defines().is_some_and(|var| wanted.contains(&var)) => {
+                    wanted.extend(action.uses())
+                }
+                _ => {}
+            }
+        }
+    }
+    loads
+}

@@ -1,0 +1,245 @@
+//! Puts a combination of reads to the Datalog rules.
+//!
+//! A query holds only the events that can matter: the loads and stores of the history, the latest
+//! store to each of their cells that must have run before one of those, and the creations and joins
+//! that connect their threads.
+
+use super::history::{History, Read};
+use super::rounds::Outcome;
+use heddle_analysis::model::order::Order;
+use heddle_analysis::model::{Action, CellId, Model, StmtId, ThreadId};
+use heddle_datalog::feasibility::Facts;
+use rustc_hash::FxHashMap;
+
+/// How many queries one pass may put to the rules, besides those that each split load brings.
+pub const MOST_QUERIES: usize = 3000;
+
+/// How many queries each thread may put in a pass that splits so many loads.
+pub fn allowance(model: &Model, splits: usize) -> usize {
+    100.max((MOST_QUERIES + 16 * splits) / model.threads.len())
+}
+
+#[derive(Clone, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
+pub struct Query {
+    pub past: History,
+    /// Statements that different instances of threads are about to run.
+    pub pending: Vec<StmtId>,
+    /// What the first of them would read.
+    pub current: Option<Read>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Event {
+    /// The initial values are stored.
+    Init,
+    Ran(StmtId),
+    /// The one execution that is about to happen, by its position in the query.
+    Pending(usize, StmtId),
+    Start(ThreadId),
+    End(ThreadId),
+}
+
+/// The facts about the program that queries are built from.
+pub struct Ordering<'m> {
+    model: &'m Model<'m>,
+    order: Order<'m>,
+    /// The statements of each thread that overwrite a scalar whenever they run, in order.
+    stores: FxHashMap<(ThreadId, CellId), Vec<StmtId>>,
+    /// The joins that always wait for each thread.
+    joins: FxHashMap<ThreadId, Vec<StmtId>>,
+}
+
+impl<'m> Ordering<'m> {
+    /// `survey` is any sound analysis of the program.
+    pub fn new(model: &'m Model<'m>, survey: &Outcome) -> Self {
+        let mut stores: FxHashMap<_, Vec<_>> = FxHashMap::default();
+        for (id, stmt) in model.stmts.iter_enumerated() {
+            let certain = match &stmt.action {
+                Action::Store(access, _) => access.constant_address().is_some(),
+                action => matches!(action, Action::Alloc { .. }),
+            };
+            for cell in if certain { model.cells_of(id, true) } else { Vec::new() } {
+                // A store that covers part of a scalar becomes its source all the same.
+                if model.cells[cell].single && model.cells[cell].offsets.first >= 0 {
+                    stores.entry((model.thread_of(id), cell)).or_default().push(id);
+                }
+            }
+        }
+        let mut joined = std::collections::BTreeMap::new();
+        for &(stmt, thread) in survey.effects().flat_map(|effects| &effects.joins) {
+            let known = joined.entry(stmt).or_insert(thread);
+            *known = thread.filter(|_| *known == thread);
+        }
+        let mut joins: FxHashMap<_, Vec<_>> = FxHashMap::default();
+        joined.into_iter().for_each(|(stmt, thread)| {
+            thread.into_iter().for_each(|t| joins.entry(t).or_default().push(stmt))
+        });
+        Ordering { model, order: Order::new(model), stores, joins }
+    }
+
+    fn thread(&self, event: Event) -> Option<ThreadId> {
+        match event {
+            Event::Init => None,
+            Event::Ran(stmt) | Event::Pending(_, stmt) => Some(self.model.thread_of(stmt)),
+            Event::Start(thread) | Event::End(thread) => Some(thread),
+        }
+    }
+
+    /// The events of a query. All have run, or are about to.
+    pub fn events(&self, query: &Query) -> Vec<Event> {
+        let reads = || query.past.reads().iter().chain(&query.current);
+        let mut events: Vec<_> =
+            query.pending.iter().enumerate().map(|(at, &stmt)| Event::Pending(at, stmt)).collect();
+        let add = |events: &mut Vec<Event>, event| {
+            if !events.contains(&event) {
+                events.push(event);
+            }
+        };
+        add(&mut events, Event::Init);
+        query.past.reads().iter().for_each(|read| add(&mut events, Event::Ran(read.load)));
+        reads()
+            .filter_map(|read| read.source)
+            .for_each(|store| add(&mut events, Event::Ran(store)));
+        let mut anchors: Vec<StmtId> =
+            events.iter().filter_map(|event| event.statement()).collect();
+        let mut next = 0;
+        while let Some(&anchor) = anchors.get(next) {
+            next += 1;
+            let thread = self.model.thread_of(anchor);
+            if let [spawn] = self.model.threads[thread].spawns[..] {
+                add(&mut events, Event::Start(thread));
+                add(&mut events, Event::Ran(spawn));
+                anchors.extend((!anchors.contains(&spawn)).then_some(spawn));
+            }
+            for stores in reads().filter_map(|read| self.stores.get(&(thread, read.cell))) {
+                let latest =
+                    stores.iter().rev().find(|&&store| self.order.dominates(store, anchor));
+                latest.into_iter().for_each(|&store| add(&mut events, Event::Ran(store)));
+            }
+        }
+        for thread in events.iter().filter_map(|&event| self.thread(event)).collect::<Vec<_>>() {
+            for &join in self.joins.get(&thread).into_iter().flatten() {
+                if anchors.iter().any(|&anchor| self.order.dominates(join, anchor)) {
+                    add(&mut events, Event::Ran(join));
+                    add(&mut events, Event::End(thread));
+                }
+            }
+        }
+        events
+    }
+
+    pub fn facts(&self, query: &Query, events: &[Event]) -> Facts {
+        let number =
+            |wanted: Event| events.iter().position(|&event| event == wanted).map(|at| at as u32);
+        let source = |read: &Read| number(read.source.map_or(Event::Init, Event::Ran));
+        let mut facts = Facts::default();
+        let past = query.past.reads().iter().map(|read| (number(Event::Ran(read.load)), read));
+        for (load, read) in past.chain(query.current.iter().map(|read| (Some(0), read))) {
+            facts
+                .reads_from
+                .extend(load.zip(source(read)).map(|(load, store)| (load, store, read.cell.raw())));
+        }
+        let mut cells: Vec<CellId> =
+            query.past.reads().iter().chain(&query.current).map(|read| read.cell).collect();
+        cells.sort_unstable();
+        cells.dedup();
+        for (a, &event) in (0..).zip(events) {
+            let once = match event {
+                Event::Ran(stmt) => self.model.runs_once(stmt),
+                Event::Start(thread) | Event::End(thread) => self.model.threads[thread].unique,
+                Event::Init | Event::Pending(..) => true,
+            };
+            facts.once.extend(once.then_some((a,)));
+            match event {
+                Event::Pending(..) => facts.pending.push((a,)),
+                Event::Ran(stmt) => {
+                    let stores = |cell: &&CellId| {
+                        self.stores
+                            .get(&(self.model.thread_of(stmt), **cell))
+                            .is_some_and(|all| all.contains(&stmt))
+                    };
+                    facts
+                        .must_store
+                        .extend(cells.iter().filter(stores).map(|cell| (a, cell.raw())));
+                }
+                Event::Start(thread) => facts.creates.extend(
+                    number(Event::Ran(self.model.threads[thread].spawns[0]))
+                        .map(|spawn| (spawn, a)),
+                ),
+                Event::End(thread) => facts.joins.extend(
+                    self.joins[&thread]
+                        .iter()
+                        .filter_map(|&join| Some((number(Event::Ran(join))?, a))),
+                ),
+                Event::Init => {}
+            }
+            for (b, &other) in (0..).zip(events).filter(|&(b, _)| a != b) {
+                let (dominates, unreachable) = self.program_order(event, other);
+                facts.dominates.extend(dominates.then_some((a, b)));
+                facts.not_reachable_from.extend(unreachable.then_some((a, b)));
+            }
+        }
+        facts
+    }
+
+    /// Whether `a` dominates `b`, and whether it is out of reach from `b`.
+    fn program_order(&self, a: Event, b: Event) -> (bool, bool) {
+        let Some(thread) = self.thread(a) else { return (true, false) };
+        if self.thread(b) != Some(thread) {
+            return (false, false);
+        }
+        let unique = self.model.threads[thread].unique;
+        match (a, b) {
+            (Event::Start(_), _) => (true, false),
+            (_, Event::End(_)) => (false, unique),
+            (Event::Ran(a), Event::Ran(b)) => {
+                (self.order.dominates(a, b), unique && !self.order.may_reach(b, a))
+            }
+            // A thread with one instance is where its pending statement is, so all else is past.
+            (Event::Ran(a), Event::Pending(_, b)) => (unique || self.order.dominates(a, b), unique),
+            (Event::Pending(_, a), Event::Ran(b)) => (false, unique && !self.order.may_reach(b, a)),
+            _ => (false, false),
+        }
+    }
+
+    pub fn is_feasible(&self, query: &Query) -> bool {
+        self.facts(query, &self.events(query)).feasible()
+    }
+}
+
+impl Event {
+    pub fn statement(self) -> Option<StmtId> {
+        match self {
+            Event::Ran(stmt) | Event::Pending(_, stmt) => Some(stmt),
+            _ => None,
+        }
+    }
+}
+
+/// The answers that one thread has had. Threads share none, so that budgets run out at the same
+/// point in every run.
+#[derive(Default)]
+pub struct Oracle {
+    answers: FxHashMap<Query, bool>,
+    pub tried: u64,
+    pub refuted: u64,
+}
+
+impl Oracle {
+    pub fn has_budget(&self, allowance: usize) -> bool {
+        self.answers.len() < allowance
+    }
+
+    pub fn is_feasible(&mut self, ordering: Option<&Ordering>, query: &Query) -> bool {
+        if let Some(&known) = self.answers.get(query) {
+            return known;
+        }
+        // With no past, visibility has already said all that the rules could.
+        let feasible = query.past.reads().is_empty()
+            || ordering.is_none_or(|ordering| ordering.is_feasible(query));
+        self.tried += 1;
+        self.refuted += u64::from(!feasible);
+        self.answers.insert(query.clone(), feasible);
+        feasible
+    }
+}

@@ -1,0 +1,263 @@
+//! What a thread finds in shared memory, and what it leaves there.
+
+use super::feasibility::Query;
+use super::history::Read;
+use super::interference::{Input, Offer};
+use super::pass::{Alarm, Channel, Record};
+use super::path::{self, Context, Path};
+use super::thread::Interpreter;
+use crate::absint::{Footprint, Observer, Seen};
+use heddle_analysis::model::{Access, Action, CellId, Sharing, StmtId};
+use heddle_domains::{Env, Values};
+use heddle_ir::{Atomicity, Property};
+
+/// An own view that may come from more stores than this is not checked for feasibility.
+const MOST_ORIGINS: usize = 4;
+
+impl<'a> Interpreter<'a> {
+    /// The stores of other threads that a load of a shared cell may read.
+    fn candidates(&mut self, cell: CellId, context: &Context) -> Vec<&'a Offer<Values>> {
+        self.inputs.insert(Input::Cell(cell));
+        let offers = &self.view.stores[cell];
+        if offers.is_empty() || context.exact.contains(&cell) {
+            return Vec::new();
+        }
+        let locks = context.lockset();
+        let seen = |offer: &&Offer<Values>| {
+            !path::exclude(&offer.locks, &locks)
+                && offer.is_visible(self.pass, self.thread, &context.phase)
+        };
+        offers.iter().filter(seen).collect()
+    }
+
+    fn foreign(&mut self, cell: CellId, context: &Context) -> Option<Values> {
+        self.candidates(cell, context)
+            .into_iter()
+            .map(|offer| offer.value.clone())
+            .reduce(|a, b| a.join(&b))
+    }
+
+    /// Lets a cell's own view be one of these values instead.
+    pub fn blur(&self, env: &mut Env, cell: CellId, values: &Values) {
+        let var = self.pass.model.var_of(cell);
+        env.set(var, self.pass.machine.values(env, var).join(values));
+        env.forget(self.pass.origin(cell));
+    }
+
+    /// Runs a load once for each store that it can read.
+    pub fn split(&mut self, load: StmtId, access: &Access, path: Path) -> Vec<Path> {
+        let model = self.pass.model;
+        let cell = self.pass.machine.cell_read(&path.env, load, access);
+        let cell = cell.filter(|&cell| {
+            model.cells[cell].sharing == Sharing::Shared
+                && self.oracle.has_budget(self.pass.queries)
+        });
+        let offers = cell.map_or(Vec::new(), |cell| self.candidates(cell, &path.context));
+        let mut paths = Vec::new();
+        if let Some(cell) = cell {
+            paths.extend(
+                offers.iter().filter_map(|offer| self.read_offer(load, cell, &path, offer)),
+            );
+        }
+        match cell.filter(|_| !offers.is_empty()) {
+            Some(cell) => paths.extend(self.read_own(load, cell, path)),
+            None => paths.push(path),
+        }
+        paths.retain_mut(|path| self.step(load, path, cell));
+        paths
+    }
+
+    fn read_offer(
+        &mut self,
+        load: StmtId,
+        cell: CellId,
+        path: &Path,
+        offer: &Offer<Values>,
+    ) -> Option<Path> {
+        let mut history = path.context.history.union(&offer.history);
+        if let Some(store) = offer.store {
+            let read = Read { load, cell, source: Some(store) };
+            if !self.is_feasible(Query {
+                past: history.clone(),
+                pending: vec![load],
+                current: Some(read),
+            }) {
+                return None;
+            }
+            history.record(read, |read| self.pass.model.thread_of(read.load) == self.thread);
+        }
+        let mut path = path.clone();
+        path.context.history = history;
+        path.env.set(self.pass.model.var_of(cell), offer.value.clone());
+        match offer.store.filter(|_| self.pass.ordering.is_some()) {
+            Some(store) => {
+                path.env.set(self.pass.origin(cell), Values::constant(store.raw().into()))
+            }
+            None => path.env.forget(self.pass.origin(cell)),
+        }
+        Some(path)
+    }
+
+    fn read_own(&mut self, load: StmtId, cell: CellId, mut path: Path) -> Option<Path> {
+        let origin = self.pass.origin(cell);
+        let read = |number: i128| Read {
+            load,
+            cell,
+            source: u32::try_from(number).ok().map(StmtId::from_raw),
+        };
+        let Some(mut origins) = path.env.get(origin).enumerate(MOST_ORIGINS) else {
+            path.context.history.retain(|old| old.load != load);
+            self.oracle.tried += 1;
+            return Some(path);
+        };
+        origins.retain(|&number| {
+            let past = path.context.history.clone();
+            self.is_feasible(Query { past, pending: vec![load], current: Some(read(number)) })
+        });
+        match origins[..] {
+            [] => return None,
+            [only] => {
+                path.env.set(origin, Values::constant(only));
+                path.context
+                    .history
+                    .record(read(only), |read| self.pass.model.thread_of(read.load) == self.thread);
+            }
+            _ => {}
+        }
+        Some(path)
+    }
+
+    fn is_feasible(&mut self, query: Query) -> bool {
+        let feasible = self.oracle.is_feasible(self.pass.ordering, &query);
+        if !feasible && self.last && self.pass.records_refutations {
+            self.effects.refutations.push(query);
+        }
+        feasible
+    }
+
+    /// Records the real values of all that a source line can name.
+    pub fn observe(&mut self, stmt: StmtId, path: &Path) {
+        let (model, mut env) = (self.pass.model, path.env.clone());
+        for id in model.cells.indices().filter(|&id| model.cells[id].sharing == Sharing::Shared) {
+            self.foreign(id, &path.context).iter().for_each(|other| self.blur(&mut env, id, other));
+        }
+        self.effects.observed.push((stmt, env));
+    }
+}
+
+/// Connects one step of the machine to the other threads.
+pub struct Watcher<'w, 'a> {
+    pub interpreter: &'w mut Interpreter<'a>,
+    pub context: &'w mut Context,
+    pub stmt: StmtId,
+    pub settled: Option<CellId>,
+}
+
+impl Watcher<'_, '_> {
+    /// In an atomic section, no other thread can make a scalar's real value differ again.
+    fn pin(&mut self, cell: CellId) {
+        if self.context.is_atomic()
+            && self.interpreter.pass.model.cells[cell].single
+            && !self.context.exact.contains(&cell)
+        {
+            self.context.exact.push(cell);
+        }
+    }
+}
+
+impl Observer for Watcher<'_, '_> {
+    fn reading(&mut self, env: &mut Env, cell: CellId) -> Seen {
+        let interpreter = &mut *self.interpreter;
+        if interpreter.pass.model.cells[cell].sharing != Sharing::Shared {
+            return Seen::Own;
+        }
+        match interpreter.foreign(cell, self.context).filter(|_| self.settled != Some(cell)) {
+            Some(other) if self.context.is_atomic() => interpreter.blur(env, cell, &other),
+            Some(other) => return Seen::OwnOr(other),
+            None => {}
+        }
+        self.pin(cell);
+        Seen::Own
+    }
+
+    fn wrote(&mut self, env: &mut Env, cell: CellId, values: &Values, certain: bool) {
+        let (pass, stmt, interpreter) = (self.interpreter.pass, self.stmt, &mut *self.interpreter);
+        if pass.model.cells[cell].sharing != Sharing::Shared {
+            return;
+        }
+        if pass.ordering.is_some() && pass.model.cells[cell].single {
+            let own = Values::constant(stmt.raw().into());
+            env.set(
+                pass.origin(cell),
+                if certain { own } else { own.join(&env.get(pass.origin(cell))) },
+            );
+        }
+        if pass.is_alone(interpreter.thread, &self.context.phase) {
+            self.context.announced = false;
+        } else {
+            self.context.held.iter_mut().for_each(|held| path::insert(&mut held.written, cell));
+            if interpreter.last {
+                let history = if pass.ordering.is_some() {
+                    self.context.history.clone()
+                } else {
+                    Default::default()
+                };
+                let channel = Channel::Store { cell, stmt, locks: self.context.lockset(), history };
+                interpreter.effects.values.push((
+                    channel,
+                    values.clone(),
+                    self.context.phase.clone(),
+                ));
+            }
+        }
+        if certain {
+            self.pin(cell);
+        }
+    }
+
+    fn accessed(&mut self, access: &Access, footprint: &Footprint) {
+        let (pass, context) = (self.interpreter.pass, &*self.context);
+        let wanted = self.interpreter.last
+            && pass.records_accesses
+            && access.atomicity != Atomicity::Internal;
+        if !wanted
+            || footprint.longest == 0
+            || pass.is_alone(self.interpreter.thread, &context.phase)
+        {
+            return;
+        }
+        let mut footprint = footprint.clone();
+        footprint.places.retain(|place| {
+            pass.model.objects[place.object].escapes && !pass.model.objects[place.object].fixed
+        });
+        if footprint.wide || !footprint.places.is_empty() {
+            let index = usize::from(
+                matches!(pass.model.stmts[self.stmt].action, Action::Copy { .. }) && !access.writes,
+            );
+            let (locks, phase, mut history) =
+                (context.lockset(), context.phase.clone(), context.history.clone());
+            // A load that was split is in the history already, but has not happened yet.
+            history.retain(|read| read.load != self.stmt);
+            self.interpreter.effects.records.push(Record {
+                stmt: self.stmt,
+                index,
+                footprint,
+                locks,
+                phase,
+                history,
+            });
+        }
+    }
+
+    fn alarm(&mut self, property: Property, certain: bool) {
+        if self.interpreter.last {
+            let history = self.context.history.clone();
+            self.interpreter.effects.alarms.push(Alarm {
+                stmt: self.stmt,
+                property,
+                certain,
+                history,
+            });
+        }
+    }
+}

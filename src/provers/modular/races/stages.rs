@@ -1,0 +1,89 @@
+//! The reasons why two conflicting accesses are no race.
+
+use super::guards::{self, Guard};
+use super::ownership::{self, Slots};
+use super::{Class, is_atomic};
+use crate::modular::feasibility::{MOST_QUERIES, Oracle, Query};
+use crate::modular::history::History;
+use crate::modular::pass::{Order, Pass, Record};
+use crate::modular::path::{self, ATOMIC};
+use heddle_analysis::model::StmtId;
+use heddle_analysis::model::forms::Forms;
+use rustc_hash::{FxHashMap, FxHashSet};
+
+pub const STAGES: [&str; 6] =
+    ["locksets", "order", "ownership", "object_locks", "atomics", "flags"];
+
+/// What the later stages know of an access. Accesses in one class agree on it.
+#[derive(Clone, PartialEq, Eq, Hash)]
+pub struct Mark {
+    fresh: bool,
+    guards: Vec<Guard>,
+    /// The access itself, where a stage looks at its statement.
+    own: Option<(StmtId, usize, History)>,
+}
+
+pub struct Judge<'p> {
+    pass: &'p Pass<'p>,
+    fresh: FxHashSet<(StmtId, usize)>,
+    guards: FxHashMap<(StmtId, usize), Vec<Guard>>,
+    slots: Slots,
+    oracle: Oracle,
+}
+
+impl<'p> Judge<'p> {
+    pub fn new(pass: &'p Pass<'p>, records: &[&Record]) -> Self {
+        let mut forms = Forms::new(pass.model);
+        Judge {
+            pass,
+            fresh: ownership::fresh_accesses(pass.model, &mut forms),
+            guards: guards::find(pass, &mut forms),
+            slots: Slots::new(pass, &mut forms, records),
+            oracle: Oracle::default(),
+        }
+    }
+
+    pub fn mark(&self, record: &Record) -> Mark {
+        let key = (record.stmt, record.index);
+        let singled_out = self.pass.ordering.is_some() || self.slots.has(record);
+        Mark {
+            fresh: self.fresh.contains(&key),
+            guards: self.guards.get(&key).cloned().unwrap_or_default(),
+            own: singled_out.then(|| (record.stmt, record.index, record.history.clone())),
+        }
+    }
+
+    /// The first of [`STAGES`] that shows that the classes do not race.
+    pub fn rule_out(&mut self, a: &Class, b: &Class) -> Option<usize> {
+        (0..STAGES.len()).find(|&stage| {
+            let (model, x, y) = (self.pass.model, a.records[0], b.records[0]);
+            let either = |holds: &dyn Fn(&Record, &Record) -> bool| holds(x, y) || holds(y, x);
+            let in_section =
+                |record: &Record| record.locks.first().is_some_and(|lock| lock.address == ATOMIC);
+            match STAGES[stage] {
+                "locksets" => path::exclude(&x.locks[usize::from(in_section(x))..], &y.locks),
+                "order" => {
+                    self.pass.order != Order::Nothing
+                        && either(&|x, y| x.phase.absent[model.thread_of(y.stmt).index()])
+                }
+                "ownership" => {
+                    either(&|x, _| self.fresh.contains(&(x.stmt, x.index)))
+                        || self.slots.are_apart(x, y)
+                }
+                "object_locks" => guards::exclude(&self.guards, a, b),
+                "atomics" => {
+                    (is_atomic(model, x) && is_atomic(model, y)) || (in_section(x) && in_section(y))
+                }
+                _ => {
+                    let query = Query {
+                        past: x.history.union(&y.history),
+                        pending: vec![x.stmt, y.stmt],
+                        current: None,
+                    };
+                    self.oracle.has_budget(MOST_QUERIES)
+                        && !self.oracle.is_feasible(self.pass.ordering, &query)
+                }
+            }
+        })
+    }
+}

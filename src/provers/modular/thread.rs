@@ -1,0 +1,283 @@
+//! Analyses one thread against what the others offer.
+
+use super::calls::Summaries;
+use super::feasibility::Oracle;
+use super::history::History;
+use super::interference::{Input, View};
+use super::loads::Watcher;
+use super::pass::{Effects, Pass};
+use super::path::{self, ATOMIC, Context, Growth, Path, Phase};
+use super::rounds::Slot;
+use crate::absint::fixpoint::Flow;
+use crate::absint::{Lock, tuning};
+use heddle_analysis::model::{Action, MAIN, NodeId, Sharing, StmtId, ThreadId};
+use heddle_domains::{Env, Values};
+use rustc_hash::{FxHashMap, FxHashSet};
+use std::sync::Arc;
+
+/// A loop's head is joined in this many rounds, then widened with thresholds, then without.
+const JOINS: u32 = 1;
+const THRESHOLD_STEPS: u32 = 8;
+/// Allowances of work are counted in units of so many statements.
+const STEPS_PER_UNIT: usize = 100;
+/// Past a number of sets of locks at one point, only the locks common to all are kept.
+const LEAST_LOCKSETS: usize = 6;
+
+pub struct Interpreter<'a> {
+    pub pass: &'a Pass<'a>,
+    pub view: &'a View<'a>,
+    pub thread: ThreadId,
+    pub oracle: &'a mut Oracle,
+    pub inputs: FxHashSet<Input>,
+    /// Of the procedure being analysed.
+    pub effects: Effects,
+    /// Whether the states now cover every execution, so that effects are to be recorded.
+    pub last: bool,
+    pub summaries: Summaries,
+    constants: FxHashMap<NodeId, Vec<i128>>,
+    /// Statements run, on each path, since the pass was last asked whether to stop.
+    steps: usize,
+    stopped: bool,
+}
+
+pub fn analyse(pass: &Pass, view: &View, thread: ThreadId, slot: &mut Slot) {
+    let Some(start) = start(pass, view, thread) else {
+        slot.effects = Effects::default();
+        return;
+    };
+    let mut interpreter = Interpreter {
+        pass,
+        view,
+        thread,
+        oracle: &mut slot.oracle,
+        inputs: FxHashSet::default(),
+        effects: Effects::default(),
+        last: false,
+        summaries: Summaries::default(),
+        constants: FxHashMap::default(),
+        steps: 0,
+        stopped: false,
+    };
+    slot.effects = interpreter.run_thread(start);
+    slot.inputs = interpreter.inputs;
+}
+
+fn start(pass: &Pass, view: &View, id: ThreadId) -> Option<Path> {
+    let (model, thread) = (pass.model, &pass.model.threads[id]);
+    let (mut env, finished) = if id == MAIN {
+        let mut env = Env::top(pass.kind);
+        pass.packs.iter().for_each(|packs| env.set_packs(packs.clone()));
+        pass.machine.initialise_shared(&mut env);
+        let shared = model
+            .cells
+            .iter_enumerated()
+            .filter(|(_, cell)| cell.sharing == Sharing::Shared && cell.single);
+        shared
+            .filter(|_| pass.ordering.is_some())
+            .for_each(|(cell, _)| env.set(pass.origin(cell), Values::constant(-1)));
+        (env, model.thread_set())
+    } else {
+        let start = view.start(id)?;
+        (start.value.clone(), start.phase.finished.clone())
+    };
+    pass.machine.initialise_private(&mut env, id);
+    let mut absent = finished.clone();
+    if thread.unique {
+        absent.union_with(&thread.dependants);
+    }
+    let phase = Arc::new(Phase { absent, finished });
+    let context = Context {
+        held: Vec::new(),
+        caller: 0,
+        phase,
+        history: History::default(),
+        exact: Vec::new(),
+        announced: id != MAIN,
+    };
+    Some(Path { env, context })
+}
+
+impl Flow for Interpreter<'_> {
+    type State = Vec<Path>;
+
+    fn transfer(&mut self, id: NodeId, mut paths: Vec<Path>, last: bool) -> Option<Vec<Path>> {
+        let (model, node) = (self.pass.model, &self.pass.model.nodes[id]);
+        self.limit_locksets(&mut paths, node.stmts.start);
+        for path in &mut paths {
+            path.context
+                .history
+                .retain(|read| !self.pass.expiry.is_over(read.load, self.thread, node.stmts.start));
+        }
+        self.narrow_down(&mut paths, &node.flags);
+        for stmt in node.statements() {
+            self.last = last;
+            let (before, alarms) = (paths.len(), self.effects.alarms.len());
+            self.steps += before;
+            paths = self.statement(stmt, paths);
+            let raised = &mut self.effects.alarms[alarms..];
+            let on_every_path = raised.iter().filter(|alarm| alarm.certain).count() >= before;
+            raised.iter_mut().for_each(|alarm| alarm.certain &= on_every_path);
+            if paths.is_empty() {
+                return None;
+            }
+            paths.iter_mut().for_each(|path| path.env.forget_all(&model.stmts[stmt].dies));
+            if paths.len() > before.max(self.pass.width.most) {
+                self.narrow_down(&mut paths, model.stmts[stmt].action.defines().as_slice());
+                if paths.len() > self.pass.width.most {
+                    self.narrow_down(&mut paths, &[]);
+                }
+            }
+        }
+        Some(paths)
+    }
+
+    fn join(&mut self, node: NodeId, into: &mut Vec<Path>, mut paths: Vec<Path>) {
+        paths.iter_mut().for_each(|path| path.env.forget_all(&self.pass.model.nodes[node].dead));
+        if into.is_empty() { *into = paths } else { into.append(&mut paths) }
+    }
+
+    fn widen(&mut self, head: NodeId, paths: &mut Vec<Path>, next: &Vec<Path>, round: u32) -> bool {
+        let (model, node) = (self.pass.model, &self.pass.model.nodes[head]);
+        let body = node.stmts.start..node.loop_end.map_or(0, |end| model.nodes[end - 1].stmts.end);
+        let constants = self.constants.entry(head).or_insert_with(|| {
+            tuning::compared_constants(model, body.clone().map(StmtId::from_raw))
+        });
+        let steps = if self.pass.thorough { THRESHOLD_STEPS } else { 2 };
+        let widening =
+            (round > JOINS).then_some(if round > JOINS + steps { &[][..] } else { constants });
+        let growth = Growth {
+            model,
+            most: self.pass.width.most / 2,
+            flags: &node.flags,
+            widening,
+            forgets: false,
+        };
+        // What a load in the loop read last is of use only after the loop.
+        let mut next = next.clone();
+        next.iter_mut()
+            .for_each(|path| path.context.history.retain(|read| !body.contains(&read.load.raw())));
+        growth.absorb_all(paths, next)
+    }
+
+    fn deepest_restart(&self) -> u32 {
+        if self.pass.thorough { 3 } else { (!self.pass.model.large).into() }
+    }
+
+    fn stopped(&mut self) -> bool {
+        self.steps += 1;
+        while self.steps >= STEPS_PER_UNIT {
+            self.steps -= STEPS_PER_UNIT;
+            self.stopped |= (self.pass.stop)();
+        }
+        self.stopped
+    }
+}
+
+impl Interpreter<'_> {
+    pub fn narrow_down(&self, paths: &mut Vec<Path>, flags: &[heddle_domains::Var]) {
+        path::narrow_down(paths, self.pass.width, flags, |read| {
+            self.pass.model.thread_of(read.load) == self.thread
+        });
+    }
+
+    fn limit_locksets(&mut self, paths: &mut [Path], next_stmt: u32) {
+        let most = LEAST_LOCKSETS.max(self.pass.width.most * 2 / 3);
+        if paths.len() <= most {
+            return;
+        }
+        let mut locksets: Vec<_> =
+            paths.iter().map(|path| (path.context.caller, path.context.lockset())).collect();
+        locksets.sort_unstable();
+        locksets.dedup();
+        let stmt = StmtId::from_raw(next_stmt);
+        for same_caller in locksets.chunk_by(|a, b| a.0 == b.0).filter(|sets| sets.len() > most) {
+            let common = |lock: &Lock| same_caller.iter().all(|(_, set)| set.contains(lock));
+            for path in paths.iter_mut().filter(|path| path.context.caller == same_caller[0].0) {
+                self.give_up(path, stmt, |held| !common(&held.lock));
+            }
+        }
+    }
+
+    fn statement(&mut self, stmt: StmtId, mut paths: Vec<Path>) -> Vec<Path> {
+        let machine = self.pass.machine;
+        let action = &self.pass.model.stmts[stmt].action;
+        if let Some((var, sides)) = machine.cases(stmt) {
+            let side = |path: &Path, (test, chosen)| {
+                let mut path = path.clone();
+                machine.assume(&mut path.env, test).then(|| {
+                    machine.copy_atom(&mut path.env, var, chosen);
+                    path
+                })
+            };
+            return paths
+                .iter()
+                .flat_map(|path| sides.map(|it| side(path, it)))
+                .flatten()
+                .collect();
+        }
+        if let Some(&index) = self.pass.landmarks.lock_indices.get(&stmt) {
+            paths = paths.into_iter().flat_map(|path| self.split_on_index(index, path)).collect();
+        }
+        if let Action::Load(_, access) = action
+            && self.pass.splits.contains(stmt.index())
+        {
+            return paths.into_iter().flat_map(|path| self.split(stmt, access, path)).collect();
+        }
+        paths.retain_mut(|path| self.step(stmt, path, None));
+        let mut next = Vec::new();
+        match *action {
+            Action::Lock { ref mutex, mode, kind } => paths
+                .into_iter()
+                .for_each(|path| self.lock(stmt, mutex, mode, kind, path, &mut next)),
+            Action::AtomicBegin => {
+                paths.into_iter().for_each(|path| self.begin_atomic(path, &mut next))
+            }
+            Action::Join { result, handle } => paths
+                .into_iter()
+                .for_each(|path| self.join_thread(stmt, result, handle, path, &mut next)),
+            Action::Call(callee) => next = self.call(stmt, callee, paths),
+            Action::Return if self.last => self.leave(stmt, paths),
+            Action::Return => {}
+            Action::End => paths.into_iter().for_each(|path| self.end_thread(stmt, path)),
+            _ => {
+                paths.iter_mut().for_each(|path| self.annotate(stmt, action, path));
+                return paths;
+            }
+        }
+        next
+    }
+
+    /// The part of a statement that neither splits nor ends a path, and that the machine leaves.
+    fn annotate(&mut self, stmt: StmtId, action: &Action, path: &mut Path) {
+        match *action {
+            Action::Unlock { status, ref mutex } => self.unlock(stmt, mutex, status, path),
+            Action::AtomicEnd => self.count_down(path, stmt, |lock| lock == ATOMIC),
+            Action::Spawn { thread, arg } => self.spawn(stmt, thread, arg, path),
+            Action::Assume(_) if let Some(batch) = self.pass.landmarks.batch_joins.get(&stmt) => {
+                self.join_all(batch.thread, path)
+            }
+            Action::Evaluate(site) if self.last => self.effects.evaluated.push(site),
+            Action::Unsupported(_) if self.last => self.effects.unsupported.push(stmt),
+            Action::Observe { .. } if self.last => self.observe(stmt, path),
+            _ => {}
+        }
+    }
+
+    /// Runs the sequential part of a statement. The own view of `settled` is its real value.
+    pub fn step(
+        &mut self,
+        stmt: StmtId,
+        path: &mut Path,
+        settled: Option<heddle_analysis::model::CellId>,
+    ) -> bool {
+        let pass = self.pass;
+        let mut watcher = Watcher { interpreter: self, context: &mut path.context, stmt, settled };
+        let completes = pass.machine.step(&mut path.env, stmt, &mut watcher);
+        if let (true, Action::Load(var, _)) =
+            (completes && self.last && !pass.model.large, &pass.model.stmts[stmt].action)
+        {
+            self.effects.loaded.push((stmt, pass.machine.values(&path.env, *var)));
+        }
+        completes
+    }
+}

@@ -1,0 +1,108 @@
+//! Locks, atomic sections, and the start and end of threads, within a segment.
+
+use super::{Location, Run, Segments, World};
+use crate::absint::{Lock, Relock};
+use heddle_analysis::model::{Access, Action, Atom, StmtId, ThreadId};
+use heddle_domains::Values;
+use heddle_ir::{LockMode, status};
+use smallvec::SmallVec;
+
+const DEEPEST_HOLD: u8 = 4;
+
+impl Segments<'_> {
+    /// The part of a statement that the machine leaves out. False if it blocks.
+    pub(super) fn synchronise(&self, id: StmtId, run: &mut Run, world: &mut dyn World) -> bool {
+        let (machine, model) = (self.machine, self.machine.model);
+        let handle = |thread: ThreadId| {
+            Some(heddle_analysis::model::address::base(model.threads[thread].handle))
+        };
+        match model.stmts[id].action {
+            Action::Lock { ref mutex, mode, kind } => {
+                return self.lock(id, mutex, mode, kind, run, world);
+            }
+            Action::Unlock { status: result, ref mutex } => {
+                let named = machine.lock_named(&run.env, id, mutex);
+                let owned = run.at.held.iter().any(|hold| Some(hold.address) == named);
+                let mut locks: SmallVec<[i128; 2]> =
+                    run.at.held.iter().map(|hold| hold.address).collect();
+                locks.dedup();
+                for lock in
+                    locks.into_iter().filter(|&lock| machine.may_name(&run.env, id, mutex, lock))
+                {
+                    run.at.held.remove(run.at.held.partition_point(|hold| hold.address < lock));
+                }
+                world.synchronise(named);
+                run.env.set(
+                    result,
+                    Values::range(0, if owned { 0 } else { status::NOT_OWNER as i128 }),
+                );
+                run.committed = true;
+            }
+            Action::AtomicBegin => run.at.sections = DEEPEST_HOLD.min(run.at.sections + 1),
+            Action::AtomicEnd => run.at.sections = run.at.sections.saturating_sub(1),
+            Action::StepBegin => run.in_step = true,
+            Action::StepEnd => run.in_step = false,
+            Action::Spawn { thread, arg } => {
+                machine.copy_atom(&mut run.env, model.threads[thread].argument, arg);
+                world.synchronise(handle(thread));
+                run.spawned.push(thread);
+                run.committed = true;
+            }
+            Action::Join { result, handle: given } => {
+                let (threads, certain) = machine.threads_named(&run.env, given);
+                let only = threads.first().copied().filter(|_| certain && threads.len() == 1);
+                world.synchronise(only.and_then(handle));
+                run.env.forget(result);
+                if let Some(thread) = only {
+                    if world.has_result(thread) {
+                        machine.copy_atom(
+                            &mut run.env,
+                            result,
+                            Atom::Var(model.threads[thread].result),
+                        );
+                    }
+                    run.joined.push(thread);
+                    return world.has_ended(thread);
+                }
+            }
+            Action::End => {
+                world.synchronise(handle(model.thread_of(id)));
+                // All ends of a thread are one location.
+                let start = Location::start(model, model.thread_of(id));
+                run.at = Location { held: run.at.held.clone(), ended: true, ..start };
+                run.committed = true;
+            }
+            Action::Unsupported(_) => world.unsupported(id),
+            _ => {}
+        }
+        true
+    }
+
+    fn lock(
+        &self,
+        id: StmtId,
+        mutex: &Access,
+        mode: LockMode,
+        kind: Atom,
+        run: &mut Run,
+        world: &mut dyn World,
+    ) -> bool {
+        let named = self.machine.lock_named(&run.env, id, mutex);
+        world.synchronise(named);
+        let Some(address) = named.filter(|lock| !self.distrusted.contains(lock)) else {
+            return true;
+        };
+        let wanted = Lock { address, shared: mode == LockMode::Shared };
+        let held = &mut run.at.held;
+        let own = || held.iter().filter(|own| own.address == address);
+        // An exclusive hold comes before the shared ones.
+        let again = own().next().map(|&own| self.machine.relock(&run.env, kind, own, wanted));
+        if again.is_none_or(|again| again == Relock::Counts)
+            && own().count() < usize::from(DEEPEST_HOLD)
+        {
+            held.insert(held.partition_point(|own| *own < wanted), wanted);
+        }
+        run.acquired.extend(again.is_none().then_some(wanted));
+        again.map_or_else(|| world.is_free(wanted), |again| again != Relock::Blocks)
+    }
+}

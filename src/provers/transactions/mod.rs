@@ -1,0 +1,172 @@
+//! The `transactions` engine, after Kahlon, Sankaranarayanan and Gupta, "Semantic Reduction of
+//! Thread Interleavings in Concurrent Programs".
+//!
+//! A node of the transaction graph has a location for each thread, and an edge is one thread's
+//! segment. Locks, atomic sections, waits and joins keep nodes out of the graph, and so do the
+//! invariants that are computed over it. Accesses that are then never about to happen together
+//! conflict no longer, which makes for longer transactions and a smaller graph. That is repeated to
+//! a fixpoint with intervals, then with octagons, then with polyhedra.
+//!
+//! [`product`] builds the graph of a fixed number of threads, and [`views`] that of any number.
+
+mod annotation;
+mod cases;
+mod graph;
+mod instances;
+mod key;
+mod moves;
+mod product;
+mod races;
+mod views;
+
+use crate::absint::Machine;
+use crate::conclusions;
+use crate::segments::{self, Segments, Vocabulary};
+use cases::Criteria;
+use heddle_analysis::model::Model;
+use heddle_analysis::model::origins::Origins;
+use heddle_domains::Kind;
+use heddle_task::{Doubt, Engine, Task};
+use instances::Instances;
+
+const MOST_STATEMENTS: usize = 20_000;
+const MOST_THREADS: usize = 16;
+/// With more threads than this, a relational domain too has an environment for each.
+const MOST_JOINT_THREADS: usize = 6;
+/// The limits for identities, and for any number of threads.
+const FEW_STATEMENTS: usize = 2_000;
+const FEW_CELLS: usize = 64;
+
+/// What a graph's invariants are made of.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+enum Method {
+    /// An environment for each thread.
+    Separate,
+    /// One environment for all, with independent loops run in step.
+    Lockstep,
+    /// One environment for all, and identities.
+    Algebraic,
+    /// One environment for the unique threads and any two instances of the others.
+    Views,
+    /// The same, with the number of instances at each stage.
+    Census,
+}
+
+/// Each graph to try, and how many transactions it may take.
+type Ladder = &'static [(Method, Kind, u64)];
+
+const FIXED: Ladder = &[
+    (Method::Separate, Kind::Interval, 300_000),
+    (Method::Algebraic, Kind::Octagon, 30_000),
+    (Method::Lockstep, Kind::Octagon, 60_000),
+    (Method::Lockstep, Kind::Polyhedra, 20_000),
+];
+const MANY: Ladder = &[
+    (Method::Separate, Kind::Interval, 300_000),
+    (Method::Separate, Kind::Octagon, 60_000),
+    (Method::Separate, Kind::Polyhedra, 20_000),
+];
+const UNBOUNDED: Ladder = &[
+    (Method::Views, Kind::Interval, 60_000),
+    (Method::Views, Kind::Octagon, 100_000),
+    (Method::Census, Kind::Polyhedra, 10_000),
+];
+
+/// What one graph is built from.
+struct Plan<'p> {
+    task: Task<'p>,
+    machine: &'p Machine<'p>,
+    segments: Segments<'p>,
+    criteria: Criteria,
+    instances: Instances<'p>,
+    method: Method,
+    kind: Kind,
+    allowance: u64,
+}
+
+/// Gives the reason for what is left open.
+pub fn prove(task: Task, model: &Model) -> Doubt {
+    match ladder(model) {
+        Ok(ladder) => refine(task, model, ladder),
+        Err(obstacle) => Doubt::new(Engine::Transactions, obstacle),
+    }
+}
+
+fn ladder(model: &Model) -> Result<Ladder, &'static str> {
+    let fixed = model.threads.iter().all(|thread| thread.unique);
+    let most_statements = if fixed { MOST_STATEMENTS } else { FEW_STATEMENTS };
+    segments::obstacle(model, most_statements).map_or(Ok(()), Err)?;
+    let mut threads = model.threads.iter_enumerated();
+    if threads.any(|(id, thread)| thread.spawns.iter().any(|&spawn| model.thread_of(spawn) == id)) {
+        return Err("this engine does not follow threads that start their own function");
+    }
+    match model.threads.len() {
+        count if count > MOST_THREADS => {
+            Err("the program starts threads in too many places for this engine")
+        }
+        _ if !fixed => Ok(UNBOUNDED),
+        count if count > MOST_JOINT_THREADS => Ok(MANY),
+        _ => Ok(FIXED),
+    }
+}
+
+fn refine(task: Task, model: &Model, ladder: Ladder) -> Doubt {
+    let (machine, origins) =
+        (Machine::new(model, task.settings.checks_memory()), Origins::new(model));
+    let mut visible = segments::visible(model);
+    let small = model.stmts.len() <= FEW_STATEMENTS && model.cells.len() <= FEW_CELLS;
+    let selected = |&&(method, kind, _): &&(Method, Kind, u64)| {
+        let chosen = crate::chosen_domain(task.settings).is_none_or(|chosen| chosen == kind);
+        (chosen || kind == Kind::Interval) && (small || method != Method::Algebraic)
+    };
+    for &(method, kind, allowance) in ladder.iter().filter(selected) {
+        let allowance = allowance / task.settings.thrift;
+        while !task.over() {
+            let mut segments = Segments::new(&machine, visible.clone());
+            if method == Method::Lockstep {
+                segments = segments.remembering();
+            }
+            let instances = Instances::new(model, &origins, method == Method::Census);
+            segments.milestones = instances.milestones();
+            segments.splits_differences = method != Method::Separate && kind != Kind::Interval;
+            segments.vocabulary =
+                (method == Method::Algebraic).then(|| Vocabulary::new(model, &origins));
+            let criteria = Criteria::new(model, &origins, method);
+            let plan = Plan {
+                task,
+                machine: &machine,
+                segments,
+                criteria,
+                instances,
+                method,
+                kind,
+                allowance,
+            };
+            let explored =
+                if ladder == UNBOUNDED { views::explore(&plan) } else { product::explore(&plan) };
+            let Some(findings) = explored else {
+                // Relations may rule out enough views, and identities are dear in themselves.
+                if (method, kind) == (Method::Views, Kind::Interval) || method == Method::Algebraic
+                {
+                    break;
+                }
+                return Doubt::new(Engine::Transactions, "the transaction graph grew too large");
+            };
+            if let Some(stmt) = findings.unsupported {
+                return conclusions::unmodelled(Engine::Transactions, model, stmt);
+            }
+            task.board.count("transactions.graphs", 1);
+            task.board.count("transactions.nodes", findings.nodes as u64);
+            let pairs = findings.races.values().map(|(a, b, object)| (a, b, *object));
+            conclusions::conclude(task, Engine::Transactions, &findings.alarms, || {
+                segments::list_races(model, pairs)
+            });
+            // Only intervals are cheap enough to repeat.
+            let before = std::mem::replace(&mut visible, findings.conflicting);
+            if before == visible || kind != Kind::Interval {
+                break;
+            }
+        }
+    }
+    Doubt::new(Engine::Transactions, "the invariants of the transaction graph are too weak")
+}

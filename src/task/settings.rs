@@ -1,0 +1,130 @@
+//! The choices that engines read.
+
+use clap::ValueEnum;
+use heddle_ir::Property;
+use serde::{Deserialize, Serialize};
+
+/// A way to decide checks.
+#[derive(
+    Clone,
+    Copy,
+    Debug,
+    Default,
+    PartialEq,
+    Eq,
+    Hash,
+    PartialOrd,
+    Ord,
+    ValueEnum,
+    Serialize,
+    Deserialize,
+)]
+#[serde(rename_all = "lowercase")]
+#[non_exhaustive]
+pub enum Engine {
+    /// All of them, from cheap to dear.
+    #[default]
+    Auto,
+    /// Thread-modular abstract interpretation.
+    Modular,
+    /// Abstract interpretation of a data-flow graph, for any number of threads.
+    Dataflow,
+    /// Abstract interpretation over tuples of thread locations.
+    Transactions,
+    /// Bounded symbolic checking with an SMT solver.
+    Bounded,
+    /// Random and systematic schedules.
+    Explore,
+}
+
+/// The numeric abstraction of the proving engines.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash, ValueEnum, Serialize)]
+#[serde(rename_all = "lowercase")]
+pub enum Domain {
+    /// Each in turn, on what is left.
+    #[default]
+    Auto,
+    /// Ranges of single variables.
+    Interval,
+    /// Also bounds on sums and differences of two variables.
+    Octagon,
+    /// Also any linear inequality.
+    Polyhedra,
+}
+
+/// How the modular engine composes threads.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash, ValueEnum, Serialize)]
+#[serde(rename_all = "lowercase")]
+pub enum Interference {
+    /// As `constrained`, with slicing and clustering.
+    #[default]
+    Optimized,
+    /// As `sensitive`, without the combinations that contradict happens-before.
+    Constrained,
+    /// Each combination of stores is analysed apart.
+    Sensitive,
+    /// A load sees the join of all that other threads store.
+    Insensitive,
+}
+
+/// How the bounded engine instantiates the axioms of sequential consistency.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash, ValueEnum)]
+pub enum Abstraction {
+    /// Refine an over- and an under-approximation together.
+    #[default]
+    Mixed,
+    /// Add axioms as inconsistent models call for them.
+    Over,
+    /// Let reads see more writes as unsatisfiable cores call for them.
+    Under,
+    /// All axioms at once.
+    Full,
+}
+
+#[derive(Clone, Debug)]
+pub struct Settings {
+    pub properties: Vec<Property>,
+    pub engine: Engine,
+    pub domain: Domain,
+    pub interference: Interference,
+    pub abstraction: Abstraction,
+    /// Whether the bounded engine prunes the writes that a read may copy.
+    pub prune: bool,
+    /// A fixed bound for the bounded engine.
+    pub unwind: Option<u32>,
+    pub context_bound: Option<u32>,
+    /// A solver's name or path.
+    pub solver: Option<String>,
+    pub seed: u64,
+    /// Divides the allowances of work. Tests raise it, to send small programs down the paths that
+    /// large ones take.
+    pub thrift: u64,
+}
+
+impl Default for Settings {
+    fn default() -> Self {
+        Settings {
+            properties: vec![Property::Assert],
+            engine: Engine::default(),
+            domain: Domain::default(),
+            interference: Interference::default(),
+            abstraction: Abstraction::default(),
+            prune: true,
+            unwind: None,
+            context_bound: None,
+            solver: None,
+            seed: 0,
+            thrift: 1,
+        }
+    }
+}
+
+impl Settings {
+    pub fn checks_memory(&self) -> bool {
+        self.wants(Property::Bounds) || self.wants(Property::Null)
+    }
+
+    pub fn wants(&self, property: Property) -> bool {
+        self.properties.contains(&property)
+    }
+}

@@ -1,0 +1,164 @@
+//! Which engines run on which program, and with which options.
+
+use heddle_ir::Property::{self, Assert, Bounds, Division, Null, Overflow, Race};
+use heddle_task::{Abstraction, Domain, Engine, Interference, Settings};
+
+pub const ALL: &[Property] = &[Assert, Race, Overflow, Bounds, Null, Division];
+/// Engines slice by property, so they also run with few.
+const PROPERTIES: [&[Property]; 5] =
+    [ALL, &[Assert], &[Race], &[Assert, Overflow, Bounds, Null, Division], &[Assert]];
+
+const DOMAINS: [Domain; 3] = [Domain::Interval, Domain::Octagon, Domain::Polyhedra];
+const MODES: [Interference; 4] = [
+    Interference::Optimized,
+    Interference::Constrained,
+    Interference::Sensitive,
+    Interference::Insensitive,
+];
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Method {
+    /// The engine that the settings name.
+    Alone,
+    /// The provers and then the solver on one board, so that each uses what the last has left.
+    Chain,
+    /// `heddle invariants`.
+    Invariants,
+}
+
+#[derive(Clone)]
+pub struct Entrant {
+    pub method: Method,
+    pub settings: Settings,
+}
+
+/// Some entrants that take turns, on one program in so many.
+pub struct Rota {
+    period: u64,
+    entrants: Vec<Entrant>,
+}
+
+fn rota(
+    period: u64,
+    (method, engine): (Method, Engine),
+    modes: &[Interference],
+    domains: &[Domain],
+) -> Rota {
+    let pairs = modes.iter().flat_map(|&mode| domains.iter().map(move |&domain| (mode, domain)));
+    let entrant = |(interference, domain)| Entrant {
+        method,
+        settings: Settings { engine, interference, domain, ..Settings::default() },
+    };
+    Rota { period, entrants: pairs.map(entrant).collect() }
+}
+
+fn bounded_rota(period: u64) -> Rota {
+    use Abstraction::{Full, Mixed, Over, Under};
+    let entrant = |(abstraction, prune)| Entrant {
+        method: Method::Alone,
+        settings: Settings { engine: Engine::Bounded, abstraction, prune, ..Settings::default() },
+    };
+    let variants =
+        [(Mixed, true), (Over, true), (Mixed, true), (Under, true), (Full, true), (Full, false)];
+    Rota { period, entrants: variants.map(entrant).into() }
+}
+
+pub struct Lineup {
+    rotas: Vec<Rota>,
+    /// Whether every entrant runs on every program.
+    thorough: bool,
+}
+
+impl Lineup {
+    /// With `only`, the entrants whose names start with it run on every program, in turns.
+    pub fn new(only: Option<&str>, thorough: bool) -> Lineup {
+        let alone = |engine| (Method::Alone, engine);
+        let (best, auto) = (&MODES[..1], &[Domain::Auto][..]);
+        let mut rotas = vec![
+            rota(1, alone(Engine::Modular), best, &DOMAINS[..2]),
+            rota(2, alone(Engine::Modular), &MODES[1..], &DOMAINS[..2]),
+            rota(8, alone(Engine::Modular), &MODES, &DOMAINS[2..]),
+            rota(8, (Method::Invariants, Engine::Modular), &MODES, &DOMAINS),
+            rota(4, alone(Engine::Transactions), best, &DOMAINS),
+            rota(4, alone(Engine::Dataflow), best, &DOMAINS),
+            rota(4, alone(Engine::Explore), best, auto),
+            bounded_rota(64),
+            rota(128, (Method::Chain, Engine::Auto), best, auto),
+        ];
+        for rota in &mut rotas {
+            let Some(only) = only else { break };
+            rota.period = 1;
+            rota.entrants.retain(|entrant| entrant.name().starts_with(only));
+        }
+        rotas.retain(|rota| !rota.entrants.is_empty());
+        assert!(!rotas.is_empty(), "no engine is called {only:?}");
+        Lineup { rotas, thorough }
+    }
+
+    pub fn for_seed(&self, seed: u64) -> Vec<Entrant> {
+        let mut chosen = Vec::new();
+        for (rota, shift) in self.rotas.iter().zip(0..) {
+            let (place, count) = (seed.wrapping_add(shift), rota.entrants.len() as u64);
+            let turn = place / rota.period;
+            for (entrant, index) in rota.entrants.iter().zip(0..) {
+                let properties = match self.thorough {
+                    true => ALL,
+                    false if place % rota.period == 0 && turn % count == index => {
+                        PROPERTIES[(turn / count) as usize % PROPERTIES.len()]
+                    }
+                    false => continue,
+                };
+                let mut entrant = entrant.clone();
+                (entrant.settings.properties, entrant.settings.seed) = (properties.into(), seed);
+                chosen.push(entrant);
+            }
+        }
+        chosen
+    }
+}
+
+pub fn word(value: impl std::fmt::Debug) -> String {
+    format!("{value:?}").to_lowercase()
+}
+
+impl Entrant {
+    /// The engine, or the method if that is not one engine's verdicts.
+    pub fn family(&self) -> String {
+        match self.method {
+            Method::Alone => word(self.settings.engine),
+            Method::Chain => "chain".to_owned(),
+            Method::Invariants => "invariants".to_owned(),
+        }
+    }
+
+    /// Its row in the summary.
+    pub fn name(&self) -> String {
+        let Settings { engine, interference, domain, .. } = self.settings;
+        match (self.method, engine) {
+            (Method::Alone, Engine::Modular) => {
+                format!("modular {} {}", word(interference), word(domain))
+            }
+            (_, Engine::Transactions | Engine::Dataflow) => {
+                format!("{} {}", word(engine), word(domain))
+            }
+            _ => self.family(),
+        }
+    }
+
+    /// The options that make `heddle` do the same.
+    pub fn options(&self) -> String {
+        let settings = &self.settings;
+        let properties: Vec<String> = settings.properties.iter().map(word).collect();
+        let (domain, mode) = (word(settings.domain), word(settings.interference));
+        let own = match settings.engine {
+            Engine::Bounded => {
+                let prune = if settings.prune { "" } else { " --no-prune" };
+                format!("--abstraction {}{prune}", word(settings.abstraction))
+            }
+            Engine::Modular => format!("--domain {domain} --interference {mode}"),
+            Engine::Transactions | Engine::Dataflow => format!("--domain {domain}"),
+            _ => format!("--seed {}", settings.seed),
+        };
+        format!("--engine {} {own} --property {}", word(settings.engine), properties.join(","))
+    }
+}

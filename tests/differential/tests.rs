@@ -1,0 +1,127 @@
+//! The seeded run, the entry point of `scripts/differential`, and tests of the oracle itself.
+
+use super::campaign::Campaign;
+use super::compile;
+use super::grammar::{Grammar, Role};
+use super::lineup::Lineup;
+use super::oracle::{self, Truth};
+use super::source::{Cut, Source};
+use heddle_ir::{Goal, Property};
+use std::path::Path;
+
+const SEEDED_PROGRAMS: u64 = 1_200;
+
+fn seeded_campaign() -> Campaign {
+    Campaign {
+        seeds: 0..SEEDED_PROGRAMS,
+        lineup: Lineup::new(None, false),
+        section: None,
+        jobs: std::thread::available_parallelism().map_or(1, usize::from),
+        most_shrunk: 1,
+        folder: Path::new(env!("CARGO_MANIFEST_DIR")).join("target/differential"),
+    }
+}
+
+#[test]
+fn engines_agree_with_the_enumeration() {
+    let outcome = seeded_campaign().run();
+    let tally = &outcome.tally;
+    println!("{tally}");
+    assert!(outcome.faults.is_empty(), "{}", outcome.faults.join("\n"));
+
+    // A run that proves little, or whose checks all hold, would test nothing.
+    assert!(tally.all.partial * 10 < tally.all.programs);
+    for section in Grammar::read().sections.iter().filter(|s| s.role != Role::Always) {
+        assert!(tally.sections.contains_key(&section.name), "{} is never used", section.name);
+    }
+    for counts in &tally.checks.0[..2] {
+        assert!(counts.holding * 4 > counts.failing && counts.failing * 4 > counts.holding);
+    }
+    for (name, score) in tally.entrants.iter().filter(|(name, _)| *name != "invariants") {
+        let assertions = score.checks.0[0];
+        assert!(assertions.proved * 5 > assertions.holding, "{name} proves too little");
+    }
+}
+
+#[test]
+#[ignore = "scripts/differential runs it"]
+fn as_the_environment_says() {
+    let text = |name: &str| std::env::var(format!("DIFFERENTIAL_{name}")).ok();
+    let number = |name: &str| text(name).map(|text| text.parse::<u64>().expect("a number"));
+    let (usual, first) = (seeded_campaign(), number("SEED").unwrap_or(0));
+    let outcome = Campaign {
+        seeds: first..first + number("PROGRAMS").unwrap_or(SEEDED_PROGRAMS),
+        lineup: Lineup::new(text("ENGINE").as_deref(), text("THOROUGH").is_some()),
+        section: text("SECTION"),
+        jobs: number("JOBS").map_or(usual.jobs, |jobs| jobs.max(1) as usize),
+        most_shrunk: number("SHRINK").map_or(usual.most_shrunk, |most| most as usize),
+        folder: text("OUTPUT").map_or(usual.folder, Into::into),
+    }
+    .run();
+    println!("\n{}{} faults", outcome.tally, outcome.faults.len());
+    assert!(outcome.faults.is_empty());
+}
+
+const PRELUDE: &str = "int pthread_create(long *, void *, void *(*)(void *), void *); \
+    int pthread_join(long, void **); void reach_error(void); _Bool __VERIFIER_nondet_bool(void); \
+    void __VERIFIER_atomic_begin(void), __VERIFIER_atomic_end(void); long t; int x;\n";
+
+/// The truth about a program, with the property and first line of each goal that fails.
+fn truth_of(text: &str) -> (Truth, Vec<(Property, u32)>) {
+    let program = compile::program(PRELUDE.to_owned() + text, 64).unwrap();
+    let truth = oracle::enumerate(&program, &mut ());
+    let describe = |&goal: &Goal| {
+        let (Goal::Check(heddle_ir::Check { site, .. }) | Goal::Race(site, _)) = goal;
+        (goal.property(), program.sites[site].place.line - 1)
+    };
+    let mut failing: Vec<_> = truth.failing.iter().map(describe).collect();
+    failing.sort();
+    failing.dedup();
+    (truth, failing)
+}
+
+#[test]
+fn the_oracle_finds_a_lost_update_and_no_more() {
+    let (truth, failing) = truth_of(
+        "void *f(void *p) { x++; return 0; } int main(void) { pthread_create(&t, 0, f, 0); f(0);
+         pthread_join(t, 0); if (x < 1 || x > 2) reach_error();
+         if (x == 1) reach_error(); }",
+    );
+    assert_eq!(failing, [(Property::Assert, 3), (Property::Race, 1)]);
+    assert!(!truth.partial && !truth.endless && truth.rounds == 0);
+}
+
+#[test]
+fn the_oracle_lets_an_atomic_section_race_only_with_the_outside() {
+    let (_, failing) = truth_of(
+        "void *f(void *p) { __VERIFIER_atomic_begin(); x = 1; x = 2; __VERIFIER_atomic_end(); }
+         int main(void) { pthread_create(&t, 0, f, 0); if (x == 1) reach_error(); }",
+    );
+    assert_eq!(failing, [(Property::Race, 1)]);
+}
+
+#[test]
+fn the_oracle_tells_an_endless_program_from_an_infinite_one() {
+    let (truth, failing) = truth_of(
+        "int main(void) { while (__VERIFIER_nondet_bool()) x = (x + 1) % 5; return 1 / (x - 4); }",
+    );
+    assert_eq!(failing, [(Property::Division, 1)]);
+    assert!(truth.endless && truth.rounds > 0 && !truth.partial);
+    assert!(truth_of("int main(void) { while (__VERIFIER_nondet_bool()) x++; }").0.partial);
+}
+
+#[test]
+fn the_oracle_samples_only_the_uninitialised_locals_that_are_read() {
+    assert!(!truth_of("int main(void) { int a = 1, b, c; b = a; return b; }").0.partial);
+    assert!(truth_of("int main(void) { int a; x = a; return 0; }").0.partial);
+}
+
+#[test]
+fn a_cut_drops_the_definitions_that_it_leaves_unused() {
+    let mut source = Source::new(64);
+    source.add("x", "int x[] = {1, 2};");
+    source.add("main", "int main(void) { for (; x[0];) { f(); } return 0; }");
+    let after = |cut| source.cut(1, cut).unwrap().text();
+    assert_eq!(after(Cut::Whole), "int main(void) {\n  return 0;\n}\n");
+    assert_eq!(after(Cut::Shell), "int main(void) {\n  f();\n  return 0;\n}\n");
+}
