@@ -132,6 +132,7 @@ impl InputArgs {
             entry: self.entry.clone(),
             threads: self.threads.clone(),
             malloc_may_fail: self.malloc_may_fail,
+            ..Input::default()
         }
     }
 }

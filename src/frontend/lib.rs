@@ -35,6 +35,12 @@ pub struct Input {
     /// Each runs in any number of instances after `entry`.
     pub threads: Vec<String>,
     pub malloc_may_fail: bool,
+    /// Patterns of the project's files to leave out.
+    pub exclude: Vec<String>,
+    /// A file that says what functions with no body do.
+    pub models: Option<PathBuf>,
+    /// What will be checked. Lowering may leave out what only other properties need.
+    pub properties: Vec<heddle_ir::Property>,
 }
 
 #[derive(Debug, thiserror::Error)]

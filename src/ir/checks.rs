@@ -120,8 +120,8 @@ impl Program {
             }
             Op::Copy { to, from, .. } => accesses.extend([(to, None, true), (from, None, false)]),
             Op::Fill { to, .. } => accesses.push((to, None, true)),
-            Op::Lock { mutex, .. } | Op::Unlock { mutex, .. } => {
-                accesses.push((mutex, Some(1), false))
+            Op::Lock { mutex, size, .. } | Op::Unlock { mutex, size, .. } => {
+                accesses.push((mutex, Some(size.into()), false))
             }
             Op::Spawn { handle, .. } => accesses.push((handle, bytes(handle), true)),
             Op::Call { callee: Operand::Func(callee), ref args, .. } => {

@@ -2,7 +2,8 @@
 //!
 //! A pointer is an object and an offset, or a plain number such as null. An access is *invalid*
 //! unless all its bytes lie in a live object. An invalid access, a division by zero and a
-//! forbidden overflow each end the execution. Every instruction is one indivisible step.
+//! forbidden overflow each end the execution. Every instruction is one indivisible step, but for
+//! [`Op::Copy`] and [`Op::Fill`], which another thread may see half done, in any order of bytes.
 
 use super::{BlockId, FuncId, GlobalId, Reg, Site, VariableId};
 use smallvec::{SmallVec, smallvec};
@@ -118,6 +119,9 @@ pub enum UpdateOp {
 pub enum Atomicity {
     Plain,
     Atomic,
+    /// A plain access to a `volatile sig_atomic_t`. Two of them do not race if a signal handler
+    /// makes either.
+    Flag,
     /// The library's own bookkeeping. It is never part of a race, and traces leave it out.
     Internal,
 }
@@ -137,7 +141,7 @@ pub enum Origin {
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum Storage {
-    /// Lives until the function returns or its thread ends.
+    /// Lives until its [`Op::EndScope`], its function's return or its thread's end.
     Stack,
     Heap,
 }
@@ -203,6 +207,15 @@ pub enum Op {
         index: Operand,
         scale: i64,
         bytes: i64,
+        /// If not 0, the result is the start of a structure's member that is an array of so many
+        /// bytes; `u32::MAX` for a last member, which may be longer. No effect on a run.
+        span: u32,
+    },
+    /// Whether `ptr` was derived from an object's address, and so is no plain number. `dst` is an
+    /// `Int(1)`. The library's own memory counts as an object.
+    InObject {
+        dst: Reg,
+        ptr: Operand,
     },
     Arbitrary {
         dst: Reg,
@@ -224,6 +237,11 @@ pub enum Op {
     /// Writes the whole object and ends its life. Does nothing for null, and is invalid for
     /// anything else but the start of a live heap object.
     Free {
+        ptr: Operand,
+    },
+    /// Ends the life of the stack object that `ptr` points to the start of, which the running
+    /// function allocated. Does nothing for null, or if that life has ended. It is no access.
+    EndScope {
         ptr: Operand,
     },
     Load {
@@ -284,14 +302,16 @@ pub enum Op {
         value: Operand,
         add: i32,
     },
-    /// Takes the lock that the address `mutex` names, which must be valid for one byte. Locks
-    /// start free, and their state is not in memory. If it is not available, the thread blocks,
+    /// Takes the lock that the address `mutex` names, whose `size` bytes must be valid. It races as
+    /// an atomic read of them does. Locks start free, and a plain write to the first byte of one
+    /// that is held may leave it in any state. If it is not available, the thread blocks,
     /// or gets [`status::BUSY`] unless `blocking`. An exclusive holder that locks again counts up
     /// if `kind` is recursive, gets [`status::DEADLOCK`] if it is error-checking and `blocking`,
     /// and otherwise finds the lock not available.
     Lock {
         status: Reg,
         mutex: Operand,
+        size: u8,
         mode: LockMode,
         kind: Operand,
         blocking: bool,
@@ -301,12 +321,23 @@ pub enum Op {
     Unlock {
         status: Reg,
         mutex: Operand,
+        size: u8,
     },
     /// Stores a new, non-zero handle of the pointer's width at `handle` (a plain write), then
     /// starts a thread that calls `function(arg)` as an indirect call would.
     Spawn {
         handle: Operand,
         function: Operand,
+        arg: Operand,
+    },
+    /// From here on, any thread outside an atomic section may be interrupted by a call of
+    /// `handler(arg)`: between any two steps or while it is blocked, any number of times, and
+    /// also inside such a call. `handler` is an [`Operand::Func`] that takes a pointer. It begins
+    /// with an [`Op::Assume`] of whatever its running needs, such as the thread's signal mask. It
+    /// has the interrupted thread's thread-locals and locks, and its accesses race with the one
+    /// that this thread was about to make.
+    Interrupts {
+        handler: Operand,
         arg: Operand,
     },
     /// Blocks until the thread with that handle has ended. `result` is the pointer it ended with.
@@ -372,6 +403,7 @@ impl Op {
             | Op::Float { dst, .. }
             | Op::Select { dst, .. }
             | Op::Offset { dst, .. }
+            | Op::InObject { dst, .. }
             | Op::Arbitrary { dst, .. }
             | Op::Alloc { dst, .. }
             | Op::SizeOf { dst, .. }
@@ -395,11 +427,14 @@ impl Op {
             | Op::Store { ptr: a, value: b, .. }
             | Op::Update { ptr: a, value: b, .. }
             | Op::Await { ptr: a, value: b, .. }
+            | Op::Interrupts { handler: a, arg: b }
             | Op::Lock { mutex: a, kind: b, .. } => smallvec![a, b],
             Op::Cast { a, .. }
             | Op::Alloc { size: a, .. }
             | Op::SizeOf { ptr: a, .. }
             | Op::Free { ptr: a }
+            | Op::EndScope { ptr: a }
+            | Op::InObject { ptr: a, .. }
             | Op::Load { ptr: a, .. }
             | Op::Assume { condition: a }
             | Op::Unlock { mutex: a, .. }

@@ -7,13 +7,17 @@
 
 pub mod cfg;
 mod checks;
+mod definitions;
 mod inst;
+pub mod locks;
 pub mod names;
 mod print;
+pub mod races;
 mod source;
 pub mod summary;
 
 pub use checks::{Check, Goal, Property, failure};
+pub use definitions::{Definition, Definitions};
 pub use inst::*;
 pub use source::*;
 

@@ -14,7 +14,19 @@ pub struct Summary {
     pub returns: Returns,
     /// Whether it may set `errno`, the thread-local global named [`crate::names::ERRNO`], to any value.
     pub sets_errno: bool,
+    pub carries: Carry,
     pub fidelity: Fidelity,
+}
+
+/// Whether addresses travel through the function as bytes or as text.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Carry {
+    Nothing,
+    /// The addresses in the bytes that it reads, and in the arguments that it does not
+    /// dereference, may come back from any later call that carries addresses in.
+    Out,
+    /// The bytes that it writes and its result may hold any address that was carried out.
+    In,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -22,7 +34,7 @@ pub enum Use {
     /// Not dereferenced, or a handle on the library's own thread-safe state, such as a `FILE *`.
     Value,
     Read(Extent),
-    /// May leave any bytes there, but no pointer to one of the program's objects.
+    /// May leave any numbers there. They are no pointers, unless it carries addresses in.
     Write(Extent),
     ReadWrite(Extent),
     /// May read and write all that the argument reaches, leave pointers to any of that there, and
@@ -90,6 +102,7 @@ impl Summary {
         nullable: u32::MAX,
         returns: Returns::Any,
         sets_errno: true,
+        carries: Carry::Nothing,
         fidelity: Fidelity::Unknown,
     };
 

@@ -101,6 +101,9 @@ impl Unroller<'_, '_> {
             Op::Unsupported { ref reason, .. } => {
                 return self.unmodelled(state, Term::TRUE, reason);
             }
+            Op::InObject { .. } | Op::EndScope { .. } | Op::Interrupts { .. } => {
+                return self.unmodelled(state, Term::TRUE, "a device, a scope or a signal");
+            }
             Op::Call { .. } | Op::Join { .. } => unreachable!("they may branch"),
         };
         frame.set(results[0], result);

@@ -332,6 +332,10 @@ impl<'p> Cpu<'_, 'p> {
             Op::AtomicEnd => self.leave_section(),
             Op::RegionBegin => self.begin_region(),
             Op::RegionEnd => self.end_region(),
+            Op::InObject { .. } | Op::EndScope { .. } | Op::Interrupts { .. } => {
+                self.not_modelled("a device, a scope or a signal");
+                instr.results.iter().for_each(|&slot| self.set(slot, self.opaque(0)));
+            }
             Op::Unsupported { ref reason, .. } => {
                 self.not_modelled(reason);
                 instr.results.iter().for_each(|&slot| self.set(slot, self.opaque(0)));

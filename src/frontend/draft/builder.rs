@@ -346,7 +346,7 @@ impl<'a> Builder<'a> {
     /// `base + index * scale + bytes`, where `index` is a signed integer of any width.
     pub fn element(&mut self, base: Operand, index: Operand, scale: i64, bytes: i64) -> Operand {
         let index = self.convert(index, self.word(), true);
-        self.value(Ty::Ptr, |dst| Op::Offset { dst, base, index, scale, bytes })
+        self.value(Ty::Ptr, |dst| Op::Offset { dst, base, index, scale, bytes, span: 0 })
     }
 
     pub fn alloc(&mut self, storage: Storage, size: Operand, zeroed: bool) -> Operand {

@@ -13,7 +13,8 @@ pub fn fields(op: &mut Op) -> (SmallVec<[&mut Reg; 2]>, Operands<'_>) {
         | Op::Alloc { dst, size: a, .. }
         | Op::SizeOf { dst, ptr: a }
         | Op::Load { dst, ptr: a, .. }
-        | Op::Unlock { status: dst, mutex: a }
+        | Op::Unlock { status: dst, mutex: a, .. }
+        | Op::InObject { dst, ptr: a }
         | Op::Join { result: dst, handle: a } => (smallvec![dst], smallvec![a]),
         Op::Binary { dst, a, b, .. }
         | Op::Compare { dst, a, b, .. }
@@ -27,10 +28,13 @@ pub fn fields(op: &mut Op) -> (SmallVec<[&mut Reg; 2]>, Operands<'_>) {
         Op::CompareExchange { old, swapped, ptr, expected, new, .. } => {
             (smallvec![old, swapped], smallvec![ptr, expected, new])
         }
-        Op::Free { ptr: a } | Op::Assume { condition: a } => (smallvec![], smallvec![a]),
+        Op::Free { ptr: a } | Op::EndScope { ptr: a } | Op::Assume { condition: a } => {
+            (smallvec![], smallvec![a])
+        }
         Op::Store { ptr, value, .. } | Op::Await { ptr, value, .. } => {
             (smallvec![], smallvec![ptr, value])
         }
+        Op::Interrupts { handler, arg } => (smallvec![], smallvec![handler, arg]),
         Op::Copy { to: a, from: b, len: c }
         | Op::Fill { to: a, byte: b, len: c }
         | Op::Spawn { handle: a, function: b, arg: c } => (smallvec![], smallvec![a, b, c]),

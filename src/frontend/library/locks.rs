@@ -152,7 +152,7 @@ fn initialise_mutex(b: &mut Builder, call: &Call) -> Operand {
 }
 
 fn lock(b: &mut Builder, mutex: Operand, mode: LockMode, kind: Operand, blocking: bool) -> Operand {
-    b.value(INT, |status| Op::Lock { status, mutex, mode, kind, blocking })
+    b.value(INT, |status| Op::Lock { status, mutex, size: 1, mode, kind, blocking })
 }
 
 fn try_lock(b: &mut Builder, mutex: Operand, mode: LockMode, kind: Operand, error: i32) -> Operand {
@@ -172,7 +172,7 @@ fn try_mutex(b: &mut Builder, mutex: Operand, error: i32) -> Operand {
 }
 
 fn unlock(b: &mut Builder, mutex: Operand) -> Operand {
-    b.value(INT, |status| Op::Unlock { status, mutex })
+    b.value(INT, |status| Op::Unlock { status, mutex, size: 1 })
 }
 
 fn wait(b: &mut Builder, call: &Call) -> Operand {

@@ -4,7 +4,7 @@ use super::Meaning;
 pub use heddle_ir::summary::Extent::{Arg, Bytes, Product, Unbounded, Words};
 pub use heddle_ir::summary::Returns::{Fresh, Into, Range, UpToArg};
 pub use heddle_ir::summary::Use::{Callback, Read, ReadWrite, Value, Write};
-use heddle_ir::summary::{Fidelity, Returns, Summary, Use};
+use heddle_ir::summary::{Carry, Fidelity, Returns, Summary, Use};
 
 pub const STRING: Use = Use::STRING;
 /// 0 for success and -1 for failure.
@@ -18,7 +18,15 @@ pub const ANY: Returns = Returns::Any;
 /// A function that leaves `errno` alone.
 pub const fn quiet(args: &'static [Use], returns: Returns) -> Summary {
     let (rest, fidelity) = (Value, Fidelity::Loose);
-    Summary { args, rest, nullable: 0, returns, sets_errno: false, fidelity }
+    Summary {
+        args,
+        rest,
+        nullable: 0,
+        returns,
+        sets_errno: false,
+        carries: Carry::Nothing,
+        fidelity,
+    }
 }
 
 /// A function that may set `errno`.

@@ -190,7 +190,7 @@ impl<'p> Rules<'p> {
                 self.flow(f, then, dst, same);
                 self.flow(f, otherwise, dst, same);
             }
-            Op::Offset { dst, base, index, scale, bytes } => {
+            Op::Offset { dst, base, index, scale, bytes, .. } => {
                 let by = match index {
                     Operand::Const(ty, bits) => {
                         let unused = 128 - self.program.bits(ty);

@@ -64,10 +64,10 @@ impl<'a> Unfolder<'a> {
                     self.emit(Action::Assume(test));
                 }
             },
-            Op::Lock { status, mutex, mode, kind, blocking } => {
+            Op::Lock { status, mutex, mode, kind, blocking, .. } => {
                 frame.regs[status] = self.lock(frame, mutex, mode, kind, blocking);
             }
-            Op::Unlock { status: dst, mutex } => {
+            Op::Unlock { status: dst, mutex, .. } => {
                 let (status, mutex) =
                     (self.new_var(self.sort(Ty::Int(32), false)), self.mutex(frame, mutex));
                 self.emit(Action::Unlock { status, mutex });
@@ -84,6 +84,9 @@ impl<'a> Unfolder<'a> {
             Op::AtomicEnd => self.emit(Action::AtomicEnd),
             Op::RegionBegin => self.emit(Action::Alarm(Property::Atomicity)),
             Op::RegionEnd => {}
+            Op::InObject { dst, .. } => frame.regs[dst] = self.fit(None, frame.id, dst),
+            Op::EndScope { .. } => self.emit(Action::Unsupported("the end of a scope".into())),
+            Op::Interrupts { .. } => self.emit(Action::Unsupported("a signal handler".into())),
             Op::Unsupported { ref results, ref reason } => {
                 self.emit(Action::Unsupported(reason.clone()));
                 results.iter().for_each(|&reg| frame.regs[reg] = self.fit(None, frame.id, reg));
