@@ -38,6 +38,24 @@ impl Verifier {
         self
     }
 
+    /// Names the source file whose `main` to use, where the project has several.
+    pub fn main(mut self, file: impl Into<PathBuf>) -> Self {
+        self.input.main = Some(file.into());
+        self
+    }
+
+    /// Leaves out the project's files that match a pattern, as `--exclude` does.
+    pub fn exclude(mut self, pattern: impl Into<String>) -> Self {
+        self.input.exclude.push(pattern.into());
+        self
+    }
+
+    /// Reads what functions with no body do from a file, as `--models` does.
+    pub fn models(mut self, path: impl Into<PathBuf>) -> Self {
+        self.input.models = Some(path.into());
+        self
+    }
+
     /// Adds an argument for clang, such as `-Iinclude`.
     pub fn clang_arg(mut self, argument: impl Into<OsString>) -> Self {
         self.input.clang_args.push(argument.into());
@@ -99,8 +117,9 @@ impl Verifier {
             return Err(Error::Input("nothing to check: name a property".to_owned()));
         }
         let driver = Driver::start(self.limits, &());
-        let program = driver.load(&self.input)?;
-        let mut report = driver.check(&self.input, program.as_ref(), &self.settings)?;
+        let input = Input { properties: self.settings.properties.clone(), ..self.input.clone() };
+        let program = driver.load(&input)?;
+        let mut report = driver.check(&input, program.as_ref(), &self.settings)?;
         report.statistics.clear();
         Ok(Report(report))
     }

@@ -118,6 +118,7 @@ impl Run<'_> {
         let (options, clang_args) = self.args.split_at(split);
         let output = Command::new(env!("CARGO_BIN_EXE_heddle"))
             .current_dir(self.file.parent().unwrap())
+            .env("HEDDLE_CHECK_FIXPOINTS", "1")
             .arg("check")
             .arg(self.file.file_name().unwrap())
             .args(options)

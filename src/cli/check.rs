@@ -27,14 +27,15 @@ pub fn run(args: &Check, console: &Console) -> Result<Exit, Error> {
     if args.fail_fast {
         driver = driver.until(&has_violation);
     }
-    let request = Request::new(args.input.input(), args.data_model)?;
+    let mut request = Request::new(args.input.input(), args.data_model)?;
     request.vet_outputs(&[
         &args.output.file,
         &args.save_trace,
         &args.write_baseline,
         &args.witness,
     ])?;
-    let (input, settings) = (&request.input, settings(args, &request)?);
+    let settings = settings(args, &mut request)?;
+    let input = &request.input;
     let mut baseline =
         args.baseline.as_deref().map(Baseline::read).transpose().map_err(Error::Input)?;
 
@@ -89,12 +90,12 @@ pub fn render(
     }
 }
 
-fn settings(args: &Check, request: &Request) -> Result<Settings, Error> {
+fn settings(args: &Check, request: &mut Request) -> Result<Settings, Error> {
     let named = match &args.property_file {
         Some(file) => vec![svcomp::read_property(file).map_err(Error::Input)?],
         None => args.properties.named(),
     };
-    Ok(args.engines.apply(args.modular.apply(request.settings(named)?)))
+    Ok(args.engines.apply(args.modular.apply(request.select(named)?)))
 }
 
 fn has_violation(findings: &Findings) -> bool {

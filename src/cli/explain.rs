@@ -30,13 +30,13 @@ pub fn run(args: &Explain, console: &Console) -> Result<Exit, Error> {
     if input.files.is_empty() && input.database.is_none() {
         input.files.push(file.clone());
     }
-    let request = Request::new(input, None)?;
+    let mut request = Request::new(input, None)?;
     request.vet_outputs(&[&args.output.file])?;
+    let settings = request.select(args.properties.named())?;
     let Some(program) = driver.load(&request.input)? else {
         return Ok(console.gave_up(&cut_short(&driver)));
     };
     let line = Line::find(&program, file, *number)?;
-    let settings = request.settings(args.properties.named())?;
     let settings = args.engines.apply(args.modular.apply(settings));
     let locator = Locator::new(&program);
     let mut checks = program.checks(&settings.properties);

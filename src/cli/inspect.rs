@@ -15,9 +15,9 @@ use std::sync::Arc;
 
 pub fn compare(args: &args::Compare, console: &Console) -> Result<Exit, Error> {
     let driver = Driver::start(args.limits.limits(), console);
-    let request = Request::new(args.input.input(), None)?;
+    let mut request = Request::new(args.input.input(), None)?;
     request.vet_outputs(&[&args.output.file])?;
-    let common = Settings { engine: Engine::Modular, ..request.settings(args.properties.named())? };
+    let common = Settings { engine: Engine::Modular, ..request.select(args.properties.named())? };
     let Some(program) = driver.load(&request.input)? else {
         return Ok(console.gave_up(&cut_short(&driver)));
     };

@@ -24,6 +24,12 @@ pub struct InputArgs {
     /// The source file whose `main` to use, where a project has several
     #[arg(long, value_name = "FILE")]
     pub main: Option<PathBuf>,
+    /// Leave out the project's files that match this pattern; may be repeated
+    #[arg(long, value_name = "PATTERN")]
+    pub exclude: Vec<String>,
+    /// A file that says what functions with no body do
+    #[arg(long, value_name = "FILE", value_hint = ValueHint::FilePath)]
+    pub models: Option<PathBuf>,
     /// The clang to compile with
     #[arg(long, value_name = "PATH")]
     pub clang: Option<PathBuf>,
@@ -132,6 +138,8 @@ impl InputArgs {
             entry: self.entry.clone(),
             threads: self.threads.clone(),
             malloc_may_fail: self.malloc_may_fail,
+            exclude: self.exclude.clone(),
+            models: self.models.clone(),
             ..Input::default()
         }
     }

@@ -31,16 +31,21 @@ impl Request {
         if let Some(model) = data_model.or(task.as_ref().and_then(|task| task.data_model)) {
             input.clang_args.insert(0, model.clang_flag().into());
         }
+        if input.properties.is_empty() {
+            input.properties = Settings::default().properties;
+        }
         Ok(Request { input, task })
     }
 
     /// Settings for the properties that the user named, or else the task's, or else the default.
-    pub fn settings(&self, named: Vec<Property>) -> Result<Settings, Error> {
+    /// The program will be loaded for them.
+    pub fn select(&mut self, named: Vec<Property>) -> Result<Settings, Error> {
         let properties = match &self.task {
             _ if !named.is_empty() => named,
             Some(task) => task.properties().map_err(Error::Input)?,
-            None => return Ok(Settings::default()),
+            None => Settings::default().properties,
         };
+        self.input.properties.clone_from(&properties);
         Ok(Settings { properties, ..Settings::default() })
     }
 

@@ -3,12 +3,14 @@
 use super::Report;
 use super::stored::Format;
 use heddle_frontend::Input;
+use heddle_ir::Property;
 use heddle_task::Engine;
 use serde::{Deserialize, Serialize};
+use std::collections::BTreeSet;
 use std::io::{self, Write};
 use std::path::{Path, PathBuf};
 
-const FORMAT: Format = Format { noun: "trace", version: 1, option: "--save-trace FILE" };
+const FORMAT: Format = Format { noun: "trace", version: 2, option: "--save-trace FILE" };
 
 #[derive(Serialize, Deserialize)]
 pub struct SavedTraces {
@@ -37,6 +39,10 @@ struct SavedProgram {
     entry: Option<String>,
     threads: Vec<String>,
     malloc_may_fail: bool,
+    exclude: Vec<String>,
+    models: Option<String>,
+    /// What the program was loaded for. Version 1 has none.
+    properties: Vec<Property>,
 }
 
 impl SavedTraces {
@@ -55,12 +61,21 @@ impl SavedTraces {
             entry: input.entry.clone(),
             threads: input.threads.clone(),
             malloc_may_fail: input.malloc_may_fail,
+            exclude: input.exclude.clone(),
+            models: input.models.as_ref().map(text),
+            properties: input.properties.clone(),
         };
         SavedTraces { program, traces: traces.collect() }
     }
 
     pub fn read(path: &Path) -> Result<SavedTraces, String> {
-        FORMAT.read(path)
+        let mut saved: SavedTraces = FORMAT.read(path)?;
+        if saved.program.properties.is_empty() {
+            let failed = |it: &SavedTrace| Property::deserialize(&it.recording["property"]).ok();
+            let failed: BTreeSet<Property> = saved.traces.iter().filter_map(failed).collect();
+            saved.program.properties = failed.into_iter().collect();
+        }
+        Ok(saved)
     }
 
     pub fn write(&self, out: &mut dyn Write) -> io::Result<()> {
@@ -87,6 +102,11 @@ impl SavedTraces {
         if input.threads.is_empty() {
             input.threads.clone_from(&saved.threads);
         }
+        if input.exclude.is_empty() {
+            input.exclude.clone_from(&saved.exclude);
+        }
+        input.properties.clone_from(&saved.properties);
+        input.models = input.models.or_else(|| saved.models.as_ref().map(PathBuf::from));
         input.main = input.main.or_else(|| saved.main.as_ref().map(PathBuf::from));
         input.entry = input.entry.or_else(|| saved.entry.clone());
         input.malloc_may_fail |= saved.malloc_may_fail;
