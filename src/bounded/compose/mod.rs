@@ -16,6 +16,8 @@ use super::skeleton::{Hold, Meaning, ObjectId, Skeleton, StepId, ThreadId, Value
 use super::solver::{Profile, Stop, is_linear};
 use super::term::{CLOCK, Node, Term, Terms};
 use fixedbitset::FixedBitSet;
+use heddle_ir::LockMode;
+use heddle_ir::locks::excludes;
 use heddle_task::Settings;
 use links::Linked;
 use rustc_hash::FxHashMap;
@@ -105,7 +107,8 @@ impl<'s, 'a> Composition<'s, 'a> {
             Meaning::Satisfies(fact) => return self.require(fact),
             // The holds of a cut loop's earlier rounds are not there to be seen.
             Meaning::Busy { .. } if !self.skeleton.cuts.is_empty() => return,
-            Meaning::Busy { step, mutex, exclusive } => self.busy(step, mutex, exclusive),
+            Meaning::Busy { step, mutex, mode } => self.busy(step, mutex, mode),
+            Meaning::Held { hold, step } => self.held(hold, step),
             Meaning::Joins { step, handle } => self.has_ended(handle, step),
             Meaning::Finishes(step) => self.skeleton.steps[step].finished,
         };
@@ -212,13 +215,13 @@ impl<'s, 'a> Composition<'s, 'a> {
     }
 
     /// When a hold is on the same lock as one in this mode by the thread of `step`, and excludes it.
-    fn rivals(&self, hold: usize, step: StepId, mutex: Value, exclusive: bool) -> Term {
+    fn rivals(&self, hold: usize, step: StepId, mutex: Value, mode: LockMode) -> Term {
         let hold = &self.skeleton.holds[hold];
         let foreign = self.skeleton.thread_of(hold.step) != self.skeleton.thread_of(step);
         let over = |&(release, when): &(StepId, Term)| {
             when == hold.taken && self.skeleton.precedes(release, step)
         };
-        if !foreign || !(exclusive || hold.exclusive) || hold.releases.iter().any(over) {
+        if !foreign || !excludes(mode, hold.mode) || hold.releases.iter().any(over) {
             return Term::FALSE;
         }
         hold.mutex.same(self.t, mutex)
@@ -234,10 +237,10 @@ impl<'s, 'a> Composition<'s, 'a> {
     /// The lock lemmas: of two holds that exclude each other, one ends before the other begins.
     fn add_hold(&mut self, new: usize) {
         let t = self.t;
-        let &Hold { step, taken, mutex, exclusive, .. } = &self.skeleton.holds[new];
+        let &Hold { step, taken, mutex, mode, .. } = &self.skeleton.holds[new];
         for index in 0..self.holds.len() {
             let old = self.holds[index];
-            let rivals = self.rivals(old, step, mutex, exclusive);
+            let rivals = self.rivals(old, step, mutex, mode);
             if rivals != Term::FALSE {
                 let (other, both) = (self.skeleton.holds[old].step, self.skeleton.holds[old].taken);
                 let apart = t.or(self.released_before(old, step), self.released_before(new, other));
@@ -247,16 +250,23 @@ impl<'s, 'a> Composition<'s, 'a> {
         self.holds.push(new);
     }
 
-    fn busy(&mut self, step: StepId, mutex: Value, exclusive: bool) -> Term {
+    fn busy(&mut self, step: StepId, mutex: Value, mode: LockMode) -> Term {
         let t = self.t;
-        t.any((0..self.skeleton.holds.len()).map(|hold| {
-            let rivals = self.rivals(hold, step, mutex, exclusive);
-            if rivals == Term::FALSE {
-                return Term::FALSE;
-            }
-            let &Hold { step: start, taken, .. } = &self.skeleton.holds[hold];
-            let begun = t.and(self.skeleton.effective(start, taken), self.before(start, step));
-            t.all([rivals, begun, t.not(self.released_before(hold, step))])
-        }))
+        t.any((0..self.skeleton.holds.len()).map(
+            |hold| match self.rivals(hold, step, mutex, mode) {
+                Term::FALSE => Term::FALSE,
+                rivals => t.and(rivals, self.held(hold, step)),
+            },
+        ))
+    }
+
+    /// When a hold lasts over a step. One that begins or ends in the same atomic section counts.
+    fn held(&mut self, hold: usize, step: StepId) -> Term {
+        let (t, &Hold { step: start, taken, .. }) = (self.t, &self.skeleton.holds[hold]);
+        let begun = match start == step {
+            true => taken,
+            false => t.and(self.skeleton.effective(start, taken), self.before(start, step)),
+        };
+        t.and(begun, t.not(self.released_before(hold, step)))
     }
 }

@@ -4,7 +4,8 @@ use super::Composition;
 use crate::skeleton::{Access, Point};
 use crate::solver::Stop;
 use crate::term::Term;
-use heddle_ir::{Atomicity, Check, Goal, Op, Property};
+use heddle_ir::locks::excludes;
+use heddle_ir::{Check, Goal, Op, Property};
 
 /// One way to violate a goal, or to reach the gap with an index.
 #[derive(Clone, Copy)]
@@ -76,7 +77,8 @@ impl Composition<'_, '_> {
 
     /// When two parallel accesses touch one byte, and at least one writes.
     fn conflict(&self, a: &Access, b: &Access) -> Option<Term> {
-        let possible = (a.writes || b.writes) && self.skeleton.parallel(a.point.step, b.point.step);
+        let possible =
+            a.manner.conflicts(b.manner) && self.skeleton.parallel(a.point.step, b.point.step);
         possible.then(|| self.meet(a, b)).filter(|&meet| meet != Term::FALSE)
     }
 
@@ -91,15 +93,11 @@ impl Composition<'_, '_> {
         open: &dyn Fn(Goal) -> bool,
     ) -> Option<Target<Goal>> {
         let t = self.t;
-        let in_section = |access: &Access| self.skeleton.steps[access.point.step].section;
-        let (a, b) = if in_section(a) { (b, a) } else { (a, b) };
-        let excludes = |&(lock, exclusive): &_| {
-            b.locks.iter().any(|&(other, also)| lock == other && (exclusive || also))
+        let (a, b) = if a.manner.in_section { (b, a) } else { (a, b) };
+        let keeps_apart = |&(lock, mode): &_| {
+            b.locks.iter().any(|&(other, theirs)| lock == other && excludes(mode, theirs))
         };
-        if in_section(a)
-            || [a, b].iter().all(|access| access.atomicity == Atomicity::Atomic)
-            || a.locks.iter().any(excludes)
-        {
+        if !a.manner.races(b.manner) || a.locks.iter().any(keeps_apart) {
             return None;
         }
         let about = Goal::race(a.point.site, b.point.site);
@@ -123,8 +121,9 @@ impl Composition<'_, '_> {
         let (t, Point { step, site, .. }) = (self.t, access.point);
         let swaps = matches!(self.skeleton.program.op(site), Some(Op::CompareExchange { .. }));
         let mut first = Term::TRUE;
-        if swaps && access.writes && !self.skeleton.steps[step].section {
-            for other in accesses.iter().filter(|other| other.writes).map(|other| other.point.step)
+        if swaps && access.manner.writes && !self.skeleton.steps[step].section {
+            for other in
+                accesses.iter().filter(|other| other.manner.writes).map(|other| other.point.step)
             {
                 if self.skeleton.parallel(step, other) {
                     let past = t.no_later(self.clock(other), self.moment);

@@ -16,7 +16,8 @@ pub use value::{Kind, ObjectId, Value};
 
 use super::term::{Term, Terms};
 use fixedbitset::FixedBitSet;
-use heddle_ir::{Atomicity, Check, Program, Site};
+use heddle_ir::races::Manner;
+use heddle_ir::{Check, LockMode, Program, Site};
 use heddle_task::Hints;
 use index_vec::{IndexVec, define_index_type};
 use rustc_hash::FxHashMap;
@@ -91,8 +92,10 @@ pub struct Write {
     pub step: StepId,
     pub guard: Term,
     pub patch: Patch,
-    /// The store, where hints about it apply.
-    pub site: Option<Site>,
+    pub site: Site,
+    pub visit: VisitId,
+    /// Whether it is neither atomic nor the library's or the engine's bookkeeping.
+    pub plain: bool,
     /// Whether it stands for any number of writes by the earlier rounds of a cut loop.
     pub repeats: bool,
 }
@@ -102,20 +105,20 @@ pub struct Access {
     pub point: Point,
     pub offset: Term,
     pub len: Term,
-    pub writes: bool,
-    pub atomicity: Atomicity,
+    pub manner: Manner,
     /// The marked regions that it lies in.
     pub regions: Vec<RegionId>,
-    /// The locks that are certainly held, and whether exclusively.
-    pub locks: Vec<(Value, bool)>,
+    /// The locks that are certainly held.
+    pub locks: Vec<(Value, LockMode)>,
 }
 
 /// One holding of a lock.
 pub struct Hold {
     pub step: StepId,
+    pub visit: VisitId,
     pub taken: Term,
     pub mutex: Value,
-    pub exclusive: bool,
+    pub mode: LockMode,
     pub releases: Vec<(StepId, Term)>,
     /// Whether it was taken before any other thread existed.
     pub early: bool,
@@ -133,7 +136,12 @@ pub enum Meaning {
     Busy {
         step: StepId,
         mutex: Value,
-        exclusive: bool,
+        mode: LockMode,
+    },
+    /// The hold with this index lasts over the step.
+    Held {
+        hold: usize,
+        step: StepId,
     },
     /// The thread with this handle has ended.
     Joins {

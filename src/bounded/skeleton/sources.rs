@@ -4,6 +4,7 @@
 use super::contents::half;
 use super::{Read, Skeleton, StepId, Value};
 use crate::term::{Node, Term, Terms};
+use heddle_ir::Op;
 use rustc_hash::FxHashSet;
 
 /// How far into a guard the search for an implication goes.
@@ -104,7 +105,9 @@ impl Skeleton<'_> {
             }
             free |= write.repeats;
             let hinted = |pair| self.hints.is_some_and(|hints| hints.never_reads.contains(&pair));
-            let copyable = !(prune && site.zip(write.site).is_some_and(hinted));
+            let stores = || matches!(self.program.op(write.site), Some(Op::Store { .. }));
+            let copyable =
+                !(prune && site.is_some_and(|load| hinted((load, write.site))) && stores());
             reaching.push((write.step, when, write.patch.clone(), copyable));
         }
         reaching.reverse();

@@ -4,7 +4,8 @@ use super::Unroller;
 use super::state::State;
 use crate::skeleton::{Access, Data, Kind, ObjectId, Patch, Value, Write};
 use crate::term::Term;
-use heddle_ir::{Atomicity, Op, Property, Ty};
+use heddle_ir::races::Manner;
+use heddle_ir::{Atomicity, Property, Ty};
 use std::rc::Rc;
 
 /// The longest copy of shared memory that is split into loads and stores, in bytes.
@@ -95,7 +96,17 @@ impl Unroller<'_, '_> {
 
     pub fn end_life(&mut self, state: &mut State, object: ObjectId, when: Term) {
         let dead = Data::Scalar(self.number(self.t.constant(8, 1)));
-        self.put(state, self.life(object, when), dead);
+        self.put(state, self.life(object, when), dead, Atomicity::Internal);
+    }
+
+    pub fn end_scope(&mut self, state: &mut State, ptr: Value) {
+        self.step(state);
+        for (object, when) in ptr.targets(self.t) {
+            if matches!(self.skeleton.kind(object), Kind::Stack { .. }) {
+                self.disturb_unless_young(state, object, when);
+                self.end_life(state, object, when);
+            }
+        }
     }
 
     /// The heap objects that a pointer may be the start of.
@@ -189,7 +200,7 @@ impl Unroller<'_, '_> {
         let differs = t.and(writes, t.not(new.same(t, old)));
         self.disturb(state, differs);
         let data = Data::Scalar(self.padded(new));
-        places.into_iter().for_each(|place| self.put(state, place, data.clone()));
+        places.into_iter().for_each(|place| self.put(state, place, data.clone(), atomicity));
         old
     }
 
@@ -228,7 +239,12 @@ impl Unroller<'_, '_> {
         for (when, start, len, data) in parts {
             for target in &targets {
                 let (offset, when) = (t.plus(target.offset, start), t.and(when, target.when));
-                self.change(state, Place { offset, len, when, ..*target }, data.clone());
+                self.change(
+                    state,
+                    Place { offset, len, when, ..*target },
+                    data.clone(),
+                    Atomicity::Plain,
+                );
             }
         }
     }
@@ -274,19 +290,22 @@ impl Unroller<'_, '_> {
 
     pub fn write(&mut self, state: &mut State, places: &[Place], data: Data, atomicity: Atomicity) {
         self.record(state, places, true, atomicity);
-        places.iter().for_each(|&place| self.change(state, place, data.clone()));
+        places.iter().for_each(|&place| self.change(state, place, data.clone(), atomicity));
     }
 
-    /// As `put`, and ends the calm unless the object is younger than the current round of a loop.
-    fn change(&mut self, state: &mut State, place: Place, data: Data) {
-        let young = self.thread.stack.get(self.thread.lasting..).unwrap_or_default();
-        if !young.contains(&place.object) {
-            self.disturb(state, place.when);
+    fn change(&mut self, state: &mut State, place: Place, data: Data, atomicity: Atomicity) {
+        self.disturb_unless_young(state, place.object, place.when);
+        self.put(state, place, data, atomicity);
+    }
+
+    /// A change to an object that is younger than the current round of a loop does not last.
+    fn disturb_unless_young(&self, state: &mut State, object: ObjectId, when: Term) {
+        if !self.thread.stack.get(self.thread.lasting..).unwrap_or_default().contains(&object) {
+            self.disturb(state, when);
         }
-        self.put(state, place, data);
     }
 
-    pub fn put(&mut self, state: &mut State, place: Place, data: Data) {
+    pub fn put(&mut self, state: &mut State, place: Place, data: Data, atomicity: Atomicity) {
         let Place { object, offset, len, when } = place;
         let guard = state.guard.with(self.t, when);
         if object == ObjectId::LIBRARY {
@@ -307,16 +326,11 @@ impl Unroller<'_, '_> {
             (self.step(state), self.epoch(state), Patch { offset, len, data });
         self.skeleton.note(epoch, object, (offset, len), true);
         self.apply(state, object, &patch, when);
-        let stores = matches!(self.skeleton.program.op(self.at.site), Some(Op::Store { .. }));
+        let (site, visit) = (self.at.site, self.skeleton.visits.next_idx());
+        let plain = matches!(atomicity, Atomicity::Plain | Atomicity::Flag);
         let writes = self.skeleton.writes.entry(object).or_default();
         self.thread.log.push((object, writes.len()));
-        writes.push(Write {
-            step,
-            guard,
-            patch,
-            site: stores.then_some(self.at.site),
-            repeats: false,
-        });
+        writes.push(Write { step, guard, patch, site, visit, plain, repeats: false });
     }
 
     /// Changes the thread's own view.
@@ -345,8 +359,10 @@ impl Unroller<'_, '_> {
                 let regions = state.regions.clone();
                 let held = state.holds.iter().filter(|(_, held)| *held == Term::TRUE);
                 let holds = held.map(|&(hold, _)| &self.skeleton.holds[hold]);
-                let locks = holds.map(|hold| (hold.mutex, hold.exclusive)).collect();
-                let access = Access { point, offset, len, writes, atomicity, regions, locks };
+                let locks = holds.map(|hold| (hold.mutex, hold.mode)).collect();
+                let in_section = state.section.is_some();
+                let manner = Manner { in_section, ..Manner::new(writes, atomicity) };
+                let access = Access { point, offset, len, manner, regions, locks };
                 self.skeleton.accesses.entry(object).or_default().push(access);
             }
         }

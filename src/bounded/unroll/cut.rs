@@ -7,8 +7,8 @@ use super::control::Frame;
 use super::state::{Flow, State};
 use crate::skeleton::{Changes, Cut, Data, Kind, ObjectId, Unknown, Value, Variable, VisitId};
 use crate::term::Term;
-use heddle_ir::BlockId;
 use heddle_ir::cfg::Region;
+use heddle_ir::{Atomicity, BlockId};
 
 impl<'a> Unroller<'a, '_> {
     pub fn cut_loop(
@@ -88,12 +88,22 @@ impl<'a> Unroller<'a, '_> {
         let log = self.thread.log.len();
         for (&(object, offset, size), &value) in changes.cells.iter().zip(cells) {
             let (offset, len) = (self.skeleton.word(offset), self.skeleton.word(size.into()));
-            self.put(state, Place { object, offset, len, when: Term::TRUE }, Data::Scalar(value));
+            self.put(
+                state,
+                Place { object, offset, len, when: Term::TRUE },
+                Data::Scalar(value),
+                Atomicity::Internal,
+            );
         }
         for &object in &changes.objects {
             let (offset, len) = (self.skeleton.word(0), self.skeleton.word(u64::MAX));
             let data = Data::Unknown(Unknown::Forgotten(visit, object));
-            self.put(state, Place { object, offset, len, when: Term::TRUE }, data);
+            self.put(
+                state,
+                Place { object, offset, len, when: Term::TRUE },
+                data,
+                Atomicity::Internal,
+            );
         }
         for &(object, index) in
             self.thread.log[log..].iter().filter(|_| self.skeleton.threads.len() > 1)

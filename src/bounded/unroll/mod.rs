@@ -8,6 +8,7 @@ mod access;
 mod control;
 mod cut;
 mod library;
+mod locks;
 mod operations;
 mod state;
 mod summary;

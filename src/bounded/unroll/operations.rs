@@ -3,11 +3,11 @@
 use super::Unroller;
 use super::control::Frame;
 use super::state::State;
-use crate::skeleton::{Data, Kind, Value};
+use crate::skeleton::{Data, Kind, ObjectId, Value};
 use crate::term::{Term, signed};
 use heddle_ir::{
-    Atomicity, BinOp, CastOp, LockMode, Op, Operand, Origin, Overflow, Predicate, Property,
-    Storage, Ty, UpdateOp,
+    Atomicity, BinOp, CastOp, Op, Operand, Origin, Overflow, Predicate, Property, Storage, Ty,
+    UpdateOp,
 };
 use smallvec::SmallVec;
 
@@ -51,6 +51,11 @@ impl Unroller<'_, '_> {
             }
             Op::Alloc { zeroed, .. } => self.allocate(state, Kind::Heap { zeroed }, args[0]),
             Op::SizeOf { .. } => self.size_of(state, args[0]),
+            Op::EndScope { .. } => return self.end_scope(state, args[0]),
+            Op::InObject { .. } => {
+                let lost = args[0].names(t, ObjectId::LOST);
+                Value::number(t, t.ite(lost, t.fresh(1), t.not(args[0].is_number(t))))
+            }
             Op::Free { .. } => return self.free(state, args[0]),
             Op::Load { atomicity, .. } => self.load(state, args[0], ty, atomicity),
             Op::Store { atomicity, .. } => return self.store(state, args[0], args[1], atomicity),
@@ -83,10 +88,10 @@ impl Unroller<'_, '_> {
                 return self.write(state, &places, Data::Fill(args[1].bits), Atomicity::Plain);
             }
             Op::Assume { .. } => return state.guard.require(t, args[0].bits),
-            Op::Lock { mode, blocking, .. } => {
-                self.lock(state, args[0], mode == LockMode::Exclusive, args[1].bits, blocking)
+            Op::Lock { size, mode, blocking, .. } => {
+                self.lock(state, (args[0], size), mode, args[1].bits, blocking)
             }
-            Op::Unlock { .. } => self.unlock(state, args[0]),
+            Op::Unlock { size, .. } => self.unlock(state, args[0], size),
             Op::Spawn { .. } => return self.spawn(state, args[0], args[1], args[2]),
             Op::ThreadSelf { .. } => self.skeleton.pointer(self.handle(), 0),
             Op::AtomicBegin => return self.begin_section(state),
@@ -101,9 +106,8 @@ impl Unroller<'_, '_> {
             Op::Unsupported { ref reason, .. } => {
                 return self.unmodelled(state, Term::TRUE, reason);
             }
-            Op::InObject { .. } | Op::EndScope { .. } | Op::Interrupts { .. } => {
-                return self.unmodelled(state, Term::TRUE, "a device, a scope or a signal");
-            }
+            // The executions in which no signal comes go on.
+            Op::Interrupts { .. } => return self.gap(state, Term::TRUE, Some("a signal handler")),
             Op::Call { .. } | Op::Join { .. } => unreachable!("they may branch"),
         };
         frame.set(results[0], result);

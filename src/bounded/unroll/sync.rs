@@ -1,12 +1,12 @@
-//! Threads, locks and atomic sections.
+//! Threads and atomic sections.
 
 use super::access::Place;
 use super::state::{Flow, Guard, Section, State, View};
 use super::{Running, Unroller};
-use crate::skeleton::{Data, Hold, Kind, Meaning, ObjectId, Thread, ThreadId, Value};
+use crate::skeleton::{Data, Kind, Meaning, ObjectId, Thread, ThreadId, Value};
 use crate::term::Term;
 use fixedbitset::FixedBitSet;
-use heddle_ir::{Atomicity, Property, Ty, lock_kind, status};
+use heddle_ir::{Atomicity, Property, Ty};
 use std::rc::Rc;
 
 /// A thread that has been unrolled.
@@ -32,6 +32,7 @@ impl Unroller<'_, '_> {
         let state = self.first_state(Guard::default(), View::default(), Rc::default());
         self.run_function(self.skeleton.program.start, Flow { state, values: Vec::new() });
         self.merge_ends();
+        self.find_overwritten_locks();
     }
 
     pub fn first_state(&self, guard: Guard, view: View, running: Rc<FixedBitSet>) -> State {
@@ -92,7 +93,7 @@ impl Unroller<'_, '_> {
                     self.skeleton.word((self.t.width(bits) / 8).into()),
                 );
                 let place = Place { object, offset, len, when: Term::TRUE };
-                self.put(state, place, Data::Scalar(Value { bits, ..value }));
+                self.put(state, place, Data::Scalar(Value { bits, ..value }), Atomicity::Internal);
             }
         }
     }
@@ -175,98 +176,6 @@ impl Unroller<'_, '_> {
             }
         }
         self.thread.log.extend(&child.log);
-    }
-
-    /// When the thread has a hold on a lock, for each hold, the latest first.
-    fn own_holds(&self, state: &State, mutex: Value) -> Vec<(usize, Term)> {
-        let t = self.t;
-        let own = state.holds.iter().rev().map(|&(hold, held)| {
-            (
-                hold,
-                t.and(state.guard.decide(t, held), self.skeleton.holds[hold].mutex.same(t, mutex)),
-            )
-        });
-        own.filter(|&(_, held)| held != Term::FALSE).collect()
-    }
-
-    fn touch_lock(&mut self, state: &mut State, mutex: Value) {
-        self.locate(state, mutex, self.skeleton.word(1), false);
-        self.disturb(state, self.t.truth(self.locks_are_tried));
-    }
-
-    /// Whether another thread holds a lock in a way that excludes this mode.
-    fn busy(&mut self, state: &State, mutex: Value, exclusive: bool) -> Term {
-        let step = self.step(state);
-        match self.skeleton.threads.len() {
-            1 => Term::FALSE,
-            _ => self.skeleton.stands_for(Meaning::Busy { step, mutex, exclusive }),
-        }
-    }
-
-    pub fn lock(
-        &mut self,
-        state: &mut State,
-        mutex: Value,
-        exclusive: bool,
-        kind: Term,
-        blocking: bool,
-    ) -> Value {
-        let t = self.t;
-        let calm = state.calm;
-        self.touch_lock(state, mutex);
-        let own = self.own_holds(state, mutex);
-        let held = |mode| {
-            let alike = own.iter().filter(|(hold, _)| self.skeleton.holds[*hold].exclusive == mode);
-            t.any(alike.map(|(_, held)| *held))
-        };
-        let owner = held(true);
-        let recurs = t.and(t.truth(exclusive), t.is(kind, lock_kind::RECURSIVE));
-        let refused = t.all([owner, t.truth(blocking), t.is(kind, lock_kind::ERROR_CHECKING)]);
-        let stuck = t.or(t.and(owner, t.not(recurs)), t.and(t.truth(exclusive), held(false)));
-        let busy =
-            if blocking { Term::FALSE } else { t.or(stuck, self.busy(state, mutex, exclusive)) };
-        let (index, early) = (self.skeleton.holds.len(), self.skeleton.threads.len() == 1);
-        let free = if early { Term::TRUE } else { self.skeleton.stands_for(Meaning::Takes(index)) };
-        let fails = t.or(refused, busy);
-        state.guard.require(t, t.or(fails, t.and(t.not(stuck), free)));
-        state.calm = t.ite(fails, calm, state.calm);
-        let (step, taken) = (self.step(state), state.guard.with(t, t.not(fails)));
-        self.skeleton.holds.push(Hold {
-            step,
-            taken,
-            mutex,
-            exclusive,
-            releases: Vec::new(),
-            early,
-        });
-        state.holds.push((index, t.not(fails)));
-        let code = |status| t.constant(32, status);
-        self.number(t.ite(
-            refused,
-            code(status::DEADLOCK),
-            t.ite(busy, code(status::BUSY), code(0)),
-        ))
-    }
-
-    pub fn unlock(&mut self, state: &mut State, mutex: Value) -> Value {
-        let t = self.t;
-        self.touch_lock(state, mutex);
-        let step = self.step(state);
-        let mut found = Term::FALSE;
-        for (hold, held) in self.own_holds(state, mutex) {
-            let releases = t.and(held, t.not(found));
-            found = t.or(found, held);
-            self.skeleton.holds[hold].releases.push((step, state.guard.with(t, releases)));
-            for (_, still) in state.holds.iter_mut().filter(|(known, _)| *known == hold) {
-                *still = t.and(*still, t.not(releases));
-            }
-        }
-        state.holds.retain(|&(_, held)| state.guard.decide(t, held) != Term::FALSE);
-        if found != Term::TRUE {
-            let foreign = t.and(t.not(found), self.busy(state, mutex, true));
-            self.gap(state, foreign, Some("an unlock of a lock that another thread holds"));
-        }
-        self.number(t.ite(found, t.constant(32, 0), t.constant(32, status::NOT_OWNER)))
     }
 
     pub fn begin_section(&mut self, state: &mut State) {
