@@ -340,7 +340,13 @@ impl<'a> Builder<'a> {
     }
 
     pub fn offset(&mut self, base: Operand, bytes: i64) -> Operand {
-        self.element(base, self.size(0), 0, bytes)
+        self.member(base, bytes, 0)
+    }
+
+    /// The address of a member, with the `span` of [`Op::Offset`].
+    pub fn member(&mut self, base: Operand, bytes: i64, span: u32) -> Operand {
+        let index = self.size(0);
+        self.value(Ty::Ptr, |dst| Op::Offset { dst, base, index, scale: 0, bytes, span })
     }
 
     /// `base + index * scale + bytes`, where `index` is a signed integer of any width.

@@ -80,11 +80,11 @@ impl<'a> Folder<'a> {
             Op::Select { condition: Operand::Const(_, bit), then, otherwise, .. } => {
                 Some(if *bit == 1 { *then } else { *otherwise })
             }
-            Op::Offset { base, index: Operand::Const(word, index), scale, bytes, .. } => {
+            Op::Offset { base, index: Operand::Const(word, index), scale, bytes, span, .. } => {
                 let total = (*index as i64).wrapping_mul(*scale).wrapping_add(*bytes);
                 (*index, *scale, *bytes) = (0, 0, self.signed(*word, total as u128) as i64);
                 match *base {
-                    _ if *bytes == 0 => Some(*base),
+                    _ if *bytes == 0 && *span == 0 => Some(*base),
                     Operand::Global(id, at) => Some(Operand::Global(id, at.checked_add(*bytes)?)),
                     _ => None,
                 }

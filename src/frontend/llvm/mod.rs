@@ -223,6 +223,7 @@ impl Value {
         ordering() -> Ordering = same, LLVMGetOrdering;
         success_ordering() -> Ordering = same, LLVMGetCmpXchgSuccessOrdering;
         failure_ordering() -> Ordering = same, LLVMGetCmpXchgFailureOrdering;
+        is_volatile() -> bool = flag, LLVMGetVolatile;
         is_weak() -> bool = flag, LLVMGetWeak;
         rmw_op() -> RmwOp = same, LLVMGetAtomicRMWBinOp;
         shuffle_lane(index: u32) -> i32 = same, LLVMGetMaskValue;

@@ -122,14 +122,17 @@ impl DebugInfo {
 
     /// The type and the size of what a pointer type points to, if that has a size.
     fn target(&mut self, source: &mut Source, node: Metadata) -> Option<(TypeId, u64)> {
-        let pointer = Some(self.underlying(node)).filter(|it| it.tag() == tag::POINTER)?;
-        let target = self.underlying(self.module.child(pointer, slot::BASE_TYPE)?);
+        let target = self.underlying(self.pointee(node)?);
         let size = target.size_in_bits() / 8;
         (size > 0).then(|| (self.ty(source, target, 0), size))
     }
 
     /// Looks through typedefs, qualifiers and enumerations.
     fn underlying(&self, node: Metadata) -> Metadata {
+        self.layers(node).last().unwrap_or(node)
+    }
+
+    fn layers(&self, node: Metadata) -> impl Iterator<Item = Metadata> {
         use tag::*;
         let inner = |&node: &Metadata| match node.tag() {
             TYPEDEF | CONST | VOLATILE | RESTRICT | ATOMIC | ENUMERATION | MEMBER => {
@@ -137,7 +140,43 @@ impl DebugInfo {
             }
             _ => None,
         };
-        std::iter::successors(Some(node), inner).take(MAX_TYPE_DEPTH).last().unwrap_or(node)
+        std::iter::successors(Some(node), inner).take(MAX_TYPE_DEPTH)
+    }
+
+    /// The type of a variable, with its typedefs.
+    pub fn declared_type(&self, variable: Metadata) -> Option<Metadata> {
+        self.module.child(variable, slot::VARIABLE_TYPE)
+    }
+
+    /// What a pointer type points to, with its typedefs.
+    pub fn pointee(&self, node: Metadata) -> Option<Metadata> {
+        let pointer = Some(self.underlying(node)).filter(|it| it.tag() == tag::POINTER)?;
+        self.module.child(pointer, slot::BASE_TYPE)
+    }
+
+    /// The type of the scalar at a byte offset in an array of `node`, with its typedefs.
+    pub fn scalar_at(&self, mut node: Metadata, mut offset: u64) -> Option<Metadata> {
+        for _ in 0..MAX_TYPE_DEPTH {
+            let plain = self.underlying(node);
+            offset = offset.checked_rem(plain.size_in_bits() / 8).unwrap_or(offset);
+            match plain.tag() {
+                tag::ARRAY => node = self.module.child(plain, slot::BASE_TYPE)?,
+                tag::STRUCTURE | tag::UNION => {
+                    let mut members = self.elements(plain).into_iter().rev();
+                    node = members
+                        .find(|it| it.tag() == tag::MEMBER && it.offset_in_bits() / 8 <= offset)?;
+                    offset -= node.offset_in_bits() / 8;
+                }
+                _ => return Some(node),
+            }
+        }
+        None
+    }
+
+    /// Whether a type is the typedef of this name, or is made from it.
+    pub fn is_named(&self, node: Metadata, name: &str) -> bool {
+        self.layers(node)
+            .any(|it| it.tag() == tag::TYPEDEF && self.module.child_text(it, slot::NAME) == name)
     }
 
     fn ty(&mut self, source: &mut Source, node: Metadata, depth: usize) -> TypeId {

@@ -110,6 +110,7 @@ impl Lowering<'_> {
     fn address(&mut self, gep: Value) -> Lowered<Parts> {
         self.symbols.saw_mutex_kind |= self.b.unit.features.uses_mutexes && may_set_mutex_kind(gep);
         let (bytes, terms) = self.symbols.address_terms(gep);
+        let span = self.span(gep).unwrap_or(0);
         let bases = self.parts(gep.operand(0))?;
         let mut result = Parts::new();
         for lane in 0..self.symbols.parts(gep.ty())?.len() {
@@ -119,9 +120,27 @@ impl Lowering<'_> {
                 let index = indices[lane % indices.len()];
                 address = self.b.element(address, index, scale, std::mem::take(&mut bytes));
             }
-            result.push(if bytes == 0 { address } else { self.b.offset(address, bytes) });
+            result.push(match (bytes, span) {
+                (0, 0) => address,
+                _ => self.b.member(address, bytes, span),
+            });
         }
         Ok(result)
+    }
+
+    /// The `span` of [`Op::Offset`]. An array of at most one element marks a place, or stands for a
+    /// longer one, even if padding follows it.
+    fn span(&self, gep: Value) -> Option<u32> {
+        let record = gep.indexed_type();
+        if gep.operand_count() != 3 || !record.name().starts_with("struct.") {
+            return None;
+        }
+        let index = gep.operand(2).as_integer()? as u32;
+        let array =
+            Some(record.field(index)).filter(|ty| ty.kind() == TypeKind::LLVMArrayTypeKind)?;
+        let is_open = u64::from(index) + 1 == record.member_count()? || array.member_count()? <= 1;
+        let size = u32::try_from(self.symbols.module.size_of(array)).ok();
+        Some(size.filter(|_| !is_open).unwrap_or(u32::MAX))
     }
 
     /// A `bitcast`: each scalar of the result is put together from the bits that it overlaps.

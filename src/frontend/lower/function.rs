@@ -23,7 +23,7 @@ pub(super) struct Lowering<'a> {
     /// The locals that live in registers.
     pub slots: FxHashMap<Value, Slot>,
     /// The source variable of each `alloca` and parameter that has one.
-    pub declared: FxHashMap<Value, VariableId>,
+    pub declared: FxHashMap<Value, (VariableId, llvm::Metadata)>,
     /// Whether the whole body is one atomic section.
     atomic: bool,
     /// Whether a return is a call of `exit`. The locals then outlive every other thread.

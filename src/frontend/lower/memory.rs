@@ -30,7 +30,7 @@ impl Lowering<'_> {
         for note in insts.flat_map(Value::debug_notes).filter(|note| note.declares) {
             let source = &mut self.b.unit.program.source;
             if let Some(variable) = self.symbols.debug.variable(source, note.variable) {
-                self.declared.insert(note.value, variable);
+                self.declared.insert(note.value, (variable, note.variable));
             }
         }
     }
@@ -80,7 +80,7 @@ impl Lowering<'_> {
     pub(super) fn alloca(&mut self, inst: Value) -> Lowered<Parts> {
         let element = inst.allocated_type();
         if let Some(ty) = types::scalar(element).filter(|&ty| self.can_promote(inst, ty)) {
-            let source = self.declared.get(&inst).copied();
+            let source = self.declared.get(&inst).map(|it| it.0);
             self.slots.insert(inst, Slot { variable: self.b.variable(ty, source), ty, source });
             self.forget(inst);
             return Ok(Parts::new());
@@ -101,7 +101,7 @@ impl Lowering<'_> {
     }
 
     pub(super) fn stack_object(&mut self, local: Value, size: Operand) -> Operand {
-        let (storage, variable) = (Storage::Stack, self.declared.get(&local).copied());
+        let (storage, variable) = (Storage::Stack, self.declared.get(&local).map(|it| it.0));
         self.b.value(Ty::Ptr, |dst| Op::Alloc { dst, storage, size, zeroed: false, variable })
     }
 
@@ -112,6 +112,15 @@ impl Lowering<'_> {
             _ => self.b.unit.assume(WEAK_ORDERINGS),
         }
         Atomicity::Atomic
+    }
+
+    /// Where and how a load or a store accesses memory.
+    fn accessed(&mut self, inst: Value, address: Value) -> Lowered<(Operand, Atomicity)> {
+        let atomicity = match self.atomicity(inst.ordering()) {
+            Atomicity::Plain if self.is_flag(inst, address) => Atomicity::Flag,
+            other => other,
+        };
+        Ok((self.scalar(address)?, atomicity))
     }
 
     /// The address and type of each scalar of a `ty` at `base`.
@@ -128,7 +137,7 @@ impl Lowering<'_> {
             let value = self.b.read(slot.variable);
             return Ok(smallvec![self.b.convert(value, ty, false)]);
         }
-        let (base, atomicity) = (self.scalar(inst.operand(0))?, self.atomicity(inst.ordering()));
+        let (base, atomicity) = self.accessed(inst, inst.operand(0))?;
         if atomicity == Atomicity::Atomic && self.becomes_pointer(inst) {
             let pointer = self.b.load(Ty::Ptr, base, atomicity);
             return Ok(smallvec![self.b.convert(pointer, self.b.word(), false)]);
@@ -148,7 +157,7 @@ impl Lowering<'_> {
         if self.was_pointer(inst.operand(0)) {
             values[0] = self.b.convert(values[0], Ty::Ptr, false);
         }
-        let (base, atomicity) = (self.scalar(inst.operand(1))?, self.atomicity(inst.ordering()));
+        let (base, atomicity) = self.accessed(inst, inst.operand(1))?;
         for ((ptr, _), value) in self.locations(base, inst.operand(0).ty())?.into_iter().zip(values)
         {
             self.b.store(ptr, value, atomicity);

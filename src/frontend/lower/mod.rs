@@ -7,6 +7,7 @@ mod cleanup;
 mod constants;
 mod debug;
 mod expression;
+mod flags;
 mod function;
 mod intrinsics;
 mod memory;
