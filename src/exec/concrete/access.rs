@@ -23,6 +23,7 @@ impl Cpu<'_, '_> {
     pub(super) fn perform(&mut self, order: Order, accesses: &[Access]) -> Flow<()> {
         self.announce(order, accesses)?;
         self.watch(accesses);
+        accesses.iter().for_each(|access| self.overwrite_locks(access));
         Ok(())
     }
 
@@ -157,8 +158,11 @@ impl Cpu<'_, '_> {
     }
 
     pub(super) fn block(&mut self, order: Order, accesses: &[Access]) -> Stop {
-        let event = self.event(order, accesses);
-        self.driver.blocked(&event);
+        if let Err(stop) = self.offer_interrupt(order, accesses) {
+            return stop;
+        }
+        let (event, driver) = self.event(order, accesses);
+        driver.blocked(&event);
         Stop::Blocked
     }
 
@@ -293,6 +297,15 @@ impl Cpu<'_, '_> {
         self.perform(Order::None, &[access])?;
         self.note_access(Some(access), None);
         self.machine.state.remove(id);
+        Ok(())
+    }
+
+    pub(super) fn end_scope(&mut self, pointer: Value) -> Flow<()> {
+        let named = |&id: &ObjectId| pointer.tag == Tag::Address(id);
+        if let Some(place) = self.thread.stack.iter().rposition(named) {
+            self.bury(&[self.thread.stack[place]], Order::None)?;
+            self.thread.stack.remove(place);
+        }
         Ok(())
     }
 

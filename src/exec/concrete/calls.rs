@@ -84,7 +84,7 @@ impl<'p> Cpu<'_, 'p> {
         Ok(())
     }
 
-    fn resume(&mut self) {
+    pub fn resume(&mut self) {
         let frame = self.thread.frames[self.thread.frames.len() - 1];
         self.body = self.machine.code.body(frame.function);
         (self.pc, self.base) = (frame.pc as usize, frame.base as usize);
@@ -113,6 +113,9 @@ impl<'p> Cpu<'_, 'p> {
         self.thread.frames.pop();
         self.thread.slots.truncate(frame.base as usize);
         self.resume();
+        if self.thread.suspended.pop_if(|last| last.depth == depth).is_some() {
+            return Ok(());
+        }
         let answer = typed(self, 0, Ty::Int(32));
         if let Some(search) = self.thread.searches.last_mut().filter(|s| s.depth == depth) {
             search.answer = Some(answer);

@@ -16,6 +16,8 @@ pub struct Code<'p> {
     pub(super) errno: Option<GlobalId>,
     /// Whether the program can tell which thread a handle names.
     pub(super) uses_handles: bool,
+    /// Whether the program may install a signal handler.
+    pub has_interrupts: bool,
 }
 
 pub(super) struct Body<'p> {
@@ -107,12 +109,13 @@ impl Slots {
 
 impl<'p> Code<'p> {
     pub fn new(program: &'p Program) -> Code<'p> {
-        let mut insts = program.functions.iter().flat_map(Function::insts);
+        let ops = || program.functions.iter().flat_map(Function::insts).map(|inst| &inst.op);
         Code {
             program,
             bodies: program.functions.iter().map(|_| OnceCell::new()).collect(),
             errno: program.global_named(heddle_ir::names::ERRNO),
-            uses_handles: insts.any(|i| matches!(i.op, Op::Join { .. } | Op::ThreadSelf { .. })),
+            uses_handles: ops().any(|op| matches!(op, Op::Join { .. } | Op::ThreadSelf { .. })),
+            has_interrupts: ops().any(|op| matches!(op, Op::Interrupts { .. })),
         }
     }
 

@@ -67,6 +67,8 @@ pub struct Access {
     pub atomicity: Atomicity,
     /// False if the bytes are only an upper bound.
     pub certain: bool,
+    /// Whether a signal handler makes it. Only kept for [`Atomicity::Flag`].
+    pub in_handler: bool,
 }
 
 impl Access {
@@ -79,11 +81,21 @@ impl Access {
             touch,
             atomicity: Atomicity::Plain,
             certain: true,
+            in_handler: false,
         }
     }
 
     pub fn writes(&self) -> bool {
         matches!(self.touch, Touch::Write | Touch::Free)
+    }
+
+    pub fn is_on_lock(&self) -> bool {
+        matches!(self.touch, Touch::Lock | Touch::Probe)
+    }
+
+    /// Whether it reads, writes or frees the program's data.
+    pub fn is_on_data(&self) -> bool {
+        self.atomicity != Atomicity::Internal && !self.is_on_lock()
     }
 
     /// Whether the order of the two matters, beyond who gets a lock first.
@@ -96,6 +108,8 @@ impl Access {
                 (Read, Read) | (Lock, Lock) => false,
                 (Free, _) | (_, Free) => true,
                 (Read | Write, Read | Write) | (Lock | Probe, Lock | Probe) => true,
+                (Write, _) => self.atomicity != Atomicity::Internal,
+                (_, Write) => other.atomicity != Atomicity::Internal,
                 _ => false,
             }
     }
@@ -103,9 +117,13 @@ impl Access {
     /// Whether it is a race for two threads to be about to make the two, unless both are in atomic
     /// sections.
     pub fn races(&self, other: &Access) -> bool {
-        use Atomicity::{Atomic, Plain};
-        matches!((self.atomicity, other.atomicity), (Plain, Plain | Atomic) | (Atomic, Plain))
-            && self.conflicts(other)
+        use Atomicity::{Atomic, Flag, Internal};
+        let excused = match (self.atomicity, other.atomicity) {
+            (Internal, _) | (_, Internal) | (Atomic, Atomic) => true,
+            (Flag, Flag) => self.in_handler || other.in_handler,
+            _ => false,
+        };
+        !excused && self.conflicts(other)
     }
 }
 
@@ -121,6 +139,24 @@ pub enum Order {
     End,
     /// Enters an outermost atomic section.
     Section,
+    /// Installs a signal handler.
+    Arm,
+    /// Enters the handler with this number, counted in the order of their installation.
+    Interrupt(usize),
+    /// Does nothing. A handler may come before it.
+    Tick,
+}
+
+/// What a thread was about to do when a signal handler interrupted it.
+#[derive(Clone, Debug)]
+pub struct Suspended {
+    /// How many frames lie under the handler's.
+    pub(super) depth: usize,
+    pub site: Site,
+    pub shown: Site,
+    pub accesses: Vec<Access>,
+    /// Whether the handler has done more than look whether it may run.
+    pub(super) has_begun: bool,
 }
 
 /// An instruction that another thread could notice or affect.
@@ -136,6 +172,8 @@ pub struct Event<'a> {
     /// Only those to shared objects.
     pub accesses: &'a [Access],
     pub in_section: bool,
+    /// One for each signal handler that the thread is in.
+    pub suspended: &'a [Suspended],
 }
 
 /// The start of another round of a loop.
@@ -162,6 +200,11 @@ pub trait Driver {
 
     /// Tells of an event that has to wait.
     fn blocked(&mut self, _event: &Event) {}
+
+    /// Which of `count` signal handlers is to run before an event, if any. That is an event too.
+    fn interrupt(&mut self, _event: &Event, _count: usize) -> Option<usize> {
+        None
+    }
 
     /// Whether to go on. If not, the thread pauses at the head of the loop.
     fn lap(&mut self, _lap: Lap) -> bool {

@@ -121,6 +121,13 @@ impl Summariser<'_> {
                 self.word(search.depth as u64);
                 search.answer.into_iter().for_each(|answer| self.value(answer));
             }
+            for suspended in &thread.suspended {
+                self.word((suspended.depth as u64) << 1 | u64::from(suspended.has_begun));
+                for access in &suspended.accesses {
+                    self.value(Value::address(access.object, access.start));
+                    self.word(access.end << 1 | u64::from(access.writes()));
+                }
+            }
             if self.code.uses_handles {
                 self.references.push(Tag::Address(thread.handle));
             }
@@ -170,6 +177,12 @@ impl<'p> Fingerprinter<'p> {
         }
         self.word(state.section.map_or(0, |(_, depth)| depth.into()));
         self.belongings(state, |thread| !state.is_running(thread));
+        for &(function, arg) in &state.handlers {
+            self.part.word(function.raw().into());
+            self.part.value(arg);
+            let digest = self.part.finish();
+            self.digest(state, &digest);
+        }
         let mut next = 0;
         while let Some(&id) = self.found.get(next) {
             next += 1;

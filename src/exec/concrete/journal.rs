@@ -14,6 +14,8 @@ use rustc_hash::FxHashMap;
 pub enum Key {
     Value(Occurrence),
     Memory(Memory),
+    /// One more than the number of the handler that a thread's event with this index enters.
+    Interrupt(usize, u64),
 }
 
 #[derive(Clone, Debug)]
@@ -37,6 +39,8 @@ pub struct Journal {
     /// The sources after the globals, which have the first indices.
     sources: Vec<Source>,
     pub(super) draws: Vec<Draw>,
+    /// Each thread and index of an event that was an interrupt, with its handler.
+    pub(super) interrupts: Vec<((usize, u64), usize)>,
     pub(super) narration: Option<Narration>,
     labels: Labels,
 }
@@ -104,6 +108,9 @@ impl Machine<'_> {
             let key = journal.source(self.code, draw.source).key;
             inputs.set(key, draw.offset, draw.bits, number & mask(draw.bits));
         }
+        for &((thread, index), handler) in &journal.interrupts {
+            inputs.set(Key::Interrupt(thread, index), 0, 32, handler as u128 + 1);
+        }
         inputs
     }
 }
@@ -142,7 +149,7 @@ impl Cpu<'_, '_> {
             let program = code.program;
             let moment = match key {
                 Key::Value(_) => Moment::Value,
-                Key::Memory(_) => Moment::Allocation,
+                _ => Moment::Allocation,
             };
             match uninitialised_variable(program, self.site) {
                 Some(variable) => journal.labels.variable(program, self.index, shown, variable),

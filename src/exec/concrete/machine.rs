@@ -1,12 +1,12 @@
 //! Runs one thread, instruction by instruction, for as long as a [`Driver`] lets it.
 
 use super::code::{Body, Code, Instr, Jump, Slot, Work};
-use super::driver::{Access, Alarm, Driver, Event, Lap, Mode, Order, Stop};
+use super::driver::{Access, Alarm, Driver, Event, Lap, Mode, Order, Stop, Suspended};
 use super::journal::Journal;
 use super::object::{Kind, Object};
 use super::state::{Frame, State, Thread};
-use super::value::{ObjectId, Value};
-use heddle_ir::{Check, Exit, FuncId, GlobalId, Op, Property, Site};
+use super::value::{ObjectId, Tag, Value};
+use heddle_ir::{Check, Exit, FuncId, GlobalId, Op, Operand, Property, Site};
 use index_vec::{IndexVec, index_vec};
 use rustc_hash::FxHasher;
 use smallvec::SmallVec;
@@ -108,6 +108,7 @@ impl<'p> Machine<'p> {
             index: thread,
             body,
             forked: false,
+            interrupt: None,
             last_lap: None,
         };
         let stop = cpu.run(limit);
@@ -184,7 +185,9 @@ impl<'p> Machine<'p> {
         if let Some(&(_, object)) = thread.locals.iter().find(|local| local.0 == global) {
             return object;
         }
-        let Some(object) = self.state.add(Object::global(self.code, global)) else {
+        let mut object = Object::global(self.code, global);
+        object.shared = self.code.has_interrupts;
+        let Some(object) = self.state.add(object) else {
             let site = Site::new(0);
             self.gap.get_or_insert(Gap { site, reason: TOO_MANY_OBJECTS });
             self.state.doubt.get_or_insert(site);
@@ -214,6 +217,8 @@ pub(super) struct Cpu<'m, 'p> {
     pub base: usize,
     /// Whether the driver has made a choice.
     pub forked: bool,
+    /// The handler that is to be entered now.
+    pub interrupt: Option<(usize, Suspended)>,
     /// The last backward jump, the count of changes to memory then, and a hash of what it passed.
     last_lap: Option<(Site, u64, u64)>,
 }
@@ -227,6 +232,14 @@ impl<'p> Cpu<'_, 'p> {
                     return Stop::OutOfFuel;
                 }
                 outcome = self.step();
+            }
+            if outcome.is_err() && self.machine.code.has_interrupts {
+                if outcome == Err(Stop::Halted) {
+                    outcome = self.ask(Order::Tick, &[]).and(outcome);
+                }
+                if let Some((handler, suspended)) = self.interrupt.take() {
+                    outcome = self.enter_handler(handler, suspended);
+                }
             }
             if let Err(stop) = outcome {
                 let progress = &mut self.machine.progress[self.site];
@@ -296,12 +309,18 @@ impl<'p> Cpu<'_, 'p> {
                 self.set(instr.results[1], Value::plain(swapped.into()));
                 old
             }
-            Op::Lock { mode, blocking, .. } => {
-                self.lock(self.get(a), mode, self.get(b), blocking)?
+            Op::Lock { size, mode, blocking, .. } => {
+                self.lock(self.get(a), size, mode, self.get(b), blocking)?
             }
-            Op::Unlock { .. } => self.unlock(self.get(a))?,
+            Op::Unlock { size, .. } => self.unlock(self.get(a), size)?,
             Op::Join { .. } => self.join(self.get(a))?,
             Op::ThreadSelf { .. } => Value::address(self.thread.handle, 0),
+            Op::InObject { .. } => match self.get(a).tag {
+                Tag::Address(_) | Tag::Within(_) => Value::plain(1),
+                Tag::Plain | Tag::Lazy(_) => Value::ZERO,
+                _ => self.opaque_from(&[self.get(a)], 1),
+            },
+            Op::Assume { .. } if !self.holds(self.get(a)) => return self.refute(),
             Op::Call { .. } => return self.call(op, instr),
             _ => {
                 self.effect(op, instr)?;
@@ -323,7 +342,7 @@ impl<'p> Cpu<'_, 'p> {
             Op::Free { .. } => self.free(self.get(a))?,
             Op::Copy { .. } => self.copy(self.get(a), self.get(b), self.get(c))?,
             Op::Fill { .. } => self.fill(self.get(a), self.get(b), self.get(c))?,
-            Op::Assume { .. } if !self.holds(self.get(a)) => return Err(Stop::Halted),
+            Op::EndScope { .. } => self.end_scope(self.get(a))?,
             Op::Await { predicate, add, .. } => {
                 self.wait(self.get(a), predicate, self.get(b), add, bits)?
             }
@@ -332,10 +351,10 @@ impl<'p> Cpu<'_, 'p> {
             Op::AtomicEnd => self.leave_section(),
             Op::RegionBegin => self.begin_region(),
             Op::RegionEnd => self.end_region(),
-            Op::InObject { .. } | Op::EndScope { .. } | Op::Interrupts { .. } => {
-                self.not_modelled("a device, a scope or a signal");
-                instr.results.iter().for_each(|&slot| self.set(slot, self.opaque(0)));
+            Op::Interrupts { handler: Operand::Func(handler), .. } => {
+                self.arm(handler, self.get(b))?
             }
+            Op::Interrupts { .. } => self.not_modelled("it is not known which handler is meant"),
             Op::Unsupported { ref reason, .. } => {
                 self.not_modelled(reason);
                 instr.results.iter().for_each(|&slot| self.set(slot, self.opaque(0)));
@@ -359,6 +378,9 @@ impl<'p> Cpu<'_, 'p> {
             Exit::EndThread(_) => return self.end_thread(self.get(instr.first[0])),
         };
         let jump = &jumps[taken];
+        if jump.backward && self.machine.code.has_interrupts {
+            self.ask(Order::Tick, &[])?;
+        }
         self.pc = jump.target;
         if let [(to, from)] = jump.moves[..] {
             self.set(to, self.get(from));
@@ -403,8 +425,20 @@ impl<'p> Cpu<'_, 'p> {
     /// Asks the driver whether to perform an event.
     #[inline]
     pub fn ask(&mut self, order: Order, accesses: &[Access]) -> Flow<()> {
-        let event = self.event(order, accesses);
-        if !self.driver.permit(&event) {
+        if !self.machine.code.has_interrupts {
+            return self.request(order, accesses);
+        }
+        self.offer_interrupt(order, accesses)?;
+        self.request(order, accesses)?;
+        self.note_handler_event(order, accesses);
+        Ok(())
+    }
+
+    /// As [`Cpu::ask`], with no interrupt before the event.
+    #[inline]
+    pub fn request(&mut self, order: Order, accesses: &[Access]) -> Flow<()> {
+        let (event, driver) = self.event(order, accesses);
+        if !driver.permit(&event) {
             return Err(Stop::Paused);
         }
         self.thread.events += 1;
@@ -412,9 +446,14 @@ impl<'p> Cpu<'_, 'p> {
         Ok(())
     }
 
+    /// An event of the current instruction, and whom to tell of it.
     #[inline]
-    pub fn event<'a>(&self, order: Order, accesses: &'a [Access]) -> Event<'a> {
-        Event {
+    pub fn event<'a>(
+        &'a mut self,
+        order: Order,
+        accesses: &'a [Access],
+    ) -> (Event<'a>, &'a mut dyn Driver) {
+        let event = Event {
             thread: self.index,
             index: self.thread.events,
             site: self.site,
@@ -422,7 +461,9 @@ impl<'p> Cpu<'_, 'p> {
             order,
             accesses,
             in_section: self.in_section(),
-        }
+            suspended: &self.thread.suspended,
+        };
+        (event, self.driver)
     }
 
     /// The current site, or the user's call that led to it.

@@ -84,7 +84,8 @@ impl Cpu<'_, '_> {
             Target::Somewhere(object) => (object, 0, self.machine.state.live(object).size, false),
             Target::Elsewhere => return None,
         };
-        Some(Access { object, start, end: start + len, touch, atomicity, certain })
+        let in_handler = atomicity == Atomicity::Flag && !self.thread.suspended.is_empty();
+        Some(Access { object, start, end: start + len, touch, atomicity, certain, in_handler })
     }
 
     /// The value of up to 16 bytes. `pointer` says whether it is read as one.

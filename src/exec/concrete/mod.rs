@@ -11,6 +11,7 @@ mod code;
 mod driver;
 mod fingerprint;
 mod float;
+mod interrupts;
 mod journal;
 mod lazy;
 mod library;

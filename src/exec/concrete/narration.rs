@@ -122,7 +122,12 @@ impl Machine<'_> {
         let mut locks: Vec<_> = held.map(|hold| narration.lock(self.code, hold.lock)).collect();
         locks.dedup();
         let len = access.end - access.start;
-        let subject = narration.place(self.code, access.object, access.start, len);
+        let subject = match access.is_on_lock() {
+            true => {
+                narration.lock(self.code, LockId { object: access.object, offset: access.start })
+            }
+            false => narration.place(self.code, access.object, access.start, len),
+        };
         Some(Step { thread, site, action: action(access), subject, value: String::new(), locks })
     }
 }
@@ -232,9 +237,16 @@ impl Cpu<'_, '_> {
 
     pub(super) fn note_call(&mut self, function: FuncId) {
         let caller = self.body.function;
+        let frames = &self.thread.frames;
+        let is_handler = self.thread.suspended.last().is_some_and(|last| {
+            let functions = &self.machine.code.program.functions;
+            frames[last.depth..].iter().all(|frame| functions[frame.function].synthetic)
+        });
         self.tell(Action::Call, |_, code| {
             let callee = &code.program.functions[function];
-            (!callee.synthetic && !caller.synthetic).then(|| (callee.name.clone(), String::new()))
+            let value = if is_handler { "on a signal" } else { "" };
+            (!callee.synthetic && (is_handler || !caller.synthetic))
+                .then(|| (callee.name.clone(), value.into()))
         });
     }
 

@@ -82,6 +82,8 @@ impl Quick {
                     (Ok(scale), Ok(bytes)) => Form::Offset { scale, bytes },
                     _ => Form::General,
                 },
+                Op::Load { atomicity: Atomicity::Flag, .. }
+                | Op::Store { atomicity: Atomicity::Flag, .. } => Form::General,
                 Op::Load { atomicity, .. } if instr.result_bits.is_multiple_of(8) => {
                     Form::Load(instr.result_bits / 8, atomicity)
                 }
@@ -269,6 +271,15 @@ impl Cpu<'_, '_> {
         else {
             return Ok(false);
         };
+        if self
+            .machine
+            .state
+            .holds
+            .iter()
+            .any(|hold| hold.lock.object == id && hold.lock.offset.wrapping_sub(offset) < len)
+        {
+            return Ok(false);
+        }
         let changes = object.cells()[index].value != value;
         if shared {
             self.ask(

@@ -9,13 +9,14 @@ use super::driver::{Driver, Event, Lap, Order, Stop, Touch};
 use super::journal::{Inputs, Source};
 use super::machine::Machine;
 use super::replay::{Leg, Pending, Plan, Replayed, Replayer};
-use heddle_ir::{Atomicity, Check, Goal, Program, Property, Site, VariableId};
+use heddle_ir::{Check, Goal, Program, Property, Site, VariableId};
 use heddle_task::Budget;
 use heddle_task::trace::Trace;
 use rustc_hash::FxHashMap;
 use serde::{Deserialize, Serialize};
 
-const VERSION: u64 = 1;
+/// The latest. A recording that needs nothing but what version 1 had is written as that.
+const VERSION: u64 = 2;
 /// A recording that takes more instructions than this does not match the program.
 const FUEL: u64 = 200_000_000;
 
@@ -48,6 +49,17 @@ pub(super) struct Recording {
     #[serde(default, skip_serializing_if = "Option::is_none")]
     failing_thread: Option<usize>,
     inputs: Vec<Input>,
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    interrupts: Vec<Interrupt>,
+}
+
+/// A signal handler runs after an event of a thread, or else before its first.
+#[derive(Clone, Serialize, Deserialize)]
+pub(super) struct Interrupt {
+    pub thread: usize,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub after: Option<Label>,
+    pub handler: usize,
 }
 
 #[derive(Clone, Debug, Default, PartialEq, Eq, Hash, Serialize, Deserialize)]
@@ -74,6 +86,8 @@ pub(super) enum Moment {
     Atomic,
     /// A step inside a library function that synchronises.
     Sync,
+    Signal,
+    Tick,
     Value,
     Allocation,
     Variable,
@@ -137,9 +151,17 @@ impl Label {
 
 /// Counts how often each moment has come.
 #[derive(Default)]
-pub(super) struct Labels(FxHashMap<Label, u32>);
+pub(super) struct Labels {
+    counts: FxHashMap<Label, u32>,
+    latest: FxHashMap<usize, Label>,
+}
 
 impl Labels {
+    /// The last event of a thread.
+    pub fn latest(&self, thread: usize) -> Option<&Label> {
+        self.latest.get(&thread)
+    }
+
     pub fn next(&mut self, program: &Program, thread: usize, site: Site, kind: Moment) -> Label {
         self.count(Label::new(thread, kind, Spot::of(program, site), None), true)
     }
@@ -159,7 +181,7 @@ impl Labels {
 
     /// The label of an event, which is counted if it `happens`.
     pub fn event(&mut self, program: &Program, event: &Event, happens: bool) -> Label {
-        let visible = event.accesses.iter().rfind(|a| a.atomicity != Atomicity::Internal);
+        let visible = event.accesses.iter().rfind(|a| a.is_on_data());
         let kind = match (event.order, visible.map(|access| access.touch)) {
             (Order::Acquire(..), _) => Moment::Lock,
             (Order::Release(_), _) => Moment::Unlock,
@@ -170,15 +192,21 @@ impl Labels {
             (Order::None, Some(Touch::Read)) => Moment::Read,
             (Order::None, Some(Touch::Write)) => Moment::Write,
             (Order::None, Some(Touch::Free)) => Moment::Free,
-            (Order::None, _) => Moment::Sync,
+            (Order::None | Order::Arm, _) => Moment::Sync,
+            (Order::Interrupt(_), _) => Moment::Signal,
+            (Order::Tick, _) => Moment::Tick,
         };
         let spot =
             if kind == Moment::End { Spot::default() } else { Spot::of(program, event.shown) };
-        self.count(Label::new(event.thread, kind, spot, None), happens)
+        let label = self.count(Label::new(event.thread, kind, spot, None), happens);
+        if happens {
+            self.latest.insert(event.thread, label.clone());
+        }
+        label
     }
 
     fn count(&mut self, label: Label, happens: bool) -> Label {
-        let count = self.0.entry(label.clone()).or_insert(0);
+        let count = self.counts.entry(label.clone()).or_insert(0);
         let label = Label { count: *count, ..label };
         *count += u32::from(happens);
         label
@@ -192,6 +220,7 @@ impl Recording {
         goal: Goal,
         turns: Vec<Label>,
         racers: Option<[&Pending; 2]>,
+        interrupts: &[Interrupt],
     ) -> Recording {
         let (program, journal) = (machine.code.program, machine.journal.as_ref());
         let sites = match goal {
@@ -207,7 +236,8 @@ impl Recording {
         let narration = journal.and_then(|journal| journal.narration.as_ref());
         let mut failures = narration.iter().flat_map(|narration| &narration.failures);
         Recording {
-            version: VERSION,
+            version: if interrupts.is_empty() { 1 } else { VERSION },
+            interrupts: interrupts.into(),
             property: goal.property(),
             failure: sites.into_iter().map(|site| Spot::of(program, site)).collect(),
             turns,
@@ -224,7 +254,7 @@ impl Recording {
     fn from_json(json: &serde_json::Value) -> Result<Recording, RecordingError> {
         let corrupt = |text: &str| Err(RecordingError::Corrupt(text.escape_debug().to_string()));
         match json.get("version").and_then(serde_json::Value::as_u64) {
-            Some(VERSION) => {}
+            Some(1..=VERSION) => {}
             Some(version) if version > VERSION => return Err(RecordingError::Newer(version)),
             _ => return corrupt("it has no format version"),
         }
@@ -234,7 +264,7 @@ impl Recording {
         };
         let shape = (recording.failure.len(), recording.racers.len(), recording.failing_thread);
         match (recording.property == Property::Race, shape) {
-            (true, (2, 2, None)) | (false, (1, 0, Some(_))) => Ok(recording),
+            (true, (2, 1 | 2, None)) | (false, (1, 0, Some(_))) => Ok(recording),
             _ => corrupt("its failure does not fit its property"),
         }
     }
@@ -257,6 +287,9 @@ struct Reader<'a> {
     labels: Labels,
     /// No thread passes these.
     racers: &'a [Label],
+    interrupts: &'a [Interrupt],
+    /// What the thread that was last refused an event was about to do under its signal handlers.
+    suspended: Vec<Site>,
     target: Option<&'a Label>,
     /// Whether the target itself is to be performed.
     through: bool,
@@ -274,8 +307,22 @@ impl Driver for Reader<'_> {
         go &= !self.racers.contains(&label);
         if go {
             self.labels.event(self.program, event, true);
+        } else {
+            self.suspended = event.suspended.iter().map(|under| under.site).collect();
         }
         go
+    }
+
+    fn blocked(&mut self, event: &Event) {
+        if !self.through && self.target == Some(&self.labels.event(self.program, event, false)) {
+            self.reached = Some(event.site);
+        }
+    }
+
+    fn interrupt(&mut self, event: &Event, _: usize) -> Option<usize> {
+        let now = (event.thread, self.labels.latest(event.thread));
+        let due = self.interrupts.iter().find(|it| (it.thread, it.after.as_ref()) == now);
+        due.map(|interrupt| interrupt.handler)
     }
 
     fn lap(&mut self, lap: Lap) -> bool {
@@ -314,6 +361,8 @@ fn read(replayer: &mut Replayer, recording: &Recording) -> Result<Plan, Recordin
     let mut reader = Reader {
         program,
         racers: &recording.racers,
+        interrupts: &recording.interrupts,
+        suspended: Vec::new(),
         inputs,
         labels,
         target: None,
@@ -352,6 +401,11 @@ fn read(replayer: &mut Replayer, recording: &Recording) -> Result<Plan, Recordin
             (_, Some(label), _) => return Err(label.missed()),
             _ => {}
         }
+    }
+    if let ([_], Some(&own)) = (&recording.racers[..], sites.last()) {
+        let spots = |other| [own.min(other), own.max(other)].map(|site| Spot::of(program, site));
+        sites = vec![own];
+        sites.extend(reader.suspended.iter().find(|&&other| recording.failure == spots(other)));
     }
     match sites[..] {
         [.., a, b] if property == Property::Race => {

@@ -45,7 +45,7 @@ impl Cpu<'_, '_> {
         let region = &mut self.machine.state.regions[index];
         self.machine.work += (region.own.len() + region.intruding.len()) as u64 / 2;
         let mut failure = None;
-        for access in accesses.iter().filter(|access| access.atomicity != Atomicity::Internal) {
+        for access in accesses.iter().filter(|access| access.is_on_data()) {
             let touch = if access.writes() { Touch::Write } else { Touch::Read };
             let access = Access { touch, atomicity: Atomicity::Plain, ..*access };
             if region.thread == self.index {

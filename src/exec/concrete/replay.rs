@@ -2,11 +2,11 @@
 //! failure has passed through here.
 
 use super::code::Code;
-use super::driver::{Access, Driver, Event, Lap, Mode, Stop};
-use super::journal::{Inputs, Source};
+use super::driver::{Access, Driver, Event, Lap, Mode, Order, Stop, Suspended};
+use super::journal::{Inputs, Key, Source};
 use super::machine::Machine;
 use super::narration::Narration;
-use super::recording::{Label, Labels, Recording};
+use super::recording::{Interrupt, Label, Labels, Recording};
 use heddle_ir::{Goal, Op, Operand, Program, Property, Site};
 use heddle_task::Budget;
 use heddle_task::trace::{Action, Step, Trace};
@@ -29,7 +29,8 @@ pub struct Leg {
 pub struct Plan {
     pub goal: Goal,
     /// For a check, the last thread goes on until it fails. For a race, the last two stop before
-    /// their accesses, and one that is then in an atomic section comes last.
+    /// their accesses, and one that is then in an atomic section comes last. A signal handler that
+    /// races with its own thread needs only the last.
     pub legs: Vec<Leg>,
     /// At most how many instructions it takes.
     pub fuel: u64,
@@ -51,15 +52,46 @@ pub(super) struct Success {
     pub doubt: Option<Site>,
     /// For a race, what the last two threads are about to do.
     racers: Option<[(Pending, Access); 2]>,
+    /// Only while narrating.
+    interrupts: Vec<Interrupt>,
 }
 
 #[derive(Clone)]
 pub(super) struct Pending {
+    thread: usize,
     pub site: Site,
     shown: Site,
     accesses: Vec<Access>,
     in_section: bool,
     pub label: Option<Label>,
+    suspended: Vec<Suspended>,
+}
+
+impl Pending {
+    fn new(event: &Event, label: Option<Label>) -> Pending {
+        let Event { thread, site, shown, in_section, .. } = *event;
+        let (accesses, suspended) = (event.accesses.into(), event.suspended.into());
+        Pending { thread, site, shown, accesses, in_section, label, suspended }
+    }
+
+    /// What the thread was about to do under each of its signal handlers.
+    fn interrupted(&self) -> impl Iterator<Item = Pending> {
+        self.suspended.iter().map(|under| Pending {
+            site: under.site,
+            shown: under.shown,
+            accesses: under.accesses.clone(),
+            in_section: false,
+            label: None,
+            ..self.clone()
+        })
+    }
+
+    /// The accesses by which the two race, certain ones if there are any.
+    fn race(&self, other: &Pending) -> Option<(Access, Access)> {
+        let pairs = self.accesses.iter().flat_map(|&x| other.accesses.iter().map(move |&y| (x, y)));
+        let races = pairs.filter(|(x, y)| x.races(y) && !(self.in_section && other.in_section));
+        races.max_by_key(|(x, y)| x.certain && y.certain)
+    }
 }
 
 pub struct Replayer<'p> {
@@ -80,20 +112,36 @@ struct Follower<'a> {
     /// Only while narrating.
     labels: Option<(&'a Program, Labels)>,
     last_label: Option<Label>,
+    interrupts: Vec<Interrupt>,
 }
 
 impl Driver for Follower<'_> {
     fn permit(&mut self, event: &Event) -> bool {
         let go = (event.index < self.until || event.in_section) && event.index < self.limit;
+        if let (Order::Interrupt(handler), Some((_, labels)), true) =
+            (event.order, &self.labels, go)
+        {
+            let (thread, after) = (event.thread, labels.latest(event.thread).cloned());
+            self.interrupts.push(Interrupt { thread, after, handler });
+        }
         let label = self.labels.as_mut().map(|(program, labels)| labels.event(program, event, go));
         if go {
             (self.done, self.last_label) = (event.index + 1, label);
         } else {
-            let Event { site, shown, in_section, .. } = *event;
-            self.refused =
-                Some(Pending { site, shown, accesses: event.accesses.into(), in_section, label });
+            self.refused = Some(Pending::new(event, label));
         }
         go
+    }
+
+    fn blocked(&mut self, event: &Event) {
+        let label =
+            self.labels.as_mut().map(|(program, labels)| labels.event(program, event, false));
+        self.refused = Some(Pending::new(event, label));
+    }
+
+    fn interrupt(&mut self, event: &Event, _: usize) -> Option<usize> {
+        let number = self.inputs.get(&Key::Interrupt(event.thread, event.index), 0, 32);
+        (number as usize).checked_sub(1)
     }
 
     fn lap(&mut self, lap: Lap) -> bool {
@@ -135,7 +183,11 @@ impl<'p> Replayer<'p> {
             Err(reason) => return Replayed::Rejected(reason.into()),
         };
         let racers = success.racers.as_ref().map(|racers| racers.each_ref().map(|r| &r.0));
-        let recording = Recording::new(&self.machine, plan.goal, ends, racers).into_json();
+        // The final legs need no turns if the racers' own moments say how far they go.
+        let named = racers.is_none_or(|racers| racers.iter().all(|racer| racer.label.is_some()));
+        let ends = ends.into_iter().filter(|end| !(end.1 && named)).map(|end| end.0).collect();
+        let recording =
+            Recording::new(&self.machine, plan.goal, ends, racers, &success.interrupts).into_json();
         let trace = Trace { recording, ..self.trace(plan.goal, &success) };
         match success.doubt {
             None => Replayed::Confirmed(trace),
@@ -145,12 +197,13 @@ impl<'p> Replayer<'p> {
         }
     }
 
-    /// If `ends` is given, the run is narrated, and that gets the last event of each leg.
+    /// If `ends` is given, the run is narrated, and that gets the last event of each leg, and
+    /// whether the leg is a final one.
     pub(super) fn attempt(
         &mut self,
         plan: &Plan,
         inputs: &Inputs,
-        mut ends: Option<&mut Vec<Label>>,
+        mut ends: Option<&mut Vec<(Label, bool)>>,
     ) -> Result<Success, &'static str> {
         self.begin(plan.goal, ends.is_some());
         let mut follower = Follower {
@@ -162,6 +215,7 @@ impl<'p> Replayer<'p> {
             refused: None,
             labels: ends.is_some().then(|| (self.machine.code.program, Labels::default())),
             last_label: None,
+            interrupts: Vec::new(),
         };
         let is_race = matches!(plan.goal, Goal::Race(..));
         let first_final = plan.legs.len().saturating_sub(1 + usize::from(is_race));
@@ -174,7 +228,7 @@ impl<'p> Replayer<'p> {
                 continue;
             }
             let before = state.events(leg.thread);
-            let racer = finals.iter().find(|last| is_race && last.thread == leg.thread);
+            let racer = finals.iter().rfind(|last| is_race && last.thread == leg.thread);
             let excluded = state.exclusive().is_some_and(|thread| thread != leg.thread);
             follower.until = if is_final && !is_race { u64::MAX } else { leg.until };
             follower.limit = if excluded { before } else { racer.map_or(u64::MAX, |r| r.until) };
@@ -186,27 +240,22 @@ impl<'p> Replayer<'p> {
                 legs.push(leg);
             }
             if let Some(doubt) = failure {
-                return Ok(Success { legs, doubt, racers: None });
+                return Ok(Success { legs, doubt, racers: None, interrupts: follower.interrupts });
             }
-            if let (Some(ends), Some(label)) =
-                (&mut ends, follower.last_label.take().filter(|_| !is_final))
-            {
-                ends.push(label);
+            if let (Some(ends), Some(label)) = (&mut ends, follower.last_label.take()) {
+                ends.push((label, is_final));
             }
             pending.extend(follower.refused.take().filter(|_| is_final));
         }
-        let (Goal::Race(..), [a, b], [first, second]) = (plan.goal, &pending[..], finals) else {
-            return Err("the run does not get to the failure");
-        };
-        let pairs = a.accesses.iter().flat_map(|x| b.accesses.iter().map(move |y| (x, y)));
-        let race = pairs.filter(|(x, y)| x.races(y)).max_by_key(|(x, y)| x.certain && y.certain);
-        let apart = first.thread != second.thread && Goal::race(a.site, b.site) == plan.goal;
-        let (x, y) = race
-            .filter(|_| apart && !(a.in_section && b.in_section))
+        let b = pending.pop().filter(|_| is_race).ok_or("the run does not get to the failure")?;
+        let others = pending.into_iter().filter(|a| a.thread != b.thread).chain(b.interrupted());
+        let (a, (x, y)) = others
+            .filter(|a| Goal::race(a.site, b.site) == plan.goal)
+            .find_map(|a| a.race(&b).map(|race| (a, race)))
             .ok_or("the two threads are not about to access the same byte")?;
-        let vague = [(a, x), (b, y)].into_iter().find(|(_, access)| !access.certain);
-        let doubt = self.machine.state.doubt.or(vague.map(|(pending, _)| pending.site));
-        Ok(Success { legs, doubt, racers: Some([(a.clone(), *x), (b.clone(), *y)]) })
+        let vague = [(a.site, x), (b.site, y)].into_iter().find(|(_, access)| !access.certain);
+        let doubt = self.machine.state.doubt.or(vague.map(|(site, _)| site));
+        Ok(Success { legs, doubt, racers: Some([(a, x), (b, y)]), interrupts: follower.interrupts })
     }
 
     pub(super) fn begin(&mut self, goal: Goal, narrate: bool) {
@@ -241,10 +290,10 @@ impl<'p> Replayer<'p> {
     }
 
     fn trace(&mut self, goal: Goal, success: &Success) -> Trace {
-        let racers = success.racers.iter().flatten().zip(success.legs.iter().rev().take(2).rev());
+        let racers = success.racers.iter().flatten();
         let mut last: Vec<Step> = racers
-            .filter_map(|((pending, access), leg)| {
-                self.machine.pending_step(leg.thread, pending.shown, access)
+            .filter_map(|(pending, access)| {
+                self.machine.pending_step(pending.thread, pending.shown, access)
             })
             .collect();
         let Narration { mut steps, threads, failures, .. } =

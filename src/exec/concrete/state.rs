@@ -1,7 +1,7 @@
 //! Everything that determines how a run can go on. Copies share what neither has changed.
 
 use super::code::{Code, Slot, Work};
-use super::driver::LockId;
+use super::driver::{LockId, Suspended};
 use super::fingerprint::Digest;
 use super::library::Outside;
 use super::object::{Kind, Object};
@@ -27,6 +27,8 @@ pub struct State {
     pub(super) regions: Vec<Region>,
     /// The thread in an atomic section, and how deep it is.
     pub(super) section: Option<(usize, u32)>,
+    /// The signal handlers that may run, with their arguments.
+    pub(super) handlers: Vec<(FuncId, Value)>,
     /// The library's character tables, once they have been asked for.
     pub(super) tables: [Option<ObjectId>; 3],
     /// Only single runs keep track of it, so it is no part of a state's hash.
@@ -48,6 +50,7 @@ pub(super) struct Thread {
     pub handle: ObjectId,
     /// Calls of `bsearch` that are waiting for a comparison.
     pub searches: Vec<Search>,
+    pub suspended: Vec<Suspended>,
     /// How many events it has performed.
     pub events: u64,
     pub digest: OnceCell<Digest>,
@@ -62,6 +65,7 @@ impl Clone for Thread {
             stack: SmallVec::from_slice(&self.stack),
             locals: self.locals.clone(),
             searches: self.searches.clone(),
+            suspended: self.suspended.clone(),
             digest: OnceCell::new(),
             ..*self
         }
@@ -140,6 +144,10 @@ impl State {
         };
         self.object(id)
             .is_some_and(|handle| matches!(handle.kind, Kind::Thread { ended: false, .. }))
+    }
+
+    pub fn has_handlers(&self) -> bool {
+        !self.handlers.is_empty()
     }
 
     /// How many events a thread has performed.

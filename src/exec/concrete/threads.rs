@@ -6,15 +6,15 @@ use super::memory::Target;
 use super::object::{Cell, Kind};
 use super::state::Hold;
 use super::value::{ObjectId, Tag, Value};
-use heddle_ir::{Atomicity, LockMode, Ty, lock_kind, status};
+use heddle_ir::{Atomicity, LockMode, Op, Operand, Ty, lock_kind, status};
 use heddle_task::trace::Action;
 use smallvec::{SmallVec, smallvec};
 
 impl Cpu<'_, '_> {
     /// The lock that a pointer names, or `None` if that is not modelled.
     #[inline]
-    fn lock_at(&mut self, mutex: Value) -> Flow<Option<LockId>> {
-        let Target::At(object, offset) = self.target(mutex, 1, false)? else {
+    fn lock_at(&mut self, mutex: Value, size: u8) -> Flow<Option<LockId>> {
+        let Target::At(object, offset) = self.target(mutex, size.max(1).into(), false)? else {
             self.not_modelled("it is not known which lock is meant");
             return Ok(None);
         };
@@ -24,11 +24,12 @@ impl Cpu<'_, '_> {
     pub(super) fn lock(
         &mut self,
         mutex: Value,
+        size: u8,
         mode: LockMode,
         kind: Value,
         blocking: bool,
     ) -> Flow<Value> {
-        let Some(lock) = self.lock_at(mutex)? else { return Ok(Value::ZERO) };
+        let Some(lock) = self.lock_at(mutex, size)? else { return Ok(Value::ZERO) };
         let excludes = |hold: &&Hold| {
             hold.lock == lock && (mode == LockMode::Exclusive || hold.mode == LockMode::Exclusive)
         };
@@ -45,7 +46,7 @@ impl Cpu<'_, '_> {
                 refusal = Some(status::DEADLOCK);
             }
         }
-        let access = [lock_access(lock, if blocking { Touch::Lock } else { Touch::Probe })];
+        let access = [lock_access(lock, size, if blocking { Touch::Lock } else { Touch::Probe })];
         match (obstacle, refusal) {
             (None, _) => {
                 self.announce(Order::Acquire(lock, mode), &access)?;
@@ -62,22 +63,49 @@ impl Cpu<'_, '_> {
         }
     }
 
-    pub(super) fn unlock(&mut self, mutex: Value) -> Flow<Value> {
-        let Some(lock) = self.lock_at(mutex)? else { return Ok(Value::ZERO) };
+    pub(super) fn unlock(&mut self, mutex: Value, size: u8) -> Flow<Value> {
+        let Some(lock) = self.lock_at(mutex, size)? else { return Ok(Value::ZERO) };
         let holds = &self.machine.state.holds;
         let own = holds.iter().rposition(|hold| hold.lock == lock && hold.thread == self.index);
         let Some(hold) = own.or_else(|| holds.iter().position(|hold| hold.lock == lock)) else {
-            self.announce(Order::None, &[lock_access(lock, Touch::Probe)])?;
+            self.announce(Order::None, &[lock_access(lock, size, Touch::Probe)])?;
             return Ok(Value::plain(status::NOT_OWNER));
         };
         let touch = if own.is_some() { Touch::Lock } else { Touch::Probe };
-        self.announce(Order::Release(lock), &[lock_access(lock, touch)])?;
+        self.announce(Order::Release(lock), &[lock_access(lock, size, touch)])?;
         if own.is_none() {
             self.not_modelled("a thread unlocks a lock that another holds");
         }
         self.machine.state.holds.remove(hold);
         self.note_lock(Action::Unlock, lock, 0);
         Ok(Value::ZERO)
+    }
+
+    /// Opens the held locks whose first byte is overwritten.
+    #[inline]
+    pub(super) fn overwrite_locks(&mut self, access: &Access) {
+        let hit = |hold: &Hold| {
+            hold.lock.object == access.object
+                && (access.start..access.end).contains(&hold.lock.offset)
+        };
+        let holds = &mut self.machine.state.holds;
+        if access.touch != Touch::Write
+            || access.atomicity == Atomicity::Internal
+            || !holds.iter().any(hit)
+        {
+            return;
+        }
+        holds.retain(|hold| !hit(hold));
+        let program = self.machine.code.program;
+        let resets = match program.op(self.site) {
+            Some(Op::Fill { byte: value, .. } | Op::Store { value, .. }) => {
+                matches!(value, Operand::Const(_, 0))
+            }
+            Some(&Op::Copy { from: Operand::Global(id, _), .. }) => program.globals[id].constant,
+            _ => false,
+        };
+        const REASON: &str = "a lock is overwritten while it is held";
+        if resets { self.gap(REASON) } else { self.not_modelled(REASON) }
     }
 
     pub(super) fn spawn(&mut self, handle_at: Value, function: Value, arg: Value) -> Flow<()> {
@@ -162,6 +190,7 @@ impl Cpu<'_, '_> {
     }
 }
 
-fn lock_access(lock: LockId, touch: Touch) -> Access {
-    Access { atomicity: Atomicity::Internal, ..Access::plain(lock.object, lock.offset, 1, touch) }
+fn lock_access(lock: LockId, size: u8, touch: Touch) -> Access {
+    let access = Access::plain(lock.object, lock.offset, size.max(1).into(), touch);
+    Access { atomicity: Atomicity::Atomic, ..access }
 }

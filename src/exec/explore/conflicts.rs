@@ -1,7 +1,7 @@
 //! The accesses that the transitions out of one state make, and which of them conflict.
 
 use crate::concrete::{Access, LockId};
-use heddle_ir::{LockMode, Site};
+use heddle_ir::{Goal, LockMode, Site};
 
 /// The locks that a transition has taken, as bits.
 #[derive(Clone, Copy, Default, PartialEq, Eq)]
@@ -28,12 +28,15 @@ pub struct Logged {
 #[derive(Default)]
 pub struct Log {
     pub accesses: Vec<Logged>,
+    /// Races of signal handlers with their own threads, each with the index of the handler's event.
+    pub own_races: Vec<(Goal, u64)>,
     locks: Vec<LockId>,
 }
 
 impl Log {
     pub fn clear(&mut self) {
         self.accesses.clear();
+        self.own_races.clear();
         self.locks.clear();
     }
 

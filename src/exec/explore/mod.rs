@@ -12,6 +12,7 @@ mod abstraction;
 mod conflicts;
 mod goals;
 mod head_start;
+mod races;
 mod random;
 mod sampler;
 mod schedule;

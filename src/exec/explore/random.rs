@@ -356,6 +356,7 @@ impl Run<'_, '_, '_> {
 impl Driver for Run<'_, '_, '_> {
     fn permit(&mut self, event: &Event) -> bool {
         match self.trial {
+            _ if matches!(event.order, Order::Tick | Order::Interrupt(_)) => return true,
             Trial::Running { entered } => {
                 self.trial = Trial::Running { entered: true };
                 return event.in_section || !entered;
@@ -387,6 +388,11 @@ impl Driver for Run<'_, '_, '_> {
         if self.trial == Trial::No {
             self.schedule.note_blocked(event);
         }
+    }
+
+    fn interrupt(&mut self, _: &Event, count: usize) -> Option<usize> {
+        let idle = self.schedule.is_idle();
+        (self.trial == Trial::No).then(|| self.sampler.interrupt(count, idle)).flatten()
     }
 
     fn lap(&mut self, lap: Lap) -> bool {

@@ -40,6 +40,8 @@ pub struct Sampler {
     /// The chance, in 8, that a number is small.
     modesty: u32,
     recent: [i128; 4],
+    /// How many more signals may come.
+    signals: u32,
 }
 
 /// A number that looks random, but is the same for a site throughout a run.
@@ -114,6 +116,7 @@ impl Sampler {
             heeds_lessons: rng.random_ratio(7, 8),
             modesty: if style < 2 { 8 } else { [8, 7, 5, 2][rng.random_range(0..4)] },
             recent: [0, 1, 2, 3],
+            signals: [0, 0, 1, 2, 4, 8, 16, 64][(seed >> 32) as usize % 8],
             rng,
         }
     }
@@ -133,6 +136,14 @@ impl Sampler {
 
     pub fn select(&mut self, count: usize) -> usize {
         self.rng.random_range(0..count)
+    }
+
+    /// Which of `count` signal handlers to run now, if any. Most come while the program is `idle`.
+    pub fn interrupt(&mut self, count: usize, idle: bool) -> Option<usize> {
+        let events = if idle { 2 } else { 4 << (2 * ((self.salt >> 8) % 6)) };
+        let comes = self.signals > 0 && self.one_in(events);
+        self.signals -= u32::from(comes);
+        comes.then(|| self.select(count))
     }
 
     /// Whether the run follows the world outside. The others meet its failures too, as candidates.

@@ -185,6 +185,11 @@ impl Schedule {
         true
     }
 
+    /// Whether every thread has been found waiting.
+    pub fn is_idle(&self) -> bool {
+        self.idle_rounds > 0
+    }
+
     /// About how many instructions' worth of time a switch takes.
     pub fn switch_work(&self) -> u64 {
         24 + self.queue.len() as u64 / 2

@@ -7,6 +7,7 @@
 use super::abstraction::Abstraction;
 use super::conflicts::Logged;
 use super::goals::{Backoff, Goals};
+use super::races::race;
 use super::transition::{Choices, Rules, Transition};
 use super::verdicts::Evidence;
 use crate::concrete::{
@@ -236,7 +237,7 @@ impl<'p> Search<'p> {
         suspended.iter_mut().for_each(State::suspend_section);
         let mut next_poll = self.work() + 100_000;
         for thread in (0..state.threads()).rev().filter(|&thread| state.is_running(thread)) {
-            if state.is_joining(self.machine.code, thread) {
+            if state.is_joining(self.machine.code, thread) && !state.has_handlers() {
                 continue;
             }
             let onlooker = suspended.as_ref().filter(|_| state.exclusive() != Some(thread));
@@ -293,6 +294,12 @@ impl<'p> Search<'p> {
                 self.sightings.push(Sighting { goal, ends: vec![(node, u64::MAX)] });
             }
         }
+        for (goal, index) in self.rules.log.own_races.drain(..).filter(|_| onlooker.is_none()) {
+            self.pass.evidence.note(goal, None);
+            if goals.wants(goal) && self.backoff.due(goal, true) {
+                self.sightings.push(Sighting { goal, ends: vec![(node, index)] });
+            }
+        }
         if goes_on && onlooker.is_none() && self.machine.state.running() > 0 {
             self.visit(node, from.depth + 1);
         }
@@ -334,7 +341,7 @@ impl<'p> Search<'p> {
                 // Going on for a while finds more such sites for the next pass.
                 pass.restart_at.get_or_insert(work + (work - pass.started) / 2 + 2000);
             }
-            if races && a.access.races(&b.access) && !(a.in_section && b.in_section) {
+            if races && race((&a.access, a.in_section), (&b.access, b.in_section)) {
                 let goal = Goal::race(a.site, b.site);
                 pass.evidence.note(goal, None);
                 if goals.wants(goal) && self.backoff.due(goal, true) {

@@ -6,7 +6,8 @@
 //! First Race?"). Only the replay of that run is believed, so the clocks may be inexact: they have
 //! a fixed number of lanes, which threads share.
 
-use crate::concrete::{Access, Event, Leg, LockId, ObjectId, Order, Touch};
+use super::races::{race, with_own_thread};
+use crate::concrete::{Access, Event, Leg, LockId, ObjectId, Order};
 use heddle_ir::{Atomicity, Goal, LockMode, Site};
 use rustc_hash::{FxHashMap, FxHashSet};
 use smallvec::SmallVec;
@@ -107,14 +108,12 @@ impl Detector {
         self.clocks[event.thread][lane(event.thread)] = self.time;
         let mut clock = self.clocks[event.thread];
         let section = event.in_section.then_some(self.section);
-        for &access in
-            event.accesses.iter().filter(|a| !matches!(a.touch, Touch::Lock | Touch::Probe))
-        {
-            let Event { thread, site, index, .. } = *event;
-            self.access(
-                Sighting { thread, site, access, time: self.time, index, section },
-                &mut clock,
-            );
+        let (Event { thread, site, index, .. }, time) = (*event, self.time);
+        let sighting = |access| Sighting { thread, site, access, time, index, section };
+        event.accesses.iter().for_each(|&access| self.access(sighting(access), &mut clock));
+        for goal in with_own_thread(event).filter(|&goal| self.seen.insert((goal, true))) {
+            let own = sighting(event.accesses[0]);
+            self.suspects.push(Suspect { goal, first: own, second: own });
         }
         match event.order {
             Order::Acquire(lock, mode) => {
@@ -135,7 +134,7 @@ impl Detector {
             Order::Spawn(_) => self.clocks.push(clock),
             Order::Join(thread) => join(&mut clock, &self.clocks[thread]),
             Order::Section => self.section = event.index,
-            Order::None | Order::End => {}
+            _ => {}
         }
         if let Some(history) = self.history.as_mut().filter(|_| clock != self.clocks[event.thread])
         {
@@ -147,13 +146,16 @@ impl Detector {
 
     fn access(&mut self, second: Sighting, clock: &mut Clock) {
         let (access, before) = (second.access, *clock);
-        for index in (access.start / WORD..access.end.div_ceil(WORD)).take(WORDS) {
+        let words = if access.is_on_lock() { 1 } else { WORDS };
+        for index in (access.start / WORD..access.end.div_ceil(WORD)).take(words) {
             let word = self.words.entry((access.object, index)).or_default();
             for &first in &word.sightings {
                 let unordered = first.time > before[lane(first.thread)];
                 if unordered
-                    && first.access.races(&access)
-                    && first.section.and(second.section).is_none()
+                    && race(
+                        (&first.access, first.section.is_some()),
+                        (&access, second.section.is_some()),
+                    )
                 {
                     let suspect =
                         Suspect { goal: Goal::race(first.site, second.site), first, second };

@@ -11,9 +11,13 @@
 //! up to a state where two transitions hold the two accesses under no common lock. The search looks
 //! for such pairs in every state, makes their sites visible, and starts again. A pass that finds
 //! none has therefore covered every execution, and the pairs of visible accesses are the races.
+//!
+//! A signal handler sees its own thread between any two events, so in a program that has one, every
+//! event is visible and is a transition of its own.
 
 use super::abstraction::Abstraction;
 use super::conflicts::{Lockset, Log, Logged};
+use super::races::with_own_thread;
 use crate::concrete::{
     Driver, Event, Lap, Machine, Need, Order, Ranges, State, Stop, Touch, Value,
 };
@@ -95,6 +99,9 @@ struct Stepper<'a> {
     laps: u32,
     locks: Lockset,
     too_many_cases: bool,
+    /// Whether the program has signal handlers.
+    has_interrupts: bool,
+    interrupted: bool,
 }
 
 impl Transition<'_> {
@@ -102,7 +109,7 @@ impl Transition<'_> {
     /// in needs to be explored.
     pub fn run(self, machine: &mut Machine) -> bool {
         (self.choices.used, self.choices.variants) = (0, 1);
-        let (thread, alone) = (self.thread, self.from.running() == 1);
+        let (thread, alone) = (self.thread, self.from.running() == 1 && !self.from.has_handlers());
         // A section that was cut in two may have had its visible event already.
         let committed = self.from.exclusive() == Some(thread) && !alone;
         let locks = Lockset::default();
@@ -114,6 +121,8 @@ impl Transition<'_> {
             laps: 0,
             locks,
             too_many_cases: false,
+            has_interrupts: machine.code.has_interrupts,
+            interrupted: false,
         };
         let stop = machine.run(thread, &mut stepper, FUEL);
         if stepper.too_many_cases {
@@ -133,9 +142,11 @@ impl Transition<'_> {
 impl Stepper<'_> {
     fn is_visible(&self, event: &Event) -> bool {
         let always = |access: &crate::concrete::Access| {
-            access.atomicity == Atomicity::Atomic || access.touch == Touch::Probe
+            (access.atomicity == Atomicity::Atomic && access.touch != Touch::Lock)
+                || access.touch == Touch::Probe
         };
         event.in_section
+            || self.has_interrupts
             || self.plan.rules.visible.contains(event.site.index())
             || event.accesses.iter().any(always)
     }
@@ -148,6 +159,7 @@ impl Stepper<'_> {
         let logged =
             |&access| Logged { access, site, thread, index, choices, locks, visible, in_section };
         self.plan.rules.log.accesses.extend(known.map(logged));
+        self.plan.rules.log.own_races.extend(with_own_thread(event).map(|goal| (goal, index)));
     }
 }
 
@@ -156,7 +168,7 @@ impl Driver for Stepper<'_> {
         if event.index == self.plan.until {
             return false;
         }
-        if let Order::Spawn(_) = event.order {
+        if let Order::Spawn(_) | Order::Arm = event.order {
             if self.alone {
                 (self.alone, self.committed, self.crowd) = (false, true, 2);
                 return true;
@@ -164,10 +176,13 @@ impl Driver for Stepper<'_> {
         } else if self.alone {
             return true;
         }
+        if let Order::Tick | Order::Interrupt(_) = event.order {
+            return !self.committed || event.in_section;
+        }
         let visible = self.is_visible(event);
         let moves_left = match event.order {
             Order::Release(_) => !visible,
-            Order::Spawn(_) | Order::End => event.accesses.is_empty(),
+            Order::Spawn(_) | Order::End => event.accesses.is_empty() && !self.has_interrupts,
             _ => false,
         };
         if self.committed && !moves_left && !event.in_section {
@@ -192,6 +207,15 @@ impl Driver for Stepper<'_> {
         if !self.alone && (!self.committed || event.in_section) {
             self.log(event, self.is_visible(event));
         }
+    }
+
+    fn interrupt(&mut self, _: &Event, count: usize) -> Option<usize> {
+        if self.committed || self.interrupted {
+            return None;
+        }
+        let handler = self.select(count + 1).checked_sub(1);
+        self.interrupted = handler.is_some();
+        handler
     }
 
     fn lap(&mut self, lap: Lap) -> bool {

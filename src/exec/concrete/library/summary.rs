@@ -7,7 +7,7 @@ use crate::concrete::object::{Cell, Kind};
 use crate::concrete::ranges::Ranges;
 use crate::concrete::value::{ObjectId, Tag, Value, signed};
 use heddle_ir::summary::{Extent, Fidelity, Returns, Summary, Use};
-use heddle_ir::{Property, Ty};
+use heddle_ir::{Atomicity, Property, Ty};
 use rustc_hash::FxHashSet;
 
 /// Some bytes that a call may overwrite.
@@ -49,6 +49,12 @@ impl Cpu<'_, '_> {
                 }
             }
         }
+        let errno = self.machine.code.errno.filter(|_| summary.sets_errno);
+        let errno = errno.map(|errno| self.machine.thread_local(self.thread, errno));
+        if let Some(errno) = errno.filter(|_| self.machine.code.has_interrupts) {
+            let target = Target::At(errno, 0);
+            footprint.accesses.extend(self.access(target, 4, Touch::Write, Atomicity::Internal));
+        }
         self.perform(Order::None, &footprint.accesses)?;
         if matches!(name, "fesetround" | "fesetenv" | "feupdateenv") {
             // Floats are always rounded to nearest.
@@ -67,8 +73,7 @@ impl Cpu<'_, '_> {
             };
             self.put(object, &[cell]);
         }
-        if let Some(errno) = self.machine.code.errno.filter(|_| summary.sets_errno) {
-            let errno = self.machine.thread_local(self.thread, errno);
+        if let Some(errno) = errno {
             self.scramble(errno);
         }
         let any = || result.map(|ty| self.outcome(summary, args, ty, source));
