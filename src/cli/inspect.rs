@@ -43,12 +43,11 @@ pub fn compare(args: &args::Compare, console: &Console) -> Result<Exit, Error> {
 
 pub fn invariants(args: &args::Invariants, console: &Console) -> Result<Exit, Error> {
     let driver = Driver::start(args.limits.limits(), console);
-    let request = Request::new(args.input.input(), None)?;
+    let mut request = Request::new(args.input.input(), None)?;
     request.vet_outputs(&[&args.output.file])?;
+    let settings = args.modular.apply(request.select(Settings::default().properties)?);
     let found = match driver.load(&request.input)? {
-        Some(program) => {
-            find_invariants(&driver, &program, &args.modular.apply(Settings::default()))?
-        }
+        Some(program) => find_invariants(&driver, &program, &settings)?,
         None => Err(cut_short(&driver)),
     };
     let invariants = match found {

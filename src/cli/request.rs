@@ -31,9 +31,6 @@ impl Request {
         if let Some(model) = data_model.or(task.as_ref().and_then(|task| task.data_model)) {
             input.clang_args.insert(0, model.clang_flag().into());
         }
-        if input.properties.is_empty() {
-            input.properties = Settings::default().properties;
-        }
         Ok(Request { input, task })
     }
 

@@ -6,7 +6,6 @@ use heddle_frontend::Input;
 use heddle_ir::Property;
 use heddle_task::Engine;
 use serde::{Deserialize, Serialize};
-use std::collections::BTreeSet;
 use std::io::{self, Write};
 use std::path::{Path, PathBuf};
 
@@ -41,7 +40,7 @@ struct SavedProgram {
     malloc_may_fail: bool,
     exclude: Vec<String>,
     models: Option<String>,
-    /// What the program was loaded for. Version 1 has none.
+    /// What the program was loaded for. Version 1 has none, which lowers it as it was then.
     properties: Vec<Property>,
 }
 
@@ -69,13 +68,7 @@ impl SavedTraces {
     }
 
     pub fn read(path: &Path) -> Result<SavedTraces, String> {
-        let mut saved: SavedTraces = FORMAT.read(path)?;
-        if saved.program.properties.is_empty() {
-            let failed = |it: &SavedTrace| Property::deserialize(&it.recording["property"]).ok();
-            let failed: BTreeSet<Property> = saved.traces.iter().filter_map(failed).collect();
-            saved.program.properties = failed.into_iter().collect();
-        }
-        Ok(saved)
+        FORMAT.read(path)
     }
 
     pub fn write(&self, out: &mut dyn Write) -> io::Result<()> {

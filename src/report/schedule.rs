@@ -1,6 +1,6 @@
 //! A trace with its steps located in the source.
 
-use super::{Location, Locator, counted, printable};
+use super::{Location, Locator, counted, name, printable};
 use heddle_task::trace::{Action, Trace};
 use serde::{Serialize, Serializer};
 use std::collections::BTreeMap;
@@ -67,20 +67,7 @@ pub fn lanes<'a>(steps: impl IntoIterator<Item = &'a Step>) -> BTreeMap<usize, &
 impl Step {
     /// Such as `write flag = 1`. Safe to show.
     pub fn describe(&self) -> String {
-        let verb = match self.action {
-            Action::Read => "read",
-            Action::Write => "write",
-            Action::Input => "input",
-            Action::Lock => "lock",
-            Action::Unlock => "unlock",
-            Action::Create => "create",
-            Action::Join => "join",
-            Action::Call => "call",
-            Action::Free => "free",
-            Action::End => "end",
-            Action::Fail => "FAIL",
-        };
-        let mut text = verb.to_owned();
+        let mut text = if self.action == Action::Fail { "FAIL".into() } else { name(self.action) };
         for (separator, part) in [(" ", &self.subject), (" = ", &self.value)] {
             if !part.is_empty() {
                 text += separator;

@@ -1,8 +1,9 @@
 //! The answers so far, shared by engines that run side by side. It can be read at any moment,
 //! so a report never has to wait for an engine.
 
+use crate::races::Membership;
 use crate::trace::Trace;
-use crate::{Engine, Hints};
+use crate::{Candidates, Conflict, Engine, Hints, limits};
 use heddle_ir::{Goal, Program, Property, Site};
 use std::collections::{BTreeMap, BTreeSet};
 use std::sync::atomic::{AtomicBool, Ordering};
@@ -40,30 +41,23 @@ impl Doubt {
     }
 }
 
-/// Accesses to one variable that may race.
-#[derive(Clone, Debug)]
-pub struct Conflict {
-    pub variable: Arc<str>,
-    pub accesses: Vec<Arc<Accessor>>,
+/// Something that keeps goals open, and that the user can clear.
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Cause {
+    /// The function of this name has neither a body nor a model.
+    NoBody(String),
+    /// `what` follows "12 lines rest on", and `remedy` is an imperative. Neither ends in a stop.
+    Other { what: String, remedy: String },
 }
 
-#[derive(Debug)]
-pub struct Accessor {
-    pub site: Site,
-    pub writes: bool,
-    /// The start function of a thread that makes the access.
-    pub thread: String,
-    /// The locks that are certainly held.
-    pub locks: Vec<String>,
-}
-
-/// All races that a static analysis could not rule out.
-#[derive(Clone, Debug, Default)]
-pub struct Candidates {
-    /// Each [`Goal::Race`] with its two accesses.
-    pub pairs: BTreeMap<Goal, Conflict>,
-    /// Variables with too many pairs to list. Any two of a crowd's accesses may race.
-    pub crowds: Vec<Conflict>,
+/// What a [`Cause`] keeps open.
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Blamed {
+    Goal(Goal),
+    /// Every race on the location of this name.
+    Location(Arc<str>),
+    /// Every open goal.
+    All,
 }
 
 /// What the board holds.
@@ -82,7 +76,33 @@ pub struct Findings {
     pub warnings: BTreeSet<(Option<Site>, String)>,
     /// Counters for `--stats`, in order of first use.
     pub statistics: Vec<(String, u64)>,
+    /// The root causes that analyses have named.
+    pub causes: BTreeMap<Blamed, BTreeSet<Cause>>,
+    /// Whether the static analyses have done all that they can, so that only searches go on.
+    pub provers_finished: bool,
     open: usize,
+    crowded: Arc<Membership>,
+    /// The listed locations with a confirmed race.
+    racy: BTreeSet<Arc<str>>,
+    /// The steps of all traces in `answers`.
+    steps: usize,
+}
+
+impl Findings {
+    /// The name of the listed location that a race is on.
+    pub fn location(&self, goal: Goal) -> Option<Arc<str>> {
+        let known = self.candidates.as_ref()?;
+        let crowd = || {
+            let Some(Answer::Violated { trace, .. }) = self.answers.get(&goal) else { return None };
+            self.crowded.locate(goal, &trace.steps.last()?.subject, &known.crowds)
+        };
+        known.pairs.get(&goal).or_else(crowd).map(|conflict| Arc::clone(&conflict.variable))
+    }
+
+    fn racy_location(&self, goal: Goal) -> Option<Arc<str>> {
+        let is_confirmed = matches!(self.answers.get(&goal), Some(Answer::Violated { .. }));
+        is_confirmed.then(|| self.location(goal))?
+    }
 }
 
 #[derive(Debug, Default)]
@@ -146,6 +166,30 @@ impl Board {
         }
     }
 
+    /// Whether a race is in some crowd, and each such crowd has a confirmed race already. A search
+    /// may then spare its replay. It is still open, and still possible.
+    pub fn is_redundant(&self, goal: Goal) -> bool {
+        let findings = self.lock();
+        let Some(known) = &findings.candidates else { return false };
+        let mut crowds = findings.crowded.holding(goal, &known.crowds).peekable();
+        !known.pairs.contains_key(&goal)
+            && crowds.peek().is_some()
+            && crowds.all(|crowd| findings.racy.contains(&crowd.variable))
+    }
+
+    /// Whether all that is open is further races on locations that have a confirmed one.
+    pub fn locations_settled(&self) -> bool {
+        let findings = self.lock();
+        let Some(known) = &findings.candidates else { return false };
+        let is_racy = |conflict: &Conflict| findings.racy.contains(&conflict.variable);
+        let is_settled = |(goal, answer): (&Goal, &Answer)| {
+            !matches!(answer, Answer::Open(_)) || known.pairs.get(goal).is_some_and(is_racy)
+        };
+        !findings.racy.is_empty()
+            && (!findings.unlisted_races || known.crowds.iter().all(is_racy))
+            && findings.answers.iter().all(is_settled)
+    }
+
     pub fn prove(&self, goal: Goal, engine: Engine, unreachable: bool) {
         self.update(|findings| {
             if let Some(answer @ Answer::Open(_)) = findings.answers.get_mut(&goal) {
@@ -172,32 +216,47 @@ impl Board {
 
     /// Says that no race exists but these. Later lists only narrow the first.
     pub fn list_races(&self, engine: Engine, candidates: Candidates) {
-        let crowded: BTreeSet<Site> =
-            candidates.crowds.iter().flat_map(|crowd| &crowd.accesses).map(|a| a.site).collect();
-        self.prove_races(engine, false, |goal| {
-            candidates.pairs.contains_key(&goal)
-                || matches!(goal, Goal::Race(a, b) if crowded.contains(&a) && crowded.contains(&b))
-        });
+        let Candidates { mut pairs, mut crowds } = candidates;
+        let crowded = Membership::of(&crowds);
+        self.prove_races(engine, false, |goal| pairs.contains_key(&goal) || crowded.covers(goal));
         self.update(|findings| {
             if !findings.unlisted_races {
                 return;
             }
-            findings.unlisted_races = !candidates.crowds.is_empty();
+            if let Some(known) = &findings.candidates {
+                let before = &findings.crowded;
+                pairs.retain(|&goal, _| before.covers(goal) && !known.pairs.contains_key(&goal));
+                for (&goal, pair) in &mut pairs {
+                    if let Some(crowd) = before.locate(goal, &pair.variable, &known.crowds) {
+                        pair.variable = Arc::clone(&crowd.variable);
+                    }
+                }
+                // Either list, cut down to the other's accesses, holds all that both allow.
+                let size = |crowds: &Vec<Conflict>| -> usize {
+                    crowds.iter().map(|crowd| crowd.accesses.len()).sum()
+                };
+                let (old, new) = (crowded.narrow(&known.crowds), before.narrow(&crowds));
+                crowds = std::cmp::min_by_key(old, new, size);
+            }
+            findings.unlisted_races = !crowds.is_empty();
+            findings.crowded = Arc::new(Membership::of(&crowds));
             let known = findings.candidates.get_or_insert_default();
-            known.crowds = candidates.crowds;
-            for (goal, conflict) in candidates.pairs {
+            known.crowds = crowds;
+            for (goal, conflict) in pairs {
                 known.pairs.insert(goal, conflict);
                 findings.answers.entry(goal).or_insert_with(|| {
                     findings.open += 1;
                     Answer::Open(Vec::new())
                 });
             }
+            let racy = findings.answers.keys().filter_map(|&goal| findings.racy_location(goal));
+            findings.racy = racy.collect();
         });
     }
 
     /// Records a failure that the interpreter has replayed. That outranks a proof, which would
     /// then be a defect of Heddle's, and is reported as one.
-    pub fn violate(&self, goal: Goal, engine: Engine, trace: Trace) {
+    pub fn violate(&self, goal: Goal, engine: Engine, mut trace: Trace) {
         self.update(|findings| {
             match findings.answers.get(&goal) {
                 Some(Answer::Violated { .. }) => return,
@@ -211,7 +270,12 @@ impl Board {
                 None if matches!(goal, Goal::Race(..)) => {}
                 None => return,
             }
+            if findings.steps > limits::KEPT_STEPS {
+                trace.keep_last(limits::LAST_STEPS);
+            }
+            findings.steps += trace.steps.len();
             findings.answers.insert(goal, Answer::Violated { engine, trace: Arc::new(trace) });
+            findings.racy.extend(findings.location(goal));
         });
     }
 
@@ -225,6 +289,16 @@ impl Board {
     /// Replaces what the same engine said of all open goals before.
     pub fn doubt_all(&self, doubt: Doubt) {
         replace(&mut self.lock().doubts, doubt);
+    }
+
+    /// Names a root cause. The report ranks causes by the lines that stay open under each.
+    pub fn blame(&self, blamed: Blamed, cause: Cause) {
+        self.lock().causes.entry(blamed).or_default().insert(cause);
+    }
+
+    /// Says that more time would bring no proof from the static analyses.
+    pub fn finish_provers(&self) {
+        self.lock().provers_finished = true;
     }
 
     pub fn warn(&self, site: Option<Site>, text: impl Into<String>) {

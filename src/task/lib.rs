@@ -4,12 +4,16 @@
 mod board;
 mod budget;
 mod hints;
+mod limits;
+pub mod process;
+mod races;
 mod settings;
 pub mod trace;
 
 pub use board::*;
 pub use budget::{Budget, Stop};
 pub use hints::Hints;
+pub use races::{Accessor, Candidates, Conflict};
 pub use settings::*;
 
 use heddle_ir::Program;

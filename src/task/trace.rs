@@ -13,6 +13,50 @@ pub struct Trace {
     pub omitted: usize,
     /// All that is needed to run it again: the schedule and the inputs.
     pub recording: serde_json::Value,
+    /// Which way it fails, where its property has several.
+    pub kind: Option<Kind>,
+    /// The call stack of the failure, or of each of the last two steps of a race, in their order.
+    pub stacks: Vec<Stack>,
+    /// Where the memory that the failure is about was allocated, unless it is a global.
+    pub allocated: Option<Event>,
+    /// Where that memory was freed or left its scope, if it has.
+    pub freed: Option<Event>,
+}
+
+/// The sites of the calls that lead to a step, innermost first.
+pub type Stack = Vec<Site>;
+
+/// An earlier step that the failure refers to.
+#[derive(Clone, Debug)]
+pub struct Event {
+    pub thread: usize,
+    pub site: Site,
+    pub stack: Stack,
+}
+
+/// A way to fail. Reports show its name with spaces for the hyphens.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, serde::Serialize)]
+#[serde(rename_all = "kebab-case")]
+pub enum Kind {
+    OutOfBounds,
+    UseAfterFree,
+    UseAfterScope,
+    DoubleFree,
+    InvalidFree,
+    WriteToConstant,
+}
+
+impl Trace {
+    /// Keeps only the last steps, and the creations of threads.
+    pub(crate) fn keep_last(&mut self, count: usize) {
+        let (all, mut index) = (self.steps.len(), 0);
+        self.steps.retain(|step| {
+            index += 1;
+            index + count > all || step.action == Action::Create
+        });
+        self.steps.shrink_to_fit();
+        self.omitted += all - self.steps.len();
+    }
 }
 
 #[derive(Clone, Debug)]
