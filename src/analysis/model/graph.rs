@@ -94,6 +94,8 @@ pub enum Expr {
         scale: i64,
         bytes: i64,
     },
+    /// 1 if the pointer was derived from an object's address, else 0.
+    InObject(Atom),
     /// Any of these, wrapped into the variable's type.
     OneOf(Values),
     Any,
@@ -229,6 +231,12 @@ impl Action {
         }
     }
 
+    /// Whether one of its accesses leaves a lock in any state, if it covers the lock's first byte.
+    pub fn overwrites_locks(&self, access: &Access) -> bool {
+        let plain = matches!(access.atomicity, Atomicity::Plain | Atomicity::Flag);
+        access.writes && plain && !matches!(self, Action::Free(_))
+    }
+
     /// What it assumes, or chooses a value by.
     pub fn test(&self) -> Option<Test> {
         match *self {
@@ -251,7 +259,7 @@ impl Action {
     pub fn data(&self) -> SmallVec<[Atom; 4]> {
         match *self {
             Action::Assign(_, ref expr) => match *expr {
-                Expr::Copy(a) | Expr::Resize { a, .. } => smallvec![a],
+                Expr::Copy(a) | Expr::Resize { a, .. } | Expr::InObject(a) => smallvec![a],
                 Expr::Binary { a, b, .. } | Expr::Offset { base: a, index: b, .. } => {
                     smallvec![a, b]
                 }
@@ -335,6 +343,9 @@ pub struct Thread {
     pub unique: bool,
     /// Whether it stands for the calls that unknown functions make of what they were handed.
     pub callbacks: bool,
+    /// Whether it stands for the calls of a signal handler. Each has the thread-locals and the
+    /// locks of some other thread.
+    pub interrupts: bool,
     pub argument: Var,
     pub result: Var,
     /// Its handles point to this.

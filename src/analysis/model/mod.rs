@@ -22,6 +22,7 @@ pub use objects::{Cell, CellId, Object, ObjectId, ObjectKind, Sharing, TargetsId
 use fixedbitset::FixedBitSet;
 use heddle_domains::{IntType, Values, Var};
 use heddle_ir::Program;
+use heddle_ir::races::Manner;
 use index_vec::{IndexVec, index_vec};
 use points_to::{Offsets, PointsTo, Root, Set};
 
@@ -144,6 +145,24 @@ impl<'p> Model<'p> {
 
     pub fn is_in_loop(&self, stmt: StmtId) -> bool {
         self.nodes[self.stmts[stmt].node].outer_loop.is_some()
+    }
+
+    pub fn is_in_handler(&self, stmt: StmtId) -> bool {
+        self.threads[self.thread_of(stmt)].interrupts
+    }
+
+    pub fn manner(&self, stmt: StmtId, access: &Access, in_section: bool) -> Manner {
+        let in_handler = self.is_in_handler(stmt);
+        Manner { in_section, in_handler, ..Manner::new(access.writes, access.atomicity) }
+    }
+
+    /// Whether an access names a thread-local of the instance that makes it. No two threads meet
+    /// in such accesses.
+    pub fn is_thread_local(&self, access: &Access) -> bool {
+        let named = access.constant_address().and_then(address::split);
+        named.map(|(id, _)| &self.objects[id]).is_some_and(|object| {
+            matches!(object.kind, ObjectKind::Global(_)) && object.owner.is_some()
+        })
     }
 
     /// Whether a thread can hold a pointer to an object.

@@ -54,6 +54,10 @@ pub struct Object {
     pub repeats: bool,
     /// One instance of its owner may have several alive at once.
     pub overlaps: bool,
+    /// A register may still point to it when its scope has ended.
+    pub outlived: bool,
+    /// Its life may end with no statement that says so.
+    pub ends_unseen: bool,
     /// A second thread may reach it.
     pub escapes: bool,
     /// A thread can reach at most one live instance, so a store to it replaces the old value.
@@ -95,6 +99,8 @@ impl Object {
             fixed: false,
             repeats: false,
             overlaps: false,
+            outlived: false,
+            ends_unseen: false,
             escapes: true,
             single: false,
             cells: 0..0,
@@ -195,7 +201,7 @@ impl Model<'_> {
             let needs_extent =
                 with_extents && object.single && (object.size.is_none() || self.may_dangle(id));
             let dynamic = matches!(object.kind, ObjectKind::Stack(_) | ObjectKind::Heap(_));
-            let stale = object.repeats && self.may_dangle(id);
+            let stale = (object.repeats || object.ends_unseen) && self.may_dangle(id);
             let extent = (needs_extent && dynamic && !stale).then(|| {
                 let size = self.program.bytes(Ty::Ptr);
                 self.cells.push(Cell {
@@ -214,9 +220,11 @@ impl Model<'_> {
     pub fn may_dangle(&self, id: ObjectId) -> bool {
         let object = &self.objects[id];
         match object.kind {
-            ObjectKind::Stack(_) => self.points_to.kept[object.root.index()],
+            ObjectKind::Stack(_) => object.outlived || self.points_to.kept[object.root.index()],
             ObjectKind::Heap(_) => self.points_to.freed[object.root.index()],
-            ObjectKind::Global(_) => object.owner.is_some() && object.escapes,
+            ObjectKind::Global(_) => {
+                object.owner.is_some() && object.escapes && self.points_to.kept[object.root.index()]
+            }
             _ => false,
         }
     }

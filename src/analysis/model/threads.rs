@@ -1,6 +1,6 @@
 //! Which threads start which, and what a call of a procedure may affect.
 
-use super::{Action, CellId, MAIN, Model, Sharing, ThreadId};
+use super::{Action, CellId, MAIN, Model, Sharing, ThreadId, address};
 use fixedbitset::FixedBitSet;
 use index_vec::index_vec;
 use petgraph::algo::dominators;
@@ -16,7 +16,8 @@ impl Model<'_> {
             // A thread with one spawn is numbered after its parent.
             let thread = &self.threads[id];
             let once = matches!(thread.spawns[..], [spawn] if self.runs_once(spawn));
-            self.threads[id].unique = id == MAIN || (once && !thread.callbacks);
+            self.threads[id].unique =
+                id == MAIN || (once && !thread.callbacks && !thread.interrupts);
             (self.threads[id].family, self.threads[id].dependants) =
                 (self.thread_set(), self.thread_set());
         }
@@ -58,6 +59,21 @@ impl Model<'_> {
             !taken.contains(&(thread, Some(lock))) && !taken.contains(&(thread, None))
         });
         released.into_iter().map(|(_, lock)| lock).collect()
+    }
+
+    /// The roots that a lock may lie in.
+    pub fn lockable_roots(&self) -> FixedBitSet {
+        let mut roots = FixedBitSet::with_capacity(self.points_to.roots());
+        let mut seen = FxHashSet::default();
+        for stmt in &self.stmts {
+            let Action::Lock { mutex, .. } = &stmt.action else { continue };
+            if let Some((object, _)) = mutex.constant_address().and_then(address::split) {
+                roots.insert(self.objects[object].root.index());
+            } else if seen.insert(mutex.targets) {
+                roots.extend(self.roots(mutex.targets).map(|(root, _)| root.index()));
+            }
+        }
+        roots
     }
 
     pub(super) fn summarise_procedures(&mut self) {

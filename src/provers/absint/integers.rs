@@ -145,6 +145,7 @@ impl Machine<'_> {
                 self.offset(env, [base, index], scale, bytes, observer.follows_wrapping()),
                 dst,
             ),
+            Expr::InObject(pointer) => Term::of(self.in_object(env, pointer)),
             Expr::OneOf(ref values) => self.fit(Term::of(values.clone()), dst),
             Expr::Any => Term::of(sort.values()),
         };

@@ -1,9 +1,11 @@
 //! Which lock an operation names, and what taking it again does.
 
-use super::Machine;
-use heddle_analysis::model::{Access, Atom, StmtId, address};
-use heddle_domains::Env;
-use heddle_ir::lock_kind;
+use super::{Footprint, Machine, Place, overlap};
+use heddle_analysis::model::{Access, Atom, Extent, StmtId, address};
+use heddle_domains::{Env, Values};
+use heddle_ir::locks::{self, Acquire, Holder, acquire};
+use heddle_ir::{LockMode, lock_kind};
+use smallvec::SmallVec;
 
 /// A lock and the way that it is held.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
@@ -15,7 +17,11 @@ pub struct Lock {
 impl Lock {
     /// Whether two threads cannot hold these at the same time.
     pub fn excludes(self, other: Lock) -> bool {
-        self.address == other.address && !(self.shared && other.shared)
+        self.address == other.address && locks::excludes(self.mode(), other.mode())
+    }
+
+    pub fn mode(self) -> LockMode {
+        if self.shared { LockMode::Shared } else { LockMode::Exclusive }
     }
 }
 
@@ -39,31 +45,46 @@ impl Machine<'_> {
 
     /// Whether an access may name the lock at this address.
     pub fn may_name(&self, env: &Env, stmt: StmtId, mutex: &Access, lock: i128) -> bool {
-        let Some((object, offset)) = address::split(lock) else { return false };
-        let footprint = self.resolve(env, stmt, mutex).0;
-        let allowed = self.model.offsets_in(mutex.targets, self.model.objects[object].root);
-        (footprint.wide
-            && allowed.is_some_and(|allowed| self.model.spread(allowed).contains(offset)))
-            || footprint
-                .places
-                .iter()
-                .any(|place| place.object == object && place.offsets.contains(offset))
+        let footprint = Footprint { longest: 1, ..self.resolve(env, stmt, mutex).0 };
+        self.may_cover(mutex, &footprint, lock)
     }
 
-    pub fn may_be_recursive(&self, env: &Env, kind: Atom) -> bool {
-        self.atom_values(env, kind).contains(lock_kind::RECURSIVE as i128)
+    /// Whether an access may touch the byte at this address.
+    pub fn may_cover(&self, access: &Access, footprint: &Footprint, byte: i128) -> bool {
+        address::split(byte).is_some_and(|(object, offset)| {
+            self.may_meet(access, footprint, &Place { object, offsets: Values::constant(offset) })
+        })
+    }
+
+    /// Whether an access may touch a byte at one of a place's offsets.
+    pub fn may_meet(&self, access: &Access, footprint: &Footprint, bytes: &Place) -> bool {
+        let covers = |starts: &Values| overlap((starts, footprint.longest), (&bytes.offsets, 1));
+        let root = self.model.objects[bytes.object].root;
+        let allowed = footprint.wide.then(|| self.model.offsets_in(access.targets, root)).flatten();
+        allowed.is_some_and(|at| access.extent == Extent::Object || covers(&self.model.spread(at)))
+            || footprint.places.iter().any(|it| it.object == bytes.object && covers(&it.offsets))
+    }
+
+    /// What a lock of each possible kind does for a thread that holds it.
+    fn outcomes(&self, env: &Env, kind: Atom, held: Lock, wanted: Lock) -> SmallVec<[Acquire; 3]> {
+        let kinds = self.atom_values(env, kind);
+        let special = [lock_kind::RECURSIVE, lock_kind::ERROR_CHECKING];
+        let normal = special.iter().fold(kinds.clone(), |rest, &kind| rest.without(kind as i128));
+        let possible = special.into_iter().filter(|&kind| kinds.contains(kind as i128));
+        let possible = possible.chain((!normal.is_empty()).then_some(lock_kind::NORMAL));
+        possible.map(|kind| acquire(Holder::Me(held.mode()), wanted.mode(), kind, true)).collect()
+    }
+
+    /// Whether a thread that has just taken a lock could get past taking it again.
+    pub fn is_reentrant(&self, env: &Env, kind: Atom, lock: Lock) -> bool {
+        self.relock(env, kind, lock, lock) != Relock::Blocks
     }
 
     pub fn relock(&self, env: &Env, kind: Atom, held: Lock, wanted: Lock) -> Relock {
-        let kinds = self.atom_values(env, kind);
-        let [recursive, checking] =
-            [lock_kind::RECURSIVE, lock_kind::ERROR_CHECKING].map(|kind| kind as i128);
-        if !held.excludes(wanted) || kinds.as_constant() == Some(recursive) {
-            Relock::Counts
-        } else if kinds.contains(recursive) || kinds.contains(checking) {
-            Relock::Passes
-        } else {
-            Relock::Blocks
+        match self.outcomes(env, kind, held, wanted) {
+            all if all.iter().all(|&it| it == Acquire::Takes) => Relock::Counts,
+            all if all.iter().all(|&it| it == Acquire::Blocks) => Relock::Blocks,
+            _ => Relock::Passes,
         }
     }
 }

@@ -206,7 +206,8 @@ impl Machine<'_> {
         };
         let Some(extent) = object.extent else {
             let fits = object.size.is_some_and(|size| last + length <= i128::from(size));
-            return fits && !self.model.may_dangle(place.object);
+            return fits
+                && (self.model.is_thread_local(access) || !self.model.may_dangle(place.object));
         };
         let size = self.model.var_of(extent);
         let (sizes, own) = match observer.reading(env, extent) {

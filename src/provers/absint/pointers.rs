@@ -50,6 +50,14 @@ impl Machine<'_> {
         Term { values, linear: if exact { sum() } else { None } }
     }
 
+    /// Whether a pointer was derived from an object's address, as 0 or 1. A large number may have
+    /// been put together from the bits of one.
+    pub(super) fn in_object(&self, env: &Env, pointer: Atom) -> Values {
+        let values = self.atom_values(env, pointer);
+        let may_be_plain = !address::parts(&values).0.is_empty();
+        Values::range((!may_be_plain).into(), (!values.leq(&super::places::near_null())).into())
+    }
+
     /// `a - b`, if both point into one and the same object.
     pub(super) fn distance(&self, env: &mut Env, a: Atom, b: Atom) -> Option<Term> {
         let (a, b) = (self.held(env, a), self.held(env, b));

@@ -332,6 +332,21 @@ impl<'g> Graph<'g> {
         facts
     }
 
+    /// The locks that may be overwritten while they are held.
+    pub fn overwritten(&self, coreachable: &[(u32, u32)]) -> Vec<i128> {
+        let vertex = |number: u32| &self.vertices[number as usize];
+        let alone = self.vertices.iter().map(|vertex| (vertex, &[][..]));
+        let both = coreachable.iter().flat_map(|&(u, v)| [(u, v), (v, u)]);
+        let beside = both.map(|(u, v)| (vertex(u), &vertex(v).location.held[..]));
+        let mut found = Vec::new();
+        for (writer, held) in alone.chain(beside.filter(|(_, held)| !held.is_empty())) {
+            found.extend(
+                writer.touches.iter().flat_map(|it| it.overwritten(self.machine, held.iter())),
+            );
+        }
+        found
+    }
+
     /// The accesses that two threads at co-reachable locations may be about to make.
     pub fn races(&self, coreachable: &[(u32, u32)]) -> Candidates {
         let model = self.machine.model;

@@ -28,15 +28,22 @@ pub fn prove(task: Task, model: &Model) -> Doubt {
         return doubt(obstacle);
     }
     let machine = Machine::new(model, task.settings.checks_memory());
-    let segments = Segments::new(&machine, segments::visible(model));
+    let mut segments = Segments::new(&machine, segments::visible(model));
     let conditions = Conditions::mine(model);
     let kinds = crate::chosen_domain(task.settings)
         .map_or(vec![Kind::Interval, Kind::Octagon, Kind::Polyhedra], |kind| vec![kind]);
-    for kind in kinds.into_iter().take_while(|_| !task.over()) {
+    let mut kinds = kinds.into_iter().peekable();
+    while let Some(&kind) = kinds.peek().filter(|_| !task.over()) {
         let mut graph = Graph::new(task, &machine, &segments, &conditions, kind);
         let Some(coreachable) = coarsen(task, &mut graph) else {
             return doubt("the data-flow graph grew too large");
         };
+        let overwritten = graph.overwritten(&coreachable);
+        if !overwritten.is_empty() {
+            segments.distrusted.extend(overwritten);
+            continue;
+        }
+        kinds.next();
         if let Some(stmt) = graph.seen.unsupported {
             return conclusions::unmodelled(Engine::Dataflow, model, stmt);
         }

@@ -3,11 +3,11 @@
 use super::feasibility::Query;
 use super::history::Read;
 use super::interference::{Input, Offer};
-use super::pass::{Alarm, Channel, Record};
+use super::pass::{Alarm, Channel};
 use super::path::{self, Context, Path};
 use super::thread::Interpreter;
 use crate::absint::{Footprint, Observer, Seen};
-use heddle_analysis::model::{Access, Action, CellId, Sharing, StmtId};
+use heddle_analysis::model::{Access, Action, CellId, Object, Sharing, StmtId};
 use heddle_domains::{Env, Values};
 use heddle_ir::{Atomicity, Property};
 
@@ -217,35 +217,28 @@ impl Observer for Watcher<'_, '_> {
 
     fn accessed(&mut self, access: &Access, footprint: &Footprint) {
         let (pass, context) = (self.interpreter.pass, &*self.context);
-        let wanted = self.interpreter.last
-            && pass.records_accesses
-            && access.atomicity != Atomicity::Internal;
-        if !wanted
-            || footprint.longest == 0
-            || pass.is_alone(self.interpreter.thread, &context.phase)
-        {
+        if !self.interpreter.last || footprint.longest == 0 {
             return;
         }
-        let mut footprint = footprint.clone();
-        footprint.places.retain(|place| {
-            pass.model.objects[place.object].escapes && !pass.model.objects[place.object].fixed
-        });
-        if footprint.wide || !footprint.places.is_empty() {
-            let index = usize::from(
-                matches!(pass.model.stmts[self.stmt].action, Action::Copy { .. }) && !access.writes,
-            );
-            let (locks, phase, mut history) =
-                (context.lockset(), context.phase.clone(), context.history.clone());
-            // A load that was split is in the history already, but has not happened yet.
-            history.retain(|read| read.load != self.stmt);
-            self.interpreter.effects.records.push(Record {
-                stmt: self.stmt,
-                index,
-                footprint,
-                locks,
-                phase,
-                history,
-            });
+        let (model, stmt, effects) = (pass.model, self.stmt, &mut self.interpreter.effects);
+        let action = &model.stmts[stmt].action;
+        let index = usize::from(matches!(action, Action::Copy { .. }) && !access.writes);
+        let record = |keeps: &dyn Fn(&Object) -> bool| {
+            let kept = footprint.places.iter().filter(|place| keeps(&model.objects[place.object]));
+            let footprint = Footprint { places: kept.cloned().collect(), ..*footprint };
+            (footprint.wide || !footprint.places.is_empty())
+                .then(|| context.record(stmt, index, footprint))
+        };
+        if matches!(action, Action::Lock { .. }) {
+            effects.takings.extend(record(&|object| object.escapes));
+        } else if action.overwrites_locks(access) {
+            effects.overwrites.extend(record(&|it| pass.landmarks.lockable[it.root.index()]));
+        }
+        if pass.records_accesses
+            && access.atomicity != Atomicity::Internal
+            && !pass.is_alone(self.interpreter.thread, &context.phase)
+        {
+            effects.records.extend(record(&|object| object.escapes && !object.fixed));
         }
     }
 

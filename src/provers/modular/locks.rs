@@ -12,7 +12,7 @@ use super::interference::Input;
 use super::pass::{Channel, Handover};
 use super::path::{ATOMIC, Held, Path, Phase};
 use super::thread::Interpreter;
-use crate::absint::{Lock, Relock};
+use crate::absint::{Footprint, Lock, Relock};
 use heddle_analysis::model::{Access, Action, Atom, CellId, Expr, Model, StmtId};
 use heddle_domains::{Values, Var};
 use heddle_ir::{LockMode, status};
@@ -54,16 +54,21 @@ impl Interpreter<'_> {
         next: &mut Vec<Path>,
     ) {
         let named = self.pass.machine.lock_named(&path.env, stmt, mutex);
-        let Some(address) =
-            named.filter(|address| !self.pass.landmarks.distrusted.contains(address))
-        else {
+        let Some(address) = named.filter(|address| !self.pass.distrusted.contains(address)) else {
             return next.push(path);
         };
         let lock = Lock { address, shared: mode == LockMode::Shared };
         let machine = self.pass.machine;
         let Some(held) = path.context.held.iter_mut().find(|held| held.lock.address == address)
         else {
-            let reentrant = lock.shared || machine.may_be_recursive(&path.env, kind);
+            let reentrant = machine.is_reentrant(&path.env, kind, lock);
+            // A signal handler may get past a lock that the thread which it interrupts holds.
+            let exclusive = Lock { shared: false, ..lock };
+            if self.pass.model.is_in_handler(stmt)
+                && machine.relock(&path.env, kind, exclusive, lock) != Relock::Blocks
+            {
+                return next.push(path);
+            }
             return self.acquire(lock, reentrant, path, next);
         };
         match machine.relock(&path.env, kind, held.lock, lock) {
@@ -169,6 +174,11 @@ impl Interpreter<'_> {
         let (machine, env) = (self.pass.machine, path.env.clone());
         let named = machine.lock_named(&env, stmt, mutex);
         let owned = path.context.held.iter().any(|held| Some(held.lock.address) == named);
+        if !owned && self.last && self.pass.model.is_in_handler(stmt) {
+            // It may release the lock of the thread that it interrupts.
+            let footprint = Footprint { longest: 1, ..machine.resolve(&env, stmt, mutex).0 };
+            self.effects.overwrites.push(path.context.record(stmt, 0, footprint));
+        }
         self.count_down(path, stmt, |lock| match named {
             Some(named) => lock == named,
             None => machine.may_name(&env, stmt, mutex, lock),

@@ -20,6 +20,7 @@ mod invariants;
 mod lifecycle;
 mod loads;
 mod locks;
+mod overwrites;
 mod pass;
 mod path;
 mod races;
@@ -155,6 +156,7 @@ impl<'a> Prover<'a> {
             queries: feasibility::allowance(self.model, 0),
             ordering: None,
             groups: Groups::default(),
+            distrusted: self.landmarks.distrusted.clone(),
             landmarks: &self.landmarks,
             records_accesses: self.task.settings.wants(Property::Race),
             records_refutations: self.refutations.is_some(),

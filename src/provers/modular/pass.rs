@@ -4,11 +4,11 @@ use super::clusters::Expiry;
 use super::feasibility::{Ordering, Query};
 use super::groups::Groups;
 use super::history::History;
-use super::path::{Lockset, Phase, Width};
+use super::path::{Context, Lockset, Phase, Width};
 use crate::absint::tuning::Constants;
 use crate::absint::{Footprint, Machine};
 use fixedbitset::FixedBitSet;
-use heddle_analysis::model::{CellId, Model, Sharing, StmtId, ThreadId, loops};
+use heddle_analysis::model::{Access, CellId, Model, Sharing, StmtId, ThreadId, loops};
 use heddle_domains::{Env, Kind, Values, Var};
 use heddle_ir::{Property, Site};
 use rustc_hash::FxHashMap;
@@ -28,6 +28,8 @@ pub enum Order {
 pub struct Landmarks {
     /// Locks that may be released by a thread that does not hold them.
     pub distrusted: BTreeSet<i128>,
+    /// The roots that a lock may lie in.
+    pub lockable: FixedBitSet,
     /// The statements at which every instance of a thread has been joined.
     pub batch_joins: FxHashMap<StmtId, loops::BatchJoin>,
     /// The statements that pick a lock from an array, each with its index.
@@ -48,6 +50,7 @@ impl Landmarks {
             .collect();
         Landmarks {
             distrusted,
+            lockable: model.lockable_roots(),
             batch_joins,
             lock_indices: super::locks::indices(model),
             constants: Constants::new(model),
@@ -74,6 +77,8 @@ pub struct Pass<'a> {
     /// What the feasibility check needs, if there is one.
     pub ordering: Option<&'a Ordering<'a>>,
     pub groups: Groups,
+    /// The locks that exclude nothing.
+    pub distrusted: BTreeSet<i128>,
     pub landmarks: &'a Landmarks,
     pub records_accesses: bool,
     pub records_refutations: bool,
@@ -146,6 +151,22 @@ pub struct Record {
     pub history: History,
 }
 
+impl Context {
+    pub fn record(&self, stmt: StmtId, index: usize, footprint: Footprint) -> Record {
+        let (locks, phase, mut history) =
+            (self.lockset(), self.phase.clone(), self.history.clone());
+        // A load that was split is in the history already, but has not happened yet.
+        history.retain(|read| read.load != stmt);
+        Record { stmt, index, footprint, locks, phase, history }
+    }
+}
+
+impl Record {
+    pub fn access<'m>(&self, model: &'m Model) -> &'m Access {
+        model.stmts[self.stmt].action.accesses()[self.index]
+    }
+}
+
 /// What a thread does under the interference that it was analysed with.
 #[derive(Default)]
 pub struct Effects {
@@ -156,6 +177,9 @@ pub struct Effects {
     pub evaluated: Vec<Site>,
     pub unsupported: Vec<StmtId>,
     pub records: Vec<Record>,
+    /// Each taking of a lock, and each access that would leave a lock in any state.
+    pub takings: Vec<Record>,
+    pub overwrites: Vec<Record>,
     /// What each load gives. Not kept for a large program.
     pub loaded: Vec<(StmtId, Values)>,
     /// The one thread that each join waits for, if that is known.
@@ -183,6 +207,8 @@ impl Effects {
         self.evaluated.append(&mut other.evaluated);
         self.unsupported.append(&mut other.unsupported);
         self.records.append(&mut other.records);
+        self.takings.append(&mut other.takings);
+        self.overwrites.append(&mut other.overwrites);
         self.loaded.append(&mut other.loaded);
         self.joins.append(&mut other.joins);
         self.observed.append(&mut other.observed);

@@ -4,7 +4,7 @@
 use super::feasibility::Oracle;
 use super::interference::{Input, Ledger};
 use super::pass::{Effects, Pass};
-use super::thread;
+use super::{overwrites, thread};
 use heddle_analysis::model::{MAIN, ThreadId};
 use index_vec::IndexVec;
 use rayon::prelude::*;
@@ -38,9 +38,14 @@ pub fn solve(pass: &Pass) -> Option<Outcome> {
     loop {
         let outcome = solve_with_groups(&pass)?;
         // A pass may lose track of a lock that the one which found the groups did not.
-        if !pass.groups.shrink(&outcome) {
+        if pass.groups.shrink(&outcome) {
+            continue;
+        }
+        let overwritten = overwrites::overwritten(&pass, &outcome);
+        if overwritten.is_empty() {
             return Some(outcome);
         }
+        pass.distrusted.extend(overwritten);
     }
 }
 

@@ -1,12 +1,12 @@
 //! Which accesses of different threads may conflict.
 
-use crate::absint::{Footprint, Lock, overlap};
+use crate::absint::{Footprint, Lock, Machine, overlap};
 use crate::conclusions;
 use fixedbitset::FixedBitSet;
 use heddle_analysis::model::order::Order;
 use heddle_analysis::model::points_to::Offsets;
 use heddle_analysis::model::{Access, Action, Model, ObjectId, StmtId};
-use heddle_ir::{Atomicity, Goal};
+use heddle_ir::Goal;
 use heddle_task::{Candidates, Conflict};
 use smallvec::SmallVec;
 use std::collections::BTreeMap;
@@ -54,11 +54,22 @@ impl Touch {
 
     /// As [`Self::conflicts`], for two that are not both atomic.
     pub fn races(&self, model: &Model, other: &Touch) -> Option<ObjectId> {
-        let kinds = [self, other].map(|touch| touch.access(model).atomicity);
-        let exempt = (self.in_section && other.in_section)
-            || kinds == [Atomicity::Atomic; 2]
-            || kinds.contains(&Atomicity::Internal);
-        self.conflicts(other).filter(|&object| !exempt && model.objects[object].escapes)
+        let [a, b] = [self, other].map(|it| model.manner(it.stmt, it.access(model), it.in_section));
+        let apart = [self, other].iter().all(|touch| model.is_thread_local(touch.access(model)));
+        self.conflicts(other)
+            .filter(|&object| a.races(b) && !apart && model.objects[object].escapes)
+    }
+
+    /// Those of its own thread's locks and of some others that it may leave in any state.
+    pub fn overwritten<'t>(
+        &'t self,
+        machine: &'t Machine,
+        others: impl Iterator<Item = &'t Lock>,
+    ) -> impl Iterator<Item = i128> {
+        let access = self.access(machine.model);
+        let overwrites = machine.model.stmts[self.stmt].action.overwrites_locks(access);
+        let locks = self.held.iter().chain(others).take_while(move |_| overwrites);
+        locks.map(|it| it.address).filter(|&lock| machine.may_cover(access, &self.footprint, lock))
     }
 }
 

@@ -19,8 +19,9 @@ pub use run::{Location, Run};
 
 use crate::absint::{Footprint, Lock, Machine, Observer, Seen};
 use fixedbitset::FixedBitSet;
+use heddle_analysis::model::points_to::Offsets;
 use heddle_analysis::model::{
-    Access, Action, Atom, CellId, Expr, Model, NodeId, StmtId, Test, ThreadId, Wishes,
+    Access, Action, Atom, CellId, Expr, Model, NodeId, ObjectId, StmtId, Test, ThreadId, Wishes,
 };
 use heddle_domains::{Env, Values};
 use heddle_ir::{Predicate, Property};
@@ -82,7 +83,10 @@ pub struct Segments<'m> {
     pub splits_differences: bool,
     /// Needed by runs that have an [`Algebra`].
     pub vocabulary: Option<Vocabulary>,
-    distrusted: BTreeSet<i128>,
+    /// The locks that exclude nothing. An engine adds those that it finds overwritten.
+    pub distrusted: BTreeSet<i128>,
+    /// Where the locks lie that a signal handler may release.
+    interrupted: Vec<(ObjectId, Offsets)>,
     /// The registers that only ever hold constants.
     flags: Vec<bool>,
     leftovers: Leftovers,
@@ -164,6 +168,7 @@ impl<'m> Segments<'m> {
             splits_differences: false,
             vocabulary: None,
             distrusted: machine.model.distrusted_locks(),
+            interrupted: synchronise::released_by_handlers(machine.model),
             flags: machine.model.flags(),
             leftovers: Leftovers::new(machine.model),
             memo: None,

@@ -2,20 +2,29 @@
 
 use super::{Location, Run, Segments, World};
 use crate::absint::{Lock, Relock};
-use heddle_analysis::model::{Access, Action, Atom, StmtId, ThreadId};
+use heddle_analysis::model::points_to::Offsets;
+use heddle_analysis::model::{
+    Access, Action, Atom, Model, ObjectId, Stmt, StmtId, ThreadId, address,
+};
 use heddle_domains::Values;
 use heddle_ir::{LockMode, status};
 use smallvec::SmallVec;
 
 const DEEPEST_HOLD: u8 = 4;
 
+pub fn released_by_handlers(model: &Model) -> Vec<(ObjectId, Offsets)> {
+    let released = |(id, stmt): (StmtId, &Stmt)| match &stmt.action {
+        Action::Unlock { mutex, .. } if model.is_in_handler(id) => model.objects_met(id, mutex),
+        _ => Vec::new(),
+    };
+    model.stmts.iter_enumerated().flat_map(released).collect()
+}
+
 impl Segments<'_> {
     /// The part of a statement that the machine leaves out. False if it blocks.
     pub(super) fn synchronise(&self, id: StmtId, run: &mut Run, world: &mut dyn World) -> bool {
         let (machine, model) = (self.machine, self.machine.model);
-        let handle = |thread: ThreadId| {
-            Some(heddle_analysis::model::address::base(model.threads[thread].handle))
-        };
+        let handle = |thread: ThreadId| Some(address::base(model.threads[thread].handle));
         match model.stmts[id].action {
             Action::Lock { ref mutex, mode, kind } => {
                 return self.lock(id, mutex, mode, kind, run, world);
@@ -78,6 +87,13 @@ impl Segments<'_> {
         true
     }
 
+    fn trusts(&self, lock: i128) -> bool {
+        let interrupted = |&(object, offsets): &(ObjectId, Offsets)| {
+            self.machine.model.spread(offsets).contains(lock - address::base(object))
+        };
+        !self.distrusted.contains(&lock) && !self.interrupted.iter().any(interrupted)
+    }
+
     fn lock(
         &self,
         id: StmtId,
@@ -89,7 +105,8 @@ impl Segments<'_> {
     ) -> bool {
         let named = self.machine.lock_named(&run.env, id, mutex);
         world.synchronise(named);
-        let Some(address) = named.filter(|lock| !self.distrusted.contains(lock)) else {
+        let in_handler = self.machine.model.is_in_handler(id);
+        let Some(address) = named.filter(|&lock| !in_handler && self.trusts(lock)) else {
             return true;
         };
         let wanted = Lock { address, shared: mode == LockMode::Shared };

@@ -22,6 +22,8 @@ pub struct Findings {
     pub unsupported: Option<StmtId>,
     /// The statements that conflict with one that may be about to run at the same time.
     pub conflicting: FixedBitSet,
+    /// The locks that may be overwritten while they are held.
+    pub overwritten: BTreeSet<i128>,
     pub races: BTreeMap<Goal, (Touch, Touch, ObjectId)>,
 }
 
@@ -56,7 +58,7 @@ impl<'g> Graph<'g> {
     pub fn new(plan: &'g Plan) -> Self {
         let model = plan.machine.model;
         let conflicting = segments::always_visible(model);
-        let (alarms, unsupported, races) = Default::default();
+        let (alarms, unsupported, overwritten, races) = Default::default();
         let mut graph = Graph {
             plan,
             numbers: FxHashMap::default(),
@@ -64,7 +66,7 @@ impl<'g> Graph<'g> {
             pending: BTreeSet::new(),
             constants: tuning::compared_constants(model, model.stmts.indices()),
             spent: 0,
-            findings: Findings { nodes: 0, alarms, unsupported, conflicting, races },
+            findings: Findings { nodes: 0, alarms, unsupported, conflicting, overwritten, races },
         };
         graph.reach(Key::start(model), Annotation::initial(plan), false);
         graph
@@ -98,6 +100,11 @@ impl<'g> Graph<'g> {
         for made in moves.iter().filter(|made| key.may_move(self.plan.machine.model, made.member)) {
             self.findings.unsupported = self.findings.unsupported.or(made.unsupported);
             self.findings.alarms.extend(&made.alarms);
+            for (touch, _) in &made.touches {
+                let others = key.members(self.plan.machine.model).filter(|it| it.0 != made.member);
+                let held = others.flat_map(|(_, at)| &at.held);
+                self.findings.overwritten.extend(touch.overwritten(self.plan.machine, held));
+            }
         }
         moves
     }

@@ -121,8 +121,10 @@ fn refine(task: Task, model: &Model, ladder: Ladder) -> Doubt {
     };
     for &(method, kind, allowance) in ladder.iter().filter(selected) {
         let allowance = allowance / task.settings.thrift;
+        let mut overwritten = Vec::new();
         while !task.over() {
             let mut segments = Segments::new(&machine, visible.clone());
+            segments.distrusted.extend(&overwritten);
             if method == Method::Lockstep {
                 segments = segments.remembering();
             }
@@ -152,6 +154,10 @@ fn refine(task: Task, model: &Model, ladder: Ladder) -> Doubt {
                 }
                 return Doubt::new(Engine::Transactions, "the transaction graph grew too large");
             };
+            if !findings.overwritten.is_empty() {
+                overwritten.extend(findings.overwritten);
+                continue;
+            }
             if let Some(stmt) = findings.unsupported {
                 return conclusions::unmodelled(Engine::Transactions, model, stmt);
             }

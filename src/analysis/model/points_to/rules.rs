@@ -41,6 +41,7 @@ struct Rules<'p> {
     passed: Vec<Slot>,
     written: Vec<Slot>,
     freed: Vec<Slot>,
+    handlers: Vec<FuncId>,
 }
 
 pub fn solve(program: &Program, stop: &dyn Fn() -> bool) -> Option<PointsTo> {
@@ -116,6 +117,7 @@ impl<'p> Rules<'p> {
             passed: vec![thread_results, outside],
             written: Vec::new(),
             freed: Vec::new(),
+            handlers: Vec::new(),
         }
     }
 
@@ -260,6 +262,16 @@ impl<'p> Rules<'p> {
                 self.call(
                     function,
                     Call { site, args: vec![arg], results, every_param: None, operands: None },
+                );
+            }
+            Op::Interrupts { handler: function @ Operand::Func(id), arg } => {
+                let (function, arg) = (self.operand(f, function), self.operand(f, arg));
+                self.passed.push(arg);
+                self.handlers.push(id);
+                let (site, args, results) = (inst.site, vec![arg], Vec::new());
+                self.call(
+                    function,
+                    Call { site, args, results, every_param: None, operands: None },
                 );
             }
             Op::Join { result, .. } => {
@@ -456,7 +468,37 @@ impl<'p> Rules<'p> {
         reach
     }
 
+    /// The thread-locals that a signal handler may name.
+    fn interrupted(&self) -> Vec<Root> {
+        let program = self.program;
+        let mut callees: FxHashMap<FuncId, Vec<FuncId>> = FxHashMap::default();
+        for &(number, root) in self.linked.iter().filter(|_| !self.handlers.is_empty()) {
+            let caller = program.sites[self.calls[number as usize].site].function;
+            let exposed = self.solver.exposed.ones().map(Root::new).filter(|_| root == ANYWHERE);
+            let called = exposed.chain([root]).filter_map(|root| self.layout.as_function(root));
+            callees.entry(caller).or_default().extend(called);
+        }
+        let (mut stack, mut seen, mut named) =
+            (self.handlers.clone(), FxHashSet::default(), Vec::new());
+        while let Some(id) = stack.pop() {
+            if !seen.insert(id) {
+                continue;
+            }
+            stack.extend(callees.get(&id).into_iter().flatten());
+            named.extend(program.global_named(heddle_ir::names::ERRNO));
+            for block in &program.functions[id].blocks {
+                let operands = block.insts.iter().flat_map(|inst| inst.op.operands());
+                named.extend(operands.chain(block.exit.operands()).filter_map(|it| match it {
+                    Operand::Global(id, _) => Some(id),
+                    _ => None,
+                }));
+            }
+        }
+        named.into_iter().filter(|&id| program.globals[id].thread_local).map(global_root).collect()
+    }
+
     fn finish(self) -> PointsTo {
+        let interrupted = self.interrupted();
         let solver = self.solver;
         let members = |slots: &[Slot]| -> Vec<Root> {
             slots.iter().flat_map(|&slot| solver.set(slot)).map(|&(root, _)| root).collect()
@@ -474,19 +516,23 @@ impl<'p> Rules<'p> {
         let mut stack = members(&self.passed);
         stack.extend(shared_globals.map(|(id, _)| global_root(id)));
         let mut escaping = FixedBitSet::with_capacity(solver.roots());
-        while let Some(root) = stack.pop() {
-            if escaping.put(root.index()) {
-                continue;
+        let close = |escaping: &mut FixedBitSet, mut stack: Vec<Root>| {
+            while let Some(root) = stack.pop() {
+                if escaping.put(root.index()) {
+                    continue;
+                }
+                stack.extend(solver.contents(root));
+                if root == ANYWHERE {
+                    stack.extend(solver.exposed.ones().map(Root::new));
+                }
             }
-            stack.extend(solver.contents(root));
-            if root == ANYWHERE {
-                stack.extend(solver.exposed.ones().map(Root::new));
-            }
-        }
+        };
+        close(&mut escaping, stack);
         let mut kept = members(&self.returns.raw);
         kept.extend((0..solver.roots()).flat_map(|root| solver.contents(Root::new(root))));
         let mut kept = expand(kept);
         kept.union_with(&escaping);
+        close(&mut escaping, interrupted);
         kept.union_with(&solver.exposed);
         let mut written = expand(members(&self.written));
         written.difference_with(&solver.constant);

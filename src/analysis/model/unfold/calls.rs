@@ -167,15 +167,21 @@ impl<'a> Unfolder<'a> {
     }
 
     fn thread_for(&mut self, id: FuncId, arg: Value, direct: bool) -> ThreadId {
+        let full = !direct || self.by_function.len() >= MOST_LARGE_THREADS;
+        if self.plan.large && full && !self.by_function.contains_key(&id) {
+            return self.pooled(false, id);
+        }
+        self.own_thread(id, arg)
+    }
+
+    /// A thread that runs no other start function.
+    pub(super) fn own_thread(&mut self, id: FuncId, arg: Value) -> ThreadId {
         let name = &self.program.functions[id].name;
         let mut lineage = self.lineage[self.thread()].clone();
         let crowded = self.out.threads.len() >= MOST_THREADS || self.emitted >= LARGEST_GRAPH;
         let shares = self.plan.large || crowded || lineage.contains(&id);
         if let (true, Some(&thread)) = (shares, self.by_function.get(&id)) {
             return thread;
-        }
-        if self.plan.large && (!direct || self.by_function.len() >= MOST_LARGE_THREADS) {
-            return self.pooled(false, id);
         }
         lineage.push(id);
         let thread = self.new_thread(name, lineage);
@@ -400,7 +406,7 @@ impl<'a> Unfolder<'a> {
                 return self.either(inside, null, sort);
             }
             Returns::Fresh if ty == Ty::Ptr => {
-                let fresh = self.allocate(frame, Storage::Heap, None, false, None);
+                let fresh = self.allocate(frame, reg, Storage::Heap, None, false, None);
                 return self.either(fresh, null, sort);
             }
             Returns::Any if ty == Ty::Ptr && *summary != Summary::UNKNOWN => self.outside_pointer(),

@@ -17,13 +17,14 @@ pub struct Arrival {
 pub struct Frame<'a> {
     pub id: FuncId,
     pub function: &'a Function,
-    pub shape: &'a Shape,
+    pub shape: &'a Shape<'a>,
     pub regs: IndexVec<Reg, Value>,
     /// The values are the block's parameters, then its live registers.
     pending: IndexVec<BlockId, Vec<Arrival>>,
     returns: Vec<Arrival>,
     result_types: Vec<Ty>,
-    pub objects: Vec<ObjectId>,
+    /// Where its own start among the unfolder's locals.
+    pub first_local: usize,
     /// How many loops were open when it was entered.
     pub loops: u32,
     named: Vec<(VariableId, Var)>,
@@ -42,7 +43,7 @@ impl<'a> Unfolder<'a> {
             pending: function.blocks.iter().map(|_| Vec::new()).collect(),
             returns: Vec::new(),
             result_types: Vec::new(),
-            objects: Vec::new(),
+            first_local: self.locals.len(),
             loops: self.loops,
             named: Vec::new(),
         };
@@ -58,7 +59,9 @@ impl<'a> Unfolder<'a> {
         self.site = call_site;
         let sorts: Vec<_> = frame.result_types.iter().map(|&ty| self.sort(ty, true)).collect();
         let results = self.merge(frame.returns, &sorts);
-        frame.objects.iter().for_each(|&object| self.emit(Action::Release(object)));
+        for object in self.locals.split_off(frame.first_local) {
+            self.emit(Action::Release(object));
+        }
         results.into_iter().zip(frame.result_types).collect()
     }
 
@@ -82,6 +85,11 @@ impl<'a> Unfolder<'a> {
             Operand::Reg(reg) => frame.regs[reg],
             Operand::Const(ty, bits) if is_tracked(ty) => Value::constant(bits as i128),
             Operand::Const(..) => Value::Untracked,
+            Operand::Global(id, offset)
+                if self.program.globals[id].thread_local && self.in_handler() =>
+            {
+                self.interrupted_local(id, offset)
+            }
             Operand::Global(id, offset) => {
                 Value::constant(address::base(self.global(id)) + i128::from(offset))
             }
@@ -278,7 +286,8 @@ impl<'a> Unfolder<'a> {
         }
         let here = self.program.sites[self.site].place.line;
         if here != 0 && line.replace(here) != Some(here) && !frame.function.synthetic {
-            self.emit(Action::Observe { named: frame.named.clone(), frame: frame.objects.clone() });
+            let (named, frame) = (frame.named.clone(), self.locals[frame.first_local..].to_vec());
+            self.emit(Action::Observe { named, frame });
         }
     }
 
@@ -316,8 +325,12 @@ impl<'a> Unfolder<'a> {
             }
             Exit::Fail => self.emit(Action::Alarm(heddle_ir::Property::Assert)),
             Exit::Halt => {}
+            Exit::EndThread(_) if self.in_handler() => {
+                self.emit(Action::Unsupported("a signal handler that ends its thread".into()))
+            }
             Exit::EndThread(value) => {
                 let value = self.value(frame, *value);
+                self.end_all_scopes();
                 self.emit(Action::Assign(
                     self.out.threads[self.thread()].result,
                     expression(value),

@@ -17,11 +17,12 @@ impl<'a> Unfolder<'a> {
             | Op::Float { dst, .. }
             | Op::Select { dst, .. }
             | Op::Offset { dst, .. }
+            | Op::InObject { dst, .. }
             | Op::Arbitrary { dst, .. }
             | Op::ThreadSelf { dst } => frame.regs[dst] = self.compute(frame, dst, op),
             Op::Alloc { dst, storage, size, zeroed, variable } => {
                 let size = self.operand(frame, size);
-                frame.regs[dst] = self.allocate(frame, storage, Some(size), zeroed, variable);
+                frame.regs[dst] = self.allocate(frame, dst, storage, Some(size), zeroed, variable);
             }
             Op::SizeOf { dst, .. } => {
                 self.emit(Action::Alarm(Property::Bounds));
@@ -64,12 +65,13 @@ impl<'a> Unfolder<'a> {
                     self.emit(Action::Assume(test));
                 }
             },
-            Op::Lock { status, mutex, mode, kind, blocking, .. } => {
+            Op::Lock { status, mutex, size, mode, kind, blocking } => {
+                let mutex = self.mutex(frame, mutex, size);
                 frame.regs[status] = self.lock(frame, mutex, mode, kind, blocking);
             }
-            Op::Unlock { status: dst, mutex, .. } => {
+            Op::Unlock { status: dst, mutex, size } => {
                 let (status, mutex) =
-                    (self.new_var(self.sort(Ty::Int(32), false)), self.mutex(frame, mutex));
+                    (self.new_var(self.sort(Ty::Int(32), false)), self.mutex(frame, mutex, size));
                 self.emit(Action::Unlock { status, mutex });
                 frame.regs[dst] = Value::Atom(Atom::Var(status));
             }
@@ -84,9 +86,8 @@ impl<'a> Unfolder<'a> {
             Op::AtomicEnd => self.emit(Action::AtomicEnd),
             Op::RegionBegin => self.emit(Action::Alarm(Property::Atomicity)),
             Op::RegionEnd => {}
-            Op::InObject { dst, .. } => frame.regs[dst] = self.fit(None, frame.id, dst),
-            Op::EndScope { .. } => self.emit(Action::Unsupported("the end of a scope".into())),
-            Op::Interrupts { .. } => self.emit(Action::Unsupported("a signal handler".into())),
+            Op::EndScope { ptr } => self.end_scope(frame, ptr),
+            Op::Interrupts { handler, arg } => self.install_handler(frame, handler, arg),
             Op::Unsupported { ref results, ref reason } => {
                 self.emit(Action::Unsupported(reason.clone()));
                 results.iter().for_each(|&reg| frame.regs[reg] = self.fit(None, frame.id, reg));
@@ -124,7 +125,15 @@ impl<'a> Unfolder<'a> {
             Op::Offset { base, scale, bytes, .. } => {
                 value::offset(bits(base), values[0], values[1], scale, bytes)
             }
-            Op::ThreadSelf { .. } => {
+            Op::InObject { ptr: Operand::Reg(reg), .. }
+                if self.points_to.of_reg(frame.id, reg).is_empty() =>
+            {
+                Some(Value::Atom(ZERO))
+            }
+            Op::InObject { .. } => {
+                values[0].as_constant().map(|at| Value::constant(address::is_symbolic(at).into()))
+            }
+            Op::ThreadSelf { .. } if !self.in_handler() => {
                 Some(Value::constant(address::base(self.out.threads[self.thread()].handle)))
             }
             _ => None,
@@ -163,6 +172,7 @@ impl<'a> Unfolder<'a> {
                     bytes: bytes + moved,
                 }
             }
+            Op::InObject { ptr, .. } => Expr::InObject(self.operand(frame, ptr)),
             Op::Arbitrary { origin: Origin::Opaque, .. } if ty == Ty::Ptr => self.outside_pointer(),
             Op::Arbitrary { .. } => Expr::OneOf(self.sort(ty, false).ty.values()),
             _ => Expr::Any,
@@ -179,7 +189,8 @@ impl<'a> Unfolder<'a> {
 
     pub(super) fn allocate(
         &mut self,
-        frame: &mut Frame,
+        frame: &Frame,
+        dst: Reg,
         storage: Storage,
         size: Option<Atom>,
         zeroed: bool,
@@ -191,7 +202,8 @@ impl<'a> Unfolder<'a> {
             Storage::Heap => (ObjectKind::Heap(self.site), repeats),
             Storage::Stack => (
                 ObjectKind::Stack(self.site),
-                self.out.procs[self.proc].recursive || self.loops > frame.loops,
+                self.out.procs[self.proc].recursive
+                    || (self.loops > frame.loops && self.may_pile_up(frame, dst)),
             ),
         };
         let known =
@@ -201,7 +213,7 @@ impl<'a> Unfolder<'a> {
         let object = Object { size: known, variable, owner, zeroed, repeats, overlaps, ..object };
         let object = self.out.objects.push(object);
         if storage == Storage::Stack {
-            frame.objects.push(object);
+            self.locals.push(object);
         }
         self.emit(Action::Alloc { object, size, zeroed });
         Value::constant(address::base(object))
@@ -225,6 +237,9 @@ impl<'a> Unfolder<'a> {
                 self.targets(&[])
             }
             (Operand::Reg(reg), _) => self.targets(points_to.of_reg(frame.id, reg)),
+            (Operand::Global(id, at), Atom::Var(_)) => {
+                self.targets(&[(points_to::global_root(id), Offsets::new(at.into(), 0))])
+            }
             _ => self.targets(&[]),
         };
         Access {
@@ -348,20 +363,20 @@ impl<'a> Unfolder<'a> {
         }
     }
 
-    fn mutex(&mut self, frame: &Frame, mutex: Operand) -> Access {
-        self.access(frame, mutex, Extent::Exactly(Atom::Const(1)), false, Atomicity::Internal)
+    fn mutex(&mut self, frame: &Frame, mutex: Operand, size: u8) -> Access {
+        let extent = Extent::Exactly(Atom::Const(size.into()));
+        self.access(frame, mutex, extent, false, Atomicity::Atomic)
     }
 
     fn lock(
         &mut self,
         frame: &Frame,
-        mutex: Operand,
+        mutex: Access,
         mode: LockMode,
         kind: Operand,
         blocking: bool,
     ) -> Value {
-        let (mutex, kind_ty, kind) =
-            (self.mutex(frame, mutex), frame.function.ty(kind), self.operand(frame, kind));
+        let (kind_ty, kind) = (frame.function.ty(kind), self.operand(frame, kind));
         let sort = self.sort(Ty::Int(32), false);
         if blocking {
             self.emit(Action::Lock { mutex, mode, kind });

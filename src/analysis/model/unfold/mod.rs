@@ -5,8 +5,10 @@
 
 mod calls;
 mod frame;
+mod handlers;
 mod insts;
 mod plan;
+mod scopes;
 mod trips;
 mod value;
 
@@ -71,6 +73,12 @@ struct Unfolder<'a> {
     callbacks: Pool,
     overflow: Pool,
     thread_locals: FxHashMap<(ThreadId, GlobalId), ObjectId>,
+    /// The assignments that choose some thread's copy of a thread-local, by node and position.
+    interrupted: Vec<(NodeId, usize, GlobalId)>,
+    /// The stack objects of the calls being inlined.
+    locals: Vec<ObjectId>,
+    /// The threads that may end in a call that is not inlined.
+    end_in_calls: FxHashSet<ThreadId>,
     interned: FxHashMap<Set, TargetsId>,
     proc: ProcId,
     /// Where the next statement goes. `None` after one that does not return.
@@ -124,6 +132,9 @@ pub fn unfold(
         callbacks: Pool::default(),
         overflow: Pool::default(),
         thread_locals: FxHashMap::default(),
+        interrupted: Vec::new(),
+        locals: Vec::new(),
+        end_in_calls: FxHashSet::default(),
         interned: FxHashMap::default(),
         proc: ProcId::new(0),
         node: None,
@@ -215,6 +226,11 @@ impl Unfolder<'_> {
     }
 
     fn finish(mut self) -> Unfolded {
+        self.list_interrupted_locals();
+        for object in &mut self.out.objects {
+            object.ends_unseen = matches!(object.kind, ObjectKind::Stack(_))
+                && object.owner.is_some_and(|owner| self.end_in_calls.contains(&owner));
+        }
         for (id, draft) in self.drafts.into_iter_enumerated() {
             let start = self.out.stmts.len() as u32;
             for (action, site) in draft {
@@ -244,6 +260,7 @@ impl Unfolder<'_> {
             spawns: Vec::new(),
             unique: false,
             callbacks: false,
+            interrupts: false,
             argument,
             result,
             handle,

@@ -3,7 +3,7 @@
 use crate::model::points_to::PointsTo;
 use heddle_ir::cfg::{self, Region};
 use heddle_ir::summary::Use;
-use heddle_ir::{BlockId, FuncId, Function, Op, Program, Reg, Site};
+use heddle_ir::{BlockId, Definitions, FuncId, Function, Op, Program, Reg};
 use index_vec::{IndexVec, index_vec};
 use petgraph::algo::kosaraju_scc;
 use petgraph::graph::{DiGraph, NodeIndex};
@@ -26,15 +26,14 @@ pub struct Plan<'p> {
     call_sites: IndexVec<FuncId, u32>,
     pub recursive: IndexVec<FuncId, bool>,
     pub large: bool,
-    shapes: IndexVec<FuncId, OnceCell<Shape>>,
+    shapes: IndexVec<FuncId, OnceCell<Shape<'p>>>,
 }
 
 /// What is worked out once for a function, however often it is inlined.
-pub struct Shape {
+pub struct Shape<'p> {
     pub regions: Vec<Region>,
     pub live_in: IndexVec<BlockId, Vec<Reg>>,
-    /// The instruction that defines each register that is not a parameter.
-    pub definitions: IndexVec<Reg, Option<Site>>,
+    pub definitions: Definitions<'p>,
 }
 
 impl<'p> Plan<'p> {
@@ -117,7 +116,7 @@ impl<'p> Plan<'p> {
         !self.large || (direct && cheap && !self.recursive[callee])
     }
 
-    pub fn shape(&self, id: FuncId) -> &Shape {
+    pub fn shape(&self, id: FuncId) -> &Shape<'p> {
         self.shapes[id].get_or_init(|| shape(&self.program.functions[id]))
     }
 }
@@ -126,7 +125,9 @@ impl<'p> Plan<'p> {
 fn callees(program: &Program, points_to: &PointsTo, caller: FuncId, op: &Op) -> Vec<FuncId> {
     let (callee, args) = match *op {
         Op::Call { callee, ref args, .. } => (callee, &args[..]),
-        Op::Spawn { function, .. } => (function, &[][..]),
+        Op::Spawn { function, .. } | Op::Interrupts { handler: function, .. } => {
+            (function, &[][..])
+        }
         _ => return Vec::new(),
     };
     let mut callees = points_to.callees(caller, callee).0;
@@ -140,12 +141,8 @@ fn callees(program: &Program, points_to: &PointsTo, caller: FuncId, op: &Op) -> 
     callees
 }
 
-fn shape(function: &Function) -> Shape {
-    let mut definitions = index_vec![None; function.regs.len()];
-    for inst in function.insts() {
-        inst.op.results().into_iter().for_each(|reg| definitions[reg] = Some(inst.site));
-    }
+fn shape(function: &Function) -> Shape<'_> {
     let live_in =
         cfg::live_in(function).iter().map(|set| set.ones().map(Reg::new).collect()).collect();
-    Shape { regions: cfg::regions(function), live_in, definitions }
+    Shape { regions: cfg::regions(function), live_in, definitions: Definitions::new(function) }
 }

@@ -3,7 +3,7 @@
 use super::frame::Frame;
 use super::value::{self, Value, is_tracked};
 use super::{LARGEST_GRAPH, Unfolder};
-use heddle_ir::{BlockId, Exit, Op, Operand, Reg};
+use heddle_ir::{BlockId, Definition, Exit, Op, Operand, Reg};
 
 const MOST_ROUNDS: u64 = 65;
 /// How many instructions a nest of loops may grow to.
@@ -68,17 +68,12 @@ impl Unfolder<'_> {
         if let Some(&(_, value)) = round.params.iter().find(|(param, _)| *param == reg) {
             return value;
         }
-        let inside = |block: BlockId| round.blocks.binary_search(&block).is_ok();
-        let site = match frame.shape.definitions[reg] {
-            Some(site) if inside(self.program.sites[site].block) => site,
-            None if round
-                .blocks
-                .iter()
-                .any(|&b| frame.function.blocks[b].params.contains(&reg)) =>
-            {
-                return None;
+        let op = match frame.shape.definitions.of(reg) {
+            _ if round.blocks.binary_search(&frame.shape.definitions.block(reg)).is_err() => {
+                return Some(frame.regs[reg]);
             }
-            _ => return Some(frame.regs[reg]),
+            Definition::Inst(_, inst) => &inst.op,
+            Definition::Param(..) => return None,
         };
         let program = self.program;
         let bits = |operand| program.bits(frame.function.ty(operand));
@@ -86,7 +81,7 @@ impl Unfolder<'_> {
             let tracked = depth < 8 && is_tracked(frame.function.ty(operand));
             tracked.then(|| self.probe(frame, round, operand, depth + 1)).flatten()
         };
-        match *program.op(site)? {
+        match *op {
             _ if !is_tracked(frame.function.regs[reg]) => None,
             Op::Binary { op, overflow, a, b, .. } => {
                 value::binary(op, overflow, bits(a), get(a)?, get(b)?)

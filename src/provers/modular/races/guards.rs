@@ -8,7 +8,7 @@ use heddle_analysis::model::forms::{Forms, base_object};
 use heddle_analysis::model::{Access, Action, Model, NodeId, Procedure, StmtId, address};
 use heddle_domains::Linear;
 use heddle_ir::LockMode;
-use rustc_hash::FxHashMap;
+use rustc_hash::{FxHashMap, FxHashSet};
 
 /// How the address of a lock that is held follows from the address accessed.
 #[derive(Clone, PartialEq, Eq, Hash)]
@@ -40,7 +40,19 @@ struct Held {
     taken_at: StmtId,
 }
 
-pub fn find(pass: &Pass, forms: &mut Forms) -> FxHashMap<(StmtId, usize), Vec<Guard>> {
+/// The locks that may be overwritten while they are held, by the statements that take them.
+#[derive(Default)]
+pub struct Threats {
+    pub by_others: FxHashSet<StmtId>,
+    /// Each after the statement that may overwrite it.
+    pub by_holder: FxHashSet<(StmtId, StmtId)>,
+}
+
+pub fn find(
+    pass: &Pass,
+    forms: &mut Forms,
+    threats: &Threats,
+) -> FxHashMap<(StmtId, usize), Vec<Guard>> {
     let model = pass.model;
     let mut guards = FxHashMap::default();
     let locks = |stmt: StmtId| matches!(model.stmts[stmt].action, Action::Lock { .. });
@@ -51,7 +63,7 @@ pub fn find(pass: &Pass, forms: &mut Forms) -> FxHashMap<(StmtId, usize), Vec<Gu
         .iter()
         .filter(|proc| pass.landmarks.distrusted.is_empty() && statements(proc).any(locks))
     {
-        for (node, mut held) in held_before(model, proc, forms) {
+        for (node, mut held) in held_before(model, proc, forms, threats) {
             for stmt in model.nodes[node].statements() {
                 for (index, access) in model.stmts[stmt].action.accesses().into_iter().enumerate() {
                     let guard = |held: &Held| {
@@ -63,7 +75,7 @@ pub fn find(pass: &Pass, forms: &mut Forms) -> FxHashMap<(StmtId, usize), Vec<Gu
                     let found: Vec<_> = held.iter().filter_map(guard).collect();
                     guards.extend((!found.is_empty()).then_some(((stmt, index), found)));
                 }
-                step(model, forms, stmt, &mut held);
+                step(model, forms, threats, stmt, &mut held);
             }
         }
     }
@@ -71,12 +83,19 @@ pub fn find(pass: &Pass, forms: &mut Forms) -> FxHashMap<(StmtId, usize), Vec<Gu
 }
 
 /// The locks that are certain to be held at the start of each node.
-fn held_before(model: &Model, proc: &Procedure, forms: &mut Forms) -> FxHashMap<NodeId, Vec<Held>> {
+fn held_before(
+    model: &Model,
+    proc: &Procedure,
+    forms: &mut Forms,
+    threats: &Threats,
+) -> FxHashMap<NodeId, Vec<Held>> {
     let mut before = FxHashMap::from_iter([(proc.entry(), Vec::new())]);
     let mut pending = std::collections::BTreeSet::from([proc.entry()]);
     while let Some(node) = pending.pop_first() {
         let mut held = before[&node].clone();
-        model.nodes[node].statements().for_each(|stmt| step(model, forms, stmt, &mut held));
+        model.nodes[node]
+            .statements()
+            .for_each(|stmt| step(model, forms, threats, stmt, &mut held));
         for &succ in &model.nodes[node].succs {
             let count = before.get(&succ).map(Vec::len);
             let common = before.entry(succ).or_insert_with(|| held.clone());
@@ -88,8 +107,10 @@ fn held_before(model: &Model, proc: &Procedure, forms: &mut Forms) -> FxHashMap<
     before
 }
 
-fn step(model: &Model, forms: &mut Forms, stmt: StmtId, held: &mut Vec<Held>) {
+fn step(model: &Model, forms: &mut Forms, threats: &Threats, stmt: StmtId, held: &mut Vec<Held>) {
+    held.retain(|held| !threats.by_holder.contains(&(stmt, held.taken_at)));
     match &model.stmts[stmt].action {
+        Action::Lock { .. } if model.is_in_handler(stmt) || threats.by_others.contains(&stmt) => {}
         Action::Lock { mutex, mode, .. } => {
             held.extend(forms.address(mutex).map(|address| Held {
                 address,

@@ -10,9 +10,9 @@ use super::rounds::Outcome;
 use crate::absint::{Place, overlap};
 use crate::conclusions;
 use heddle_analysis::model::points_to::ANYWHERE;
-use heddle_analysis::model::{Access, Model, ObjectId};
+use heddle_analysis::model::{Model, ObjectId};
 use heddle_domains::Values;
-use heddle_ir::{Atomicity, Goal, Site};
+use heddle_ir::{Goal, Site};
 use heddle_task::{Accessor, Candidates, Conflict, Doubt, Engine, Task};
 use rustc_hash::FxHashMap;
 use stages::{Judge, STAGES};
@@ -33,17 +33,11 @@ struct Class<'r> {
     guest: bool,
 }
 
-impl Record {
-    fn access<'m>(&self, model: &'m Model) -> &'m Access {
-        model.stmts[self.stmt].action.accesses()[self.index]
-    }
-}
-
 pub fn report(pass: &Pass, task: Task, outcome: &Outcome) {
     let board = task.board;
     let first = board.unlisted_races() && !board.has_race_list();
     let records: Vec<&Record> = outcome.effects().flat_map(|effects| &effects.records).collect();
-    let mut judge = Judge::new(pass, &records);
+    let mut judge = Judge::new(pass, outcome, &records);
     let mut list = List {
         model: pass.model,
         candidates: Candidates::default(),
@@ -107,7 +101,7 @@ fn classes<'r>(
             &record.locks,
             &record.phase,
             access.writes,
-            access.atomicity,
+            (access.atomicity, model.is_thread_local(access)),
             judge.mark(record),
         );
         let mut add = |object: Option<ObjectId>, offsets: Option<&Values>, guest: bool| {
@@ -174,11 +168,8 @@ fn conflict(model: &Model, a: &Class, b: &Class) -> bool {
     };
     (x.access(model).writes || y.access(model).writes)
         && (thread != model.thread_of(y.stmt) || !model.threads[thread].unique)
+        && ![x, y].iter().all(|record| model.is_thread_local(record.access(model)))
         && meet()
-}
-
-fn is_atomic(model: &Model, record: &Record) -> bool {
-    record.access(model).atomicity == Atomicity::Atomic
 }
 
 struct List<'m> {

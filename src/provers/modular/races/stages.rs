@@ -1,12 +1,14 @@
 //! The reasons why two conflicting accesses are no race.
 
+use super::Class;
 use super::guards::{self, Guard};
 use super::ownership::{self, Slots};
-use super::{Class, is_atomic};
 use crate::modular::feasibility::{MOST_QUERIES, Oracle, Query};
 use crate::modular::history::History;
+use crate::modular::overwrites;
 use crate::modular::pass::{Order, Pass, Record};
 use crate::modular::path::{self, ATOMIC};
+use crate::modular::rounds::Outcome;
 use heddle_analysis::model::StmtId;
 use heddle_analysis::model::forms::Forms;
 use rustc_hash::{FxHashMap, FxHashSet};
@@ -32,15 +34,30 @@ pub struct Judge<'p> {
 }
 
 impl<'p> Judge<'p> {
-    pub fn new(pass: &'p Pass<'p>, records: &[&Record]) -> Self {
+    pub fn new(pass: &'p Pass<'p>, outcome: &Outcome, records: &[&Record]) -> Self {
         let mut forms = Forms::new(pass.model);
-        Judge {
-            pass,
-            fresh: ownership::fresh_accesses(pass.model, &mut forms),
-            guards: guards::find(pass, &mut forms),
-            slots: Slots::new(pass, &mut forms, records),
-            oracle: Oracle::default(),
+        let fresh = ownership::fresh_accesses(pass.model, &mut forms);
+        let slots = Slots::new(pass, &mut forms, records);
+        let is_fresh = |record: &Record| fresh.contains(&(record.stmt, record.index));
+        let mut threats = guards::Threats::default();
+        let writes: Vec<_> = outcome.effects().flat_map(|effects| &effects.overwrites).collect();
+        for taking in outcome.effects().flat_map(|effects| &effects.takings) {
+            for write in writes.iter().filter(|write| is_fresh(taking) || !is_fresh(write)) {
+                if !overwrites::may_hit(pass, write, taking) {
+                    continue;
+                }
+                if overwrites::may_be_held_by_another(pass.model, write, taking)
+                    && !is_fresh(write)
+                    && !slots.are_apart(write, taking)
+                {
+                    threats.by_others.insert(taking.stmt);
+                    break;
+                }
+                threats.by_holder.insert((write.stmt, taking.stmt));
+            }
         }
+        let guards = guards::find(pass, &mut forms, &threats);
+        Judge { pass, fresh, guards, slots, oracle: Oracle::default() }
     }
 
     pub fn mark(&self, record: &Record) -> Mark {
@@ -72,7 +89,9 @@ impl<'p> Judge<'p> {
                 }
                 "object_locks" => guards::exclude(&self.guards, a, b),
                 "atomics" => {
-                    (is_atomic(model, x) && is_atomic(model, y)) || (in_section(x) && in_section(y))
+                    let [x, y] =
+                        [x, y].map(|it| model.manner(it.stmt, it.access(model), in_section(it)));
+                    !x.races(y)
                 }
                 _ => {
                     let query = Query {
