@@ -2,3 +2,4 @@
 
 pub mod concrete;
 pub mod explore;
+mod limits;

@@ -3,43 +3,26 @@
 //! It shares no code with the abstract side, and makes no system call for the program. A
 //! [`Machine`] holds a [`State`] and leaves every choice to a [`Driver`]. A [`Replayer`] is the
 //! judge of every failure that is reported.
+//!
+//! Imports run one way: `data`, then `step`, then `library` and `replay`.
 
-mod access;
-mod arithmetic;
-mod calls;
-mod code;
-mod driver;
-mod fingerprint;
-mod float;
-mod interrupts;
-mod journal;
-mod lazy;
+mod data;
 mod library;
-mod machine;
-mod memory;
-mod narration;
-mod object;
-mod quick;
-mod ranges;
-mod recording;
-mod regions;
 mod replay;
-mod script;
-mod shorten;
-mod state;
-mod table;
-mod threads;
-mod value;
+mod step;
 
-pub use code::Code;
-pub use driver::*;
-pub use fingerprint::Fingerprinter;
-pub use journal::Inputs;
-pub use journal::Source;
-pub use machine::{Gap, Machine, Progress};
-pub use ranges::Ranges;
-pub use recording::{RecordingError, replay_recording};
-pub use replay::{Leg, Plan, Replayed, Replayer, describe_place};
-pub use script::{Memory, Occurrence, Script, Turn, replay_script};
-pub use state::State;
-pub use value::{ObjectId, Value, signed};
+pub use data::code::Code;
+pub use data::driver::{Alarm, Driver, Lap, Mode, Need, Stop};
+pub use data::event::{Access, Event, LockId, Order, Suspended, Touch};
+pub use data::fingerprint::Fingerprinter;
+pub use data::inputs::{Inputs, Memory, Occurrence, Source};
+pub use data::ranges::Ranges;
+pub use data::state::State;
+pub use data::value::{ObjectId, Value, signed};
+pub use replay::confirm::describe_place;
+pub use replay::judge::Replayer;
+pub use replay::plan::{Leg, Plan, Replayed};
+pub use replay::playback::replay_recording;
+pub use replay::recording::RecordingError;
+pub use replay::script::{Script, Turn, replay_script};
+pub use step::machine::{Gap, Machine, Progress};

@@ -5,13 +5,9 @@
 //! needed for a branch or an address, and is given up for good once it has had too many results.
 
 use crate::concrete::{Need, Value};
+use crate::limits::{ALLOWANCES, MAX_INDICES, MAX_VALUES, SETUP_ALLOWANCE};
 use heddle_ir::Site;
 use rustc_hash::{FxHashMap, FxHashSet};
-
-/// How many results a site may have, in each attempt of the coarse search.
-const ALLOWANCES: [usize; 3] = [5, 24, 200];
-/// What the first thread computes without making a choice is mostly a loop that sets things up.
-const SETUP_ALLOWANCE: usize = 4096;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 enum Treatment {
@@ -47,8 +43,8 @@ impl Abstraction {
     /// An input with more values than this is not tried value by value.
     pub fn widest(&self, need: Need) -> u128 {
         match (self.attempt, need) {
-            (None, Need::Address) => 1024,
-            (None, _) => 256,
+            (None, Need::Address) => MAX_INDICES,
+            (None, _) => MAX_VALUES,
             (Some(attempt), _) => ALLOWANCES[attempt] as u128,
         }
     }

@@ -1,13 +1,11 @@
 //! The goals that are still open, and the way from a suspected failure to the board.
 
 use crate::concrete::{Code, Inputs, Plan, Replayed, Replayer};
+use crate::limits::BRIEF_REPLAY_WORK;
 use heddle_ir::Goal;
 use heddle_task::{Doubt, Engine, Task};
 use rustc_hash::{FxHashMap, FxHashSet};
 use std::sync::Arc;
-
-/// A quick run replays nothing more after so much work.
-const QUICK_REPLAY_WORK: u64 = 2_000_000;
 
 pub struct Goals<'p> {
     task: Task<'p>,
@@ -84,7 +82,7 @@ impl<'p> Goals<'p> {
 
     /// Replays a plan, and tells the board what comes of it.
     pub fn submit(&mut self, plan: &Plan, inputs: &Inputs) {
-        if self.brief && self.work() > QUICK_REPLAY_WORK {
+        if self.brief && self.work() > BRIEF_REPLAY_WORK {
             return;
         }
         self.replays += 1;

@@ -3,9 +3,8 @@
 
 use super::sampler::{Knowledge, STYLES, Sampler};
 use crate::concrete::{Driver, Event, Lap, Leg, Machine, Need, Order, Ranges, State, Stop};
+use crate::limits::HEAD_START_FUEL;
 use heddle_ir::{Property, Site};
-
-const FUEL: u64 = 4_000_000;
 
 pub struct HeadStart {
     seed: u64,
@@ -59,7 +58,7 @@ impl Solo<'_> {
         let knowledge = Knowledge::new(machine.code.program);
         let mut solo = Solo { sampler, knowledge, until, created_until: 0 };
         machine.restart(journal);
-        let stop = machine.run(0, &mut solo, FUEL);
+        let stop = machine.run(0, &mut solo, HEAD_START_FUEL);
         machine.alarms.clear();
         (stop, solo.created_until)
     }

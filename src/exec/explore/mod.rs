@@ -22,20 +22,13 @@ mod transition;
 mod verdicts;
 
 use crate::concrete::Code;
+use crate::limits::{BRIEF_WORK, LAST_WORK, SEARCH_TURN, TOO_MANY_THREADS};
 use abstraction::Abstraction;
 use goals::Goals;
 use heddle_task::{Doubt, Engine, Task};
 use random::Random;
 use search::Search;
 use std::time::{Duration, Instant};
-
-/// Work is counted in instructions, and other costs as so many instructions.
-const QUICK_WORK: u64 = 500_000;
-const TURN: u64 = 4_000;
-/// Once no systematic search is left, and one has seen every state, random runs get this much.
-const LAST_WORK: u64 = 100_000_000;
-/// No search can finish with more threads than this.
-const TOO_MANY_THREADS: usize = 64;
 
 pub fn run(task: Task) {
     explore(task, false);
@@ -51,7 +44,7 @@ fn explore(task: Task, brief: bool) {
         return;
     }
     let code = Code::new(task.program);
-    let limit = if brief { QUICK_WORK } else { u64::MAX };
+    let limit = if brief { BRIEF_WORK } else { u64::MAX };
     let mut explorer = Explorer {
         task,
         goals: Goals::new(task, &code, brief),
@@ -105,14 +98,14 @@ impl Explorer<'_> {
         let random_share = if provable { 2 } else { 1 };
         let turns = [
             self.exact.is_active().then(|| exact_share * self.exact.work()),
-            coarsen.then(|| QUICK_WORK + 4 * self.coarse.work()),
+            coarsen.then(|| BRIEF_WORK + 4 * self.coarse.work()),
             (!self.exact.is_exhausted() || self.random.work() < LAST_WORK)
                 .then(|| random_share * self.random.work()),
         ];
         let turns = turns.into_iter().enumerate().filter_map(|(who, work)| Some((work?, who)));
         match turns.min() {
-            Some((_, 0)) => self.exact.advance(&mut self.goals, TURN, left),
-            Some((_, 1)) => self.coarse.advance(&mut self.goals, TURN, left),
+            Some((_, 0)) => self.exact.advance(&mut self.goals, SEARCH_TURN, left),
+            Some((_, 1)) => self.coarse.advance(&mut self.goals, SEARCH_TURN, left),
             Some(_) => {
                 let started = Instant::now();
                 self.random.sample(&mut self.goals, left);

@@ -4,7 +4,6 @@
 //! seed, with a journal of its inputs. Runs are cut off at lengths from short to very long, and
 //! each class, which is a length and a style of inputs, gets an equal share of the work.
 
-use super::TOO_MANY_THREADS;
 use super::goals::{Backoff, Goals};
 use super::head_start::HeadStart;
 use super::sampler::{Knowledge, STYLES, Sampler};
@@ -13,20 +12,13 @@ use super::suspects::Detector;
 use crate::concrete::{
     Alarm, Code, Driver, Event, Lap, Leg, Machine, Mode, Need, Order, Plan, Ranges, Stop,
 };
+use crate::limits::{BLAME_EVENTS, MAX_THREADS, RUN_LENGTHS, THREAD_TURN, TOO_MANY_THREADS};
 use fixedbitset::FixedBitSet;
 use heddle_ir::{Check, Goal, Property, Site};
 use heddle_task::Task;
 use rand::rngs::SmallRng;
 use rand::{Rng, SeedableRng};
 use rustc_hash::FxHashSet;
-
-/// The work at which runs are cut off.
-const LENGTHS: [u64; 5] = [6_000, 60_000, 1_000_000, 8_000_000, 24_000_000];
-/// A thread that has run for so many instructions without an event gives way.
-const TURN: u64 = 8_192;
-const MAX_THREADS: usize = 100_000;
-/// A thread that stops within so many events of a test is taken to have stopped because of it.
-const BLAME_EVENTS: u32 = 4;
 
 #[derive(Clone, Copy, Default)]
 struct Class {
@@ -57,7 +49,7 @@ pub struct Random<'p> {
     /// the other threads go first.
     premature: FixedBitSet,
     detector: Detector,
-    classes: [Class; LENGTHS.len() * STYLES],
+    classes: [Class; RUN_LENGTHS.len() * STYLES],
     head_start: Option<HeadStart>,
     /// The work at which to look for another.
     next_head_start: u64,
@@ -124,14 +116,15 @@ impl<'p> Random<'p> {
         } else {
             start / 4
         };
-        let affordable = |&class: &usize| LENGTHS[class / STYLES] <= LENGTHS[0].max(longest);
+        let affordable =
+            |&class: &usize| RUN_LENGTHS[class / STYLES] <= RUN_LENGTHS[0].max(longest);
         let classes = (0..self.classes.len()).filter(affordable);
         let class = classes.min_by_key(|&class| self.classes[class].work).unwrap_or(0);
         let recipe = Recipe {
             seed: self.rng.random(),
             style: class % STYLES,
             events: self.classes[class].events,
-            length: LENGTHS[class / STYLES].min(limit),
+            length: RUN_LENGTHS[class / STYLES].min(limit),
             head_start: self.head_start.is_some()
                 && class < 2 * STYLES
                 && self.rng.random_ratio(7, 8),
@@ -155,7 +148,8 @@ impl<'p> Random<'p> {
                 goals,
                 &record,
                 &due,
-                4 * (recipe.length + self.head_start.as_ref().map_or(0, |head| head.work)) + TURN,
+                4 * (recipe.length + self.head_start.as_ref().map_or(0, |head| head.work))
+                    + THREAD_TURN,
             );
         }
         for (site, outcome, fatal) in record.lessons {
@@ -171,7 +165,7 @@ impl<'p> Random<'p> {
         let start = self.work();
         if self.most_threads > TOO_MANY_THREADS
             && start >= self.next_head_start
-            && limit > LENGTHS[3]
+            && limit > RUN_LENGTHS[3]
         {
             let found = HeadStart::find(&mut self.machine, self.rng.random(), TOO_MANY_THREADS);
             self.head_start = found.or(self.head_start.take());
@@ -223,7 +217,7 @@ impl<'p> Random<'p> {
             last_test: None,
         };
         let machine = &mut self.machine;
-        let (end, mut next_poll) = (machine.work + recipe.length, machine.work + 16 * TURN);
+        let (end, mut next_poll) = (machine.work + recipe.length, machine.work + 16 * THREAD_TURN);
         while machine.work < end && machine.state.threads() < MAX_THREADS {
             let Some(thread) = run.schedule.next(machine.state.threads()) else { break };
             machine.work += run.schedule.switch_work();
@@ -234,7 +228,7 @@ impl<'p> Random<'p> {
                 break;
             }
             if machine.work > next_poll {
-                next_poll = machine.work + 16 * TURN;
+                next_poll = machine.work + 16 * THREAD_TURN;
                 if self.task.over() {
                     break;
                 }
@@ -286,7 +280,7 @@ impl Run<'_, '_, '_> {
         let mut stop = Stop::OutOfFuel;
         while machine.work < end {
             let threads = machine.state.threads();
-            stop = machine.run(thread, self, TURN.min(end - machine.work));
+            stop = machine.run(thread, self, THREAD_TURN.min(end - machine.work));
             if self.trial == Trial::Wanted {
                 if self.try_section(machine, thread) {
                     continue;
@@ -331,7 +325,7 @@ impl Run<'_, '_, '_> {
             (machine.state.clone(), machine.journal.take(), machine.alarms.len());
         let sampler = self.sampler.clone();
         self.trial = Trial::Running { entered: false };
-        let stop = machine.run(thread, self, TURN);
+        let stop = machine.run(thread, self, THREAD_TURN);
         let stuck = machine.state.exclusive().is_some() && stop != Stop::OutOfFuel;
         let fails =
             machine.alarms.drain(alarms..).any(|alarm| self.goals.wants(Goal::Check(alarm.check)));

@@ -6,6 +6,7 @@
 //! which threads tend to stop, as at a failed assumption, is mostly avoided from then on.
 
 use crate::concrete::{Need, Ranges, signed};
+use crate::limits::MAX_WORD;
 use heddle_ir::{Exit, Op, Operand, Program, Site, Ty};
 use rand::rngs::SmallRng;
 use rand::seq::IndexedRandom;
@@ -16,7 +17,6 @@ use std::cell::OnceCell;
 /// There are so many ways to choose inputs, from those that make runs short to the boldest.
 pub const STYLES: usize = 4;
 
-const LONGEST_WORD: usize = 16;
 const FLOATS: [f64; 12] =
     [0.0, -0.0, 1.0, -1.0, 0.5, 2.5, 100.0, -1e9, 1e300, 1e-310, f64::INFINITY, f64::NAN];
 
@@ -70,7 +70,7 @@ impl<'p> Knowledge<'p> {
         self.words.get_or_init(|| {
             let texts = self.program.globals.indices().filter_map(|id| self.program.text_at(id, 0));
             let is_word = |text: &&[u8]| {
-                (1..=LONGEST_WORD).contains(&text.len())
+                (1..=MAX_WORD).contains(&text.len())
                     && text.iter().all(|byte| byte.is_ascii_graphic() && *byte != b'%')
             };
             texts.map(<[u8]>::trim_ascii).filter(is_word).collect()

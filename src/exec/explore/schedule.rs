@@ -7,21 +7,12 @@
 
 use super::sampler::scatter;
 use crate::concrete::{Event, Order};
+use crate::limits::{IDLE_ROUNDS, LONG_BURST, MAX_BURST, MAX_EXCHANGES};
 use heddle_ir::LockMode;
 use rand::rngs::SmallRng;
 use rand::{Rng, SeedableRng};
 use rustc_hash::FxBuildHasher;
 use std::hash::{BuildHasher, Hash};
-
-/// How often every thread may be found waiting, with nothing changed, before the run ends.
-const IDLE_ROUNDS: u32 = 3;
-/// How many more threads are tried before that.
-const MAX_EXCHANGES: u32 = 200;
-
-/// A burst of creations ends after so many, as it may be endless. After a long one, the new threads
-/// mostly get their turn.
-const BURST: u32 = 1 << 14;
-const LONG_BURST: u32 = 8;
 
 /// When the running thread has to give way.
 enum Trigger {
@@ -216,7 +207,7 @@ impl Schedule {
     #[inline]
     pub fn permits(&mut self, event: &Event, premature: bool) -> bool {
         let spawns = matches!(event.order, Order::Spawn(_));
-        if event.in_section || (self.bursts && spawns && self.spawns % BURST != BURST - 1) {
+        if event.in_section || (self.bursts && spawns && self.spawns % MAX_BURST != MAX_BURST - 1) {
             return true;
         }
         if self.bursts

@@ -13,18 +13,11 @@ use super::verdicts::Evidence;
 use crate::concrete::{
     Code, Fingerprinter, Leg, Machine, Mode, Plan, Progress, State, describe_place,
 };
+use crate::limits::{DEPTH_PER_LEVEL, FEW_THREADS, MAX_FRONTIER_BYTES, MAX_STATES};
 use fixedbitset::FixedBitSet;
 use heddle_ir::{Goal, Property};
 use heddle_task::Task;
 use rustc_hash::FxHashSet;
-
-/// These two keep the memory of both searches together under about 2 GB.
-const MAX_STATES: usize = 14_000_000;
-const MAX_FRONTIER_BYTES: u64 = 500 << 20;
-/// So many transitions put a state off as much as one more thread does.
-const DEPTH_PER_LEVEL: u32 = 512;
-/// So many threads put nothing off.
-const FEW_THREADS: usize = 4;
 
 /// About how many instructions' worth of time it takes to set a transition up.
 const STEP_WORK: u64 = 120;

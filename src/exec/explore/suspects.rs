@@ -8,21 +8,16 @@
 
 use super::races::{race, with_own_thread};
 use crate::concrete::{Access, Event, Leg, LockId, ObjectId, Order};
+use crate::limits::{ACCESSES_PER_WORD, CLOCK_LANES, MAX_WATCHED_WORDS, WORDS_PER_ACCESS};
 use heddle_ir::{Atomicity, Goal, LockMode, Site};
 use rustc_hash::{FxHashMap, FxHashSet};
 use smallvec::SmallVec;
 
-const LANES: usize = 16;
-/// Memory is watched in words of so many bytes, and so many words of each access.
+/// Memory is watched in words of so many bytes.
 const WORD: u64 = 4;
-const WORDS: usize = 64;
-/// With more words than this, all are forgotten.
-const MAX_WORDS: usize = 200_000;
-/// How many accesses to a word are remembered.
-const MEMORY: usize = 24;
 
 /// For each lane, the time of its latest event that is known to come before.
-type Clock = [u32; LANES];
+type Clock = [u32; CLOCK_LANES];
 
 #[derive(Clone, Copy)]
 pub struct Sighting {
@@ -69,7 +64,7 @@ pub struct Detector {
 }
 
 fn lane(thread: usize) -> usize {
-    thread.checked_sub(1).map_or(0, |other| 1 + other % (LANES - 1))
+    thread.checked_sub(1).map_or(0, |other| 1 + other % (CLOCK_LANES - 1))
 }
 
 fn join(clock: &mut Clock, other: &Clock) {
@@ -101,7 +96,7 @@ impl Detector {
     }
 
     pub fn note(&mut self, event: &Event) {
-        if self.words.len() > MAX_WORDS {
+        if self.words.len() > MAX_WATCHED_WORDS {
             self.words.clear();
         }
         self.time += 1;
@@ -146,7 +141,7 @@ impl Detector {
 
     fn access(&mut self, second: Sighting, clock: &mut Clock) {
         let (access, before) = (second.access, *clock);
-        let words = if access.is_on_lock() { 1 } else { WORDS };
+        let words = if access.is_on_lock() { 1 } else { WORDS_PER_ACCESS };
         for index in (access.start / WORD..access.end.div_ceil(WORD)).take(words) {
             let word = self.words.entry((access.object, index)).or_default();
             for &first in &word.sightings {
@@ -178,8 +173,8 @@ impl Detector {
             };
             match word.sightings.iter().position(alike) {
                 Some(place) => word.sightings[place] = second,
-                None if word.sightings.len() == MEMORY => {
-                    word.sightings[self.time as usize % MEMORY] = second
+                None if word.sightings.len() == ACCESSES_PER_WORD => {
+                    word.sightings[self.time as usize % ACCESSES_PER_WORD] = second
                 }
                 None => word.sightings.push(second),
             }

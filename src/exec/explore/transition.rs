@@ -21,19 +21,11 @@ use super::races::with_own_thread;
 use crate::concrete::{
     Driver, Event, Lap, Machine, Need, Order, Ranges, State, Stop, Touch, Value,
 };
+use crate::limits::{
+    MAX_VARIANTS, REJOIN_VARIANTS, SURVIVOR_LAPS, TRANSITION_FUEL, TRANSITION_LAPS,
+};
 use fixedbitset::FixedBitSet;
 use heddle_ir::{Atomicity, Property, Site};
-
-/// A transition may end anywhere. It does so after so many instructions or rounds of loops,
-const FUEL: u64 = 50_000;
-const LAPS: u32 = 1024;
-/// (fewer for the last thread left, which may be left alone in any round and would never get to a
-/// state that has been seen)
-const SURVIVOR_LAPS: u32 = 16;
-/// and where branches meet once it is one of so many variants, since their states may be equal.
-const REJOIN_VARIANTS: u128 = 8;
-/// An input is not tried value by value if that would make more variants than this.
-const MAX_VARIANTS: u128 = 1 << 12;
 
 /// Counts through the variants of a transition, which differ in their choices.
 #[derive(Default)]
@@ -124,7 +116,7 @@ impl Transition<'_> {
             has_interrupts: machine.code.has_interrupts,
             interrupted: false,
         };
-        let stop = machine.run(thread, &mut stepper, FUEL);
+        let stop = machine.run(thread, &mut stepper, TRANSITION_FUEL);
         if stepper.too_many_cases {
             let reason = "a switch has too many cases";
             machine.gap.get_or_insert(crate::concrete::Gap { site: Site::new(0), reason });
@@ -220,7 +212,11 @@ impl Driver for Stepper<'_> {
 
     fn lap(&mut self, lap: Lap) -> bool {
         self.laps += 1;
-        let most = if self.alone && self.plan.from.threads() > 1 { SURVIVOR_LAPS } else { LAPS };
+        let most = if self.alone && self.plan.from.threads() > 1 {
+            SURVIVOR_LAPS
+        } else {
+            TRANSITION_LAPS
+        };
         !lap.idle && self.plan.choices.used == 0 && self.laps < most && self.crowd < 3
     }
 

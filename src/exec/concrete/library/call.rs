@@ -1,19 +1,18 @@
 //! One exact library call. It reads as it goes, but its writes wait until it is known that it can
 //! be finished and that the driver lets it happen now.
 
-use crate::concrete::driver::{Access, Need, Order, Stop, Touch};
-use crate::concrete::machine::Cpu;
-use crate::concrete::memory::Target;
-use crate::concrete::object::{Cell, Kind, Object};
-use crate::concrete::value::{ObjectId, Tag, Value, mask};
+use crate::concrete::data::driver::{Need, Stop};
+use crate::concrete::data::event::{Access, Order, Touch};
+use crate::concrete::data::object::{Cell, Kind, Object};
+use crate::concrete::data::value::{ObjectId, Tag, Value, mask, signed};
+use crate::concrete::step::cpu::Cpu;
+use crate::concrete::step::memory::Target;
+use crate::limits::MAX_TEXT;
 use heddle_ir::{Property, Ty};
-
-/// Longer texts are left to the summaries.
-pub const MAX_TEXT: u64 = 1 << 20;
 
 /// Why a call was not finished.
 #[derive(Clone, Copy, Debug)]
-pub enum Snag {
+pub enum Exception {
     /// No function of this name is implemented.
     Unknown,
     /// The arguments are of a kind that is not implemented, or are not known exactly.
@@ -22,17 +21,17 @@ pub enum Snag {
     Stop(Stop),
 }
 
-impl Snag {
+impl Exception {
     /// Tries another family of functions, if this one did not know the name.
     pub fn or(self, other: impl FnOnce() -> Try<Value>) -> Try<Value> {
-        if matches!(self, Snag::Unknown) { other() } else { Err(self) }
+        if matches!(self, Exception::Unknown) { other() } else { Err(self) }
     }
 }
 
-pub type Try<T> = Result<T, Snag>;
+pub type Try<T> = Result<T, Exception>;
 
 pub struct Call<'c, 'm, 'p> {
-    pub(in crate::concrete) cpu: &'c mut Cpu<'m, 'p>,
+    pub(crate) cpu: &'c mut Cpu<'m, 'p>,
     args: &'c [(Value, Ty)],
     result: Option<Ty>,
     accesses: Vec<Access>,
@@ -42,7 +41,7 @@ pub struct Call<'c, 'm, 'p> {
 }
 
 impl<'c, 'm, 'p> Call<'c, 'm, 'p> {
-    pub(in crate::concrete) fn new(
+    pub(crate) fn new(
         cpu: &'c mut Cpu<'m, 'p>,
         args: &'c [(Value, Ty)],
         result: Option<Ty>,
@@ -60,14 +59,14 @@ impl<'c, 'm, 'p> Call<'c, 'm, 'p> {
                 let Some(bytes) = self.fresh.take() else { return Ok(Some(result)) };
                 let mut object = Object::new(Kind::Heap, bytes.len() as u64);
                 object.replace(0..0, &Cell::bytes(0, &bytes));
-                Ok(Some(Value::address(self.cpu.add_object(object).map_err(Snag::Stop)?, 0)))
+                Ok(Some(Value::address(self.cpu.add_object(object).map_err(Exception::Stop)?, 0)))
             }
-            Err(Snag::Invalid(property)) => {
+            Err(Exception::Invalid(property)) => {
                 // Whether it is invalid may depend on what was read.
                 self.writes.clear();
                 self.accesses.retain(|access| !access.writes());
                 self.commit()?;
-                Err(Snag::Stop(self.cpu.fault(property)))
+                Err(Exception::Stop(self.cpu.fault(property)))
             }
             _ => outcome,
         }
@@ -75,26 +74,26 @@ impl<'c, 'm, 'p> Call<'c, 'm, 'p> {
 
     /// Makes the accesses so far happen, as one event.
     fn commit(&mut self) -> Try<()> {
-        self.cpu.perform(Order::None, &self.accesses).map_err(Snag::Stop)?;
+        self.cpu.perform(Order::None, &self.accesses).map_err(Exception::Stop)?;
         self.writes.drain(..).for_each(|(id, cells)| self.cpu.put(id, &cells));
         self.accesses.drain(..).for_each(|access| self.cpu.note_access(Some(access), None));
         Ok(())
     }
 
     pub fn arg(&self, index: usize) -> Try<(Value, Ty)> {
-        self.args.get(index).copied().ok_or(Snag::Inexact)
+        self.args.get(index).copied().ok_or(Exception::Inexact)
     }
 
     pub fn pointer(&self, index: usize) -> Try<Value> {
         let (value, ty) = self.arg(index)?;
         let exact = ty == Ty::Ptr && matches!(value.tag, Tag::Address(_) | Tag::Plain);
-        exact.then_some(value).ok_or(Snag::Inexact)
+        exact.then_some(value).ok_or(Exception::Inexact)
     }
 
     /// An integer argument, read as signed, and its width.
     pub fn integer(&mut self, index: usize) -> Try<(i128, u32)> {
         let argument = self.arg(index)?;
-        self.cpu.integer_argument(argument).ok_or(Snag::Inexact)
+        self.cpu.integer_argument(argument).ok_or(Exception::Inexact)
     }
 
     pub fn size(&mut self, index: usize) -> Try<u64> {
@@ -104,13 +103,13 @@ impl<'c, 'm, 'p> Call<'c, 'm, 'p> {
 
     pub fn float(&mut self, index: usize) -> Try<f64> {
         let (value, Ty::Float(bits @ (32 | 64))) = self.arg(index)? else {
-            return Err(Snag::Inexact);
+            return Err(Exception::Inexact);
         };
         if self.cpu.covering() {
-            return Err(Snag::Inexact);
+            return Err(Exception::Inexact);
         }
         let value = self.cpu.fix(value, bits.into(), Need::Float(bits.into()));
-        let number = value.number().ok_or(Snag::Inexact)?;
+        let number = value.number().ok_or(Exception::Inexact)?;
         Ok(if bits == 32 {
             f32::from_bits(number as u32).into()
         } else {
@@ -126,14 +125,14 @@ impl<'c, 'm, 'p> Call<'c, 'm, 'p> {
         match self.result {
             Some(Ty::Int(bits)) => Ok(Value::plain(number as u128 & mask(bits.into()))),
             None => Ok(Value::ZERO),
-            _ => Err(Snag::Inexact),
+            _ => Err(Exception::Inexact),
         }
     }
 
     /// The pointer moved on by so many bytes, or null.
     pub fn give_pointer(&self, pointer: Value, offset: Option<u64>) -> Try<Value> {
         let result = offset.map_or(Value::ZERO, |offset| self.moved(pointer, offset));
-        matches!(self.result, Some(Ty::Ptr) | None).then_some(result).ok_or(Snag::Inexact)
+        matches!(self.result, Some(Ty::Ptr) | None).then_some(result).ok_or(Exception::Inexact)
     }
 
     pub fn give_copy(&mut self, text: Vec<u8>) -> Try<Value> {
@@ -147,8 +146,9 @@ impl<'c, 'm, 'p> Call<'c, 'm, 'p> {
 
     /// Checks and notes an access.
     pub fn touch(&mut self, pointer: Value, len: u64, touch: Touch) -> Try<(ObjectId, u64)> {
-        let target = self.cpu.locate(pointer, len, touch == Touch::Write).map_err(Snag::Invalid)?;
-        let Target::At(object, offset) = target else { return Err(Snag::Inexact) };
+        let target =
+            self.cpu.locate(pointer, len, touch == Touch::Write).map_err(Exception::Invalid)?;
+        let Target::At(object, offset) = target else { return Err(Exception::Inexact) };
         let adjoins = |old: &&mut Access| {
             (old.object, old.touch) == (object, touch) && (old.start..=old.end).contains(&offset)
         };
@@ -162,14 +162,14 @@ impl<'c, 'm, 'p> Call<'c, 'm, 'p> {
 
     pub fn byte(&mut self, pointer: Value, index: u64) -> Try<u8> {
         if index > MAX_TEXT {
-            return Err(Snag::Inexact);
+            return Err(Exception::Inexact);
         }
         let (object, offset) = self.touch(self.moved(pointer, index), 1, Touch::Read)?;
         let mut value = self.cpu.read(Target::At(object, offset), 1, false);
         if !self.cpu.covering() {
             value = self.cpu.fix(value, 8, Need::Arithmetic);
         }
-        value.number().map(|byte| byte as u8).ok_or(Snag::Inexact)
+        value.number().map(|byte| byte as u8).ok_or(Exception::Inexact)
     }
 
     /// The string that an argument points to, without its zero, but at most `limit` bytes.
@@ -194,5 +194,14 @@ impl<'c, 'm, 'p> Call<'c, 'm, 'p> {
             self.writes.push((object, Cell::bytes(offset, bytes)));
         }
         Ok(())
+    }
+}
+
+impl Cpu<'_, '_> {
+    /// An integer argument, read as signed, and its width. `None` unless it is known exactly.
+    pub fn integer_argument(&mut self, argument: (Value, Ty)) -> Option<(i128, u32)> {
+        let (value, Ty::Int(bits)) = argument else { return None };
+        let number = self.fix(value, bits.into(), Need::Address).number()?;
+        Some((signed(number, bits.into()), bits.into()))
     }
 }

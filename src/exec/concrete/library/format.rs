@@ -1,7 +1,8 @@
 //! `sprintf` and `snprintf`.
 
-use super::call::{Call, MAX_TEXT, Snag, Try};
-use crate::concrete::value::{Value, mask, signed};
+use super::call::{Call, Exception, Try};
+use crate::concrete::data::value::{Value, mask, signed};
+use crate::limits::MAX_TEXT;
 
 pub fn run(call: &mut Call, name: &str) -> Try<Value> {
     match name {
@@ -16,7 +17,7 @@ pub fn run(call: &mut Call, name: &str) -> Try<Value> {
             }
             result
         }
-        _ => Err(Snag::Unknown),
+        _ => Err(Exception::Unknown),
     }
 }
 
@@ -48,17 +49,19 @@ fn render(call: &mut Call, index: usize) -> Try<Vec<u8>> {
                 continue;
             }
             // Some libraries print a null string, and others crash.
-            b's' if spec.long || call.pointer(next)? == Value::ZERO => return Err(Snag::Inexact),
+            b's' if spec.long || call.pointer(next)? == Value::ZERO => {
+                return Err(Exception::Inexact);
+            }
             b's' => ("", call.text(next, spec.precision.map_or(u64::MAX, |p| p as u64))?),
             b'c' if !spec.long => ("", vec![call.integer(next)?.0 as u8]),
             b'd' | b'i' | b'u' | b'x' | b'X' | b'o' => spec.integer(call.integer(next)?),
             b'f' => spec.fixed(call.float(next)?)?,
-            _ => return Err(Snag::Inexact),
+            _ => return Err(Exception::Inexact),
         };
         next += 1;
         spec.pad(prefix, &body, &mut text);
         if text.len() as u64 > MAX_TEXT {
-            return Err(Snag::Inexact);
+            return Err(Exception::Inexact);
         }
     }
     Ok(text)
@@ -76,7 +79,7 @@ impl Spec {
         let length = take(rest, b"hlLqjzt");
         spec.narrow = length.starts_with(b"h").then(|| 32 >> length.len().min(2));
         spec.long = length.starts_with(b"l");
-        spec.conversion = *rest.split_off_first().ok_or(Snag::Inexact)?;
+        spec.conversion = *rest.split_off_first().ok_or(Exception::Inexact)?;
         Ok(spec)
     }
 
@@ -111,7 +114,7 @@ impl Spec {
 
     fn fixed(&self, number: f64) -> Try<(&'static str, Vec<u8>)> {
         if !number.is_finite() || self.has(b'#') {
-            return Err(Snag::Inexact);
+            return Err(Exception::Inexact);
         }
         let digits = format!("{:.*}", self.precision.unwrap_or(6), number.abs());
         Ok((self.sign(number.is_sign_negative()), digits.into_bytes()))
@@ -149,5 +152,5 @@ fn number(call: &mut Call, rest: &mut &[u8], next: &mut usize) -> Try<i128> {
         *next += 1;
         call.integer(*next - 1)?.0
     };
-    if number.abs() > 4096 { Err(Snag::Inexact) } else { Ok(number) }
+    if number.abs() > 4096 { Err(Exception::Inexact) } else { Ok(number) }
 }

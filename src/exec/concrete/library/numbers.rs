@@ -1,8 +1,8 @@
 //! Conversions, character classes, and the mathematical functions that have one right result.
 
-use super::call::{Call, Snag, Try};
-use crate::concrete::object::{Cell, Object};
-use crate::concrete::value::{Value, mask};
+use super::call::{Call, Exception, Try};
+use crate::concrete::data::object::{Cell, Object};
+use crate::concrete::data::value::{Value, mask};
 use heddle_ir::Ty;
 
 pub fn run(call: &mut Call, name: &str) -> Try<Value> {
@@ -39,7 +39,7 @@ fn convert(call: &mut Call, name: &str) -> Try<Value> {
     let unsigned = match whole.unwrap_or(name) {
         "strtol" | "strtoll" | "strtoimax" => false,
         "strtoul" | "strtoull" | "strtoumax" => true,
-        _ => return Err(Snag::Unknown),
+        _ => return Err(Exception::Unknown),
     };
     let base = call.integer(2)?.0;
     let numeral = Numeral::read(call, base)?;
@@ -73,7 +73,7 @@ pub fn is_space(character: &u8) -> bool {
 
 /// The other characters depend on the locale.
 fn ascii(call: &mut Call) -> Try<u8> {
-    u8::try_from(call.integer(0)?.0).ok().filter(u8::is_ascii).ok_or(Snag::Inexact)
+    u8::try_from(call.integer(0)?.0).ok().filter(u8::is_ascii).ok_or(Exception::Inexact)
 }
 
 fn classes(character: i32) -> u16 {
@@ -94,24 +94,28 @@ fn change_case(character: i32, upper: bool) -> i32 {
 fn classify(call: &mut Call, class: usize) -> Try<Value> {
     let bit = classes(ascii(call)?.into()) & (1u16 << class).swap_bytes();
     // Which number stands for true is not specified.
-    if bit != 0 && call.cpu.covering() { Err(Snag::Inexact) } else { call.give_integer(bit.into()) }
+    if bit != 0 && call.cpu.covering() {
+        Err(Exception::Inexact)
+    } else {
+        call.give_integer(bit.into())
+    }
 }
 
 /// A pointer to a pointer to entry 0 of one of the tables that glibc's macros index from -128.
 fn table(call: &mut Call, index: usize, entry: fn(i32) -> Vec<u8>) -> Try<Value> {
     if call.cpu.machine.code.program.functions.iter().any(|function| function.name == "setlocale") {
-        return Err(Snag::Inexact);
+        return Err(Exception::Inexact);
     }
     let id = match call.cpu.machine.state.tables[index] {
         Some(id) => id,
         None => {
             let bytes: Vec<u8> = (-128..256).flat_map(entry).collect();
-            let entries = call.cpu.add_object(Object::constant(&bytes)).map_err(Snag::Stop)?;
+            let entries = call.cpu.add_object(Object::constant(&bytes)).map_err(Exception::Stop)?;
             let len = u64::from(call.cpu.pointer_bits / 8);
             let mut holder = Object::constant(&vec![0; len as usize]);
             let zero = Value::address(entries, bytes.len() as u64 / 3);
             holder.replace(0..0, &[Cell::scalar(0, len, zero)]);
-            call.cpu.add_object(holder).map_err(Snag::Stop)?
+            call.cpu.add_object(holder).map_err(Exception::Stop)?
         }
     };
     call.cpu.machine.state.tables[index] = Some(id);
@@ -129,7 +133,7 @@ struct Numeral {
 impl Numeral {
     /// Reads from the first argument.
     fn read(call: &mut Call, base: i128) -> Try<Numeral> {
-        let (0 | 2..=36) = base else { return Err(Snag::Inexact) };
+        let (0 | 2..=36) = base else { return Err(Exception::Inexact) };
         let (start, mut at, mut base) = (call.pointer(0)?, 0, base as u32);
         while is_space(&call.byte(start, at)?) {
             at += 1;
@@ -142,7 +146,7 @@ impl Numeral {
                     (base, at) = (16, at + 2)
                 }
                 // C23 has changed this.
-                (0 | 2, b'b') => return Err(Snag::Inexact),
+                (0 | 2, b'b') => return Err(Exception::Inexact),
                 (0, _) => base = 8,
                 _ => {}
             }
@@ -158,11 +162,13 @@ impl Numeral {
 
     /// Its value as the result, but for the cases that may set `errno`.
     fn give(&self, call: &Call, unsigned: bool) -> Try<Value> {
-        let Some(Ty::Int(bits @ 8..=64)) = call.result_type() else { return Err(Snag::Inexact) };
+        let Some(Ty::Int(bits @ 8..=64)) = call.result_type() else {
+            return Err(Exception::Inexact);
+        };
         let greatest =
             mask(u32::from(bits) - u32::from(!unsigned)) + u128::from(!unsigned && self.negative);
         if self.magnitude > greatest || (self.end == 0 && call.cpu.machine.code.errno.is_some()) {
-            return Err(Snag::Inexact);
+            return Err(Exception::Inexact);
         }
         call.give_integer(self.magnitude as i128 * if self.negative { -1 } else { 1 })
     }
@@ -182,12 +188,12 @@ fn mathematics(call: &mut Call, name: &str) -> Try<Value> {
         "fmin" => call.float(0)?.min(call.float(1)?),
         "fmax" => call.float(0)?.max(call.float(1)?),
         "copysign" => call.float(0)?.copysign(call.float(1)?),
-        _ => return Err(Snag::Unknown),
+        _ => return Err(Exception::Unknown),
     };
     match call.result_type() {
-        _ if result.is_nan() => Err(Snag::Inexact),
+        _ if result.is_nan() => Err(Exception::Inexact),
         Some(Ty::Float(32)) => Ok(Value::plain((result as f32).to_bits().into())),
         Some(Ty::Float(64)) => Ok(Value::plain(result.to_bits().into())),
-        _ => Err(Snag::Inexact),
+        _ => Err(Exception::Inexact),
     }
 }

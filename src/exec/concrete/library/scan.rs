@@ -1,15 +1,15 @@
 //! `sscanf`, for decimal integers, words and characters.
 
-use super::call::{Call, Snag, Try};
+use super::call::{Call, Exception, Try};
 use super::format::take;
 use super::numbers::is_space;
-use crate::concrete::value::{Value, mask};
+use crate::concrete::data::value::{Value, mask};
 
 const DIGITS: &[u8] = b"0123456789";
 
 pub fn run(call: &mut Call, name: &str) -> Try<Value> {
     if heddle_ir::names::plain_name(name) != "sscanf" {
-        return Err(Snag::Unknown);
+        return Err(Exception::Unknown);
     }
     let (text, format) = (call.string(0)?, call.string(1)?);
     let (mut text, mut format, mut assigned) = (&text[..], &format[..], 0);
@@ -23,7 +23,7 @@ pub fn run(call: &mut Call, name: &str) -> Try<Value> {
             _ => Default::default(),
         };
         if wanted == b'%' && !matches!(letter, Some(b'd' | b'u' | b's' | b'c')) {
-            return Err(Snag::Inexact);
+            return Err(Exception::Inexact);
         }
         if !matches!(letter, None | Some(b'c')) {
             skip_space(&mut text);
@@ -42,7 +42,7 @@ pub fn run(call: &mut Call, name: &str) -> Try<Value> {
                     None => break,
                 }
             }
-            _ => return Err(Snag::Inexact),
+            _ => return Err(Exception::Inexact),
         };
         call.write_bytes(call.pointer(2 + assigned as usize)?, &bytes)?;
         assigned += 1;
@@ -65,7 +65,7 @@ fn size(call: &Call, length: &[u8]) -> Try<u32> {
         b"" => Ok(4),
         b"l" => Ok(call.cpu.pointer_bits / 8),
         b"ll" => Ok(8),
-        _ => Err(Snag::Inexact),
+        _ => Err(Exception::Inexact),
     }
 }
 
@@ -73,9 +73,8 @@ fn size(call: &Call, length: &[u8]) -> Try<u32> {
 fn word(text: &mut &[u8], width: &[u8]) -> Try<Vec<u8>> {
     let most = match width {
         b"" => usize::MAX,
-        _ => {
-            decimal(width).filter(|most| (1..1 << 30).contains(most)).ok_or(Snag::Inexact)? as usize
-        }
+        _ => decimal(width).filter(|most| (1..1 << 30).contains(most)).ok_or(Exception::Inexact)?
+            as usize,
     };
     let word;
     (word, *text) = text.split_at(text.iter().take(most).take_while(|it| !is_space(it)).count());
@@ -87,12 +86,12 @@ fn integer(text: &mut &[u8], signed: bool, size: u32) -> Try<Option<Vec<u8>>> {
     let (signs, digits) = (take(text, b"+-"), take(text, DIGITS));
     if signs.len() > 1 || digits.is_empty() {
         // Libraries differ on a sign with nothing after it.
-        return if signs.is_empty() { Ok(None) } else { Err(Snag::Inexact) };
+        return if signs.is_empty() { Ok(None) } else { Err(Exception::Inexact) };
     }
     let negative = signs == b"-";
     let fits =
         |&number: &u128| number <= mask(8 * size - u32::from(signed)) && (signed || !negative);
-    let magnitude = decimal(digits).filter(fits).ok_or(Snag::Inexact)?;
+    let magnitude = decimal(digits).filter(fits).ok_or(Exception::Inexact)?;
     let number = if negative { magnitude.wrapping_neg() } else { magnitude };
     Ok(Some(number.to_le_bytes()[..size as usize].into()))
 }

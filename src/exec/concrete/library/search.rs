@@ -2,9 +2,9 @@
 //! got. Which comparisons a library makes is not specified, so these runs are real but do not
 //! cover all.
 
-use super::call::{Call, Snag, Try};
-use crate::concrete::state::Search;
-use crate::concrete::value::Value;
+use super::call::{Call, Exception, Try};
+use crate::concrete::data::state::Search;
+use crate::concrete::data::value::Value;
 use heddle_ir::{Predicate, Ty};
 use smallvec::smallvec;
 
@@ -12,7 +12,7 @@ use smallvec::smallvec;
 pub fn run(call: &mut Call) -> Try<Option<Value>> {
     let (key, base, compare) = (call.pointer(0)?, call.pointer(1)?, call.pointer(4)?);
     let (count, size) = (call.size(2)?, call.size(3)?);
-    count.checked_mul(size).ok_or(Snag::Inexact)?;
+    count.checked_mul(size).ok_or(Exception::Inexact)?;
     call.cpu.gap("the order of the comparisons of `bsearch` is not specified");
     let depth = call.cpu.thread.frames.len();
     let earlier = call.cpu.thread.searches.pop_if(|search| search.depth == depth);
@@ -32,12 +32,12 @@ pub fn run(call: &mut Call) -> Try<Option<Value>> {
     }
     let mut args = smallvec![key, call.moved(base, low.midpoint(high) * size)];
     let cpu = &mut *call.cpu;
-    let function = cpu.callee(compare).map_err(Snag::Stop)?;
+    let function = cpu.callee(compare).map_err(Exception::Stop)?;
     let functions = &cpu.machine.code.program.functions;
-    let function = function.filter(|&id| functions[id].has_body()).ok_or(Snag::Inexact)?;
+    let function = function.filter(|&id| functions[id].has_body()).ok_or(Exception::Inexact)?;
     cpu.match_arguments(function, &mut args, [Ty::Ptr; 2].into_iter());
     cpu.thread.searches.push(Search { depth, indices: [low, high], answer: None });
-    cpu.enter(function, &args).map_err(Snag::Stop)?;
+    cpu.enter(function, &args).map_err(Exception::Stop)?;
     Ok(None)
 }
 

@@ -1,9 +1,10 @@
 //! `<string.h>`, in the C locale.
 
-use super::call::{Call, MAX_TEXT, Snag, Try};
-use crate::concrete::driver::Touch;
-use crate::concrete::ranges::Ranges;
-use crate::concrete::value::Value;
+use super::call::{Call, Exception, Try};
+use crate::concrete::data::event::Touch;
+use crate::concrete::data::ranges::Ranges;
+use crate::concrete::data::value::Value;
+use crate::limits::MAX_TEXT;
 use heddle_ir::Ty;
 
 pub fn run(call: &mut Call, name: &str) -> Try<Value> {
@@ -65,7 +66,7 @@ pub fn run(call: &mut Call, name: &str) -> Try<Value> {
             let (token, is_last) = next_token(call)?;
             give_place(call, Some(token.end + usize::from(!is_last)))
         }
-        _ => Err(Snag::Unknown),
+        _ => Err(Exception::Unknown),
     }
 }
 
@@ -127,7 +128,7 @@ fn copy(call: &mut Call, name: &str) -> Try<Value> {
     let mut text = call.text(1, len)?;
     let result = call.give_pointer(to, Some(if name == "stpcpy" { text.len() as u64 } else { 0 }));
     match name {
-        "strncpy" if len > MAX_TEXT => return Err(Snag::Inexact),
+        "strncpy" if len > MAX_TEXT => return Err(Exception::Inexact),
         "strncpy" => text.resize(len as usize, 0),
         _ => text.push(0),
     }

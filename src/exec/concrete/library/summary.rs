@@ -1,24 +1,17 @@
 //! A call that does what its [`Summary`] allows.
 
-use crate::concrete::driver::{Access, Need, Order, Touch};
-use crate::concrete::machine::{Cpu, Flow};
-use crate::concrete::memory::Target;
-use crate::concrete::object::{Cell, Kind};
-use crate::concrete::ranges::Ranges;
-use crate::concrete::value::{ObjectId, Tag, Value, signed};
+use crate::concrete::data::driver::Need;
+use crate::concrete::data::event::{Access, Order, Touch};
+use crate::concrete::data::object::{Cell, Kind};
+use crate::concrete::data::ranges::Ranges;
+use crate::concrete::data::value::{ObjectId, Tag, Value, signed};
+use crate::concrete::library::outside::syscall::Output;
+use crate::concrete::step::cpu::{Cpu, Flow};
+use crate::concrete::step::memory::Target;
+use crate::limits::MAX_TEXT;
 use heddle_ir::summary::{Extent, Fidelity, Returns, Summary, Use};
 use heddle_ir::{Atomicity, Property, Ty};
 use rustc_hash::FxHashSet;
-
-/// Some bytes that a call may overwrite.
-pub(super) struct Output {
-    pub object: ObjectId,
-    pub offset: u64,
-    pub len: u64,
-    pub argument: usize,
-    /// Whether every value of the bytes can really occur.
-    free: bool,
-}
 
 #[derive(Default)]
 struct Footprint {
@@ -27,7 +20,7 @@ struct Footprint {
 }
 
 impl Cpu<'_, '_> {
-    pub(super) fn follow_summary(
+    pub(crate) fn follow_summary(
         &mut self,
         name: &str,
         summary: &Summary,
@@ -74,7 +67,7 @@ impl Cpu<'_, '_> {
             self.put(object, &[cell]);
         }
         if let Some(errno) = errno {
-            self.scramble(errno);
+            self.havoc(errno);
         }
         let any = || result.map(|ty| self.outcome(summary, args, ty, source));
         Ok(ordinary.or_else(any).unwrap_or(Value::ZERO))
@@ -171,7 +164,7 @@ impl Cpu<'_, '_> {
 
     /// How many bytes there are up to and including a zero, if they are all known.
     fn string_length(&mut self, object: ObjectId, offset: u64, room: u64) -> Option<u64> {
-        for len in 1..=room.min(super::call::MAX_TEXT) {
+        for len in 1..=room.min(MAX_TEXT) {
             self.machine.work += 2;
             let stored = self.machine.state.live(object);
             let mut cells = stored.cells()[stored.overlapping(offset + len - 1, 1)].iter();
@@ -181,7 +174,7 @@ impl Cpu<'_, '_> {
                 return Some(len);
             }
         }
-        (room <= super::call::MAX_TEXT).then(|| room + 1)
+        (room <= MAX_TEXT).then(|| room + 1)
     }
 
     /// Hands a value to a function that may do anything with all that it reaches.

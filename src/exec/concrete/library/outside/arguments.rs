@@ -1,34 +1,34 @@
 //! The program's arguments: the words in them, and `getopt` where none is an option.
 
-use super::Visit;
 use super::reading::with_length;
-use crate::concrete::object::Cell;
-use crate::concrete::value::{Tag, Value};
+use super::syscall::Syscall;
+use crate::concrete::data::object::Cell;
+use crate::concrete::data::value::{Tag, Value};
 use heddle_ir::names::ARGUMENT_BYTES;
 
 /// Puts a word in one of the empty strings of `argv`.
-pub fn fill(visit: &mut Visit) -> Option<Value> {
-    let Value { bits, tag: Tag::Address(object) } = visit.args.first()?.0 else { return None };
-    let (mut word, _) = visit.receive(ARGUMENT_BYTES - 1, |cpu| with_length(cpu.driver.word()));
+pub fn fill(call: &mut Syscall) -> Option<Value> {
+    let Value { bits, tag: Tag::Address(object) } = call.args.first()?.0 else { return None };
+    let (mut word, _) = call.receive(ARGUMENT_BYTES - 1, |cpu| with_length(cpu.driver.word()));
     word.truncate(word.iter().take_while(|&&byte| byte != 0).count());
     if !word.is_empty() {
-        visit.cpu.put(object, &Cell::bytes(bits as u64, &word));
+        call.cpu.put(object, &Cell::bytes(bits as u64, &word));
     }
-    visit.cpu.note_text(&format!("argv[{}]", bits as u64 / ARGUMENT_BYTES), &word);
+    call.cpu.note_text(&format!("argv[{}]", bits as u64 / ARGUMENT_BYTES), &word);
     Some(Value::ZERO)
 }
 
 /// Gives 0 if `getopt` would return -1 and change nothing.
-pub fn find_option(visit: &mut Visit) -> Option<Value> {
-    let (count, word) = (visit.integer(0)?, u64::from(visit.cpu.pointer_bits / 8));
-    let is_at_start = visit.variable("optind").is_none_or(|index| index == Value::plain(1));
+pub fn find_option(call: &mut Syscall) -> Option<Value> {
+    let (count, word) = (call.integer(0)?, u64::from(call.cpu.pointer_bits / 8));
+    let is_at_start = call.variable("optind").is_none_or(|index| index == Value::plain(1));
     // Such a list of options asks to be given the other arguments too.
-    if !is_at_start || visit.byte(2, 0)? == b'-' {
+    if !is_at_start || call.byte(2, 0)? == b'-' {
         return None;
     }
     for index in 1..count as u64 {
-        let argument = visit.load(visit.args[1].0, index * word, word)?;
-        visit.load(argument, 0, 1)?.number().filter(|&first| first != u128::from(b'-'))?;
+        let argument = call.load(call.args[1].0, index * word, word)?;
+        call.load(argument, 0, 1)?.number().filter(|&first| first != u128::from(b'-'))?;
     }
-    visit.give(0)
+    call.give(0)
 }

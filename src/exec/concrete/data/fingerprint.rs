@@ -1,0 +1,260 @@
+//! A 128-bit hash of a state that ignores what cannot matter: dead registers, unreachable objects,
+//! and how objects, lazy inputs and threads happen to be numbered.
+//!
+//! Each object and thread has a cached digest: a hash of its contents without the identities of
+//! what it refers to, and the list of those. The state's hash walks these lists from the globals
+//! and the running threads, and numbers everything in the order found. Threads are taken in the
+//! order of their digests, so states that differ only in which of some alike threads did what
+//! mostly agree.
+
+use super::code::Code;
+use super::event::Access;
+use super::object::{Digest, Kind, Object};
+use super::state::{State, Thread};
+use super::value::{ObjectId, Tag, Value};
+use rustc_hash::FxHashMap;
+use smallvec::SmallVec;
+use xxhash_rust::xxh3::xxh3_128;
+
+/// Scratch space, kept between states to spare allocations.
+pub struct Fingerprinter<'p> {
+    part: Summariser<'p>,
+    bytes: Vec<u8>,
+    numbers: FxHashMap<u64, u32>,
+    found: Vec<ObjectId>,
+    inputs_needed: usize,
+}
+
+/// Makes digests.
+struct Summariser<'p> {
+    code: &'p Code<'p>,
+    bytes: Vec<u8>,
+    references: SmallVec<[Tag; 4]>,
+    /// About how many values have been looked at.
+    work: u64,
+}
+
+impl Summariser<'_> {
+    fn word(&mut self, word: u64) {
+        self.bytes.extend_from_slice(&word.to_le_bytes());
+    }
+
+    fn value(&mut self, value: Value) {
+        let kind = match value.tag {
+            Tag::Plain => 0,
+            Tag::Address(_) => 1,
+            Tag::Within(_) => 2,
+            Tag::Piece(_) => 3,
+            Tag::Lazy(_) => 4,
+            Tag::Opaque(_) => 5,
+            Tag::Blank(_) => return self.bytes.push(6),
+        };
+        let object = value.tag.object();
+        let fixed = object.filter(|&id| is_static(self.code, id));
+        let wide = value.bits >> 64 != 0;
+        self.bytes.push(kind | u8::from(wide) << 3 | u8::from(fixed.is_some()) << 4);
+        self.word(value.bits as u64);
+        if wide {
+            self.word((value.bits >> 64) as u64);
+        }
+        match fixed {
+            Some(id) => self.word(id.raw().into()),
+            None if object.is_some() || kind == 4 => self.references.push(value.tag),
+            None => {}
+        }
+    }
+
+    fn finish(&mut self) -> Digest {
+        self.work += 4 + self.bytes.len() as u64 / 16;
+        let hash = xxh3_128(&self.bytes);
+        self.bytes.clear();
+        Digest { hash, references: std::mem::take(&mut self.references) }
+    }
+
+    fn object<'o>(&mut self, object: &'o Object) -> &'o Digest {
+        object.digest.get_or_init(|| {
+            let kind = match object.kind {
+                Kind::Stack => 1,
+                Kind::Heap => 2,
+                Kind::Thread { ended, .. } => 3 + u8::from(ended),
+                _ => 0,
+            };
+            self.bytes.push(kind | u8::from(object.size_unknown) << 3);
+            self.word(object.size);
+            self.word(if is_static(self.code, object.id) { object.id.raw().into() } else { 0 });
+            for cell in object.cells() {
+                let plain = cell.value.number().filter(|_| !cell.repeats);
+                if plain.is_none_or(|number| number != object.background(cell.offset, cell.len)) {
+                    self.word(cell.offset);
+                    self.word(cell.len);
+                    self.bytes.push(cell.repeats.into());
+                    self.value(cell.value);
+                }
+            }
+            self.finish()
+        })
+    }
+
+    fn thread<'t>(&mut self, thread: &'t Thread) -> &'t Digest {
+        thread.digest.get_or_init(|| {
+            self.word(thread.frames.len() as u64);
+            for frame in &thread.frames {
+                self.word(u64::from(frame.function.raw()) << 32 | u64::from(frame.pc));
+                self.word(frame.stack_base.into());
+                let live = &self.code.body(frame.function).live[frame.pc as usize];
+                live.for_each(|slot| self.value(thread.slots[frame.base as usize + slot]));
+            }
+            self.word((thread.stack.len() << 32 | thread.locals.len()) as u64);
+            self.references.extend(thread.stack.iter().map(|&id| Tag::Address(id)));
+            for &(global, id) in &thread.locals {
+                self.word(global.raw().into());
+                self.references.push(Tag::Address(id));
+            }
+            for search in &thread.searches {
+                search.indices.into_iter().for_each(|index| self.word(index));
+                self.word(search.depth as u64);
+                search.answer.into_iter().for_each(|answer| self.value(answer));
+            }
+            for suspended in &thread.suspended {
+                self.word((suspended.depth as u64) << 1 | u64::from(suspended.has_begun));
+                for access in &suspended.accesses {
+                    self.value(Value::address(access.object, access.start));
+                    self.word(access.end << 1 | u64::from(access.writes()));
+                }
+            }
+            if self.code.uses_handles {
+                self.references.push(Tag::Address(thread.handle));
+            }
+            self.finish()
+        })
+    }
+}
+
+fn is_static(code: &Code, id: ObjectId) -> bool {
+    code.function_at(id).is_some() || code.global_at(id).is_some()
+}
+
+impl<'p> Fingerprinter<'p> {
+    pub fn new(code: &'p Code<'p>) -> Fingerprinter<'p> {
+        Fingerprinter {
+            part: Summariser { code, bytes: Vec::new(), references: SmallVec::new(), work: 0 },
+            bytes: Vec::new(),
+            numbers: FxHashMap::default(),
+            found: Vec::new(),
+            inputs_needed: 0,
+        }
+    }
+
+    /// The hash of a state, and about how many instructions' worth of time it took.
+    pub fn hash(&mut self, state: &State) -> (u128, u64) {
+        self.bytes.clear();
+        self.numbers.clear();
+        self.found.clear();
+        self.inputs_needed = 0;
+        let globals = self.part.code.program.globals.len();
+        let mut sum = 0u128;
+        for object in state.objects.iter().take(globals).filter(|o| o.kind != Kind::Constant) {
+            let digest = self.part.object(object);
+            sum = sum.wrapping_add(digest.hash);
+            digest.references.iter().for_each(|&tag| self.refer(state, tag));
+        }
+        self.bytes.extend_from_slice(&sum.to_le_bytes());
+        let running = state.threads.iter().enumerate().filter(|(_, t)| !t.frames.is_empty());
+        let mut threads: SmallVec<[(&Digest, usize); 8]> =
+            running.map(|(index, thread)| (self.part.thread(thread), index)).collect();
+        threads.sort_unstable_by_key(|&(digest, index)| (digest.hash, index));
+        self.word(threads.len() as u64);
+        for &(digest, index) in &threads {
+            self.digest(state, digest);
+            self.word((state.exclusive() == Some(index)).into());
+            self.belongings(state, |thread| thread == index);
+        }
+        self.word(state.section.map_or(0, |(_, depth)| depth.into()));
+        self.belongings(state, |thread| !state.is_running(thread));
+        for &(function, arg) in &state.handlers {
+            self.part.word(function.raw().into());
+            self.part.value(arg);
+            let digest = self.part.finish();
+            self.digest(state, &digest);
+        }
+        let mut next = 0;
+        while let Some(&id) = self.found.get(next) {
+            next += 1;
+            match state.object(id) {
+                Some(object) => {
+                    let digest = self.part.object(object);
+                    self.digest(state, digest);
+                }
+                None => self.bytes.extend_from_slice(&[0; 16]),
+            }
+        }
+        let scanned = globals + state.threads() + self.bytes.len() / 4;
+        (xxh3_128(&self.bytes), std::mem::take(&mut self.part.work) + scanned as u64 / 4)
+    }
+
+    /// Drops lazy inputs that the state just hashed no longer refers to, where that is cheap.
+    pub fn trim(&self, state: &mut State) {
+        state.inputs.truncate(self.inputs_needed);
+    }
+
+    fn word(&mut self, word: u64) {
+        self.bytes.extend_from_slice(&word.to_le_bytes());
+    }
+
+    fn digest(&mut self, state: &State, digest: &Digest) {
+        self.bytes.extend_from_slice(&digest.hash.to_le_bytes());
+        digest.references.iter().for_each(|&tag| self.refer(state, tag));
+    }
+
+    /// The locks and regions of some threads.
+    fn belongings(&mut self, state: &State, owns: impl Fn(usize) -> bool) {
+        for hold in state.holds.iter().filter(|hold| owns(hold.thread)) {
+            self.bytes.push(1 + hold.mode as u8);
+            self.refer(state, Tag::Address(hold.lock.object));
+            self.word(hold.lock.offset);
+        }
+        for region in state.regions.iter().filter(|region| owns(region.thread)) {
+            self.bytes.push(3);
+            self.word(region.site.raw().into());
+            self.accesses(state, &region.own);
+            self.accesses(state, &region.intruding);
+        }
+        self.bytes.push(0);
+    }
+
+    fn accesses(&mut self, state: &State, accesses: &[Access]) {
+        self.word(accesses.len() as u64);
+        for access in accesses {
+            self.refer(state, Tag::Address(access.object));
+            self.word(access.start);
+            self.word(access.end);
+            self.bytes.push(access.writes().into());
+        }
+    }
+
+    fn refer(&mut self, state: &State, tag: Tag) {
+        let key = match (tag, tag.object()) {
+            (_, Some(id)) if is_static(self.part.code, id) => {
+                return self.word(!u64::from(id.raw()));
+            }
+            (_, Some(id)) => id.raw().into(),
+            (Tag::Lazy(input), _) => 1 << 32 | u64::from(input),
+            _ => return,
+        };
+        let fresh = self.numbers.len() as u32;
+        let number = *self.numbers.entry(key).or_insert(fresh);
+        self.word(number.into());
+        if number != fresh {
+            return;
+        }
+        self.found.extend(tag.object());
+        if let Tag::Lazy(input) = tag {
+            self.inputs_needed = self.inputs_needed.max(input as usize + 1);
+            let parts = state.inputs[input as usize].parts();
+            self.word(parts.len() as u64);
+            for bound in parts.iter().flat_map(|&(low, high)| [low, high]) {
+                self.bytes.extend_from_slice(&bound.to_le_bytes());
+            }
+        }
+    }
+}

@@ -1,0 +1,238 @@
+//! Everything that determines how a run can go on. Copies share what neither has changed.
+
+use super::code::Code;
+use super::event::{Access, LockId, Suspended};
+use super::instr::{Slot, Work};
+use super::object::{Digest, Kind, Object};
+use super::ranges::Ranges;
+use super::table::Table;
+use super::value::{ObjectId, Tag, Value};
+use super::world::Outside;
+use heddle_ir::{FuncId, GlobalId, LockMode, Op, Site};
+use smallvec::SmallVec;
+use std::cell::OnceCell;
+use std::rc::Rc;
+
+#[derive(Clone, Default)]
+pub struct State {
+    /// The objects after those of the functions, which take up no room.
+    pub(crate) objects: Table<Object>,
+    first_slot: usize,
+    vacant: Option<ObjectId>,
+    pub(crate) threads: Table<Thread>,
+    /// What each lazy input may still be.
+    pub(crate) inputs: Table<Ranges>,
+    pub(crate) holds: SmallVec<[Hold; 2]>,
+    pub(crate) regions: Vec<Region>,
+    /// The thread in an atomic section, and how deep it is.
+    pub(crate) section: Option<(usize, u32)>,
+    /// The signal handlers that may run, with their arguments.
+    pub(crate) handlers: Vec<(FuncId, Value)>,
+    /// The library's character tables, once they have been asked for.
+    pub(crate) tables: [Option<ObjectId>; 3],
+    /// Only single runs keep track of it, so it is no part of a state's hash.
+    pub(crate) outside: Rc<Outside>,
+    pub(crate) running: usize,
+    /// Grows whenever memory changes.
+    pub changes: u64,
+    /// Where the first thing that is not modelled and that the run has depended on arose.
+    pub doubt: Option<Site>,
+}
+
+#[derive(Debug, Default)]
+pub(crate) struct Thread {
+    /// Empty once the thread has ended, or can go no further.
+    pub frames: SmallVec<[Frame; 4]>,
+    pub slots: Vec<Value>,
+    pub stack: SmallVec<[ObjectId; 4]>,
+    pub locals: Vec<(GlobalId, ObjectId)>,
+    pub handle: ObjectId,
+    /// Calls of `bsearch` that are waiting for a comparison.
+    pub searches: Vec<Search>,
+    pub suspended: Vec<Suspended>,
+    /// How many events it has performed.
+    pub events: u64,
+    pub digest: OnceCell<Digest>,
+}
+
+/// A copy is made only to be changed, so it has no use for the digest.
+impl Clone for Thread {
+    fn clone(&self) -> Thread {
+        Thread {
+            frames: SmallVec::from_slice(&self.frames),
+            slots: self.slots.clone(),
+            stack: SmallVec::from_slice(&self.stack),
+            locals: self.locals.clone(),
+            searches: self.searches.clone(),
+            suspended: self.suspended.clone(),
+            digest: OnceCell::new(),
+            ..*self
+        }
+    }
+}
+
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Frame {
+    pub function: FuncId,
+    /// The next instruction, or the call that is under way.
+    pub pc: u32,
+    /// Where its slots and its stack objects start.
+    pub base: u32,
+    pub stack_base: u32,
+}
+
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Search {
+    /// How many frames there are, up to that of the caller.
+    pub depth: usize,
+    pub indices: [u64; 2],
+    pub answer: Option<Value>,
+}
+
+/// One hold on a lock. A thread has one for each time that it took it.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Hold {
+    pub lock: LockId,
+    pub thread: usize,
+    pub mode: LockMode,
+}
+
+/// A region that a thread is in.
+#[derive(Clone, Debug)]
+pub(crate) struct Region {
+    pub thread: usize,
+    pub site: Site,
+    /// Its own accesses so far.
+    pub own: Vec<Access>,
+    /// The parts of other threads' accesses that conflict with an earlier one of `own`.
+    pub intruding: Vec<Access>,
+}
+
+impl State {
+    /// The globals, and no thread yet.
+    pub(crate) fn new(code: &Code) -> State {
+        let mut state = State { first_slot: code.program.functions.len(), ..State::default() };
+        for id in code.program.globals.indices() {
+            let mut object = Object::global(code, id);
+            (object.id, object.shared) = (code.global(id), true);
+            state.objects.push(object);
+        }
+        state
+    }
+
+    /// How many threads have been created, the first included.
+    pub fn threads(&self) -> usize {
+        self.threads.len()
+    }
+
+    /// How many threads have neither ended nor stopped for good.
+    pub fn running(&self) -> usize {
+        self.running
+    }
+
+    /// About how many instructions' worth of time a copy takes.
+    pub fn weight(&self) -> u64 {
+        (self.objects.len() + self.threads.len() + self.inputs.len()) as u64 / 16
+    }
+
+    pub fn is_running(&self, thread: usize) -> bool {
+        self.threads.get(thread).is_some_and(|thread| !thread.frames.is_empty())
+    }
+
+    /// Whether a running thread's next instruction waits for a thread that has not ended.
+    pub fn is_joining(&self, code: &Code, thread: usize) -> bool {
+        let thread = &self.threads[thread];
+        let Some(frame) = thread.frames.last() else { return false };
+        let instr = &code.body(frame.function).instrs[frame.pc as usize];
+        let (Work::Op(Op::Join { .. }), slot @ ..Slot::CONSTANT) = (&instr.work, instr.first[0].0)
+        else {
+            return false;
+        };
+        let Value { bits: 0, tag: Tag::Address(id) } = thread.slots[(frame.base + slot) as usize]
+        else {
+            return false;
+        };
+        self.object(id)
+            .is_some_and(|handle| matches!(handle.kind, Kind::Thread { ended: false, .. }))
+    }
+
+    pub fn has_handlers(&self) -> bool {
+        !self.handlers.is_empty()
+    }
+
+    /// How many events a thread has performed.
+    pub fn events(&self, thread: usize) -> u64 {
+        self.threads[thread].events
+    }
+
+    /// The thread in an atomic section. No other may run.
+    pub fn exclusive(&self) -> Option<usize> {
+        self.section.map(|(thread, _)| thread)
+    }
+
+    /// Forgets the atomic section, to see what the other threads were about to do.
+    pub fn suspend_section(&mut self) {
+        self.section = None;
+    }
+
+    /// Whether an object is alive and more than one thread may know of it.
+    pub fn is_shared(&self, id: ObjectId) -> bool {
+        self.object(id).is_some_and(|object| object.shared)
+    }
+
+    /// The object, if it is alive and no function.
+    #[inline]
+    pub(crate) fn object(&self, id: ObjectId) -> Option<&Object> {
+        let object = self.objects.get(id.slot().wrapping_sub(self.first_slot))?;
+        (object.id == id && !matches!(object.kind, Kind::Vacant(_))).then_some(object)
+    }
+
+    /// An object that is known to be alive.
+    #[inline]
+    pub(crate) fn live(&self, id: ObjectId) -> &Object {
+        &self.objects[id.slot() - self.first_slot]
+    }
+
+    #[inline]
+    pub(crate) fn live_mut(&mut self, id: ObjectId) -> &mut Object {
+        &mut self.objects[id.slot() - self.first_slot]
+    }
+
+    /// Adds an object, unless there are too many.
+    pub(crate) fn add(&mut self, mut object: Object) -> Option<ObjectId> {
+        self.changes += 1;
+        let Some(dead) = self.vacant else {
+            let slot = self.first_slot + self.objects.len();
+            let id = (slot < ObjectId::SLOTS).then(|| ObjectId::first_in(slot))?;
+            object.id = id;
+            self.objects.push(object);
+            return Some(id);
+        };
+        self.vacant = if let Kind::Vacant(next) = self.live(dead).kind { next } else { None };
+        let id = dead.successor()?;
+        object.id = id;
+        self.objects.set(id.slot() - self.first_slot, object);
+        Some(id)
+    }
+
+    pub(crate) fn remove(&mut self, id: ObjectId) {
+        self.changes += 1;
+        self.objects.set(id.slot() - self.first_slot, Object::new(Kind::Vacant(self.vacant), 0));
+        self.holds.retain(|hold| hold.lock.object != id);
+        if id.successor().is_some() {
+            self.vacant = Some(id);
+        }
+    }
+
+    /// Marks all that a value leads to as shared.
+    pub(crate) fn publish(&mut self, value: Value) {
+        let mut pending: SmallVec<[ObjectId; 8]> = value.tag.object().into_iter().collect();
+        while let Some(id) = pending.pop() {
+            if self.object(id).is_some_and(|object| !object.shared) {
+                let object = self.live_mut(id);
+                object.shared = true;
+                pending.extend(object.cells().iter().filter_map(|cell| cell.value.tag.object()));
+            }
+        }
+    }
+}

@@ -1,0 +1,326 @@
+//! The instructions that allocate, access and free memory.
+
+use super::cpu::{Cpu, Flow};
+use super::machine::TOO_MANY_OBJECTS;
+use super::memory::Target;
+use crate::concrete::data::driver::{Need, Stop};
+use crate::concrete::data::event::{Access, Order, Touch};
+use crate::concrete::data::object::{Cell, Kind, Object};
+use crate::concrete::data::value::{ObjectId, Tag, Value, mask};
+use heddle_ir::{Atomicity, BinOp, CastOp, Overflow, Predicate, Property, Storage, Ty, UpdateOp};
+use smallvec::SmallVec;
+
+fn bytes(bits: u32) -> u64 {
+    bits.div_ceil(8).into()
+}
+
+impl Cpu<'_, '_> {
+    /// Where an access goes. If it is invalid, the thread stops.
+    #[inline]
+    pub fn target(&mut self, pointer: Value, len: u64, writes: bool) -> Flow<Target> {
+        self.locate(pointer, len, writes).map_err(|property| self.fault(property))
+    }
+
+    /// Gets leave for accesses that then happen.
+    pub fn perform(&mut self, order: Order, accesses: &[Access]) -> Flow<()> {
+        self.announce(order, accesses)?;
+        self.watch(accesses);
+        accesses.iter().for_each(|access| self.overwrite_locks(access));
+        Ok(())
+    }
+
+    fn get_scalar(&mut self, target: Target, bits: u32, pointer: bool) -> Value {
+        let value = self.read(target, bytes(bits), pointer);
+        self.cast(CastOp::Trunc, value, bits.next_multiple_of(8), bits)
+    }
+
+    fn set_scalar(&mut self, target: Target, bits: u32, value: Value) {
+        let value = self.cast(CastOp::ZExt, value, bits, bits.next_multiple_of(8));
+        self.write(target, bytes(bits), value);
+    }
+
+    pub fn load(&mut self, pointer: Value, ty: Ty, atomicity: Atomicity) -> Flow<Value> {
+        let bits = self.machine.code.program.bits(ty);
+        let target = self.target(pointer, bytes(bits), false)?;
+        let access = self.access(target, bytes(bits), Touch::Read, atomicity);
+        self.perform(Order::None, access.as_slice())?;
+        let value = self.get_scalar(target, bits, ty == Ty::Ptr);
+        self.note_access(access, Some((value, bits)));
+        Ok(value)
+    }
+
+    pub fn store(
+        &mut self,
+        pointer: Value,
+        value: Value,
+        bits: u32,
+        atomicity: Atomicity,
+    ) -> Flow<()> {
+        let target = self.target(pointer, bytes(bits), true)?;
+        let access = self.access(target, bytes(bits), Touch::Write, atomicity);
+        self.perform(Order::None, access.as_slice())?;
+        self.set_scalar(target, bits, value);
+        self.note_access(access, Some((value, bits)));
+        Ok(())
+    }
+
+    pub fn update(
+        &mut self,
+        op: UpdateOp,
+        pointer: Value,
+        value: Value,
+        ty: Ty,
+        atomicity: Atomicity,
+    ) -> Flow<Value> {
+        let bits = self.machine.code.program.bits(ty);
+        let target = self.target(pointer, bytes(bits), true)?;
+        let access = self.access(target, bytes(bits), Touch::Write, atomicity);
+        self.perform(Order::None, access.as_slice())?;
+        let old = self.get_scalar(target, bits, ty == Ty::Ptr);
+        let mut apply = |op, a, b| self.binary(op, Overflow::Wraps, a, b, bits);
+        let new = match op {
+            UpdateOp::Swap => value,
+            UpdateOp::Binary(op) => apply(op, old, value)?,
+            UpdateOp::Nand => {
+                let both = apply(BinOp::And, old, value)?;
+                apply(BinOp::Xor, both, Value::plain(mask(bits)))?
+            }
+            UpdateOp::KeepIfLess(predicate) => {
+                let keep = self.compare(predicate, old, value, bits);
+                self.select(keep, old, value, bits)
+            }
+            UpdateOp::KeepIfGreater(predicate) => {
+                let keep = self.compare(predicate, value, old, bits);
+                self.select(keep, old, value, bits)
+            }
+        };
+        self.set_scalar(target, bits, new);
+        self.note_update(access, old, Some(new), bits);
+        Ok(old)
+    }
+
+    /// Gives the old value, and whether it was replaced.
+    pub fn compare_exchange(
+        &mut self,
+        pointer: Value,
+        [expected, new]: [Value; 2],
+        ty: Ty,
+        weak: bool,
+    ) -> Flow<(Value, bool)> {
+        let bits = self.machine.code.program.bits(ty);
+        let target = self.target(pointer, bytes(bits), true)?;
+        let old = self.get_scalar(target, bits, ty == Ty::Ptr);
+        let equal = self.compare(Predicate::Eq, old, expected, bits);
+        let mut swaps = self.holds(equal);
+        let access = |cpu: &Self, swaps| {
+            let touch = if swaps { Touch::Write } else { Touch::Read };
+            cpu.access(target, bytes(bits), touch, Atomicity::Atomic)
+        };
+        self.announce(Order::None, access(self, swaps).as_slice())?;
+        if weak {
+            let source = self.value_source();
+            swaps = swaps && {
+                let fails = self.draw(source, 0, 1, None);
+                !self.holds(fails)
+            };
+        }
+        let access = access(self, swaps);
+        self.watch(access.as_slice());
+        if swaps {
+            self.set_scalar(target, bits, new);
+        }
+        self.note_update(access, old, swaps.then_some(new), bits);
+        Ok((old, swaps))
+    }
+
+    pub fn wait(
+        &mut self,
+        pointer: Value,
+        predicate: Predicate,
+        value: Value,
+        add: i32,
+        bits: u32,
+    ) -> Flow<()> {
+        let target = self.target(pointer, bytes(bits), add != 0)?;
+        let old = self.get_scalar(target, bits, false);
+        let ready = self.compare(predicate, old, value, bits);
+        let ready = self.holds(ready);
+        let touch = if ready && add != 0 { Touch::Write } else { Touch::Read };
+        let access = self.access(target, bytes(bits), touch, Atomicity::Internal);
+        if !ready {
+            return Err(self.block(Order::None, access.as_slice()));
+        }
+        self.announce(Order::None, access.as_slice())?;
+        if add != 0 {
+            let add = Value::plain(add as u128 & mask(bits));
+            let sum = self.binary(BinOp::Add, Overflow::Wraps, old, add, bits)?;
+            self.set_scalar(target, bits, sum);
+        }
+        Ok(())
+    }
+
+    pub fn block(&mut self, order: Order, accesses: &[Access]) -> Stop {
+        if let Err(stop) = self.offer_interrupt(order, accesses) {
+            return stop;
+        }
+        let (event, driver) = self.event(order, accesses);
+        driver.blocked(&event);
+        Stop::Blocked
+    }
+
+    /// A count of bytes, or `None` if a proof has to allow for any.
+    pub fn length(&mut self, len: Value, bits: u32) -> Option<u64> {
+        let len = self.fix(len, bits, Need::Address);
+        if !len.is_plain() {
+            self.depend_on(len);
+        }
+        (len.is_plain() || !self.covering()).then(|| len.guess(bits) as u64)
+    }
+
+    /// Where an access of a known or unknown length goes.
+    fn span(&mut self, pointer: Value, len: Option<u64>, writes: bool) -> Flow<Target> {
+        match (len, pointer.tag) {
+            (Some(len), _) => self.target(pointer, len, writes),
+            (None, tag) => {
+                let vague =
+                    tag.object().map_or(pointer, |id| Value { bits: 0, tag: Tag::Within(id) });
+                // The length may be zero, so the run goes on.
+                Ok(self.locate(vague, 0, writes).unwrap_or_else(|property| {
+                    self.suspect(property, &[]);
+                    Target::Elsewhere
+                }))
+            }
+        }
+    }
+
+    pub fn copy(&mut self, to: Value, from: Value, len: Value) -> Flow<()> {
+        let len = self.length(len, self.pointer_bits);
+        if len == Some(0) {
+            return Ok(());
+        }
+        let (source, target) = match (self.span(from, len, false), self.span(to, len, true)) {
+            (Ok(source), Ok(target)) => (source, target),
+            _ => return Err(Stop::Halted),
+        };
+        let len = len.unwrap_or(0);
+        let read = self.access(source, len, Touch::Read, Atomicity::Plain);
+        let written = self.access(target, len, Touch::Write, Atomicity::Plain);
+        let accesses: SmallVec<[Access; 2]> = read.into_iter().chain(written).collect();
+        self.perform(Order::None, &accesses)?;
+        self.transfer(target, source, len);
+        accesses.into_iter().for_each(|access| self.note_access(Some(access), None));
+        Ok(())
+    }
+
+    /// Copies at least one byte.
+    pub fn transfer(&mut self, to: Target, from: Target, len: u64) {
+        match (to, from) {
+            (Target::At(id, offset), Target::At(source, start)) => {
+                let mut cells = self.cells(source, start, len, 4, true);
+                cells.iter_mut().for_each(|cell| cell.offset = cell.offset - start + offset);
+                self.put(id, &cells);
+            }
+            (Target::At(id, offset), _) => {
+                self.put(id, &[Cell::filled(offset, len, self.opaque(0))])
+            }
+            (Target::Somewhere(id), _) => self.havoc(id),
+            (Target::Elsewhere, _) => {}
+        }
+    }
+
+    pub fn fill(&mut self, to: Value, byte: Value, len: Value) -> Flow<()> {
+        let len = self.length(len, self.pointer_bits);
+        if len == Some(0) {
+            return Ok(());
+        }
+        let target = self.span(to, len, true)?;
+        let len = len.unwrap_or(0);
+        let access = self.access(target, len, Touch::Write, Atomicity::Plain);
+        self.perform(Order::None, access.as_slice())?;
+        match target {
+            Target::At(id, offset) => self.put(id, &[Cell::filled(offset, len, byte)]),
+            _ => self.write(target, 1, byte),
+        }
+        self.note_access(access, Some((byte, 8)));
+        Ok(())
+    }
+
+    pub fn alloc(&mut self, storage: Storage, size: Value, zeroed: bool) -> Flow<Value> {
+        let size = self.length(size, self.pointer_bits);
+        let kind = if storage == Storage::Heap { Kind::Heap } else { Kind::Stack };
+        let mut object = Object::new(kind, size.unwrap_or(Object::HUGE));
+        object.size_unknown = size.is_none();
+        let source = self.memory_source();
+        if !zeroed && object.size > 0 {
+            object.replace(0..0, &[Cell::blank(0, object.size, source)]);
+        }
+        let id = self.add_object(object)?;
+        if storage == Storage::Stack {
+            self.thread.stack.push(id);
+        }
+        Ok(Value::address(id, 0))
+    }
+
+    pub fn add_object(&mut self, object: Object) -> Flow<ObjectId> {
+        self.machine.work += 8;
+        let id = self.machine.state.add(object).ok_or_else(|| self.give_up(TOO_MANY_OBJECTS))?;
+        self.note_object(id);
+        Ok(id)
+    }
+
+    /// The heap object that a pointer starts. `None` for null and for memory that is not modelled.
+    fn heap_object(&mut self, pointer: Value) -> Flow<Option<ObjectId>> {
+        let is_heap = |id| self.machine.state.object(id).is_some_and(|o| o.kind == Kind::Heap);
+        match pointer.tag {
+            Tag::Address(id) if pointer.bits == 0 && is_heap(id) => Ok(Some(id)),
+            Tag::Plain | Tag::Lazy(_) if self.test(pointer, self.pointer_bits, 0, 1, None) => {
+                Ok(None)
+            }
+            Tag::Plain | Tag::Lazy(_) | Tag::Address(_) => Err(self.fault(Property::Bounds)),
+            _ => {
+                self.depend_on(pointer);
+                self.not_modelled("a pointer that is not modelled is freed");
+                Ok(None)
+            }
+        }
+    }
+
+    pub fn size_of(&mut self, pointer: Value) -> Flow<Value> {
+        let Some(id) = self.heap_object(pointer)? else { return Ok(Value::ZERO) };
+        let touch = Access::plain(id, 0, 1, Touch::Lock);
+        self.announce(Order::None, &[Access { atomicity: Atomicity::Internal, ..touch }])?;
+        let object = self.machine.state.live(id);
+        Ok(if object.size_unknown { self.opaque(0) } else { Value::plain(object.size.into()) })
+    }
+
+    pub fn free(&mut self, pointer: Value) -> Flow<()> {
+        let Some(id) = self.heap_object(pointer)? else { return Ok(()) };
+        let access = self.death(id);
+        self.perform(Order::None, &[access])?;
+        self.note_access(Some(access), None);
+        self.machine.state.remove(id);
+        Ok(())
+    }
+
+    pub fn end_scope(&mut self, pointer: Value) -> Flow<()> {
+        let named = |&id: &ObjectId| pointer.tag == Tag::Address(id);
+        if let Some(place) = self.thread.stack.iter().rposition(named) {
+            self.deallocate(&[self.thread.stack[place]], Order::None)?;
+            self.thread.stack.remove(place);
+        }
+        Ok(())
+    }
+
+    /// Ends the lives of stack objects or thread-local globals.
+    pub fn deallocate(&mut self, objects: &[ObjectId], order: Order) -> Flow<()> {
+        let death = |&id: &ObjectId| Access { atomicity: Atomicity::Internal, ..self.death(id) };
+        let accesses: SmallVec<[Access; 4]> = objects.iter().map(death).collect();
+        self.announce(order, &accesses)?;
+        objects.iter().for_each(|&id| self.machine.state.remove(id));
+        Ok(())
+    }
+
+    fn death(&self, id: ObjectId) -> Access {
+        Access::plain(id, 0, self.machine.state.live(id).size.max(1), Touch::Free)
+    }
+}

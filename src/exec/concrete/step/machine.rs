@@ -1,0 +1,162 @@
+//! A state, with all that outlasts the turn of one thread.
+
+use crate::concrete::data::code::Code;
+use crate::concrete::data::driver::{Alarm, Mode};
+use crate::concrete::data::journal::Journal;
+use crate::concrete::data::object::{Kind, Object};
+use crate::concrete::data::state::{Frame, State, Thread};
+use crate::concrete::data::value::{ObjectId, Value};
+use heddle_ir::{FuncId, GlobalId, Site};
+use index_vec::{IndexVec, index_vec};
+use std::rc::Rc;
+
+/// A place past which proofs do not cover what may happen.
+#[derive(Clone, Copy, Debug)]
+pub struct Gap<'p> {
+    pub site: Site,
+    pub reason: &'p str,
+}
+
+/// The furthest that any run has got with an instruction.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Progress {
+    Unreached,
+    Reached,
+    Completed,
+}
+
+pub struct Machine<'p> {
+    pub code: &'p Code<'p>,
+    pub state: State,
+    pub mode: Mode,
+    /// Whether marked regions are checked for atomicity.
+    pub watch_regions: bool,
+    /// Whether to ask [`Driver::computes`] before arithmetic.
+    pub abstracts: bool,
+    /// Whether an access through an arbitrary pointer is a [`Gap`] as well as invalid.
+    pub wary: bool,
+    /// Always there in [`Mode::Exact`].
+    pub journal: Option<Journal>,
+    /// The failures so far, for the caller to take.
+    pub alarms: Vec<Alarm>,
+    pub gap: Option<Gap<'p>>,
+    /// About how many instructions' worth of time has been spent.
+    pub work: u64,
+    pub instructions: u64,
+    pub progress: IndexVec<Site, Progress>,
+    initial: State,
+    /// Has the place of the running thread in the state.
+    pub(crate) stand_in: Rc<Thread>,
+}
+
+impl<'p> Machine<'p> {
+    pub fn new(code: &'p Code<'p>, mode: Mode, watch_regions: bool) -> Machine<'p> {
+        let mut machine = Machine {
+            code,
+            state: State::new(code),
+            mode,
+            watch_regions,
+            abstracts: false,
+            wary: false,
+            journal: None,
+            alarms: Vec::new(),
+            gap: None,
+            work: 0,
+            instructions: 0,
+            progress: index_vec![Progress::Unreached; code.program.sites.len()],
+            initial: State::default(),
+            stand_in: Rc::default(),
+        };
+        let handle = machine.new_handle().expect("the front end limits the number of globals");
+        machine.start_thread(handle, code.program.start, &[]);
+        machine.initial = machine.state.clone();
+        machine.restart(false);
+        machine
+    }
+
+    /// Goes back to the start of the program, with or without a journal.
+    pub fn restart(&mut self, journal: bool) {
+        self.state = self.initial.clone();
+        self.alarms.clear();
+        self.journal = (journal || self.mode == Mode::Exact).then(Journal::default);
+    }
+
+    /// The site of a running thread's next instruction.
+    pub fn site(&self, thread: usize) -> Option<Site> {
+        let frame = self.state.threads.get(thread)?.frames.last()?;
+        Some(self.code.body(frame.function).instrs[frame.pc as usize].site)
+    }
+
+    /// The value of an operand that a running thread's next instruction, or a binding before it,
+    /// uses.
+    pub fn operand(&self, thread: usize, operand: heddle_ir::Operand) -> Option<Value> {
+        let heddle_ir::Operand::Reg(reg) = operand else {
+            return Some(self.code.constant(operand));
+        };
+        let thread = self.state.threads.get(thread)?;
+        let frame = thread.frames.last()?;
+        let slot = self.code.body(frame.function).slots[reg]?;
+        Some(thread.slots[(frame.base + slot.0) as usize])
+    }
+
+    /// The number in some bytes of a global that is not thread-local, if they hold one.
+    pub fn peek(&self, global: GlobalId, offset: u64, len: u64) -> Option<u128> {
+        let object = self.state.object(self.code.global(global))?;
+        (offset..offset + len).rev().try_fold(0, |number, at| {
+            let byte = match object.cells()[object.overlapping(at, 1)] {
+                [cell] if cell.repeats => cell.value.number()?,
+                [cell] => cell.value.number()? >> (8 * (at - cell.offset)),
+                _ => object.background(at, 1),
+            };
+            Some(number << 8 | byte & 0xff)
+        })
+    }
+
+    /// The handle of the next thread to be started.
+    pub(crate) fn new_handle(&mut self) -> Option<ObjectId> {
+        let kind = Kind::Thread { index: self.state.threads.len() as u32, ended: false };
+        self.state.add(Object::new(kind, 0))
+    }
+
+    pub(crate) fn start_thread(&mut self, handle: ObjectId, function: FuncId, args: &[Value]) {
+        let mut thread = Thread { handle, ..Thread::default() };
+        self.push_frame(&mut thread, function, args);
+        self.state.threads.push(thread);
+        self.state.running += 1;
+    }
+
+    pub(crate) fn push_frame(&mut self, thread: &mut Thread, function: FuncId, args: &[Value]) {
+        let (body, base) = (self.code.body(function), thread.slots.len());
+        let stack_base = thread.stack.len() as u32;
+        thread.frames.push(Frame { function, pc: 0, base: base as u32, stack_base });
+        thread.slots.resize(base + body.frame_size, Value::ZERO);
+        for (slot, &arg) in body.params.iter().zip(args) {
+            thread.slots[base + slot.0 as usize] = arg;
+        }
+        for (slot, &(global, offset)) in body.thread_locals.iter().enumerate() {
+            let object = self.thread_local(thread, global);
+            thread.slots[base + slot] = self.code.offset(object, offset);
+        }
+    }
+
+    pub(crate) fn thread_local(&mut self, thread: &mut Thread, global: GlobalId) -> ObjectId {
+        if let Some(&(_, object)) = thread.locals.iter().find(|local| local.0 == global) {
+            return object;
+        }
+        let mut object = Object::global(self.code, global);
+        object.shared = self.code.has_interrupts;
+        let Some(object) = self.state.add(object) else {
+            let site = Site::new(0);
+            self.gap.get_or_insert(Gap { site, reason: TOO_MANY_OBJECTS });
+            self.state.doubt.get_or_insert(site);
+            return self.code.global(global);
+        };
+        if let Some(journal) = &mut self.journal {
+            journal.name_local(object, global);
+        }
+        thread.locals.push((global, object));
+        object
+    }
+}
+
+pub(crate) const TOO_MANY_OBJECTS: &str = "there are too many objects";

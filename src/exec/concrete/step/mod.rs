@@ -1,0 +1,17 @@
+//! The meaning of each instruction.
+
+pub mod access;
+pub mod arithmetic;
+pub mod calls;
+pub mod cpu;
+pub mod dispatch;
+pub mod float;
+pub mod interrupts;
+pub mod lazy;
+pub mod machine;
+pub mod memory;
+pub mod narration;
+pub mod quick;
+pub mod regions;
+pub mod sources;
+pub mod threads;

@@ -1,0 +1,203 @@
+//! Tells a run in source terms, as it happens.
+
+use super::cpu::Cpu;
+use super::machine::Machine;
+use crate::concrete::data::code::Code;
+use crate::concrete::data::event::{Access, LockId, Touch};
+use crate::concrete::data::narration::{Name, Narration};
+use crate::concrete::data::object::Kind;
+use crate::concrete::data::value::{ObjectId, Value};
+use heddle_ir::{Atomicity, Check, FuncId, Op, Origin, Site, Storage, Ty};
+use heddle_task::trace::{Action, Step};
+
+impl Machine<'_> {
+    pub(crate) fn narration(&mut self) -> Option<&mut Narration> {
+        self.journal.as_mut()?.narration.as_mut()
+    }
+
+    /// The step for an access that a thread is about to make.
+    pub(crate) fn pending_step(&self, thread: usize, site: Site, access: &Access) -> Option<Step> {
+        let narration = self.journal.as_ref()?.narration.as_ref()?;
+        let held = self.state.holds.iter().filter(|hold| hold.thread == thread);
+        let mut locks: Vec<_> = held.map(|hold| narration.lock(self.code, hold.lock)).collect();
+        locks.dedup();
+        let len = access.end - access.start;
+        let subject = match access.is_on_lock() {
+            true => {
+                narration.lock(self.code, LockId { object: access.object, offset: access.start })
+            }
+            false => narration.place(self.code, access.object, access.start, len),
+        };
+        Some(Step { thread, site, action: action(access), subject, value: String::new(), locks })
+    }
+}
+
+fn action(access: &Access) -> Action {
+    match access.touch {
+        Touch::Write => Action::Write,
+        Touch::Free => Action::Free,
+        _ => Action::Read,
+    }
+}
+
+impl Cpu<'_, '_> {
+    /// Adds the step whose subject and value `tell` gives, if the run is being narrated.
+    #[inline]
+    fn tell(
+        &mut self,
+        action: Action,
+        tell: impl FnOnce(&mut Narration, &Code) -> Option<(String, String)>,
+    ) {
+        let code = self.machine.code;
+        if let Some((subject, value)) = self.machine.narration().and_then(|n| tell(n, code)) {
+            let (thread, site) = (self.index, self.shown());
+            let step = Step { thread, site, action, subject, value, locks: Vec::new() };
+            self.machine.narration().into_iter().for_each(|n| n.steps.push(step.clone()));
+        }
+    }
+
+    /// The type of what the current instruction loads or stores.
+    fn accessed_type(&self, bits: u32) -> Ty {
+        match self.machine.code.program.op(self.site) {
+            Some(&Op::Store { value, .. }) => self.body.function.ty(value),
+            Some(Op::Fill { .. }) | None => Ty::Int(bits as u8),
+            Some(op) => {
+                op.results().first().map_or(Ty::Int(bits as u8), |&r| self.body.function.regs[r])
+            }
+        }
+    }
+
+    #[inline]
+    pub(crate) fn note_access(&mut self, access: Option<Access>, value: Option<(Value, u32)>) {
+        let Some(access) = access.filter(|_| self.machine.narration().is_some()) else { return };
+        let value = value.map(|(value, bits)| (value, self.accessed_type(bits)));
+        let constant = self.machine.state.live(access.object).kind == Kind::Constant;
+        if access.atomicity != Atomicity::Internal && !constant {
+            self.tell(action(&access), |narration, code| {
+                let len = access.end - access.start;
+                let (name, sign) = narration.describe(code, access.object, access.start, len)?;
+                let text = value.map(|(value, ty)| narration.value(code, value, ty, sign));
+                Some((name, text.unwrap_or_default()))
+            });
+        }
+    }
+
+    pub(crate) fn note_update(
+        &mut self,
+        access: Option<Access>,
+        old: Value,
+        new: Option<Value>,
+        bits: u32,
+    ) {
+        self.note_access(
+            access.map(|access| Access { touch: Touch::Read, ..access }),
+            Some((old, bits)),
+        );
+        self.note_access(access.filter(|_| new.is_some()), new.map(|new| (new, bits)));
+    }
+
+    /// Tells of the value that an `Arbitrary` has chosen.
+    pub(crate) fn note_input(&mut self, origin: Origin, value: Value) {
+        let (site, function) = (self.site, self.body.function);
+        self.tell(Action::Input, |narration, code| {
+            let program = code.program;
+            if function.synthetic && (value.bits == 0 || origin == Origin::Opaque) {
+                return None;
+            }
+            let variable = program.bound_variable(site);
+            let (name, sign) =
+                variable.map(|id| program.source.describe(id, 0, 1)).unwrap_or_default();
+            let ty = function.regs[program.op(site)?.results()[0]];
+            let name = match origin {
+                Origin::Uninitialised if name.is_empty() => "an uninitialised local".into(),
+                Origin::Uninitialised => format!("uninitialised {name}"),
+                _ => name,
+            };
+            Some((name, narration.value(code, value, ty, sign)))
+        });
+    }
+
+    /// Tells of a call of a function without a body.
+    pub(crate) fn note_library(&mut self, function: FuncId, result: Option<(Value, Ty)>) {
+        self.tell(Action::Call, |narration, code| {
+            let value = result.map(|(value, ty)| narration.value(code, value, ty, None));
+            let name = &code.program.functions[function].name;
+            (!name.starts_with("heddle.")).then(|| (name.clone(), value.unwrap_or_default()))
+        });
+    }
+
+    /// Tells of the text that has come in from outside.
+    pub(crate) fn note_text(&mut self, subject: &str, text: &[u8]) {
+        self.tell(Action::Input, |_, _| {
+            let zeros = text.iter().rev().take_while(|&&byte| byte == 0).count();
+            let shown = text[..text.len() - zeros].escape_ascii();
+            Some((subject.into(), format!("\"{shown}\"{}", if zeros > 0 { ", zeros" } else { "" })))
+        });
+    }
+
+    pub(crate) fn note_call(&mut self, function: FuncId) {
+        let caller = self.body.function;
+        let frames = &self.thread.frames;
+        let is_handler = self.thread.suspended.last().is_some_and(|last| {
+            let functions = &self.machine.code.program.functions;
+            frames[last.depth..].iter().all(|frame| functions[frame.function].synthetic)
+        });
+        self.tell(Action::Call, |_, code| {
+            let callee = &code.program.functions[function];
+            let value = if is_handler { "on a signal" } else { "" };
+            (!callee.synthetic && (is_handler || !caller.synthetic))
+                .then(|| (callee.name.clone(), value.into()))
+        });
+    }
+
+    pub(crate) fn note_lock(&mut self, action: Action, lock: LockId, status: u128) {
+        self.tell(action, |narration, code| {
+            let value = match status {
+                0 => "",
+                heddle_ir::status::BUSY => "EBUSY",
+                _ => "EDEADLK",
+            };
+            Some((narration.lock(code, lock), value.into()))
+        });
+    }
+
+    pub(crate) fn note_spawn(&mut self, handle: ObjectId, function: FuncId) {
+        self.tell(Action::Create, |narration, code| {
+            let name = code.program.functions[function].name.clone();
+            narration.threads.push(name.clone());
+            narration.names.insert(handle, Name::Thread(narration.threads.len()));
+            Some((name, narration.threads.len().to_string()))
+        });
+    }
+
+    pub(crate) fn note_thread(&mut self, action: Action, index: usize) {
+        self.tell(action, |narration, _| Some((narration.thread(index), index.to_string())));
+    }
+
+    pub(crate) fn note_object(&mut self, id: ObjectId) {
+        let (program, site, shown) = (self.machine.code.program, self.site, self.shown());
+        let Some(narration) = self.machine.narration() else { return };
+        let name = match program.op(site) {
+            Some(&Op::Alloc { variable: Some(variable), .. }) => Name::Variable(variable),
+            Some(Op::Alloc { storage: Storage::Stack, .. }) => match program.recipient(site) {
+                None => return,
+                pointer => {
+                    Name::Block(format!("stack@{}", program.sites[shown].place.line), pointer)
+                }
+            },
+            _ => {
+                narration.blocks += 1;
+                let text = format!("heap{}@{}", narration.blocks, program.sites[shown].place.line);
+                Name::Block(text, program.recipient(site))
+            }
+        };
+        narration.names.insert(id, name);
+    }
+
+    pub(crate) fn note_alarm(&mut self, check: Check) {
+        let thread = self.index;
+        if let Some(narration) = self.machine.narration() {
+            narration.failures.push((check, thread, narration.steps.len()));
+        }
+    }
+}
