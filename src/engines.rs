@@ -8,33 +8,37 @@
 use heddle_bounded as bounded;
 use heddle_domains::Kind;
 use heddle_exec::explore;
-use heddle_provers::{dataflow, modular, segments, transactions};
+use heddle_provers::Provers;
 use heddle_task::{Engine, Task};
 
 /// Runs the engine that the settings select.
 pub fn run(task: Task) {
+    let provers = Provers::new(task);
     match task.settings.engine {
-        Engine::Modular => modular::run(task),
-        Engine::Dataflow => segments::run(task, &[dataflow::prove]),
-        Engine::Transactions => segments::run(task, &[transactions::prove]),
+        Engine::Modular => provers.modular(&mut |_| {}),
+        Engine::Dataflow => provers.dataflow(),
+        Engine::Transactions => provers.transactions(),
         Engine::Bounded => bounded::run(task),
         Engine::Explore => explore::run(task),
-        _ => together(task),
+        _ => together(task, &provers),
     }
 }
 
-fn together(task: Task) {
+fn together(task: Task, provers: &Provers) {
     explore::run_briefly(task);
     if task.over() {
         return;
     }
     std::thread::scope(|scope| {
         scope.spawn(|| explore::run(task));
-        modular::run_in_stages(task, &mut |finished| match finished {
+        provers.modular(&mut |finished| match finished {
             _ if task.over() => {}
             Kind::Interval => _ = scope.spawn(|| bounded::run(task)),
             // Polyhedra are dear, and seldom prove what these do not.
-            Kind::Octagon => segments::run(task, &[transactions::prove, dataflow::prove]),
+            Kind::Octagon => {
+                provers.transactions();
+                provers.dataflow();
+            }
             Kind::Polyhedra => {}
         });
     });

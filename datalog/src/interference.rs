@@ -80,7 +80,7 @@ impl Facts {
         let mut rules = Rules::default();
         (rules.flow, rules.spawns, rules.modifies, rules.enabled) =
             (self.flow, self.spawns, self.modifies, self.enabled);
-        while !rules.run_timeout(std::time::Duration::from_millis(200)) {
+        while !rules.run_timeout(crate::limits::POLLING) {
             if stop() {
                 return None;
             }

@@ -4,3 +4,4 @@
 
 pub mod feasibility;
 pub mod interference;
+mod limits;

@@ -9,6 +9,7 @@ mod env;
 mod equations;
 mod int;
 mod interval;
+mod limits;
 mod linear;
 pub mod machine;
 mod map;

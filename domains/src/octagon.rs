@@ -10,6 +10,7 @@
 use crate::domain::{Domain, join_along, new_directions};
 use crate::int::Int;
 use crate::interval::Interval;
+use crate::limits;
 use crate::linear::{Terms, Var, add_term, pair};
 use crate::system::{Row, System};
 
@@ -20,7 +21,7 @@ type Literal = (Var, i128);
 
 impl Domain for Octagons {
     fn capacity(&self) -> usize {
-        16
+        limits::BLOCK
     }
 
     fn ranges(&self, system: &System, sums: &[Terms]) -> Vec<Interval> {

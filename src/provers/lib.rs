@@ -1,22 +1,73 @@
-//! The engines that prove by abstract interpretation: [`modular`], [`transactions`] and
-//! [`dataflow`]. All rest on `absint`, and the last two on [`segments`].
+//! The engines that prove by abstract interpretation: `modular`, `transactions` and `dataflow`. All
+//! rest on `absint`, and the last two on `segments`.
 
 mod absint;
 mod conclusions;
-pub mod dataflow;
+mod dataflow;
+mod limits;
 pub mod modular;
-pub mod segments;
-pub mod transactions;
+mod options;
+mod segments;
+mod transactions;
 
+use heddle_analysis::model::{Model, Options};
 use heddle_domains::Kind;
-use heddle_task::{Domain, Settings};
+use heddle_task::{Doubt, Task};
+use std::sync::OnceLock;
 
-/// The domain that the user has chosen, if any.
-fn chosen_domain(settings: &Settings) -> Option<Kind> {
-    match settings.domain {
-        Domain::Interval => Some(Kind::Interval),
-        Domain::Octagon => Some(Kind::Octagon),
-        Domain::Polyhedra => Some(Kind::Polyhedra),
-        Domain::Auto => None,
+/// The provers of one run. The first that needs the model builds it for all.
+pub struct Provers<'a> {
+    task: Task<'a>,
+    model: OnceLock<Option<Model<'a>>>,
+}
+
+impl<'a> Provers<'a> {
+    pub fn new(task: Task<'a>) -> Self {
+        Provers { task, model: OnceLock::new() }
+    }
+
+    /// Calls `finished` with each domain in turn, when no pass in it is left.
+    pub fn modular(&self, finished: &mut dyn FnMut(Kind)) {
+        let mut stages = limits::modular::LADDER.iter().map(|rung| rung.kind).peekable();
+        let mut notify = |kind: Kind| {
+            while let Some(stage) = stages.next_if(|&stage| stage <= kind) {
+                finished(stage);
+            }
+        };
+        let mut surveys =
+            |model| modular::Prover::new(self.task, model).prove(&mut notify).is_some();
+        // A program whose survey takes too long is treated as a large one.
+        let coarse;
+        if self.model().is_some_and(|model| !surveys(model)) {
+            coarse =
+                self.build(Options { coarse: true, ..options::model_options(self.task.settings) });
+            coarse.as_ref().map(surveys);
+        }
+        notify(Kind::Polyhedra);
+    }
+
+    pub fn transactions(&self) {
+        self.run(transactions::prove);
+    }
+
+    pub fn dataflow(&self) {
+        self.run(dataflow::prove);
+    }
+
+    /// Runs a prover that gives the reason for what it leaves open.
+    fn run(&self, prove: fn(Task, &Model) -> Doubt) {
+        if let Some(model) = self.model().filter(|_| !self.task.over()) {
+            self.task.board.doubt_all(prove(self.task, model));
+        }
+    }
+
+    fn model(&self) -> Option<&Model<'a>> {
+        self.model.get_or_init(|| self.build(options::model_options(self.task.settings))).as_ref()
+    }
+
+    /// `None` if the run is over.
+    fn build(&self, options: Options) -> Option<Model<'a>> {
+        let stop = || self.task.over();
+        (!stop()).then(|| Model::new(self.task.program, options, &stop))?
     }
 }

@@ -99,6 +99,9 @@ pub struct Settings {
     /// Divides the allowances of work. Tests raise it, to send small programs down the paths that
     /// large ones take.
     pub thrift: u64,
+    /// Whether the provers apply their transfer functions once more to each fixpoint, and panic if
+    /// it grows. By default, whether `HEDDLE_CHECK_FIXPOINTS` is set.
+    pub check_fixpoints: bool,
 }
 
 impl Default for Settings {
@@ -115,6 +118,7 @@ impl Default for Settings {
             solver: None,
             seed: 0,
             thrift: 1,
+            check_fixpoints: std::env::var_os("HEDDLE_CHECK_FIXPOINTS").is_some(),
         }
     }
 }

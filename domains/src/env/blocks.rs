@@ -5,6 +5,7 @@
 //! their variables. The domain works on that. Then the new bounds go back to the values, and the
 //! rows are split into connected blocks again.
 
+use crate::limits;
 use std::sync::Arc;
 
 use super::state::{Bottom, Outcome, State, sorted};
@@ -12,9 +13,6 @@ use crate::int::Int;
 use crate::interval::Interval;
 use crate::linear::{Var, pair};
 use crate::system::{Partition, Row, System};
-
-/// How often bounds go back and forth between the rows and the values, whose gaps tighten them.
-const REDUCTION_ROUNDS: usize = 3;
 
 /// Connected rows, and the roots that they mention. Both are in order.
 #[derive(Debug, Default, PartialEq, Eq)]
@@ -99,7 +97,7 @@ impl State {
 
     /// Reduces a system of roots with their values, and stores both.
     pub fn commit(&mut self, mut system: System) -> Outcome {
-        for _ in 0..REDUCTION_ROUNDS {
+        for _ in 0..limits::REDUCTION_ROUNDS {
             if !system.infeasible {
                 self.domain().tighten(&mut system);
             }

@@ -4,11 +4,9 @@
 //! generators and back, so a convex hull is the dual of the union of two duals.
 
 use crate::int::{Int, dot, make_coprime, sum_of_products};
+use crate::limits;
 
 pub(super) type Vector = Vec<Int>;
-
-/// The most rays that a conversion may hold at any time.
-const MAX_RAYS: usize = 48;
 
 /// Lines and rays, or dually equalities and inequalities.
 #[derive(Default)]
@@ -91,7 +89,7 @@ fn cut(rays: Vec<Ray>, inequality: &Vector, bit: u128) -> Option<Vec<Ray>> {
         }
         result.push(ray);
     }
-    (result.len() <= MAX_RAYS).then_some(result)
+    (result.len() <= limits::RAYS).then_some(result)
 }
 
 /// The combination of two vectors, given with their heights, whose height is zero. The first height

@@ -9,6 +9,7 @@
 mod cone;
 mod simplex;
 
+use crate::limits;
 use cone::{Cone, Vector};
 use simplex::{Simplex, dense};
 
@@ -18,17 +19,11 @@ use crate::interval::Interval;
 use crate::linear::{Terms, Var, add_term};
 use crate::system::{Row, System};
 
-/// The greatest coefficient of any row.
-const MAX_COEFFICIENT: u128 = 1 << 40;
-
-/// The greatest coefficient of an inequality that a convex hull introduces.
-const MAX_SLOPE: u128 = 1 << 7;
-
 pub(crate) struct Polyhedra;
 
 impl Domain for Polyhedra {
     fn capacity(&self) -> usize {
-        16
+        limits::BLOCK
     }
 
     fn ranges(&self, system: &System, sums: &[Terms]) -> Vec<Interval> {
@@ -42,7 +37,7 @@ impl Domain for Polyhedra {
     }
 
     fn insert(&self, system: &mut System, row: Row) {
-        if steepness(&row) <= MAX_COEFFICIENT {
+        if steepness(&row) <= limits::COEFFICIENT {
             system.record(row);
         }
     }
@@ -87,7 +82,7 @@ impl Domain for Polyhedra {
         for (vector, is_equality) in equalities.chain(rays.iter().map(|vector| (vector, false))) {
             if let Some(row) = row_of(&result.vars, vector, is_equality)
                 && row.terms.len() > 1
-                && (is_equality || steepness(&row) <= MAX_SLOPE)
+                && (is_equality || steepness(&row) <= limits::SLOPE)
             {
                 self.insert(result, row);
             }
@@ -105,7 +100,7 @@ impl Domain for Polyhedra {
 
 /// The most rows that a system keeps. Up to twice as many are examined for redundancy.
 fn row_budget(system: &System) -> usize {
-    (2 * system.vars.len() + 4).min(24)
+    (2 * system.vars.len() + 4).min(limits::ROWS)
 }
 
 fn steepness(row: &Row) -> u128 {

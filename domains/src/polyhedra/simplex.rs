@@ -7,17 +7,12 @@
 
 use crate::int::{Int, dot, make_coprime, sum_of_products};
 use crate::interval::Interval;
+use crate::limits;
 use crate::linear::Var;
 use crate::system::System;
 
 /// Coefficients of the unknowns outside the basis, then a positive denominator.
 type Equation = Vec<Int>;
-
-/// Common factors are costly to find, so they stay in an equation until it has one like this.
-const LARGE_DENOMINATOR: Int = Int::Small(1 << 20);
-
-/// How many steps of a search take the steepest edge, before Bland's rule makes sure that it ends.
-const GREEDY_STEPS: usize = 12;
 
 /// Turns a numerator and a denominator into an integer.
 type Rounding = fn(&Int, &Int) -> Int;
@@ -165,7 +160,7 @@ impl Simplex {
             !equation[column].is_zero() && self.values[column] != *limit
         };
         let candidates = (0..self.columns.len()).filter(can_move);
-        if step.is_some_and(|step| step < GREEDY_STEPS) {
+        if step.is_some_and(|step| step < limits::GREEDY_STEPS) {
             candidates.max_by_key(|&column| equation[column].abs())
         } else {
             candidates.min_by_key(|&column| self.columns[column])
@@ -248,7 +243,7 @@ fn add_multiple(equation: &mut Equation, factor: &Int, other: &Equation) {
         }
     }
     equation[coefficients.len()] = &equation[coefficients.len()] * denominator;
-    if equation[coefficients.len()] > LARGE_DENOMINATOR {
+    if equation[coefficients.len()] > limits::DENOMINATOR {
         make_coprime(equation);
     }
 }

@@ -3,6 +3,7 @@
 mod congruence;
 mod widening;
 
+use crate::limits;
 use std::fmt;
 use std::sync::Arc;
 
@@ -13,12 +14,6 @@ pub use widening::Thresholds;
 
 use crate::int::Int;
 use crate::interval::Interval;
-
-/// Past this many pieces, the closest ones are merged.
-const MAX_PIECES: usize = 6;
-
-/// An operation is done member by member if it has at most this many pairs of operands.
-const MAX_PAIRS: usize = 64;
 
 pub(crate) type Pieces = SmallVec<[Interval; 4]>;
 
@@ -216,7 +211,7 @@ impl Values {
         });
         // A few members with gaps between them are listed, so that joins keep the gaps.
         if congruence.modulus > Int::ONE
-            && let Some(members) = members(&pieces, &congruence, MAX_PIECES)
+            && let Some(members) = members(&pieces, &congruence, limits::PIECES)
         {
             pieces = members.into_iter().map(Interval::point).collect();
         }
@@ -225,7 +220,7 @@ impl Values {
             let step = pieces.iter().fold(Int::ZERO, |step, piece| step.gcd(&(&piece.lo - first)));
             congruence = Congruence::new(step, first);
         }
-        while pieces.len() > MAX_PIECES {
+        while pieces.len() > limits::PIECES {
             let gap = |&index: &usize| &pieces[index].lo - &pieces[index - 1].hi;
             let closest = (1..pieces.len()).rev().min_by_key(gap).unwrap_or(1);
             pieces[closest - 1].hi = pieces.remove(closest).hi;
@@ -342,8 +337,12 @@ impl Values {
         if let (Some(a), Some(b)) = (self.as_point(), other.as_point()) {
             return Some(Values::point(op(a, b)));
         }
-        let left = members(self.intervals(), &self.congruence, MAX_PAIRS)?;
-        let right = members(other.intervals(), &other.congruence, MAX_PAIRS / left.len().max(1))?;
+        let left = members(self.intervals(), &self.congruence, limits::OPERAND_PAIRS)?;
+        let right = members(
+            other.intervals(),
+            &other.congruence,
+            limits::OPERAND_PAIRS / left.len().max(1),
+        )?;
         let mut pieces = Pieces::new();
         for a in &left {
             pieces.extend(right.iter().map(|b| Interval::point(op(a, b))));

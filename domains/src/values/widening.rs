@@ -6,14 +6,12 @@
 //! kept as it is. That is allowed only while all pieces are narrow. Since closing a far gap leaves
 //! a wide piece for good, it happens only a few times.
 
+use crate::limits;
 use std::sync::Arc;
 
 use super::{Pieces, Values};
 use crate::int::Int;
 use crate::interval::Interval;
-
-/// The least distance between pieces that are far apart.
-const FAR: Int = Int::Small(1 << 33);
 
 /// The values at which widening pauses before it gives up a bound.
 #[derive(Clone, Debug, Default)]
@@ -51,14 +49,14 @@ impl Values {
         }
         let joined = self.join(next);
         let (old, new) = (self.intervals(), joined.intervals());
-        let all_narrow = old.iter().all(|piece| piece.width() < FAR);
+        let all_narrow = old.iter().all(|piece| piece.width() < limits::FAR);
         let mut widened = Pieces::new();
         for (index, piece) in new.iter().enumerate() {
             let floor = new[..index].last().map_or(Int::NegInf, |before| before.hi.clone());
             let ceiling = new.get(index + 1).map_or(Int::PosInf, |after| after.lo.clone());
             let overlaps = old.iter().map(|old| old.meet(piece)).filter(|part| !part.is_empty());
             let known = overlaps.reduce(|a, b| a.join(&b));
-            let is_far = || &piece.lo - &FAR > floor && &piece.hi + &FAR < ceiling;
+            let is_far = || &piece.lo - &limits::FAR > floor && &piece.hi + &limits::FAR < ceiling;
             if known.is_none() && all_narrow && is_far() {
                 widened.push(piece.clone());
                 continue;

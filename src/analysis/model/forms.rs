@@ -2,11 +2,10 @@
 //! are a known distance apart, although neither is known.
 
 use super::{Access, Action, Atom, CellId, Expr, MAIN, Model, ObjectId, StmtId, address};
+use crate::limits::model as limits;
 use heddle_domains::{IntType, Linear, Values, Var};
 use heddle_ir::{BinOp, Overflow};
 use rustc_hash::FxHashMap;
-
-const DEEPEST: u32 = 16;
 
 /// What a register is, where that is no linear form of others.
 #[derive(PartialEq, Eq, Hash)]
@@ -118,7 +117,8 @@ impl<'m> Forms<'m> {
             Atom::Const(value) => return Some(Linear::constant(value)),
             Atom::Var(var) => var,
         };
-        let Some(&Some(stmt)) = self.definitions.get(&var).filter(|_| depth < DEEPEST) else {
+        let Some(&Some(stmt)) = self.definitions.get(&var).filter(|_| depth < limits::FORM_DEPTH)
+        else {
             return Some(Linear::var(var));
         };
         let ty = IntType { signed: true, ..model.sort(var).ty };

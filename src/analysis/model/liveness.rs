@@ -1,11 +1,10 @@
 //! Where each register dies, so that environments hold only what is still needed.
 
 use super::{Action, Atom, Expr, Model, NodeId, StmtId};
+use crate::limits::model as limits;
 use heddle_domains::Var;
 use index_vec::{IndexVec, index_vec};
 use smallvec::SmallVec;
-
-const MOST_FLAGS: usize = 6;
 
 impl Model<'_> {
     pub(super) fn find_deaths(&mut self) {
@@ -38,7 +37,7 @@ impl Model<'_> {
                 .into_iter()
                 .rev()
                 .filter(|var| flags[var.0 as usize])
-                .take(MOST_FLAGS)
+                .take(limits::FLAGS)
                 .collect();
         }
     }

@@ -28,8 +28,10 @@ use points_to::{Offsets, PointsTo, Root, Set};
 
 pub const MAIN: ThreadId = ThreadId::from_raw_unchecked(0);
 
-#[derive(Clone, Copy, Debug, Default)]
-pub struct Wishes {
+#[derive(Clone, Copy, Debug)]
+pub struct Options {
+    /// Divides the allowance for inlining.
+    pub thrift: u64,
     /// Track the sizes and lives of objects, to prove bounds.
     pub extents: bool,
     /// Keep source variables alive, and mark each line with an `Observe`.
@@ -61,14 +63,18 @@ pub struct Model<'p> {
 
 impl<'p> Model<'p> {
     /// `None` if `stop` said to give up.
-    pub fn new(program: &'p Program, wishes: Wishes, stop: &dyn Fn() -> bool) -> Option<Model<'p>> {
+    pub fn new(
+        program: &'p Program,
+        options: Options,
+        stop: &dyn Fn() -> bool,
+    ) -> Option<Model<'p>> {
         let points_to = PointsTo::new(program, stop)?;
         tracing::debug!(
             roots = points_to.roots(),
             exposed = points_to.exposed().count(),
             "points-to sets"
         );
-        let unfolded = unfold::unfold(program, &points_to, wishes, stop)?;
+        let unfolded = unfold::unfold(program, &points_to, options, stop)?;
         let mut model = Model {
             program,
             instances: index_vec![Vec::new(); points_to.roots()],
@@ -86,7 +92,7 @@ impl<'p> Model<'p> {
             sorts: unfolded.sorts,
         };
         model.relate_threads();
-        model.lay_out(wishes.extents);
+        model.lay_out(options.extents);
         model.sorts.extend(model.cells.iter().map(|cell| {
             let ty = IntType { bits: cell.size as u32 * 8, signed: false };
             Sort { ty, symbolic: ty.bits == u32::from(program.pointer_bits) }

@@ -6,6 +6,7 @@
 
 use super::points_to::{self, ANYWHERE, Offsets, PointsTo, Root};
 use super::{Action, Model, ThreadId, address};
+use crate::limits::model as limits;
 use fixedbitset::FixedBitSet;
 use heddle_ir::{FuncId, GlobalId, Operand, Program, Site, Ty, VariableId};
 use index_vec::{IndexVec, define_index_type};
@@ -19,15 +20,6 @@ define_index_type! { pub struct TargetsId = u32; }
 
 /// The library's own memory.
 pub const OUTSIDE: ObjectId = ObjectId::from_raw_unchecked(0);
-
-/// An array of up to this many elements has a cell for each.
-pub const MOST_ELEMENTS: u64 = 64;
-const FIRST_ELEMENTS: i64 = 4;
-const MOST_CELLS: usize = 256;
-/// Except in a program of few statements, an access that may go to more objects than this is not
-/// followed.
-const WIDEST_ACCESS: usize = 24;
-const FEW_STATEMENTS: usize = 3000;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum ObjectKind {
@@ -74,7 +66,7 @@ pub enum Sharing {
     Shared,
     /// In a large program: not in any environment. A load gives any constant that is stored, or
     /// any value if something else may be.
-    Ambient,
+    FlowInsensitive,
 }
 
 #[derive(Debug)]
@@ -186,7 +178,7 @@ impl Model<'_> {
             let object = &self.objects[id];
             let exact = usage.by_object.get(&id).into_iter().flatten();
             let shapes = exact.chain(usage.by_root.get(&object.root).into_iter().flatten());
-            let most_elements = if self.large { 1 } else { MOST_ELEMENTS };
+            let most_elements = if self.large { 1 } else { limits::ELEMENTS };
             let start = self.cells.len() as u32;
             let mut shapes = cell_shapes(shapes, object.size, most_elements);
             if matches!(object.kind, ObjectKind::Global(_)) && object.owner.is_some() && !self.large
@@ -265,7 +257,7 @@ impl Model<'_> {
         let local =
             matches!(object.kind, ObjectKind::Stack(_)) && !object.escapes && !object.overlaps;
         match object.owner {
-            None => Some(Sharing::Ambient),
+            None => Some(Sharing::FlowInsensitive),
             Some(_) => (local && !usage.indirect[object.root.index()]).then_some(Sharing::Private),
         }
     }
@@ -314,8 +306,9 @@ impl Model<'_> {
                 / if self.points_to.escaping[root.index()] { 1 } else { self.threads.len() }
         };
         let objects = || set.iter().map(|&(root, _)| count(root).max(1)).sum::<usize>();
-        (self.large || self.stmts.len() > FEW_STATEMENTS)
-            && (set.iter().take(3).any(|&(root, _)| root == ANYWHERE) || objects() > WIDEST_ACCESS)
+        (self.large || self.stmts.len() > limits::FEW_STATEMENTS)
+            && (set.iter().take(3).any(|&(root, _)| root == ANYWHERE)
+                || objects() > limits::ACCESS_WIDTH)
     }
 
     /// The members of a set of targets, with the exposed roots in place of `ANYWHERE`.
@@ -344,7 +337,7 @@ fn cell_shapes<'s>(
 ) -> BTreeSet<(Offsets, u64)> {
     let mut cells = BTreeSet::new();
     for &(offsets, size) in shapes {
-        if cells.len() >= MOST_CELLS {
+        if cells.len() >= limits::CELLS {
             break;
         }
         // Where nothing is known of the offsets, accesses are most likely aligned.
@@ -363,11 +356,10 @@ fn cell_shapes<'s>(
     cells
 }
 
-/// Cells for the start of each summarised array. The table of a thread's keys is long, and few
-/// programs use more of it.
+/// Cells for the start of each summarised array.
 fn first_elements(shapes: &BTreeSet<(Offsets, u64)>) -> Vec<(Offsets, u64)> {
     let elements = |&(offsets, size): &(Offsets, u64)| {
-        (0..FIRST_ELEMENTS)
+        (0..limits::FIRST_ELEMENTS)
             .map(move |index| (Offsets::at(offsets.first + index * offsets.stride as i64), size))
     };
     shapes.iter().flat_map(elements).collect()

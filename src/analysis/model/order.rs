@@ -1,11 +1,9 @@
 //! Dominance and reachability between the statements of one procedure.
 
 use super::{Model, NodeId, StmtId};
+use crate::limits::model as limits;
 use fixedbitset::FixedBitSet;
 use index_vec::{IndexVec, index_vec};
-
-/// A search for a path gives up, and answers that there may be one, after this many nodes.
-const LONGEST_SEARCH: usize = 4096;
 
 pub struct Order<'m> {
     model: &'m Model<'m>,
@@ -59,7 +57,7 @@ impl<'m> Order<'m> {
         }
         let first = outer.unwrap_or(first);
         let last = model.nodes[last].outer_loop.unwrap_or(last);
-        if from >= to || last.index() - first.index() > LONGEST_SEARCH {
+        if from >= to || last.index() - first.index() > limits::PATH_SEARCH {
             return from < to;
         }
         let mut reached = FixedBitSet::with_capacity(last.index() - first.index() + 1);

@@ -1,8 +1,9 @@
 //! Accesses to ranges of bytes: `memset`, `memcpy`, and what library functions do.
 
+use super::footprint::{Footprint, Place};
 use super::integers::Term;
+use super::machine::{Machine, Observer};
 use super::memory::Hit;
-use super::{Footprint, Machine, Observer, Place};
 use heddle_analysis::model::{Access, Atom, CellId, StmtId};
 use heddle_domains::{Env, IntType, Values};
 

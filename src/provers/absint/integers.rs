@@ -4,7 +4,7 @@
 //! or whose result wraps, stays relational as long as one multiple of 2^bits makes up the
 //! difference, and otherwise falls back on sets of values.
 
-use super::{Machine, Observer};
+use super::machine::{Machine, Observer};
 use heddle_analysis::model::{Atom, Expr, Test, address};
 use heddle_domains::{Env, IntType, Linear, Relation, Values, Var, machine};
 use heddle_ir::{BinOp, Overflow, Predicate, Property};

@@ -1,6 +1,7 @@
 //! Which lock an operation names, and what taking it again does.
 
-use super::{Footprint, Machine, Place, overlap};
+use super::footprint::{Footprint, Place, overlap};
+use super::machine::Machine;
 use heddle_analysis::model::{Access, Atom, Extent, StmtId, address};
 use heddle_domains::{Env, Values};
 use heddle_ir::locks::{self, Acquire, Holder, acquire};

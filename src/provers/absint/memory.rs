@@ -1,8 +1,10 @@
 //! Loads and stores of scalars, and the life of objects.
 
+use super::footprint::{Footprint, Place};
 use super::integers::Term;
-use super::{Footprint, Machine, Observer, Place, Seen};
-use heddle_analysis::model::objects::MOST_ELEMENTS;
+use super::machine::{Machine, Observer, Seen};
+use crate::limits::absint as limits;
+use heddle_analysis::limits::model::ELEMENTS;
 use heddle_analysis::model::points_to::Offsets;
 use heddle_analysis::model::{
     Access, Action, Atom, CellId, ObjectId, ObjectKind, Sharing, StmtId, address,
@@ -10,9 +12,6 @@ use heddle_analysis::model::{
 use heddle_domains::{Env, IntType, Values, Var};
 use index_vec::IndexVec;
 use smallvec::SmallVec;
-
-/// A read of a constant table looks at up to this many entries.
-const LONGEST_TABLE: usize = 1024;
 
 /// How an access meets a cell.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -52,7 +51,7 @@ impl Machine<'_> {
     }
 
     /// What each cell may ever hold, going by the constants that are stored in it.
-    pub(super) fn ambient_values(&self) -> IndexVec<CellId, Values> {
+    pub(super) fn stored_constants(&self) -> IndexVec<CellId, Values> {
         let model = self.model;
         let mut all: IndexVec<CellId, Values> =
             model.cells.indices().map(|cell| self.initial(cell)).collect();
@@ -83,7 +82,7 @@ impl Machine<'_> {
         let listed = place.offsets.meet(&Values::range(-1, i128::from(explicit) - 1));
         let mut values =
             if listed == place.offsets { Values::empty() } else { Values::constant(0) };
-        for offset in listed.enumerate(LONGEST_TABLE)? {
+        for offset in listed.enumerate(limits::TABLE)? {
             values = values.join(&Values::constant(object.initial(
                 program,
                 offset.try_into().ok()?,
@@ -134,7 +133,7 @@ impl Machine<'_> {
             Some(offset) => exact(offset).map(|cell| [cell].into()),
             None => place
                 .offsets
-                .enumerate(MOST_ELEMENTS as usize)
+                .enumerate(ELEMENTS as usize)
                 .and_then(|all| all.into_iter().map(exact).collect()),
         };
         let offsets = congruence(&place.offsets);
@@ -168,8 +167,8 @@ impl Machine<'_> {
                 continue;
             }
             for cell in self.cover(place, size)? {
-                if self.model.cells[cell].sharing == Sharing::Ambient {
-                    terms.push(Term::of(self.ambient[cell].clone()));
+                if self.model.cells[cell].sharing == Sharing::FlowInsensitive {
+                    terms.push(Term::of(self.flow_insensitive[cell].clone()));
                     continue;
                 }
                 let seen = observer.reading(env, cell);
@@ -251,7 +250,7 @@ impl Machine<'_> {
         let values =
             term.as_ref().map_or_else(|| self.model.sort(var).values(), |term| term.values.clone());
         match term {
-            _ if self.model.cells[cell].sharing == Sharing::Ambient => {}
+            _ if self.model.cells[cell].sharing == Sharing::FlowInsensitive => {}
             None => env.forget(var),
             Some(term) if certain && self.model.cells[cell].single => self.put(env, var, term),
             Some(term) if certain => env.set(var, term.values),

@@ -4,63 +4,26 @@
 
 mod bulk;
 pub mod fixpoint;
+mod footprint;
 mod integers;
 mod locks;
+mod machine;
 mod memory;
+mod packs;
 mod places;
 mod pointers;
-pub mod tuning;
+pub mod widening;
 
+pub use footprint::{Footprint, Place, overlap};
 pub use locks::{Lock, Relock};
-pub use places::{Footprint, Place, overlap};
+pub use machine::{Machine, Observer, Seen};
+pub use packs::packs;
 
 use heddle_analysis::model::{
-    Access, Action, Atom, CellId, Expr, Model, ObjectKind, Sharing, StmtId, Test, ThreadId,
+    Action, Atom, Expr, Model, ObjectKind, Sharing, StmtId, Test, ThreadId,
 };
-use heddle_domains::{Env, Values, Var};
-use heddle_ir::Property;
+use heddle_domains::{Env, Var};
 use index_vec::{IndexVec, index_vec};
-
-/// What a load finds in a cell.
-pub enum Seen {
-    /// What the environment holds.
-    Own,
-    OwnOr(Values),
-}
-
-/// Is told what a statement does.
-pub trait Observer {
-    fn reading(&mut self, _env: &mut Env, _cell: CellId) -> Seen {
-        Seen::Own
-    }
-
-    /// The environment has been updated. `certain` if the old value is gone for sure.
-    fn wrote(&mut self, _env: &mut Env, _cell: CellId, _values: &Values, _certain: bool) {}
-
-    fn accessed(&mut self, _access: &Access, _footprint: &Footprint) {}
-
-    /// Whether to follow pointer arithmetic that wraps round the address space. Such a pointer is
-    /// taken not to come back into its object, so it matters only for the checks of its accesses.
-    fn follows_wrapping(&self) -> bool {
-        true
-    }
-
-    /// The check of `property` at the statement's site may fail, or fails for certain.
-    fn alarm(&mut self, _property: Property, _certain: bool) {}
-}
-
-/// For those who want only the environment.
-impl Observer for () {}
-
-pub struct Machine<'m> {
-    pub model: &'m Model<'m>,
-    /// Whether to raise alarms for accesses.
-    checks_memory: bool,
-    /// The private cells that have a value when their thread starts.
-    preset: IndexVec<ThreadId, Vec<CellId>>,
-    /// All that each [`Sharing::Ambient`] cell ever holds.
-    ambient: IndexVec<CellId, Values>,
-}
 
 impl<'m> Machine<'m> {
     pub fn new(model: &'m Model<'m>, checks_memory: bool) -> Self {
@@ -72,9 +35,10 @@ impl<'m> Machine<'m> {
                 preset[object.owner.unwrap_or(heddle_analysis::model::MAIN)].push(id);
             }
         }
-        let mut machine = Machine { model, checks_memory, preset, ambient: IndexVec::new() };
+        let mut machine =
+            Machine { model, checks_memory, preset, flow_insensitive: IndexVec::new() };
         if model.large {
-            machine.ambient = machine.ambient_values();
+            machine.flow_insensitive = machine.stored_constants();
         }
         machine
     }

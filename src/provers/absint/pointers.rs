@@ -1,13 +1,11 @@
 //! Arithmetic on addresses, and their comparison.
 
 use super::integers::{Term, relate};
-use super::{Machine, Observer};
+use super::machine::{Machine, Observer};
+use crate::limits::absint as limits;
 use heddle_analysis::model::{Atom, ObjectKind, Test, ThreadId, address};
 use heddle_domains::{Env, IntType, Values};
 use heddle_ir::{Predicate, Property};
-
-/// A handle that may name more threads than this is taken to be unknown.
-const MOST_HANDLES: usize = 4;
 
 impl Machine<'_> {
     pub(super) fn word(&self, signed: bool) -> IntType {
@@ -128,7 +126,7 @@ impl Machine<'_> {
             _ => None,
         };
         let threads =
-            handles.enumerate(MOST_HANDLES).and_then(|all| all.into_iter().map(named).collect());
+            handles.enumerate(limits::HANDLES).and_then(|all| all.into_iter().map(named).collect());
         threads.map_or((Vec::new(), false), |threads| (threads, plain.is_empty()))
     }
 
@@ -143,8 +141,9 @@ impl Machine<'_> {
         if !plain.meet(&super::places::near_null()).is_empty() {
             observer.alarm(Property::Null, false);
         }
-        let functions =
-            symbolic.enumerate(16).is_some_and(|addresses| addresses.iter().all(is_function));
+        let functions = symbolic
+            .enumerate(limits::CALLEES)
+            .is_some_and(|addresses| addresses.iter().all(is_function));
         if !functions || !plain.leq(&super::places::near_null()) {
             observer.alarm(Property::Bounds, false);
         }

@@ -7,7 +7,9 @@
 
 use super::conditions::{Conditions, Formula};
 use super::partitions::Partitions;
-use crate::absint::{Lock, Machine, tuning};
+use crate::absint::{Lock, Machine, widening};
+use crate::limits::dataflow as limits;
+use crate::limits::widening::DATA_FLOW;
 use crate::segments::{self, Location, Run, Segments, Touch, World};
 use heddle_analysis::model::{MAIN, Model, StmtId, ThreadId};
 use heddle_datalog::interference::Facts;
@@ -18,13 +20,8 @@ use rustc_hash::{FxHashMap, FxHashSet};
 use smallvec::SmallVec;
 use std::collections::{BTreeMap, BTreeSet};
 
-const MOST_LOCATIONS: usize = 150;
-const MOST_VISITS: u32 = 30_000;
-const JOINS: u32 = 3;
-const THRESHOLD_STEPS: u32 = 8;
-
 /// An environment that only grows.
-struct Rising {
+struct Ascending {
     env: Env,
     growths: u32,
 }
@@ -33,7 +30,7 @@ struct Vertex {
     location: Location,
     thread: ThreadId,
     /// The thread's own variables, and the shared ones as its own latest actions left them.
-    own: Rising,
+    own: Ascending,
     /// For each partition, the actions of other threads that may have modified it last.
     edges: BTreeMap<u32, BTreeSet<u32>>,
     observed: Formula,
@@ -48,7 +45,7 @@ struct Action {
     starts: Vec<u32>,
     needs: Formula,
     /// What it leaves in each partition that it modifies.
-    leaves: BTreeMap<u32, Rising>,
+    leaves: BTreeMap<u32, Ascending>,
     readers: BTreeSet<u32>,
 }
 
@@ -88,26 +85,18 @@ pub struct Graph<'g> {
     actions: Vec<Action>,
     action_numbers: FxHashMap<(u32, u32, Vec<u32>), u32>,
     pending: BTreeSet<u32>,
-    visits: u32,
+    visits: u64,
     pub seen: Seen<'g>,
 }
 
-impl Rising {
+impl Ascending {
     /// Says whether it grew. Unless `cyclic`, it is joined however often that happens.
     fn absorb(&mut self, model: &Model, env: &Env, constants: &[i128], cyclic: bool) -> bool {
         if env.leq(&self.env) {
             return false;
         }
         self.growths += u32::from(cyclic);
-        match self.growths.checked_sub(JOINS) {
-            None => self.env.join_with(env),
-            Some(steps) => tuning::widen(
-                model,
-                &mut self.env,
-                env,
-                if steps < THRESHOLD_STEPS { constants } else { &[] },
-            ),
-        }
+        DATA_FLOW.step(self.growths, constants).grow(model, &mut self.env, env);
         true
     }
 }
@@ -127,7 +116,7 @@ impl<'g> Graph<'g> {
             segments,
             conditions,
             partitions: Partitions::new(model, kind != Kind::Interval),
-            constants: tuning::compared_constants(model, model.stmts.indices()),
+            constants: widening::compared_constants(model, model.stmts.indices()),
             vertices: Vec::new(),
             vertex_numbers: FxHashMap::default(),
             actions: Vec::new(),
@@ -152,13 +141,26 @@ impl<'g> Graph<'g> {
     pub fn annotate(&mut self) -> Option<()> {
         while let Some(vertex) = self.pending.pop_first() {
             self.visits += 1;
-            if self.task.over() || self.visits > MOST_VISITS || self.vertices.len() > MOST_LOCATIONS
+            if self.task.over()
+                || self.visits > limits::VISITS / self.task.settings.thrift
+                || self.vertices.len() > limits::LOCATIONS
             {
                 return None;
             }
             self.visit(vertex);
         }
         Some(())
+    }
+
+    /// Visits every vertex once more, and says whether nothing grew.
+    pub fn is_inductive(&mut self) -> bool {
+        let summary = |graph: &Graph| {
+            let observed: Vec<_> = graph.vertices.iter().map(|it| it.observed).collect();
+            (observed, graph.actions.len(), graph.seen.alarms.len())
+        };
+        let before = summary(self);
+        (0..self.vertices.len() as u32).for_each(|vertex| self.visit(vertex));
+        self.pending.is_empty() && summary(self) == before
     }
 
     /// What holds while a thread is at a vertex: each partition comes from one of its edges.
@@ -246,7 +248,7 @@ impl<'g> Graph<'g> {
             let known = action
                 .leaves
                 .entry(partition)
-                .or_insert_with(|| Rising { env: left.clone(), growths: 0 });
+                .or_insert_with(|| Ascending { env: left.clone(), growths: 0 });
             if known.absorb(model, &left, &self.constants, true) {
                 self.pending.extend(&action.readers);
             }
@@ -272,7 +274,7 @@ impl<'g> Graph<'g> {
     fn reach(&mut self, thread: ThreadId, location: Location, env: Env, cyclic: bool) -> u32 {
         let number = *self.vertex_numbers.entry(location).or_insert_with_key(|location| {
             let (own, (edges, observed, touches)) =
-                (Rising { env: env.clone(), growths: 0 }, Default::default());
+                (Ascending { env: env.clone(), growths: 0 }, Default::default());
             self.pending.insert(self.vertices.len() as u32);
             self.vertices.push(Vertex {
                 location: location.clone(),

@@ -12,6 +12,7 @@ mod partitions;
 
 use crate::absint::Machine;
 use crate::conclusions;
+use crate::limits::dataflow as limits;
 use crate::segments::{self, Segments};
 use conditions::Conditions;
 use graph::Graph;
@@ -19,18 +20,16 @@ use heddle_analysis::model::Model;
 use heddle_domains::Kind;
 use heddle_task::{Doubt, Engine, Task};
 
-const MOST_STATEMENTS: usize = 5_000;
-
 /// Gives the reason for what is left open.
 pub fn prove(task: Task, model: &Model) -> Doubt {
     let doubt = |reason| Doubt::new(Engine::Dataflow, reason);
-    if let Some(obstacle) = segments::obstacle(model, MOST_STATEMENTS) {
+    if let Some(obstacle) = segments::obstacle(model, limits::STATEMENTS) {
         return doubt(obstacle);
     }
     let machine = Machine::new(model, task.settings.checks_memory());
     let mut segments = Segments::new(&machine, segments::visible(model));
     let conditions = Conditions::mine(model);
-    let kinds = crate::chosen_domain(task.settings)
+    let kinds = crate::options::chosen_domain(task.settings)
         .map_or(vec![Kind::Interval, Kind::Octagon, Kind::Polyhedra], |kind| vec![kind]);
     let mut kinds = kinds.into_iter().peekable();
     while let Some(&kind) = kinds.peek().filter(|_| !task.over()) {
@@ -61,6 +60,8 @@ fn coarsen(task: Task, graph: &mut Graph) -> Option<Vec<(u32, u32)>> {
         let flows = graph.facts().derive(&|| task.over())?;
         task.board.count("dataflow.rounds", 1);
         if !graph.add_edges(&flows.edges) {
+            let checks = task.settings.check_fixpoints;
+            assert!(!checks || graph.is_inductive(), "the data-flow graph is no fixpoint");
             task.board.count("dataflow.edges", flows.edges.len() as u64);
             return Some(flows.coreachable);
         }

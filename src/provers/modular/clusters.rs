@@ -5,8 +5,9 @@
 //! a cluster's reads once it has left the cluster behind, and clusters that are interleaved in some
 //! thread get different passes.
 
-use super::pass::Channel;
-use super::rounds::Outcome;
+use super::effects::Channel;
+use super::effects::Outcome;
+use crate::limits::modular as limits;
 use fixedbitset::FixedBitSet;
 use heddle_analysis::model::dependence::Dependences;
 use heddle_analysis::model::{Action, Model, StmtId, ThreadId};
@@ -15,10 +16,6 @@ use heddle_task::Interference;
 use petgraph::unionfind::UnionFind;
 use rustc_hash::FxHashMap;
 use std::collections::BTreeMap;
-
-/// Past these many, clusters share a pass and goals share a slice.
-const MOST_PASSES: usize = 6;
-const MOST_SLICES: usize = 4096;
 
 #[derive(Clone, Default)]
 pub struct Focus {
@@ -100,7 +97,7 @@ impl<'m> Slicer<'m> {
     fn clusters(&self, graph: &Dependences, goals: &[Goal]) -> Vec<Vec<StmtId>> {
         let mut classes = UnionFind::<usize>::new(self.model.stmts.len());
         let mut slices = Vec::new();
-        for goals in goals.chunks(goals.len().div_ceil(MOST_SLICES).max(1)) {
+        for goals in goals.chunks(goals.len().div_ceil(limits::SLICES).max(1)) {
             let focus = self.focus(Some(graph), goals);
             let Some(first) = focus.splits.minimum() else { continue };
             focus.splits.ones().for_each(|load| _ = classes.union(first, load));
@@ -132,7 +129,7 @@ impl<'m> Slicer<'m> {
                 .iter()
                 .position(|(_, ends)| fits(ends))
                 .unwrap_or(passes.len())
-                .min(MOST_PASSES - 1);
+                .min(limits::CLUSTER_PASSES - 1);
             passes.resize_with(passes.len().max(at + 1), Default::default);
             let (focus, ends) = &mut passes[at];
             focus.slice.extend(cluster.iter().map(|stmt| stmt.index()));

@@ -1,8 +1,10 @@
 //! The combinations that a proof had to refute, each with its cycle.
 
-use super::feasibility::{self, Ordering, Query};
+use super::feasibility::{self, Ordering};
+use super::history::Query;
 use super::insight::{Event, Explanation, Refutation};
-use super::{Prover, model};
+use super::prover::Prover;
+use crate::options::model_options;
 use heddle_analysis::model::dependence::Dependences;
 use heddle_analysis::model::{Action, Model, StmtId};
 use heddle_datalog::feasibility::Reason;
@@ -11,8 +13,10 @@ use heddle_task::Task;
 
 /// Runs the engine, and says why each of the checks is proved.
 pub fn explain(task: Task, checks: &[Check]) -> Vec<Explanation> {
-    let Some(model) = model(task, Default::default()) else { return Vec::new() };
-    let prover = Prover { refutations: Some(Default::default()), ..Prover::new(task, &model) };
+    let model = Model::new(task.program, model_options(task.settings), &|| task.over());
+    let Some(model) = model else { return Vec::new() };
+    let mut prover = Prover::new(task, &model);
+    prover.refutations = Some(Default::default());
     let Some(survey) = prover.prove(&mut |_| {}) else { return Vec::new() };
     let (ordering, graph) = (Ordering::new(&model, &survey), Dependences::new(&model, true));
     let passes = prover.refutations.unwrap_or_default().into_inner();

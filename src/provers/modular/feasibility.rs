@@ -4,28 +4,18 @@
 //! store to each of their cells that must have run before one of those, and the creations and joins
 //! that connect their threads.
 
-use super::history::{History, Read};
-use super::rounds::Outcome;
+use super::effects::Outcome;
+use super::history::{Query, Read};
+use crate::limits::modular as limits;
 use heddle_analysis::model::order::Order;
 use heddle_analysis::model::{Action, CellId, Model, StmtId, ThreadId};
 use heddle_datalog::feasibility::Facts;
 use rustc_hash::FxHashMap;
 
-/// How many queries one pass may put to the rules, besides those that each split load brings.
-pub const MOST_QUERIES: usize = 3000;
-
 /// How many queries each thread may put in a pass that splits so many loads.
 pub fn allowance(model: &Model, splits: usize) -> usize {
-    100.max((MOST_QUERIES + 16 * splits) / model.threads.len())
-}
-
-#[derive(Clone, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
-pub struct Query {
-    pub past: History,
-    /// Statements that different instances of threads are about to run.
-    pub pending: Vec<StmtId>,
-    /// What the first of them would read.
-    pub current: Option<Read>,
+    let all = limits::QUERIES + limits::QUERIES_PER_LOAD * splits;
+    limits::LEAST_QUERIES.max(all / model.threads.len())
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -218,7 +208,7 @@ impl Event {
 
 /// The answers that one thread has had. Threads share none, so that budgets run out at the same
 /// point in every run.
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub struct Oracle {
     answers: FxHashMap<Query, bool>,
     pub tried: u64,

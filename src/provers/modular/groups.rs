@@ -1,13 +1,12 @@
 //! Which cells each lock guards.
 
-use super::pass::Channel;
+use super::effects::Outcome;
+use super::effects::{Channel, Effects};
 use super::path::{self, Lockset};
-use super::rounds::Outcome;
+use crate::limits::modular as limits;
 use heddle_analysis::model::{Action, CellId, Model, Sharing};
 use heddle_domains::Var;
 use std::collections::{BTreeMap, BTreeSet};
-
-const MOST_STEADY: usize = 24;
 
 /// Only stores that are made while another thread may run count here.
 #[derive(Clone, Default)]
@@ -21,13 +20,13 @@ pub struct Groups {
     pub overlapping: BTreeSet<i128>,
 }
 
-fn stores(outcome: &Outcome) -> impl Iterator<Item = (CellId, &Lockset)> {
-    outcome.effects().flat_map(|effects| &effects.values).filter_map(
-        |(channel, ..)| match channel {
-            Channel::Store { cell, locks, .. } => Some((*cell, locks)),
-            Channel::Release { .. } => None,
-        },
-    )
+fn stores<'e>(
+    threads: impl Iterator<Item = &'e Effects>,
+) -> impl Iterator<Item = (CellId, &'e Lockset)> {
+    threads.flat_map(|effects| &effects.values).filter_map(|(channel, ..)| match channel {
+        Channel::Store { cell, locks, .. } => Some((*cell, locks)),
+        Channel::Release { .. } => None,
+    })
 }
 
 fn holds(locks: &Lockset, address: i128) -> bool {
@@ -38,7 +37,7 @@ impl Groups {
     pub fn find(model: &Model, outcome: &Outcome) -> Groups {
         // The locks that every store holds, and whether any store holds several.
         let mut common: BTreeMap<CellId, (Vec<i128>, bool)> = BTreeMap::new();
-        for (cell, locks) in stores(outcome) {
+        for (cell, locks) in stores(outcome.effects()) {
             let (always, nested) = common
                 .entry(cell)
                 .or_insert_with(|| (locks.iter().map(|lock| lock.address).collect(), false));
@@ -59,7 +58,7 @@ impl Groups {
             let steady = model.cells[cell].single
                 && model.cells[cell].sharing == Sharing::Shared
                 && !common.contains_key(&cell);
-            if steady && groups.steady.len() < MOST_STEADY {
+            if steady && groups.steady.len() < limits::STEADY_CELLS {
                 path::insert(&mut groups.steady, cell);
             }
         }
@@ -67,13 +66,13 @@ impl Groups {
     }
 
     /// Takes out each cell that was written without its lock, and says whether any was.
-    pub fn shrink(&mut self, outcome: &Outcome) -> bool {
+    pub fn shrink<'e>(&mut self, threads: impl Iterator<Item = &'e Effects>) -> bool {
         let size = |groups: &Groups| {
             groups.steady.len() + groups.guarded.values().map(Vec::len).sum::<usize>()
         };
         let before = size(self);
         let mut locksets: BTreeMap<CellId, Vec<&Lockset>> = BTreeMap::new();
-        stores(outcome).for_each(|(cell, locks)| locksets.entry(cell).or_default().push(locks));
+        stores(threads).for_each(|(cell, locks)| locksets.entry(cell).or_default().push(locks));
         self.steady.retain(|cell| !locksets.contains_key(cell));
         for (&lock, cells) in &mut self.guarded {
             cells.retain(|cell| {

@@ -1,15 +1,13 @@
 //! What the survey can tell later engines.
 
-use super::pass::Channel;
-use super::rounds::Outcome;
+use super::effects::Channel;
+use super::effects::Outcome;
+use crate::limits::modular as limits;
 use heddle_analysis::model::{Action, CellId, Model, address};
 use heddle_domains::{IntType, Values};
 use heddle_ir::Site;
 use heddle_task::Hints;
 use rustc_hash::FxHashMap;
-
-/// A cell with more loads times stores than this gets no hints.
-const MOST_PAIRS: usize = 10_000;
 
 pub fn collect(model: &Model, survey: &Outcome) -> Hints {
     let mut loaded: FxHashMap<Site, Values> = FxHashMap::default();
@@ -65,8 +63,10 @@ pub fn collect(model: &Model, survey: &Outcome) -> Hints {
     }
     for (load, values) in &loaded {
         let stores = cells.get(load).copied().flatten().and_then(|cell| stored.get(&cell));
-        let stores =
-            stores.filter(|stores| stores.len() * loaded.len() <= MOST_PAIRS).into_iter().flatten();
+        let stores = stores
+            .filter(|stores| stores.len() * loaded.len() <= limits::HINTED_PAIRS)
+            .into_iter()
+            .flatten();
         hints.never_reads.extend(
             stores
                 .filter(|(_, other)| values.meet(other).is_empty())

@@ -1,8 +1,7 @@
 //! Which store each of some loads read from.
 
+use crate::limits::modular as limits;
 use heddle_analysis::model::{CellId, StmtId};
-
-const LONGEST: usize = 8;
 
 /// Some execution of `load` read `cell` from some execution of `source`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
@@ -33,7 +32,7 @@ impl History {
     /// `preferred` go first.
     pub fn record(&mut self, read: Read, preferred: impl Fn(&Read) -> bool) {
         self.0.retain(|old| old.load != read.load);
-        while self.0.len() >= LONGEST {
+        while self.0.len() >= limits::HISTORY {
             self.shorten(&preferred);
         }
         let at = self.0.partition_point(|old| *old < read);
@@ -58,4 +57,14 @@ impl History {
     pub fn is_subset(&self, other: &History) -> bool {
         self.0.iter().all(|read| other.0.contains(read))
     }
+}
+
+/// A combination of reads, which the Datalog rules may refute.
+#[derive(Clone, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
+pub struct Query {
+    pub past: History,
+    /// Statements that different instances of threads are about to run.
+    pub pending: Vec<StmtId>,
+    /// What the first of them would read.
+    pub current: Option<Read>,
 }

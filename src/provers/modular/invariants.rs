@@ -1,11 +1,15 @@
 //! What holds at each source line, in source names.
 
 use super::feasibility::Ordering;
+use super::groups::Groups;
 use super::insight::{LineInvariant, Range};
 use super::pass::{Order, Pass};
-use super::{LADDER, Prover, WIDE, clusters, model, rounds, unsupported};
+use super::prover::{Prover, unsupported};
+use super::{clusters, rounds};
 use crate::absint::Machine;
-use heddle_analysis::model::{Action, Model, ObjectKind, StmtId, Wishes, address};
+use crate::limits::modular::{LADDER, WIDE};
+use crate::options::model_options;
+use heddle_analysis::model::{Action, Model, ObjectKind, Options, StmtId, address};
 use heddle_domains::{Env, IntType, Kind, Linear, Relation, Values, Var};
 use heddle_ir::{FileId, Site};
 use heddle_task::{Domain, Task};
@@ -15,9 +19,11 @@ use std::collections::BTreeMap;
 /// What holds before each source line.
 pub fn invariants(task: Task) -> Result<Vec<LineInvariant>, String> {
     let late = || "the time ran out before the analysis reached its fixpoint".to_owned();
-    let model = model(task, Wishes { names: true, ..Wishes::default() }).ok_or_else(late)?;
+    let options = Options { names: true, ..model_options(task.settings) };
+    let model = Model::new(task.program, options, &|| task.budget.spent()).ok_or_else(late)?;
     let prover = Prover::new(task, &model);
-    let relational = task.settings.domain == Domain::Auto && model.stmts.len() <= LADDER[2].1 * 2;
+    let relational =
+        task.settings.domain == Domain::Auto && model.stmts.len() <= LADDER[2].statements * 2;
     let stop = || task.budget.spent();
     let first =
         prover.plain_pass(if relational { Kind::Octagon } else { prover.domains()[0].0 }, &stop);
@@ -25,11 +31,11 @@ pub fn invariants(task: Task) -> Result<Vec<LineInvariant>, String> {
     if let Some(doubt) = unsupported(&model, &outcome) {
         return Err(doubt.reason);
     }
-    if model.stmts.len() <= LADDER[1].1 {
+    if model.stmts.len() <= LADDER[1].statements {
         let full = first.order == Order::Full;
         let ordering = full.then(|| Ordering::new(&model, &outcome));
         let splits = clusters::Slicer::new(&model, &outcome, task.settings.interference).contended;
-        let groups = if full { super::Groups::find(&model, &outcome) } else { Default::default() };
+        let groups = if full { Groups::find(&model, &outcome) } else { Default::default() };
         let precise =
             Pass { width: WIDE, splits, ordering: ordering.as_ref(), groups, ..first.clone() };
         outcome = rounds::solve(&precise).unwrap_or(outcome);

@@ -3,8 +3,9 @@
 //! A pass trusts every lock, and is repeated without those that it finds here. That is sound, since
 //! the first such write in any execution comes after steps that the pass has covered.
 
-use super::pass::{Pass, Record};
-use super::rounds::Outcome;
+use super::effects::Outcome;
+use super::effects::Record;
+use super::pass::Pass;
 use crate::absint::Place;
 use heddle_analysis::model::{Model, address};
 use rustc_hash::FxHashSet;

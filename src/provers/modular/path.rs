@@ -5,7 +5,9 @@
 //! that one unless its latest store is among the interferences that the path can see.
 
 use super::history::History;
-use crate::absint::{Lock, tuning};
+use crate::absint::Lock;
+use crate::absint::widening::Step;
+use crate::limits::modular::Width;
 use fixedbitset::FixedBitSet;
 use heddle_analysis::model::{CellId, Model};
 use heddle_domains::{Env, Var};
@@ -144,15 +146,6 @@ impl Path {
     }
 }
 
-/// How many paths are kept apart.
-#[derive(Clone, Copy)]
-pub struct Width {
-    /// Up to this many for no other reason than that they took different branches.
-    pub branches: usize,
-    /// Up to this many that differ in history, phase or flags. Different locks always keep apart.
-    pub most: usize,
-}
-
 fn merge(paths: &mut Vec<Path>, alike: impl Fn(&Path, &Path) -> bool) {
     for path in std::mem::take(paths) {
         match paths.iter_mut().find(|kept| alike(kept, &path)) {
@@ -204,8 +197,7 @@ pub struct Growth<'a> {
     pub model: &'a Model<'a>,
     pub most: usize,
     pub flags: &'a [Var],
-    /// The thresholds to widen with, or `None` to join.
-    pub widening: Option<&'a [i128]>,
+    pub step: Step<'a>,
     /// Whether to forget every variable that differs, in place of joining or widening.
     pub forgets: bool,
 }
@@ -235,10 +227,7 @@ impl Growth<'_> {
             let differing = paths[at].env.differing(&path.env);
             paths[at].env.forget_all(&differing);
         }
-        match self.widening {
-            Some(constants) => tuning::widen(self.model, &mut paths[at].env, &path.env, constants),
-            None => paths[at].env.join_with(&path.env),
-        }
+        self.step.grow(self.model, &mut paths[at].env, &path.env);
         true
     }
 }

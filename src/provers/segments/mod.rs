@@ -1,4 +1,5 @@
-//! Runs a thread from one place where others may step in to the next.
+//! What `transactions` and `dataflow` share: running a thread from one place where others may step
+//! in to the next.
 //!
 //! By Lipton, "Reduction: A Method of Proving Properties of Parallel Programs", a thread need not
 //! be interrupted while it takes locks, joins, and makes accesses that conflict with nothing. A
@@ -8,90 +9,27 @@
 
 mod algebra;
 mod conflicts;
-mod leftovers;
+mod context;
+mod liveness;
 mod memo;
+mod merging;
 mod run;
 mod synchronise;
 
 pub use algebra::{Algebra, Identities, Vocabulary};
 pub use conflicts::{Touch, always_visible, list_races, visible};
+pub use context::{Segments, World};
 pub use run::{Location, Run};
 
-use crate::absint::{Footprint, Lock, Machine, Observer, Seen};
+use crate::absint::{Footprint, Machine, Observer, Seen};
 use fixedbitset::FixedBitSet;
-use heddle_analysis::model::points_to::Offsets;
-use heddle_analysis::model::{
-    Access, Action, Atom, CellId, Expr, Model, NodeId, ObjectId, StmtId, Test, ThreadId, Wishes,
-};
+use heddle_analysis::model::{Access, Action, Atom, CellId, Expr, Model, NodeId, StmtId, Test};
 use heddle_domains::{Env, Values};
 use heddle_ir::{Predicate, Property};
-use heddle_task::{Doubt, Task};
-use leftovers::Leftovers;
+use liveness::Liveness;
 use memo::Memo;
 use smallvec::SmallVec;
 use std::collections::{BTreeMap, BTreeSet};
-
-/// Runs provers in turn on one model. Each gives the reason for what it leaves open.
-pub fn run(task: Task, provers: &[fn(Task, &Model) -> Doubt]) {
-    let wishes = Wishes { extents: task.settings.wants(Property::Bounds), ..Wishes::default() };
-    let model = (!task.over()).then(|| Model::new(task.program, wishes, &|| task.over()));
-    let Some(model) = model.flatten() else { return };
-    for prove in provers.iter().take_while(|_| !task.over()) {
-        task.board.doubt_all(prove(task, &model));
-    }
-}
-
-/// The other threads, as one segment sees them.
-pub trait World {
-    fn is_free(&self, _lock: Lock) -> bool {
-        true
-    }
-
-    fn has_ended(&self, _thread: ThreadId) -> bool {
-        true
-    }
-
-    /// Whether the environment holds the result of a thread that has ended.
-    fn has_result(&self, _thread: ThreadId) -> bool {
-        false
-    }
-
-    /// As [`Observer::follows_wrapping`].
-    fn follows_wrapping(&self) -> bool {
-        true
-    }
-
-    fn alarm(&mut self, stmt: StmtId, property: Property);
-
-    fn unsupported(&mut self, stmt: StmtId);
-
-    /// The segment makes an access from this state.
-    fn touch(&mut self, env: &Env, touch: Touch);
-
-    /// The segment takes, releases or waits for the lock or thread with this address, or for one
-    /// that is not known.
-    fn synchronise(&mut self, _address: Option<i128>) {}
-}
-
-pub struct Segments<'m> {
-    machine: &'m Machine<'m>,
-    /// The statements whose accesses may conflict with another thread's.
-    pub visible: FixedBitSet,
-    /// The statements that [`Run::milestone`] tells of.
-    pub milestones: FixedBitSet,
-    /// Whether to go on with `a < b` and with `a > b` apart, since no convex set says `a != b`.
-    pub splits_differences: bool,
-    /// Needed by runs that have an [`Algebra`].
-    pub vocabulary: Option<Vocabulary>,
-    /// The locks that exclude nothing. An engine adds those that it finds overwritten.
-    pub distrusted: BTreeSet<i128>,
-    /// Where the locks lie that a signal handler may release.
-    interrupted: Vec<(ObjectId, Offsets)>,
-    /// The registers that only ever hold constants.
-    flags: Vec<bool>,
-    leftovers: Leftovers,
-    memo: Option<Memo>,
-}
 
 /// Why a program cannot be cut into segments, if that is so.
 pub fn obstacle(model: &Model, most_statements: usize) -> Option<&'static str> {
@@ -170,7 +108,7 @@ impl<'m> Segments<'m> {
             distrusted: machine.model.distrusted_locks(),
             interrupted: synchronise::released_by_handlers(machine.model),
             flags: machine.model.flags(),
-            leftovers: Leftovers::new(machine.model),
+            liveness: Liveness::new(machine.model),
             memo: None,
         }
     }
@@ -192,7 +130,7 @@ impl<'m> Segments<'m> {
         }
         done.retain(|run| !halfway || (!run.committed && self.is_at_access(&run.at)));
         for run in &mut done {
-            run.forget(&self.leftovers.at(self.machine.model, &run.at));
+            run.forget(&self.liveness.dead_at(self.machine.model, &run.at));
             self.memo.iter().for_each(|memo| memo.interrupt(&mut run.env));
         }
         done

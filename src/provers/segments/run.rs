@@ -1,15 +1,11 @@
 //! A thread's place between segments, and its state within one.
 
-use super::Segments;
 use super::algebra::{Algebra, Vocabulary};
 use crate::absint::Lock;
 use heddle_analysis::model::{Action, Atom, CellId, Expr, Model, NodeId, StmtId, ThreadId};
 use heddle_domains::{Env, Var};
 use smallvec::SmallVec;
 use std::collections::BTreeSet;
-
-/// Runs of one segment that reach one place are merged past this many.
-const MOST_RUNS: usize = 8;
 
 /// Where a thread is. It really holds these locks, and is at least this deep in atomic sections.
 #[derive(Clone, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
@@ -97,7 +93,7 @@ impl Run {
         self.algebra.iter_mut().for_each(|algebra| algebra.forget(vars));
     }
 
-    fn join_with(&mut self, other: Run, vocabulary: Option<&Vocabulary>) {
+    pub(super) fn join_with(&mut self, other: Run, vocabulary: Option<&Vocabulary>) {
         self.env.join_with(&other.env);
         if let (Some(own), Some(other), Some(vocabulary)) =
             (&mut self.algebra, &other.algebra, vocabulary)
@@ -130,41 +126,5 @@ impl Run {
             }
             _ => {}
         }
-    }
-}
-
-impl Segments<'_> {
-    /// Merges runs that are at one statement, if there are many. Those whose flags differ, as after
-    /// `a && b`, stay apart for longer.
-    pub(super) fn thin(&self, runs: Vec<Run>) -> Vec<Run> {
-        let flags = |run: &Run| {
-            let flags = run
-                .env
-                .vars()
-                .into_iter()
-                .filter(|var| self.flags.get(var.0 as usize) == Some(&true));
-            Vec::from_iter(flags.filter_map(|flag| Some((flag, run.env.get(flag).as_constant()?))))
-        };
-        let runs = self.merge(runs, |a, b| {
-            flags(a) == flags(b) && a.algebra.iter().zip(&b.algebra).all(|(a, b)| a.is_like(b))
-        });
-        self.merge(runs, |_, _| true)
-    }
-
-    fn merge(&self, runs: Vec<Run>, are_alike: impl Fn(&Run, &Run) -> bool) -> Vec<Run> {
-        if runs.len() <= MOST_RUNS {
-            return runs;
-        }
-        let key = |run: &Run| {
-            (run.at.clone(), run.spawned.clone(), run.milestone, run.committed, run.in_step)
-        };
-        let mut kept: Vec<Run> = Vec::new();
-        for run in runs {
-            match kept.iter_mut().find(|other| key(other) == key(&run) && are_alike(other, &run)) {
-                Some(other) => other.join_with(run, self.vocabulary.as_ref()),
-                None => kept.push(run),
-            }
-        }
-        kept
     }
 }

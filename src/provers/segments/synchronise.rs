@@ -1,7 +1,9 @@
 //! Locks, atomic sections, and the start and end of threads, within a segment.
 
-use super::{Location, Run, Segments, World};
+use super::context::{Segments, World};
+use super::run::{Location, Run};
 use crate::absint::{Lock, Relock};
+use crate::limits::absint as limits;
 use heddle_analysis::model::points_to::Offsets;
 use heddle_analysis::model::{
     Access, Action, Atom, Model, ObjectId, Stmt, StmtId, ThreadId, address,
@@ -9,8 +11,6 @@ use heddle_analysis::model::{
 use heddle_domains::Values;
 use heddle_ir::{LockMode, status};
 use smallvec::SmallVec;
-
-const DEEPEST_HOLD: u8 = 4;
 
 pub fn released_by_handlers(model: &Model) -> Vec<(ObjectId, Offsets)> {
     let released = |(id, stmt): (StmtId, &Stmt)| match &stmt.action {
@@ -47,7 +47,7 @@ impl Segments<'_> {
                 );
                 run.committed = true;
             }
-            Action::AtomicBegin => run.at.sections = DEEPEST_HOLD.min(run.at.sections + 1),
+            Action::AtomicBegin => run.at.sections = limits::HOLDS.min(run.at.sections + 1),
             Action::AtomicEnd => run.at.sections = run.at.sections.saturating_sub(1),
             Action::StepBegin => run.in_step = true,
             Action::StepEnd => run.in_step = false,
@@ -115,7 +115,7 @@ impl Segments<'_> {
         // An exclusive hold comes before the shared ones.
         let again = own().next().map(|&own| self.machine.relock(&run.env, kind, own, wanted));
         if again.is_none_or(|again| again == Relock::Counts)
-            && own().count() < usize::from(DEEPEST_HOLD)
+            && own().count() < usize::from(limits::HOLDS)
         {
             held.insert(held.partition_point(|own| *own < wanted), wanted);
         }

@@ -1,9 +1,10 @@
 //! What holds at a node: an environment for each thread over its own and the shared variables,
 //! kept in step by `meld`, or one environment for all, which also relates their own variables.
 
-use super::{Method, Plan};
-use crate::absint::tuning;
-use crate::segments::{Algebra, Identities, Run};
+use super::cases::Method;
+use super::plan::Plan;
+use crate::absint::widening::Step;
+use crate::segments::{Algebra, Identities, Location, Run};
 use heddle_analysis::model::{Model, Sharing, ThreadId};
 use heddle_domains::{Env, Linear, Relation, Var};
 use smallvec::SmallVec;
@@ -76,8 +77,20 @@ impl Annotation {
         parts.iter().all(|part| !part.is_bottom()).then_some(Annotation { parts, identities: None })
     }
 
+    /// Parts the states in which a thread enters a loop by which side of its bound a counter is on.
+    pub fn split(self, plan: &Plan, head: &Location) -> Vec<Annotation> {
+        let mut parts = vec![self];
+        for excess in plan.criteria.excesses(plan.machine.model, head) {
+            let Some(slack) = Linear::constant(1).minus(excess) else { continue };
+            let sides =
+                |part: &Annotation| [excess, &slack].map(|side| part.assuming(side, Relation::Le));
+            parts = parts.iter().flat_map(sides).flatten().collect();
+        }
+        parts
+    }
+
     /// `None` if no state is left. All threads must share one environment.
-    pub fn assuming(&self, form: &Linear, relation: Relation) -> Option<Annotation> {
+    fn assuming(&self, form: &Linear, relation: Relation) -> Option<Annotation> {
         let mut narrowed = self.clone();
         narrowed.parts[0].assume(form, relation);
         (!narrowed.parts[0].is_bottom()).then_some(narrowed)
@@ -93,13 +106,9 @@ impl Annotation {
         self.bounds(other) && identities.all(|(own, other)| other.leq(own))
     }
 
-    /// Joins, or widens if there are thresholds.
-    pub fn grow(&mut self, model: &Model, other: &Annotation, widening: Option<&[i128]>) {
+    pub fn grow(&mut self, model: &Model, other: &Annotation, step: Step) {
         for (own, other) in self.parts.iter_mut().zip(&other.parts) {
-            match widening {
-                Some(constants) => tuning::widen(model, own, other, constants),
-                None => own.join_with(other),
-            }
+            step.grow(model, own, other);
         }
         if let (Some(own), Some(other)) = (&mut self.identities, &other.identities)
             && !other.leq(own)

@@ -1,18 +1,29 @@
 //! Which annotations of one node are kept apart. Any choice is sound.
 
-use super::Method;
-use super::annotation::Annotation;
 use super::instances::Instances;
+use crate::limits::transactions as limits;
 use crate::segments::Location;
 use fixedbitset::FixedBitSet;
 use heddle_analysis::model::origins::{Origin, Origins};
 use heddle_analysis::model::{Action, Atom, Expr, Model, NodeId, Test};
-use heddle_domains::{Env, Linear, Relation, Values, Var};
+use heddle_domains::{Env, Linear, Values, Var};
 use heddle_ir::Predicate;
 use rustc_hash::FxHashSet;
 
-const MOST_FLAG_CELLS: usize = 16;
-const MOST_GUARDS: usize = 16;
+/// What a graph's invariants are made of.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Method {
+    /// An environment for each thread.
+    Separate,
+    /// One environment for all, with independent loops run in step.
+    Lockstep,
+    /// One environment for all, and identities.
+    Algebraic,
+    /// One environment for the unique threads and any two instances of the others.
+    Views,
+    /// The same, with the number of instances at each stage.
+    Census,
+}
 
 /// A loop's test that stops a counter at a bound, provided that it starts on the right side of that.
 struct Guard {
@@ -74,17 +85,10 @@ impl Criteria {
         }
     }
 
-    /// Parts the states in which a thread enters a loop by which side of its bound a counter is on.
-    pub fn split(&self, model: &Model, head: &Location, annotation: Annotation) -> Vec<Annotation> {
+    /// By how much each counter of a loop starts beyond its bound.
+    pub fn excesses(&self, model: &Model, head: &Location) -> impl Iterator<Item = &Linear> {
         let body = head.node..model.nodes[head.node].loop_end.unwrap_or(head.node);
-        let mut parts = vec![annotation];
-        for Guard { excess, .. } in self.guards.iter().filter(|guard| body.contains(&guard.node)) {
-            let Some(slack) = Linear::constant(1).minus(excess) else { continue };
-            let sides =
-                |part: &Annotation| [excess, &slack].map(|side| part.assuming(side, Relation::Le));
-            parts = parts.iter().flat_map(sides).flatten().collect();
-        }
-        parts
+        self.guards.iter().filter(move |guard| body.contains(&guard.node)).map(|it| &it.excess)
     }
 }
 
@@ -120,7 +124,7 @@ fn flag_cells<'m>(model: &'m Model, origins: &Origins) -> impl Iterator<Item = V
         .cells
         .iter_enumerated()
         .filter(move |(id, cell)| cell.single && !computed[id.index()]);
-    flags.map(|(id, _)| model.var_of(id)).take(MOST_FLAG_CELLS)
+    flags.map(|(id, _)| model.var_of(id)).take(limits::FLAG_CELLS)
 }
 
 fn guards(model: &Model, origins: &Origins) -> Vec<Guard> {
@@ -128,7 +132,7 @@ fn guards(model: &Model, origins: &Origins) -> Vec<Guard> {
     for (_, stmt) in model.stmts.iter_enumerated().filter(|&(id, _)| model.is_in_loop(id)) {
         let tests = stmt.action.test().into_iter().flat_map(|test| [test, test.negated()]);
         for excess in tests.filter_map(|test| excess(model, origins, test)) {
-            if guards.len() < MOST_GUARDS {
+            if guards.len() < limits::GUARDS {
                 guards.push(Guard { node: stmt.node, excess });
             }
         }

@@ -1,31 +1,19 @@
-//! The nodes of a transaction graph with their invariants, and what has been seen at them.
+//! The nodes of a transaction graph with their invariants.
 
 use super::annotation::Annotation;
+use super::cases::Method;
 use super::cases::Signature;
+use super::findings::Findings;
 use super::key::Key;
 use super::moves::Move;
-use super::{Method, Plan, races};
-use crate::absint::tuning;
-use crate::segments::{self, Touch};
-use fixedbitset::FixedBitSet;
-use heddle_analysis::model::{MAIN, ObjectId, StmtId};
-use heddle_ir::{Check, Goal};
-use rustc_hash::{FxHashMap, FxHashSet};
-use std::collections::{BTreeMap, BTreeSet};
-
-const JOINS: u32 = 2;
-const THRESHOLD_STEPS: u32 = 6;
-
-pub struct Findings {
-    pub nodes: usize,
-    pub alarms: FxHashSet<Check>,
-    pub unsupported: Option<StmtId>,
-    /// The statements that conflict with one that may be about to run at the same time.
-    pub conflicting: FixedBitSet,
-    /// The locks that may be overwritten while they are held.
-    pub overwritten: BTreeSet<i128>,
-    pub races: BTreeMap<Goal, (Touch, Touch, ObjectId)>,
-}
+use super::plan::Plan;
+use super::races;
+use crate::absint::widening::{self, Step};
+use crate::limits::{transactions as limits, widening::TRANSACTION};
+use crate::segments::{self};
+use heddle_analysis::model::MAIN;
+use rustc_hash::FxHashMap;
+use std::collections::BTreeSet;
 
 pub struct Case {
     pub annotation: Annotation,
@@ -50,6 +38,8 @@ pub struct Graph<'g> {
     constants: Vec<i128>,
     /// How many transactions have been run.
     pub spent: u64,
+    /// Whether the fixpoint has been found, and every edge is being followed once more.
+    pub checking: bool,
     findings: Findings,
 }
 
@@ -64,8 +54,9 @@ impl<'g> Graph<'g> {
             numbers: FxHashMap::default(),
             nodes: Vec::new(),
             pending: BTreeSet::new(),
-            constants: tuning::compared_constants(model, model.stmts.indices()),
+            constants: widening::compared_constants(model, model.stmts.indices()),
             spent: 0,
+            checking: false,
             findings: Findings { nodes: 0, alarms, unsupported, conflicting, overwritten, races },
         };
         graph.reach(Key::start(model), Annotation::initial(plan), false);
@@ -73,7 +64,20 @@ impl<'g> Graph<'g> {
     }
 
     pub fn is_exhausted(&self) -> bool {
-        self.spent > self.plan.allowance || self.plan.task.over()
+        (self.spent > self.plan.allowance && !self.checking) || self.plan.task.over()
+    }
+
+    /// If the fixpoint is to be checked and has not been, makes every case stale and says so.
+    pub fn begin_check(&mut self) -> bool {
+        if self.checking || self.is_exhausted() || !self.plan.task.settings.check_fixpoints {
+            return false;
+        }
+        self.checking = true;
+        for (number, node) in self.nodes.iter_mut().enumerate() {
+            node.cases.iter_mut().for_each(|case| case.stale = true);
+            self.pending.insert((0, number));
+        }
+        true
     }
 
     /// The node and the case whose edges are to be followed next.
@@ -123,13 +127,15 @@ impl<'g> Graph<'g> {
         if self.nodes[node].cases.iter().any(|case| case.annotation.covers(&annotation)) {
             return;
         }
+        assert!(!self.checking, "the transaction graph is no fixpoint");
         let (signature, method) = (self.signature(&annotation), self.plan.method);
         let cases = &mut self.nodes[node].cases;
         // A lockstep graph also keeps apart what arrives by different ways.
         let apart = method == Method::Lockstep && !closes;
         let laps = cases.iter().map(|case| case.laps).max().filter(|_| apart).unwrap_or(0);
         cases.retain(|case| !(apart && annotation.covers(&case.annotation)));
-        let most = if matches!(method, Method::Separate | Method::Lockstep) { 8 } else { 32 };
+        let few = matches!(method, Method::Separate | Method::Lockstep);
+        let most = if few { limits::CASES } else { limits::MANY_CASES };
         let full = cases.len() >= most;
         let alike = cases.iter().position(|case| (full || !apart) && case.signature == signature);
         match alike.or(full.then_some(most - 1)) {
@@ -137,10 +143,9 @@ impl<'g> Graph<'g> {
             Some(at) => {
                 let case = &mut cases[at];
                 case.laps += u32::from(closes && !case.annotation.bounds(&annotation));
-                let constants =
-                    if case.laps > JOINS + THRESHOLD_STEPS { &[][..] } else { &self.constants };
-                let widening = (closes && case.laps > JOINS).then_some(constants);
-                case.annotation.grow(self.plan.machine.model, &annotation, widening);
+                let step =
+                    if closes { TRANSACTION.step(case.laps, &self.constants) } else { Step::Join };
+                case.annotation.grow(self.plan.machine.model, &annotation, step);
                 case.signature =
                     self.plan.criteria.signature(case.annotation.of(MAIN), &self.plan.instances);
                 case.stale = true;

@@ -4,12 +4,11 @@
 //! each instance's under other names, in a *slot*, and gives them their own names while it runs.
 
 use super::key::{Instance, Key, Member};
+use crate::limits::transactions as limits;
 use fixedbitset::FixedBitSet;
 use heddle_analysis::model::origins::Origins;
 use heddle_analysis::model::{Model, Sharing, StmtId, ThreadId};
 use heddle_domains::{Env, Linear, Values, Var};
-
-const MOST_STAGES: usize = 6;
 
 pub struct Instances<'m> {
     model: &'m Model<'m>,
@@ -54,7 +53,7 @@ impl<'m> Instances<'m> {
         let later = milestones.iter().filter(|&&stmt| is_own(stmt));
         let later = later.map(|&stmt| (model.thread_of(stmt), Some(stmt)));
         let mut stages: Vec<_> = starts.chain(later).collect();
-        if !census || stages.len() > MOST_STAGES {
+        if !census || stages.len() > limits::STAGES {
             stages.clear();
         }
         let arguments = model.threads.iter().map(|thread| thread.argument);
@@ -69,7 +68,7 @@ impl<'m> Instances<'m> {
 
     /// How far apart the slots are. The counts of the stages follow the model's variables.
     fn stride(&self) -> u32 {
-        self.model.vars() + MOST_STAGES as u32
+        self.model.vars() + limits::STAGES as u32
     }
 
     /// The model's name for a variable, and the slot that it is in.

@@ -11,78 +11,47 @@
 
 mod annotation;
 mod cases;
+mod findings;
 mod graph;
 mod instances;
 mod key;
 mod moves;
+mod plan;
 mod product;
 mod races;
 mod views;
 
 use crate::absint::Machine;
 use crate::conclusions;
+use crate::limits::transactions as limits;
 use crate::segments::{self, Segments, Vocabulary};
-use cases::Criteria;
+use cases::{Criteria, Method};
 use heddle_analysis::model::Model;
 use heddle_analysis::model::origins::Origins;
 use heddle_domains::Kind;
 use heddle_task::{Doubt, Engine, Task};
 use instances::Instances;
-
-const MOST_STATEMENTS: usize = 20_000;
-const MOST_THREADS: usize = 16;
-/// With more threads than this, a relational domain too has an environment for each.
-const MOST_JOINT_THREADS: usize = 6;
-/// The limits for identities, and for any number of threads.
-const FEW_STATEMENTS: usize = 2_000;
-const FEW_CELLS: usize = 64;
-
-/// What a graph's invariants are made of.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-enum Method {
-    /// An environment for each thread.
-    Separate,
-    /// One environment for all, with independent loops run in step.
-    Lockstep,
-    /// One environment for all, and identities.
-    Algebraic,
-    /// One environment for the unique threads and any two instances of the others.
-    Views,
-    /// The same, with the number of instances at each stage.
-    Census,
-}
+use plan::Plan;
 
 /// Each graph to try, and how many transactions it may take.
 type Ladder = &'static [(Method, Kind, u64)];
 
 const FIXED: Ladder = &[
-    (Method::Separate, Kind::Interval, 300_000),
-    (Method::Algebraic, Kind::Octagon, 30_000),
-    (Method::Lockstep, Kind::Octagon, 60_000),
-    (Method::Lockstep, Kind::Polyhedra, 20_000),
+    (Method::Separate, Kind::Interval, limits::SEPARATE),
+    (Method::Algebraic, Kind::Octagon, limits::ALGEBRAIC),
+    (Method::Lockstep, Kind::Octagon, limits::OCTAGONS),
+    (Method::Lockstep, Kind::Polyhedra, limits::POLYHEDRA),
 ];
 const MANY: Ladder = &[
-    (Method::Separate, Kind::Interval, 300_000),
-    (Method::Separate, Kind::Octagon, 60_000),
-    (Method::Separate, Kind::Polyhedra, 20_000),
+    (Method::Separate, Kind::Interval, limits::SEPARATE),
+    (Method::Separate, Kind::Octagon, limits::OCTAGONS),
+    (Method::Separate, Kind::Polyhedra, limits::POLYHEDRA),
 ];
 const UNBOUNDED: Ladder = &[
-    (Method::Views, Kind::Interval, 60_000),
-    (Method::Views, Kind::Octagon, 100_000),
-    (Method::Census, Kind::Polyhedra, 10_000),
+    (Method::Views, Kind::Interval, limits::VIEWS),
+    (Method::Views, Kind::Octagon, limits::RELATIONAL_VIEWS),
+    (Method::Census, Kind::Polyhedra, limits::CENSUS),
 ];
-
-/// What one graph is built from.
-struct Plan<'p> {
-    task: Task<'p>,
-    machine: &'p Machine<'p>,
-    segments: Segments<'p>,
-    criteria: Criteria,
-    instances: Instances<'p>,
-    method: Method,
-    kind: Kind,
-    allowance: u64,
-}
 
 /// Gives the reason for what is left open.
 pub fn prove(task: Task, model: &Model) -> Doubt {
@@ -94,18 +63,18 @@ pub fn prove(task: Task, model: &Model) -> Doubt {
 
 fn ladder(model: &Model) -> Result<Ladder, &'static str> {
     let fixed = model.threads.iter().all(|thread| thread.unique);
-    let most_statements = if fixed { MOST_STATEMENTS } else { FEW_STATEMENTS };
+    let most_statements = if fixed { limits::STATEMENTS } else { limits::FEW_STATEMENTS };
     segments::obstacle(model, most_statements).map_or(Ok(()), Err)?;
     let mut threads = model.threads.iter_enumerated();
     if threads.any(|(id, thread)| thread.spawns.iter().any(|&spawn| model.thread_of(spawn) == id)) {
         return Err("this engine does not follow threads that start their own function");
     }
     match model.threads.len() {
-        count if count > MOST_THREADS => {
+        count if count > limits::THREADS => {
             Err("the program starts threads in too many places for this engine")
         }
         _ if !fixed => Ok(UNBOUNDED),
-        count if count > MOST_JOINT_THREADS => Ok(MANY),
+        count if count > limits::JOINT_THREADS => Ok(MANY),
         _ => Ok(FIXED),
     }
 }
@@ -114,9 +83,11 @@ fn refine(task: Task, model: &Model, ladder: Ladder) -> Doubt {
     let (machine, origins) =
         (Machine::new(model, task.settings.checks_memory()), Origins::new(model));
     let mut visible = segments::visible(model);
-    let small = model.stmts.len() <= FEW_STATEMENTS && model.cells.len() <= FEW_CELLS;
+    let small =
+        model.stmts.len() <= limits::FEW_STATEMENTS && model.cells.len() <= limits::FEW_CELLS;
     let selected = |&&(method, kind, _): &&(Method, Kind, u64)| {
-        let chosen = crate::chosen_domain(task.settings).is_none_or(|chosen| chosen == kind);
+        let chosen =
+            crate::options::chosen_domain(task.settings).is_none_or(|chosen| chosen == kind);
         (chosen || kind == Kind::Interval) && (small || method != Method::Algebraic)
     };
     for &(method, kind, allowance) in ladder.iter().filter(selected) {

@@ -1,8 +1,9 @@
 //! What one member of a node can do next.
 
 use super::annotation::Annotation;
+use super::cases::Method;
 use super::key::{Key, Member};
-use super::{Method, Plan};
+use super::plan::Plan;
 use crate::absint::Lock;
 use crate::segments::{Algebra, Run, Touch, World};
 use heddle_analysis::model::{Model, StmtId, ThreadId};

@@ -6,17 +6,20 @@
 //! which often has a far simpler invariant.
 
 use super::annotation::Annotation;
-use super::graph::{Findings, Graph};
+use super::cases::Method;
+use super::findings::Findings;
+use super::graph::Graph;
 use super::key::Key;
 use super::moves::Move;
-use super::{Method, Plan};
+use super::plan::Plan;
 use heddle_analysis::model::MAIN;
 
 /// `None` if the allowance or the time ran out.
 pub fn explore(plan: &Plan) -> Option<Findings> {
     let mut graph = Graph::new(plan);
     while !graph.is_exhausted()
-        && let Some((node, case)) = graph.next_case()
+        && let Some((node, case)) =
+            graph.next_case().or_else(|| graph.begin_check().then(|| graph.next_case())?)
     {
         let node = &graph.nodes[node];
         let (key, annotation) = (node.key.clone(), node.cases[case].annotation.clone());
@@ -44,7 +47,7 @@ fn expand(plan: &Plan, graph: &mut Graph, key: &Key, annotation: &Annotation) {
                 next.turn = thread.raw() + u32::from(at_head);
             }
             let parts = match at_head && !run.looped {
-                true => plan.criteria.split(model, &run.at, after),
+                true => after.split(plan, &run.at),
                 false => vec![after],
             };
             parts.into_iter().for_each(|part| graph.reach(next.clone(), part, run.looped));

@@ -1,10 +1,10 @@
 //! Finds the accesses that may be about to happen together at a node.
 
-use super::Plan;
 use super::annotation::Annotation;
-use super::graph::Findings;
+use super::findings::Findings;
 use super::key::{Key, Member};
 use super::moves::{Detail, Move};
+use super::plan::Plan;
 use crate::segments::{Run, Touch};
 use heddle_analysis::model::{Atom, Extent, address};
 use heddle_domains::{Env, Kind, Linear, Relation};

@@ -7,12 +7,14 @@
 //! covers that step too, unless there would be three instances. So three are put together from the
 //! views of each two of them, one takes a step, and the other two are kept.
 
-use super::Plan;
 use super::annotation::Annotation;
 use super::cases::Signature;
-use super::graph::{Findings, Graph};
+use super::findings::Findings;
+use super::graph::Graph;
 use super::key::{Instance, Key, Member};
 use super::moves::{Detail, Move};
+use super::plan::Plan;
+use crate::absint::widening::Step;
 use crate::segments::{Location, Run};
 use heddle_analysis::model::{MAIN, Sharing};
 use heddle_domains::Env;
@@ -63,6 +65,9 @@ pub fn explore(plan: &Plan) -> Option<Findings> {
         if graph.is_exhausted()
             || !families.values().flat_map(Family::values).any(|pair| pair.fresh)
         {
+            if graph.begin_check() {
+                continue;
+            }
             return graph.finish();
         }
         for (locations, family) in &mut families {
@@ -189,9 +194,13 @@ fn move_outsiders(
                 }
                 for (next, env, _) in move_among_three(plan, graph, locations, [ab, ac, bc])? {
                     let annotation = Annotation::joint(env);
+                    if graph.checking {
+                        graph.reach(next, annotation, true);
+                        continue;
+                    }
                     let known = joined.entry((next, graph.signature(&annotation)));
                     known
-                        .and_modify(|known| known.grow(model, &annotation, None))
+                        .and_modify(|known| known.grow(model, &annotation, Step::Join))
                         .or_insert(annotation);
                 }
             }

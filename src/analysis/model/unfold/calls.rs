@@ -2,17 +2,11 @@
 
 use super::frame::Frame;
 use super::value::{self, Value, is_tracked};
-use super::{Job, LARGEST_GRAPH, Pool, Unfolder};
+use super::{Job, Pool, Unfolder};
+use crate::limits::model as limits;
 use crate::model::*;
 use heddle_ir::summary::{Returns, Summary, Use};
 use heddle_ir::{Atomicity, Exit, FuncId, Operand, Predicate, Reg, Site, Storage, Ty, summary};
-
-/// Past this many threads, those with one start function share a graph.
-const MOST_THREADS: usize = 4096;
-/// In a large program, the threads past this many all share one graph.
-const MOST_LARGE_THREADS: usize = 8;
-/// An indirect call of more functions than this does not tell them apart by address.
-const MOST_TESTED_CALLEES: usize = 32;
 
 /// A function that an indirect call or a spawn may run, and what the pointer must be for that.
 struct Callee {
@@ -82,7 +76,7 @@ impl<'a> Unfolder<'a> {
         let bits = self.program.pointer_bits.into();
         let test = |id| {
             let b = Atom::Const(address::base(objects::of_function(self.program, id)));
-            (known.len() <= MOST_TESTED_CALLEES).then_some(Test {
+            (known.len() <= limits::TESTED_CALLEES).then_some(Test {
                 predicate: Predicate::Eq,
                 bits,
                 a,
@@ -101,7 +95,7 @@ impl<'a> Unfolder<'a> {
         if self.plan.inlines(id, direct)
             && !recursing
             && !self.inlined.contains(&id)
-            && self.emitted < LARGEST_GRAPH
+            && self.emitted < limits::STATEMENTS
         {
             return self.inline(id, args);
         }
@@ -167,7 +161,7 @@ impl<'a> Unfolder<'a> {
     }
 
     fn thread_for(&mut self, id: FuncId, arg: Value, direct: bool) -> ThreadId {
-        let full = !direct || self.by_function.len() >= MOST_LARGE_THREADS;
+        let full = !direct || self.by_function.len() >= limits::START_FUNCTIONS;
         if self.plan.large && full && !self.by_function.contains_key(&id) {
             return self.pooled(false, id);
         }
@@ -178,7 +172,8 @@ impl<'a> Unfolder<'a> {
     pub(super) fn own_thread(&mut self, id: FuncId, arg: Value) -> ThreadId {
         let name = &self.program.functions[id].name;
         let mut lineage = self.lineage[self.thread()].clone();
-        let crowded = self.out.threads.len() >= MOST_THREADS || self.emitted >= LARGEST_GRAPH;
+        let crowded =
+            self.out.threads.len() >= limits::THREADS || self.emitted >= limits::STATEMENTS;
         let shares = self.plan.large || crowded || lineage.contains(&id);
         if let (true, Some(&thread)) = (shares, self.by_function.get(&id)) {
             return thread;

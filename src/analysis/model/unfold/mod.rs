@@ -14,15 +14,13 @@ mod value;
 
 use super::points_to::{self, Offsets, PointsTo, Root, Set};
 use super::*;
+use crate::limits::model as limits;
 use heddle_ir::{FuncId, GlobalId, Site, Ty};
 use plan::Plan;
 use rustc_hash::{FxHashMap, FxHashSet};
 use smallvec::SmallVec;
 use std::collections::VecDeque;
 use value::Value;
-
-/// Past this many statements, nothing more is inlined, and the program counts as large.
-const LARGEST_GRAPH: usize = 500_000;
 
 /// The graphs, before cells, signs and liveness are known.
 pub struct Unfolded {
@@ -98,10 +96,10 @@ struct Unfolder<'a> {
 pub fn unfold(
     program: &Program,
     points_to: &PointsTo,
-    wishes: Wishes,
+    options: Options,
     stop: &dyn Fn() -> bool,
 ) -> Option<Unfolded> {
-    let plan = Plan::new(program, points_to, wishes.coarse);
+    let plan = Plan::new(program, points_to, options);
     let out = Unfolded {
         threads: IndexVec::new(),
         procs: IndexVec::new(),
@@ -117,7 +115,7 @@ pub fn unfold(
         program,
         points_to,
         plan: &plan,
-        keep_names: wishes.names,
+        keep_names: options.names,
         errno: program.global_named(heddle_ir::names::ERRNO),
         stop,
         stopped: false,
@@ -153,8 +151,8 @@ pub fn unfold(
     for pool in [std::mem::take(&mut unfolder.callbacks), std::mem::take(&mut unfolder.overflow)] {
         unfolder.dispatch(pool);
     }
-    if unfolder.emitted >= LARGEST_GRAPH && !plan.large {
-        return unfold(program, points_to, Wishes { coarse: true, ..wishes }, stop);
+    if unfolder.emitted >= limits::STATEMENTS && !plan.large {
+        return unfold(program, points_to, Options { coarse: true, ..options }, stop);
     }
     (!unfolder.stopped).then(|| unfolder.finish())
 }

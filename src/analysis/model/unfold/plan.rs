@@ -1,5 +1,7 @@
 //! Decides what to inline, from the call graph and the size that each function would grow to.
 
+use crate::limits::model as limits;
+use crate::model::Options;
 use crate::model::points_to::PointsTo;
 use heddle_ir::cfg::{self, Region};
 use heddle_ir::summary::Use;
@@ -8,15 +10,6 @@ use index_vec::{IndexVec, index_vec};
 use petgraph::algo::kosaraju_scc;
 use petgraph::graph::{DiGraph, NodeIndex};
 use std::cell::OnceCell;
-
-/// A program that would grow past this many instructions is not inlined in full. Each loop around
-/// an instruction makes it count `LOOP_WEIGHT` times as much.
-const LARGEST_INLINED: u64 = 400_000;
-const LOOP_WEIGHT: u64 = 3;
-/// With more exposed roots than this, memory is so vague that inlining is worth much less.
-const MOST_EXPOSED: usize = 32;
-/// A function this small is inlined even then, which covers wrappers of locks and allocators.
-const WRAPPER: u64 = 24;
 
 pub struct Plan<'p> {
     program: &'p Program,
@@ -37,8 +30,7 @@ pub struct Shape<'p> {
 }
 
 impl<'p> Plan<'p> {
-    /// With `coarse`, the program counts as large whatever its size.
-    pub fn new(program: &'p Program, points_to: &'p PointsTo, coarse: bool) -> Self {
+    pub fn new(program: &'p Program, points_to: &'p PointsTo, options: Options) -> Self {
         let count = program.functions.len();
         let mut plan = Plan {
             program,
@@ -73,15 +65,18 @@ impl<'p> Plan<'p> {
                     if called { plan.weight(id, &cfg::regions(function), &weights) } else { 0 };
             }
         }
-        let vague = points_to.exposed().count() > MOST_EXPOSED;
-        plan.large = coarse || weights[program.start] > LARGEST_INLINED / if vague { 8 } else { 1 };
+        let vague = points_to.exposed().count() > limits::EXPOSED;
+        let allowance = limits::INLINED / options.thrift / if vague { 8 } else { 1 };
+        plan.large = options.coarse || weights[program.start] > allowance;
         plan
     }
 
     fn weight(&self, id: FuncId, regions: &[Region], weights: &IndexVec<FuncId, u64>) -> u64 {
         let weigh = |region: &Region| match region {
             Region::Block(block) => self.measure(id, std::iter::once(*block), weights),
-            Region::Loop { body, .. } => self.weight(id, body, weights).saturating_mul(LOOP_WEIGHT),
+            Region::Loop { body, .. } => {
+                self.weight(id, body, weights).saturating_mul(limits::LOOP_WEIGHT)
+            }
         };
         regions.iter().map(weigh).fold(0, u64::saturating_add)
     }
@@ -112,7 +107,7 @@ impl<'p> Plan<'p> {
     }
 
     pub fn inlines(&self, callee: FuncId, direct: bool) -> bool {
-        let cheap = self.expanded[callee] <= WRAPPER || self.call_sites[callee] == 1;
+        let cheap = self.expanded[callee] <= limits::WRAPPER || self.call_sites[callee] == 1;
         !self.large || (direct && cheap && !self.recursive[callee])
     }
 

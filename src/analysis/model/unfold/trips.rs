@@ -1,13 +1,10 @@
 //! Guesses how often a loop runs, by following its counters. A wrong guess costs only precision.
 
+use super::Unfolder;
 use super::frame::Frame;
 use super::value::{self, Value, is_tracked};
-use super::{LARGEST_GRAPH, Unfolder};
+use crate::limits::model as limits;
 use heddle_ir::{BlockId, Definition, Exit, Op, Operand, Reg};
-
-const MOST_ROUNDS: u64 = 65;
-/// How many instructions a nest of loops may grow to.
-const LARGEST_UNROLLING: u64 = 4000;
 
 /// The values of a loop's header parameters in one round.
 struct Round<'r> {
@@ -23,7 +20,7 @@ impl Unfolder<'_> {
         header: BlockId,
         blocks: &[BlockId],
     ) -> u64 {
-        if self.plan.large || self.emitted > LARGEST_GRAPH / 2 {
+        if self.plan.large || self.emitted > limits::STATEMENTS / 2 {
             return 0;
         }
         let size = self.plan.size(frame.id, blocks.iter().copied()).saturating_mul(self.copies);
@@ -34,7 +31,7 @@ impl Unfolder<'_> {
         let params = &frame.function.blocks[header].params;
         let mut round =
             Round { blocks, params: params.iter().map(|&p| (p, Some(frame.regs[p]))).collect() };
-        for count in 1..=MOST_ROUNDS.min(1 + LARGEST_UNROLLING / size) {
+        for count in 1..=limits::UNROLLED_ROUNDS.min(1 + limits::UNROLLED / size) {
             for exit in exits() {
                 let Exit::Branch { condition, then, otherwise } = exit else { continue };
                 let leaves =
@@ -78,7 +75,7 @@ impl Unfolder<'_> {
         let program = self.program;
         let bits = |operand| program.bits(frame.function.ty(operand));
         let mut get = |operand| {
-            let tracked = depth < 8 && is_tracked(frame.function.ty(operand));
+            let tracked = depth < limits::PROBE_DEPTH && is_tracked(frame.function.ty(operand));
             tracked.then(|| self.probe(frame, round, operand, depth + 1)).flatten()
         };
         match *op {

@@ -2,8 +2,9 @@
 //! same index of another array. Which lock it is need not be known, since two accesses to one
 //! byte then hold the same.
 
-use super::Class;
-use crate::modular::pass::{Pass, Record};
+use super::class::Class;
+use crate::modular::effects::Record;
+use crate::modular::pass::Pass;
 use heddle_analysis::model::forms::{Forms, base_object};
 use heddle_analysis::model::{Access, Action, Model, NodeId, Procedure, StmtId, address};
 use heddle_domains::Linear;
@@ -61,7 +62,7 @@ pub fn find(
     for proc in model
         .procs
         .iter()
-        .filter(|proc| pass.landmarks.distrusted.is_empty() && statements(proc).any(locks))
+        .filter(|proc| pass.preanalysis.distrusted.is_empty() && statements(proc).any(locks))
     {
         for (node, mut held) in held_before(model, proc, forms, threats) {
             for stmt in model.nodes[node].statements() {

@@ -1,43 +1,33 @@
 //! Lists the pairs of accesses that may race. Two accesses are candidates if they may touch one
 //! byte from two threads and one writes. Each stage then rules some out, the cheapest first.
 
+mod class;
 mod guards;
 mod ownership;
 mod stages;
 
-use super::pass::{Pass, Record};
-use super::rounds::Outcome;
+use super::effects::Outcome;
+use super::effects::Record;
+use super::pass::Pass;
 use crate::absint::{Place, overlap};
 use crate::conclusions;
+use crate::limits::modular as limits;
+use class::Class;
 use heddle_analysis::model::points_to::ANYWHERE;
 use heddle_analysis::model::{Model, ObjectId};
 use heddle_domains::Values;
 use heddle_ir::{Goal, Site};
 use heddle_task::{Accessor, Candidates, Conflict, Doubt, Engine, Task};
 use rustc_hash::FxHashMap;
-use stages::{Judge, STAGES};
+use stages::{Filter, STAGES};
 use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
-
-/// Past these many pairs, for one variable and in all, accesses are listed as a crowd.
-const MOST_PAIRS_EACH: usize = 2_000;
-const MOST_PAIRS: usize = 20_000;
-
-/// Accesses to one object that no stage can tell apart.
-struct Class<'r> {
-    /// The first stands for all.
-    records: Vec<&'r Record>,
-    /// Where they start. `None` if they may go to any exposed object.
-    offsets: Option<Values>,
-    /// Whether they are listed only for the sake of those that go anywhere.
-    guest: bool,
-}
 
 pub fn report(pass: &Pass, task: Task, outcome: &Outcome) {
     let board = task.board;
     let first = board.unlisted_races() && !board.has_race_list();
     let records: Vec<&Record> = outcome.effects().flat_map(|effects| &effects.records).collect();
-    let mut judge = Judge::new(pass, outcome, &records);
+    let mut filter = Filter::new(pass, outcome, &records);
     let mut list = List {
         model: pass.model,
         candidates: Candidates::default(),
@@ -45,16 +35,17 @@ pub fn report(pass: &Pass, task: Task, outcome: &Outcome) {
     };
     // How many pairs each stage removes. The last entry counts those that are left.
     let mut counts = [0_u64; STAGES.len() + 1];
-    for (object, classes) in classes(pass.model, &records, &judge) {
+    for (object, classes) in classes(pass.model, &records, &filter) {
         let mut left = Vec::new();
         for (at, a) in classes.iter().enumerate() {
             if task.over() {
                 return;
             }
-            for b in
-                classes[at..].iter().filter(|b| !(a.guest && b.guest) && conflict(pass.model, a, b))
+            for b in classes[at..]
+                .iter()
+                .filter(|b| !(a.bystander && b.bystander) && conflict(pass.model, a, b))
             {
-                let stage = judge.rule_out(a, b);
+                let stage = filter.rule_out(a, b);
                 let (m, n) = (a.records.len() as u64, b.records.len() as u64);
                 counts[stage.unwrap_or(STAGES.len())] +=
                     if std::ptr::eq(a, b) { m * (m + 1) / 2 } else { m * n };
@@ -85,7 +76,7 @@ pub fn report(pass: &Pass, task: Task, outcome: &Outcome) {
 fn classes<'r>(
     model: &Model,
     records: &[&'r Record],
-    judge: &Judge,
+    filter: &Filter,
 ) -> BTreeMap<Option<ObjectId>, Vec<Class<'r>>> {
     let mut all: BTreeMap<Option<ObjectId>, Vec<Class>> = BTreeMap::new();
     let mut positions = FxHashMap::default();
@@ -102,15 +93,19 @@ fn classes<'r>(
             &record.phase,
             access.writes,
             (access.atomicity, model.is_thread_local(access)),
-            judge.mark(record),
+            filter.mark(record),
         );
-        let mut add = |object: Option<ObjectId>, offsets: Option<&Values>, guest: bool| {
+        let mut add = |object: Option<ObjectId>, offsets: Option<&Values>, bystander: bool| {
             let length = offsets.map(|_| record.footprint.longest);
             let classes = all.entry(object).or_default();
             let at = *positions
-                .entry((object, traits.clone(), offsets.cloned(), length, guest))
+                .entry((object, traits.clone(), offsets.cloned(), length, bystander))
                 .or_insert_with(|| {
-                    classes.push(Class { records: Vec::new(), offsets: offsets.cloned(), guest });
+                    classes.push(Class {
+                        records: Vec::new(),
+                        offsets: offsets.cloned(),
+                        bystander,
+                    });
                     classes.len() - 1
                 });
             if classes[at].records.last().is_none_or(|last| last.stmt != record.stmt) {
@@ -205,22 +200,22 @@ impl List<'_> {
         let mut work = 0;
         for &(a, b) in left {
             work += sites(a) * sites(b);
-            if work > 50 * MOST_PAIRS || pairs.len() > MOST_PAIRS_EACH {
+            if work > limits::RACE_SEARCH || pairs.len() > limits::RACES_EACH {
                 break;
             }
             for (&x, &y) in a
                 .records
                 .iter()
                 .flat_map(|x| b.records.iter().map(move |y| (x, y)))
-                .take(50 * MOST_PAIRS)
+                .take(limits::RACE_SEARCH)
             {
                 pairs.entry(Goal::race(site(x), site(y))).or_insert((a, x, y));
             }
             work = work.max(a.records.len() * b.records.len());
         }
-        if work <= 50 * MOST_PAIRS
-            && pairs.len() <= MOST_PAIRS_EACH
-            && pairs.len() + self.candidates.pairs.len() <= MOST_PAIRS
+        if work <= limits::RACE_SEARCH
+            && pairs.len() <= limits::RACES_EACH
+            && pairs.len() + self.candidates.pairs.len() <= limits::RACES
         {
             for (goal, (class, x, y)) in pairs {
                 let mut accesses = vec![self.accessor(x), self.accessor(y)];

@@ -1,7 +1,9 @@
 //! Memory that only one thread can touch, although it escapes: an object that has not been
 //! published yet, and the slot that a thread was given when a loop started it.
 
-use crate::modular::pass::{Pass, Record};
+use crate::limits::modular as limits;
+use crate::modular::effects::Record;
+use crate::modular::pass::Pass;
 use heddle_analysis::model::forms::{Forms, base_object};
 use heddle_analysis::model::loops::{BatchJoin, Counter, Loop};
 use heddle_analysis::model::{
@@ -9,9 +11,6 @@ use heddle_analysis::model::{
 };
 use heddle_domains::{Linear, Var};
 use rustc_hash::{FxHashMap, FxHashSet};
-
-/// How many nodes after an allocation are searched for accesses to the fresh object.
-const MOST_NODES: usize = 256;
 
 /// The accesses to an object that are made before its address can have left the registers.
 pub fn fresh_accesses(model: &Model, forms: &mut Forms) -> FxHashSet<(StmtId, usize)> {
@@ -34,8 +33,8 @@ fn follow(
     fresh: &mut FxHashSet<(StmtId, usize)>,
 ) {
     let start = model.stmts[alloc].node;
-    let end =
-        (start + MOST_NODES).min(NodeId::from_raw(model.procs[model.proc_of(alloc)].nodes.end));
+    let end = (start + limits::FRESH_NODES)
+        .min(NodeId::from_raw(model.procs[model.proc_of(alloc)].nodes.end));
     let mut derived: FxHashSet<Var> = FxHashSet::default();
     let mut intact: FxHashSet<NodeId> = FxHashSet::default();
     let mut next = start;
@@ -113,7 +112,7 @@ struct Slot {
 pub struct Slots(FxHashMap<(StmtId, usize), Vec<(ThreadId, Slot)>>);
 
 /// How a loop gives each instance of a thread something of its own.
-struct Dealer {
+struct SpawnLoop {
     spawn: StmtId,
     /// The loop's statements up to the spawn.
     before: std::ops::Range<StmtId>,
@@ -125,26 +124,27 @@ struct Dealer {
 
 impl Slots {
     pub fn new(pass: &Pass, forms: &mut Forms, records: &[&Record]) -> Slots {
-        let (model, batches) = (pass.model, &pass.landmarks.batch_joins);
-        let dealers: Vec<_> = model
+        let (model, batches) = (pass.model, &pass.preanalysis.batch_joins);
+        let spawn_loops: Vec<_> = model
             .threads
             .indices()
-            .filter_map(|thread| Some((thread, dealer(model, forms, thread)?)))
+            .filter_map(|thread| Some((thread, spawn_loop(model, forms, thread)?)))
             .collect();
         let mut slots: FxHashMap<_, Vec<_>> = FxHashMap::default();
         let keys: FxHashSet<_> = records
             .iter()
-            .filter(|_| !dealers.is_empty())
+            .filter(|_| !spawn_loops.is_empty())
             .map(|record| (record.stmt, record.index))
             .collect();
         for (stmt, index) in keys {
-            for (thread, dealer) in &dealers {
+            for (thread, spawn_loop) in &spawn_loops {
                 let inside = model.thread_of(stmt) == *thread && model.is_in_root(stmt);
                 let joined = batches.values().find(|batch| {
                     batch.thread == *thread && batch.after_join.binary_search(&stmt).is_ok()
                 });
-                if (inside || dealer.before.contains(&stmt) || joined.is_some())
-                    && let Some(slot) = dealer.slot(model, forms, *thread, (stmt, index), joined)
+                if (inside || spawn_loop.before.contains(&stmt) || joined.is_some())
+                    && let Some(slot) =
+                        spawn_loop.slot(model, forms, *thread, (stmt, index), joined)
                 {
                     slots.entry((stmt, index)).or_default().push((*thread, slot));
                 }
@@ -171,7 +171,7 @@ impl Slots {
     }
 }
 
-fn dealer(model: &Model, forms: &mut Forms, thread: ThreadId) -> Option<Dealer> {
+fn spawn_loop(model: &Model, forms: &mut Forms, thread: ThreadId) -> Option<SpawnLoop> {
     let [spawn] = model.threads[thread].spawns[..] else { return None };
     let Action::Spawn { arg, .. } = model.stmts[spawn].action else { return None };
     let Loop { stmts, counters, .. } =
@@ -181,10 +181,10 @@ fn dealer(model: &Model, forms: &mut Forms, thread: ThreadId) -> Option<Dealer> 
         _ => None,
     });
     let (allocated, before) = (allocated.collect(), stmts.start..spawn);
-    Some(Dealer { spawn, argument: forms.loosely(arg)?, counters, allocated, before })
+    Some(SpawnLoop { spawn, argument: forms.loosely(arg)?, counters, allocated, before })
 }
 
-impl Dealer {
+impl SpawnLoop {
     fn slot(
         &self,
         model: &Model,

@@ -1,14 +1,17 @@
 //! The reasons why two conflicting accesses are no race.
 
-use super::Class;
+use super::class::Class;
 use super::guards::{self, Guard};
 use super::ownership::{self, Slots};
-use crate::modular::feasibility::{MOST_QUERIES, Oracle, Query};
+use crate::limits::modular as limits;
+use crate::modular::effects::Outcome;
+use crate::modular::effects::Record;
+use crate::modular::feasibility::Oracle;
 use crate::modular::history::History;
+use crate::modular::history::Query;
 use crate::modular::overwrites;
-use crate::modular::pass::{Order, Pass, Record};
+use crate::modular::pass::{Order, Pass};
 use crate::modular::path::{self, ATOMIC};
-use crate::modular::rounds::Outcome;
 use heddle_analysis::model::StmtId;
 use heddle_analysis::model::forms::Forms;
 use rustc_hash::{FxHashMap, FxHashSet};
@@ -25,7 +28,7 @@ pub struct Mark {
     own: Option<(StmtId, usize, History)>,
 }
 
-pub struct Judge<'p> {
+pub struct Filter<'p> {
     pass: &'p Pass<'p>,
     fresh: FxHashSet<(StmtId, usize)>,
     guards: FxHashMap<(StmtId, usize), Vec<Guard>>,
@@ -33,7 +36,7 @@ pub struct Judge<'p> {
     oracle: Oracle,
 }
 
-impl<'p> Judge<'p> {
+impl<'p> Filter<'p> {
     pub fn new(pass: &'p Pass<'p>, outcome: &Outcome, records: &[&Record]) -> Self {
         let mut forms = Forms::new(pass.model);
         let fresh = ownership::fresh_accesses(pass.model, &mut forms);
@@ -57,7 +60,7 @@ impl<'p> Judge<'p> {
             }
         }
         let guards = guards::find(pass, &mut forms, &threats);
-        Judge { pass, fresh, guards, slots, oracle: Oracle::default() }
+        Filter { pass, fresh, guards, slots, oracle: Oracle::default() }
     }
 
     pub fn mark(&self, record: &Record) -> Mark {
@@ -99,7 +102,7 @@ impl<'p> Judge<'p> {
                         pending: vec![x.stmt, y.stmt],
                         current: None,
                     };
-                    self.oracle.has_budget(MOST_QUERIES)
+                    self.oracle.has_budget(limits::QUERIES)
                         && !self.oracle.is_feasible(self.pass.ordering, &query)
                 }
             }

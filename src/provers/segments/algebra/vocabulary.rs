@@ -1,5 +1,6 @@
 //! Which products and sums of array elements are worth tracking. Any choice is sound.
 
+use crate::limits::segments as limits;
 use heddle_analysis::model::origins::Origins;
 use heddle_analysis::model::{Action, Atom, Expr, Model, ObjectId};
 use heddle_domains::Var;
@@ -7,9 +8,6 @@ use heddle_ir::BinOp;
 use petgraph::unionfind::UnionFind;
 use rustc_hash::{FxHashMap, FxHashSet};
 use std::collections::BTreeSet;
-
-const MOST_FACTORS: usize = 3;
-const MOST_PREFIXES: usize = 48;
 
 pub struct Vocabulary {
     /// Cells that a loop computes with and no loop changes.
@@ -38,7 +36,7 @@ fn factors(model: &Model, origins: &Origins) -> Vec<Var> {
         }
     }
     factors.retain(|&var| model.cell_of(var).is_some() && !changing.contains(&var));
-    factors.into_iter().take(MOST_FACTORS).collect()
+    factors.into_iter().take(limits::FACTORS).collect()
 }
 
 fn prefixes(model: &Model, origins: &Origins) -> Vec<(ObjectId, Var)> {
@@ -70,5 +68,5 @@ fn prefixes(model: &Model, origins: &Origins) -> Vec<(ObjectId, Var)> {
         let members = lasting.iter().filter(|var| classes.find(var.0) == class);
         members.map(|&var| (array, var)).collect::<Vec<_>>()
     };
-    scanned.iter().flat_map(marks).take(MOST_PREFIXES).collect()
+    scanned.iter().flat_map(marks).take(limits::PREFIXES).collect()
 }

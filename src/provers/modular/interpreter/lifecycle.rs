@@ -1,9 +1,10 @@
 //! Starting, ending and joining threads. Each hands the own view of shared memory on.
 
-use super::interference::{Entry, Input};
-use super::pass::{Handover, Order};
-use super::path::{self, Path, Phase};
-use super::thread::Interpreter;
+use super::state::Interpreter;
+use crate::modular::effects::Publication;
+use crate::modular::interference::{Entry, Input};
+use crate::modular::pass::Order;
+use crate::modular::path::{self, Path, Phase};
 use fixedbitset::FixedBitSet;
 use heddle_analysis::model::{Atom, CellId, StmtId, ThreadId};
 use heddle_domains::{Env, Var};
@@ -12,7 +13,7 @@ use std::sync::Arc;
 impl Interpreter<'_> {
     /// The own view of shared memory, and one register.
     fn shared_part(&self, env: &Env, register: Var) -> Env {
-        env.project(&[&[register], &self.pass.landmarks.shared[..]].concat())
+        env.project(&[&[register], &self.pass.preanalysis.shared[..]].concat())
     }
 
     pub fn spawn(&mut self, stmt: StmtId, child: ThreadId, arg: Atom, path: &mut Path) {
@@ -29,8 +30,8 @@ impl Interpreter<'_> {
             }
             let finished = path.context.phase.finished.clone();
             let phase = Arc::new(Phase { absent: finished.clone(), finished });
-            self.effects.handovers.push((
-                Handover::Start(child),
+            self.effects.publications.push((
+                Publication::Start(child),
                 self.shared_part(&env, thread.argument),
                 phase,
             ));
@@ -44,7 +45,7 @@ impl Interpreter<'_> {
         if self.last {
             self.release(&mut path, stmt, true, |_| true);
             let env = self.shared_part(&path.env, self.pass.model.threads[self.thread].result);
-            self.effects.handovers.push((Handover::End, env, path.context.phase));
+            self.effects.publications.push((Publication::End, env, path.context.phase));
         }
     }
 
@@ -79,7 +80,7 @@ impl Interpreter<'_> {
                 continue;
             }
             self.inputs.insert(Input::End(thread));
-            let Some(end) = self.view.end(thread) else { continue };
+            let Some(end) = self.rely.end(thread) else { continue };
             let mut joined = path.clone();
             if model.threads[thread].unique && self.pass.order == Order::Full {
                 self.take_over(&mut joined, thread, end);
@@ -103,12 +104,12 @@ impl Interpreter<'_> {
         gone.insert(thread.index());
         let cells = self.retire(path, &gone);
         for (end, cell) in self
-            .view
+            .rely
             .end(thread)
             .into_iter()
             .flat_map(|end| cells.iter().map(move |&cell| (end, cell)))
         {
-            self.blur(
+            self.weak_update(
                 &mut path.env,
                 cell,
                 &self.pass.machine.values(&end.value, self.pass.model.var_of(cell)),
@@ -121,7 +122,7 @@ impl Interpreter<'_> {
     fn retire(&mut self, path: &mut Path, gone: &FixedBitSet) -> Vec<CellId> {
         let mut cells = Vec::new();
         for newly in gone.difference(&path.context.phase.absent) {
-            let (written, locks) = &self.view.written[newly];
+            let (written, locks) = &self.rely.written[newly];
             self.inputs.insert(Input::Written(ThreadId::new(newly)));
             let grouped = locks.iter().flat_map(|&lock| self.pass.groups.of(lock));
             written.iter().chain(grouped).for_each(|&cell| path::insert(&mut cells, cell));
@@ -135,7 +136,7 @@ impl Interpreter<'_> {
     /// Makes the own view cover what a thread that has ended stored, so that its stores need no
     /// longer be seen as interference.
     fn take_over(&mut self, path: &mut Path, thread: ThreadId, end: &Entry<Env>) {
-        let (pass, view) = (self.pass, self.view);
+        let (pass, rely) = (self.pass, self.rely);
         let mut gone = &end.phase.absent & &pass.model.threads[thread].dependants;
         gone.union_with(&end.phase.finished);
         gone.insert(thread.index());
@@ -145,9 +146,9 @@ impl Interpreter<'_> {
         // The ended thread's view can replace ours if we still see every store that it saw.
         self.inputs.extend(cells.iter().map(|&cell| Input::Cell(cell)));
         let replaceable = |cell: &CellId| {
-            let mut seen_by_it = view.stores[*cell]
+            let mut seen_by_it = rely.stores[*cell]
                 .iter()
-                .flat_map(|offer| offer.visible_writers(pass, thread, &end.phase));
+                .flat_map(|interference| interference.visible_writers(pass, thread, &end.phase));
             seen_by_it.all(|writer| writer.is_visible(pass, self.thread, phase))
         };
         let mut replaced: Vec<CellId> = cells
@@ -165,7 +166,7 @@ impl Interpreter<'_> {
             replaced.retain(|cell| group.binary_search(cell).is_err());
         }
         for &cell in cells.iter().filter(|cell| replaced.binary_search(cell).is_err()) {
-            self.blur(
+            self.weak_update(
                 &mut path.env,
                 cell,
                 &pass.machine.values(&end.value, pass.model.var_of(cell)),

@@ -1,55 +1,41 @@
-//! Analyses one thread against what the others offer.
+//! Analyses one thread against the interference of the others.
 
-use super::calls::Summaries;
+mod calls;
+mod lifecycle;
+mod loads;
+mod locks;
+mod state;
+
+use super::effects::Effects;
 use super::feasibility::Oracle;
 use super::history::History;
-use super::interference::{Input, View};
-use super::loads::Watcher;
-use super::pass::{Effects, Pass};
+use super::interference::{Input, Rely};
+use super::pass::Pass;
 use super::path::{self, ATOMIC, Context, Growth, Path, Phase};
-use super::rounds::Slot;
 use crate::absint::fixpoint::Flow;
-use crate::absint::{Lock, tuning};
+use crate::absint::{Lock, widening};
+use crate::limits::modular as limits;
+use crate::limits::widening::{HASTY_LOOP, LOOP};
 use heddle_analysis::model::{Action, MAIN, NodeId, Sharing, StmtId, ThreadId};
 use heddle_domains::{Env, Values};
+use loads::Watcher;
 use rustc_hash::{FxHashMap, FxHashSet};
+use state::{Interpreter, Summaries};
 use std::sync::Arc;
 
-/// A loop's head is joined in this many rounds, then widened with thresholds, then without.
-const JOINS: u32 = 1;
-const THRESHOLD_STEPS: u32 = 8;
-/// Allowances of work are counted in units of so many statements.
-const STEPS_PER_UNIT: usize = 100;
-/// Past a number of sets of locks at one point, only the locks common to all are kept.
-const LEAST_LOCKSETS: usize = 6;
-
-pub struct Interpreter<'a> {
-    pub pass: &'a Pass<'a>,
-    pub view: &'a View<'a>,
-    pub thread: ThreadId,
-    pub oracle: &'a mut Oracle,
-    pub inputs: FxHashSet<Input>,
-    /// Of the procedure being analysed.
-    pub effects: Effects,
-    /// Whether the states now cover every execution, so that effects are to be recorded.
-    pub last: bool,
-    pub summaries: Summaries,
-    constants: FxHashMap<NodeId, Vec<i128>>,
-    /// Statements run, on each path, since the pass was last asked whether to stop.
-    steps: usize,
-    stopped: bool,
-}
-
-pub fn analyse(pass: &Pass, view: &View, thread: ThreadId, slot: &mut Slot) {
-    let Some(start) = start(pass, view, thread) else {
-        slot.effects = Effects::default();
-        return;
-    };
+/// What the thread does, and what it has read of the others.
+pub fn analyse(
+    pass: &Pass,
+    rely: &Rely,
+    thread: ThreadId,
+    oracle: &mut Oracle,
+) -> (Effects, FxHashSet<Input>) {
+    let Some(start) = start(pass, rely, thread) else { return Default::default() };
     let mut interpreter = Interpreter {
         pass,
-        view,
+        rely,
         thread,
-        oracle: &mut slot.oracle,
+        oracle,
         inputs: FxHashSet::default(),
         effects: Effects::default(),
         last: false,
@@ -58,11 +44,10 @@ pub fn analyse(pass: &Pass, view: &View, thread: ThreadId, slot: &mut Slot) {
         steps: 0,
         stopped: false,
     };
-    slot.effects = interpreter.run_thread(start);
-    slot.inputs = interpreter.inputs;
+    (interpreter.run_thread(start), interpreter.inputs)
 }
 
-fn start(pass: &Pass, view: &View, id: ThreadId) -> Option<Path> {
+fn start(pass: &Pass, rely: &Rely, id: ThreadId) -> Option<Path> {
     let (model, thread) = (pass.model, &pass.model.threads[id]);
     let (mut env, finished) = if id == MAIN {
         let mut env = Env::top(pass.kind);
@@ -77,7 +62,7 @@ fn start(pass: &Pass, view: &View, id: ThreadId) -> Option<Path> {
             .for_each(|(cell, _)| env.set(pass.origin(cell), Values::constant(-1)));
         (env, model.thread_set())
     } else {
-        let start = view.start(id)?;
+        let start = rely.start(id)?;
         (start.value.clone(), start.phase.finished.clone())
     };
     pass.machine.initialise_private(&mut env, id);
@@ -140,16 +125,14 @@ impl Flow for Interpreter<'_> {
         let (model, node) = (self.pass.model, &self.pass.model.nodes[head]);
         let body = node.stmts.start..node.loop_end.map_or(0, |end| model.nodes[end - 1].stmts.end);
         let constants = self.constants.entry(head).or_insert_with(|| {
-            tuning::compared_constants(model, body.clone().map(StmtId::from_raw))
+            widening::compared_constants(model, body.clone().map(StmtId::from_raw))
         });
-        let steps = if self.pass.thorough { THRESHOLD_STEPS } else { 2 };
-        let widening =
-            (round > JOINS).then_some(if round > JOINS + steps { &[][..] } else { constants });
+        let step = if self.pass.thorough { LOOP } else { HASTY_LOOP }.step(round, constants);
         let growth = Growth {
             model,
             most: self.pass.width.most / 2,
             flags: &node.flags,
-            widening,
+            step,
             forgets: false,
         };
         // What a load in the loop read last is of use only after the loop.
@@ -160,13 +143,13 @@ impl Flow for Interpreter<'_> {
     }
 
     fn deepest_restart(&self) -> u32 {
-        if self.pass.thorough { 3 } else { (!self.pass.model.large).into() }
+        if self.pass.thorough { limits::RESTARTED_LOOPS } else { (!self.pass.model.large).into() }
     }
 
     fn stopped(&mut self) -> bool {
         self.steps += 1;
-        while self.steps >= STEPS_PER_UNIT {
-            self.steps -= STEPS_PER_UNIT;
+        while self.steps >= limits::UNIT {
+            self.steps -= limits::UNIT;
             self.stopped |= (self.pass.stop)();
         }
         self.stopped
@@ -181,7 +164,7 @@ impl Interpreter<'_> {
     }
 
     fn limit_locksets(&mut self, paths: &mut [Path], next_stmt: u32) {
-        let most = LEAST_LOCKSETS.max(self.pass.width.most * 2 / 3);
+        let most = limits::LOCKSETS.max(self.pass.width.most * 2 / 3);
         if paths.len() <= most {
             return;
         }
@@ -215,7 +198,7 @@ impl Interpreter<'_> {
                 .flatten()
                 .collect();
         }
-        if let Some(&index) = self.pass.landmarks.lock_indices.get(&stmt) {
+        if let Some(&index) = self.pass.preanalysis.lock_indices.get(&stmt) {
             paths = paths.into_iter().flat_map(|path| self.split_on_index(index, path)).collect();
         }
         if let Action::Load(_, access) = action
@@ -253,7 +236,7 @@ impl Interpreter<'_> {
             Action::Unlock { status, ref mutex } => self.unlock(stmt, mutex, status, path),
             Action::AtomicEnd => self.count_down(path, stmt, |lock| lock == ATOMIC),
             Action::Spawn { thread, arg } => self.spawn(stmt, thread, arg, path),
-            Action::Assume(_) if let Some(batch) = self.pass.landmarks.batch_joins.get(&stmt) => {
+            Action::Assume(_) if let Some(batch) = self.pass.preanalysis.batch_joins.get(&stmt) => {
                 self.join_all(batch.thread, path)
             }
             Action::Evaluate(site) if self.last => self.effects.evaluated.push(site),

@@ -1,44 +1,42 @@
 //! What a thread finds in shared memory, and what it leaves there.
 
-use super::feasibility::Query;
-use super::history::Read;
-use super::interference::{Input, Offer};
-use super::pass::{Alarm, Channel};
-use super::path::{self, Context, Path};
-use super::thread::Interpreter;
+use super::state::Interpreter;
 use crate::absint::{Footprint, Observer, Seen};
+use crate::limits::modular as limits;
+use crate::modular::effects::{Alarm, Channel};
+use crate::modular::history::Query;
+use crate::modular::history::Read;
+use crate::modular::interference::{Input, Interference};
+use crate::modular::path::{self, Context, Path};
 use heddle_analysis::model::{Access, Action, CellId, Object, Sharing, StmtId};
 use heddle_domains::{Env, Values};
 use heddle_ir::{Atomicity, Property};
 
-/// An own view that may come from more stores than this is not checked for feasibility.
-const MOST_ORIGINS: usize = 4;
-
 impl<'a> Interpreter<'a> {
     /// The stores of other threads that a load of a shared cell may read.
-    fn candidates(&mut self, cell: CellId, context: &Context) -> Vec<&'a Offer<Values>> {
+    fn candidates(&mut self, cell: CellId, context: &Context) -> Vec<&'a Interference<Values>> {
         self.inputs.insert(Input::Cell(cell));
-        let offers = &self.view.stores[cell];
-        if offers.is_empty() || context.exact.contains(&cell) {
+        let interferences = &self.rely.stores[cell];
+        if interferences.is_empty() || context.exact.contains(&cell) {
             return Vec::new();
         }
         let locks = context.lockset();
-        let seen = |offer: &&Offer<Values>| {
-            !path::exclude(&offer.locks, &locks)
-                && offer.is_visible(self.pass, self.thread, &context.phase)
+        let seen = |interference: &&Interference<Values>| {
+            !path::exclude(&interference.locks, &locks)
+                && interference.is_visible(self.pass, self.thread, &context.phase)
         };
-        offers.iter().filter(seen).collect()
+        interferences.iter().filter(seen).collect()
     }
 
     fn foreign(&mut self, cell: CellId, context: &Context) -> Option<Values> {
         self.candidates(cell, context)
             .into_iter()
-            .map(|offer| offer.value.clone())
+            .map(|interference| interference.value.clone())
             .reduce(|a, b| a.join(&b))
     }
 
     /// Lets a cell's own view be one of these values instead.
-    pub fn blur(&self, env: &mut Env, cell: CellId, values: &Values) {
+    pub fn weak_update(&self, env: &mut Env, cell: CellId, values: &Values) {
         let var = self.pass.model.var_of(cell);
         env.set(var, self.pass.machine.values(env, var).join(values));
         env.forget(self.pass.origin(cell));
@@ -52,14 +50,16 @@ impl<'a> Interpreter<'a> {
             model.cells[cell].sharing == Sharing::Shared
                 && self.oracle.has_budget(self.pass.queries)
         });
-        let offers = cell.map_or(Vec::new(), |cell| self.candidates(cell, &path.context));
+        let interferences = cell.map_or(Vec::new(), |cell| self.candidates(cell, &path.context));
         let mut paths = Vec::new();
         if let Some(cell) = cell {
             paths.extend(
-                offers.iter().filter_map(|offer| self.read_offer(load, cell, &path, offer)),
+                interferences
+                    .iter()
+                    .filter_map(|interference| self.read_foreign(load, cell, &path, interference)),
             );
         }
-        match cell.filter(|_| !offers.is_empty()) {
+        match cell.filter(|_| !interferences.is_empty()) {
             Some(cell) => paths.extend(self.read_own(load, cell, path)),
             None => paths.push(path),
         }
@@ -67,15 +67,15 @@ impl<'a> Interpreter<'a> {
         paths
     }
 
-    fn read_offer(
+    fn read_foreign(
         &mut self,
         load: StmtId,
         cell: CellId,
         path: &Path,
-        offer: &Offer<Values>,
+        interference: &Interference<Values>,
     ) -> Option<Path> {
-        let mut history = path.context.history.union(&offer.history);
-        if let Some(store) = offer.store {
+        let mut history = path.context.history.union(&interference.history);
+        if let Some(store) = interference.store {
             let read = Read { load, cell, source: Some(store) };
             if !self.is_feasible(Query {
                 past: history.clone(),
@@ -88,8 +88,8 @@ impl<'a> Interpreter<'a> {
         }
         let mut path = path.clone();
         path.context.history = history;
-        path.env.set(self.pass.model.var_of(cell), offer.value.clone());
-        match offer.store.filter(|_| self.pass.ordering.is_some()) {
+        path.env.set(self.pass.model.var_of(cell), interference.value.clone());
+        match interference.store.filter(|_| self.pass.ordering.is_some()) {
             Some(store) => {
                 path.env.set(self.pass.origin(cell), Values::constant(store.raw().into()))
             }
@@ -105,7 +105,7 @@ impl<'a> Interpreter<'a> {
             cell,
             source: u32::try_from(number).ok().map(StmtId::from_raw),
         };
-        let Some(mut origins) = path.env.get(origin).enumerate(MOST_ORIGINS) else {
+        let Some(mut origins) = path.env.get(origin).enumerate(limits::ORIGINS) else {
             path.context.history.retain(|old| old.load != load);
             self.oracle.tried += 1;
             return Some(path);
@@ -139,7 +139,9 @@ impl<'a> Interpreter<'a> {
     pub fn observe(&mut self, stmt: StmtId, path: &Path) {
         let (model, mut env) = (self.pass.model, path.env.clone());
         for id in model.cells.indices().filter(|&id| model.cells[id].sharing == Sharing::Shared) {
-            self.foreign(id, &path.context).iter().for_each(|other| self.blur(&mut env, id, other));
+            self.foreign(id, &path.context)
+                .iter()
+                .for_each(|other| self.weak_update(&mut env, id, other));
         }
         self.effects.observed.push((stmt, env));
     }
@@ -172,7 +174,7 @@ impl Observer for Watcher<'_, '_> {
             return Seen::Own;
         }
         match interpreter.foreign(cell, self.context).filter(|_| self.settled != Some(cell)) {
-            Some(other) if self.context.is_atomic() => interpreter.blur(env, cell, &other),
+            Some(other) if self.context.is_atomic() => interpreter.weak_update(env, cell, &other),
             Some(other) => return Seen::OwnOr(other),
             None => {}
         }
@@ -232,7 +234,7 @@ impl Observer for Watcher<'_, '_> {
         if matches!(action, Action::Lock { .. }) {
             effects.takings.extend(record(&|object| object.escapes));
         } else if action.overwrites_locks(access) {
-            effects.overwrites.extend(record(&|it| pass.landmarks.lockable[it.root.index()]));
+            effects.overwrites.extend(record(&|it| pass.preanalysis.lockable[it.root.index()]));
         }
         if pass.records_accesses
             && access.atomicity != Atomicity::Internal

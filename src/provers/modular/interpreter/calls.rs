@@ -1,40 +1,15 @@
 //! Calls that were not inlined. A procedure has one summary for each set of locks that it is
 //! called with, from the join of its calls to the join of its returns.
 
-use super::history::History;
-use super::pass::Effects;
-use super::path::{Context, Growth, Path};
-use super::thread::Interpreter;
+use super::state::{Interpreter, Summary};
 use crate::absint::fixpoint::{self, Flow};
+use crate::limits::modular as limits;
+use crate::limits::widening::SUMMARY;
+use crate::modular::effects::Effects;
+use crate::modular::history::History;
+use crate::modular::path::{Context, Growth, Path};
 use heddle_analysis::model::{ProcId, StmtId};
 use heddle_domains::Var;
-use std::collections::{BTreeMap, BTreeSet};
-
-/// A call with yet another set of locks gives them all up.
-const MOST_CALLERS: usize = 4;
-/// A summary is joined so many times before it is widened.
-const JOINS: u32 = 4;
-
-#[derive(Default)]
-struct Summary {
-    /// The locks of each kind of call. A path's `caller` is an index into this.
-    kinds: Vec<Context>,
-    entry: Vec<Path>,
-    exit: Vec<Path>,
-    entry_growths: u32,
-    exit_growths: u32,
-    callers: BTreeSet<ProcId>,
-    effects: Effects,
-    running: bool,
-}
-
-#[derive(Default)]
-pub struct Summaries {
-    all: BTreeMap<ProcId, Summary>,
-    stale: BTreeSet<ProcId>,
-    /// The paths that have returned from the procedure being analysed.
-    returned: Vec<Path>,
-}
 
 impl Interpreter<'_> {
     pub fn run_thread(&mut self, start: Path) -> Effects {
@@ -47,11 +22,28 @@ impl Interpreter<'_> {
                 self.run_procedure(proc);
             }
         }
+        if self.pass.checking {
+            self.check_summaries();
+        }
         let mut all = Effects::default();
         std::mem::take(&mut self.summaries.all)
             .into_values()
             .for_each(|summary| all.append(summary.effects));
         all
+    }
+
+    /// Analyses every procedure once more, and panics if a summary grows. Loads are split only while
+    /// the allowance of queries lasts, so past that a second analysis is a coarser one.
+    fn check_summaries(&mut self) {
+        let procs: Vec<ProcId> = self.summaries.all.keys().copied().collect();
+        for &proc in procs.iter().filter(|_| procs.len() > 1) {
+            if !self.oracle.has_budget(self.pass.queries) {
+                return;
+            }
+            self.summaries.stale.insert(proc);
+            self.run_procedure(proc);
+            assert!(self.stopped || self.summaries.stale.is_empty(), "a summary is no fixpoint");
+        }
     }
 
     fn summary(&mut self, proc: ProcId) -> &mut Summary {
@@ -90,7 +82,7 @@ impl Interpreter<'_> {
             model,
             most: 1,
             flags: &[],
-            widening: (growths >= JOINS).then_some(&[]),
+            step: SUMMARY.step(growths, &[]),
             forgets: model.large,
         }
     }
@@ -165,7 +157,7 @@ impl Interpreter<'_> {
         if let Some(at) = kinds.iter().position(|kind| kind.same_locks(&locks)) {
             return at as u32;
         }
-        if kinds.len() >= MOST_CALLERS && !locks.held.is_empty() {
+        if kinds.len() >= limits::CALLING_LOCKSETS && !locks.held.is_empty() {
             self.give_up(path, stmt, |_| true);
             return self.kind_of_call(stmt, callee, path);
         }

@@ -1,17 +1,12 @@
-//! Where widening stops on its way up, and which variables may be related. Neither choice
-//! affects soundness.
+//! How a state is made to cover more, so that every iteration ends: it is joined a few times, then
+//! widened to the program's constants, then to the bounds of types.
 
+use crate::limits::widening::{self as limits, Schedule};
 use heddle_analysis::model::{Action, Atom, Expr, Model, StmtId, address};
 use heddle_domains::{Env, Thresholds, Values, Var};
-use petgraph::unionfind::UnionFind;
 use rustc_hash::FxHashMap;
 use std::collections::BTreeSet;
-use std::sync::Arc;
 
-const MOST_CONSTANTS: usize = 48;
-/// In a program of up to this many statements, any two variables may be related.
-const LARGEST_UNPACKED: usize = 2500;
-const LARGEST_PACK: u32 = 48;
 const TYPE_BOUNDS: [i128; 7] = [
     i64::MIN as i128,
     i32::MIN as i128,
@@ -21,6 +16,39 @@ const TYPE_BOUNDS: [i128; 7] = [
     i64::MAX as i128,
     u64::MAX as i128,
 ];
+
+/// One step of an ascending iteration.
+#[derive(Clone, Copy)]
+pub enum Step<'c> {
+    Join,
+    /// With these constants among the thresholds.
+    Widen(&'c [i128]),
+}
+
+impl Schedule {
+    /// The step for a state that grows for the `growths`th time.
+    pub fn step(self, growths: u32, constants: &[i128]) -> Step<'_> {
+        match growths.saturating_sub(self.joins) {
+            0 => Step::Join,
+            widenings if widenings <= self.thresholds => Step::Widen(constants),
+            _ => Step::Widen(&[]),
+        }
+    }
+}
+
+impl Step<'_> {
+    /// Makes `env` cover `next`.
+    pub fn grow(self, model: &Model, env: &mut Env, next: &Env) {
+        let Step::Widen(constants) = self else { return env.join_with(next) };
+        let growing = env.differing(next).into_iter().map(|var| next.get(var));
+        env.widen_with(next, &thresholds(model, constants, growing));
+    }
+
+    pub fn grow_values(self, model: &Model, values: &Values, next: &Values) -> Values {
+        let Step::Widen(constants) = self else { return values.join(next) };
+        values.widen(&values.join(next), &thresholds(model, constants, [next.clone()].into_iter()))
+    }
+}
 
 /// The constants that some statements compare with, and their neighbours.
 pub fn compared_constants(model: &Model, stmts: impl Iterator<Item = StmtId>) -> Vec<i128> {
@@ -35,7 +63,7 @@ pub fn compared_constants(model: &Model, stmts: impl Iterator<Item = StmtId>) ->
             _ => continue,
         };
         constants.extend([value - 1, value, value + 1]);
-        if constants.len() >= MOST_CONSTANTS {
+        if constants.len() >= limits::CONSTANTS {
             break;
         }
     }
@@ -70,7 +98,7 @@ impl Constants {
                     let known = by_cell.entry(cell).or_default();
                     let mut more = compared_constants(model, std::iter::once(id));
                     more.retain(|constant| {
-                        known.len() < MOST_CONSTANTS && !known.contains(constant)
+                        known.len() < limits::CONSTANTS && !known.contains(constant)
                     });
                     known.append(&mut more);
                 }
@@ -91,11 +119,7 @@ impl Constants {
 
 /// Thresholds for widening towards `next`: the constants, the bounds of types, and the ends of
 /// the objects pointed into, so that a moving pointer stays in its object.
-pub fn thresholds(
-    model: &Model,
-    constants: &[i128],
-    next: impl Iterator<Item = Values>,
-) -> Thresholds {
+fn thresholds(model: &Model, constants: &[i128], next: impl Iterator<Item = Values>) -> Thresholds {
     let mut all = [constants, &TYPE_BOUNDS].concat();
     for values in next.filter(address::has_symbolic) {
         for (object, _) in
@@ -108,49 +132,4 @@ pub fn thresholds(
         }
     }
     Thresholds::new(all)
-}
-
-/// Widens `env` so that it covers `next`.
-pub fn widen(model: &Model, env: &mut Env, next: &Env, constants: &[i128]) {
-    let growing = env.differing(next).into_iter().map(|var| next.get(var));
-    env.widen_with(next, &thresholds(model, constants, growing));
-}
-
-/// Packs for [`Env::set_packs`] that hold the variables of some statements.
-pub fn packs(model: &Model, stmts: impl Iterator<Item = StmtId>) -> Arc<[u32]> {
-    let count = model.vars() as usize;
-    let (mut classes, mut sizes, mut used) =
-        (UnionFind::<u32>::new(count), vec![1; count], vec![false; count]);
-    for stmt in stmts {
-        let (mut vars, action) = (model.defs_and_uses(stmt).1, &model.stmts[stmt].action);
-        vars.extend(action.defines());
-        if let Action::Spawn { thread, .. } = *action {
-            vars.push(model.threads[thread].argument);
-        }
-        let constant = action.accesses().iter().all(|access| access.constant_address().is_some());
-        if constant || !model.large {
-            let cells = [false, true].into_iter().flat_map(|written| model.cells_of(stmt, written));
-            vars.extend(
-                cells
-                    .filter(|&cell| model.cells[cell].single)
-                    .take(8)
-                    .map(|cell| model.var_of(cell)),
-            );
-        }
-        for var in &vars {
-            used[var.0 as usize] = true;
-            let [a, b] = [vars[0].0, var.0].map(|var| classes.find_mut(var));
-            let size = sizes[a as usize] + sizes[b as usize];
-            if a != b && size <= LARGEST_PACK {
-                classes.union(a, b);
-                sizes[classes.find_mut(a) as usize] = size;
-            }
-        }
-    }
-    let pack = |(class, used): (u32, bool)| match used {
-        false => u32::MAX,
-        true if model.stmts.len() <= LARGEST_UNPACKED => 0,
-        true => class,
-    };
-    classes.into_labeling().into_iter().zip(used).map(pack).collect()
 }

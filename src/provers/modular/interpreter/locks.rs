@@ -8,40 +8,16 @@
 //!
 //! A path may forget at any time that it holds a lock, as long as it publishes first.
 
-use super::interference::Input;
-use super::pass::{Channel, Handover};
-use super::path::{ATOMIC, Held, Path, Phase};
-use super::thread::Interpreter;
+use super::state::Interpreter;
 use crate::absint::{Footprint, Lock, Relock};
-use heddle_analysis::model::{Access, Action, Atom, CellId, Expr, Model, StmtId};
+use crate::limits::absint as limits;
+use crate::modular::effects::{Channel, Publication};
+use crate::modular::interference::Input;
+use crate::modular::path::{ATOMIC, Held, Path, Phase};
+use heddle_analysis::model::{Access, Atom, CellId, StmtId};
 use heddle_domains::{Values, Var};
 use heddle_ir::{LockMode, status};
-use rustc_hash::FxHashMap;
 use std::sync::Arc;
-
-const HIGHEST_COUNT: u8 = 4;
-
-/// The statements that pick a lock from an array, each with its index.
-pub fn indices(model: &Model) -> FxHashMap<StmtId, Var> {
-    let (mut picks, mut found) = (FxHashMap::default(), FxHashMap::default());
-    for (id, stmt) in model.stmts.iter_enumerated() {
-        match stmt.action {
-            Action::Assign(var, Expr::Offset { index: Atom::Var(index), .. }) => {
-                _ = picks.insert(var, (id, index))
-            }
-            Action::Assign(
-                var,
-                Expr::Offset { base: Atom::Var(from), .. } | Expr::Copy(Atom::Var(from)),
-            ) => {
-                picks.extend(picks.get(&from).map(|&pick| (var, pick)));
-            }
-            Action::Lock { ref mutex, .. } => found
-                .extend(mutex.pointer.and_then(|pointer| picks.get(&pointer.as_var()?).copied())),
-            _ => {}
-        }
-    }
-    found
-}
 
 impl Interpreter<'_> {
     pub fn lock(
@@ -72,7 +48,7 @@ impl Interpreter<'_> {
             return self.acquire(lock, reentrant, path, next);
         };
         match machine.relock(&path.env, kind, held.lock, lock) {
-            Relock::Counts => held.count = HIGHEST_COUNT.min(held.count + 1),
+            Relock::Counts => held.count = limits::HOLDS.min(held.count + 1),
             Relock::Passes => {}
             Relock::Blocks => return,
         }
@@ -83,7 +59,7 @@ impl Interpreter<'_> {
         if !path.context.is_atomic() {
             return self.acquire(Lock { address: ATOMIC, shared: false }, true, path, next);
         }
-        path.context.held[0].count = HIGHEST_COUNT.min(path.context.held[0].count + 1);
+        path.context.held[0].count = limits::HOLDS.min(path.context.held[0].count + 1);
         next.push(path);
     }
 
@@ -99,38 +75,42 @@ impl Interpreter<'_> {
         };
         let open: Vec<CellId> =
             pass.groups.of(lock.address).iter().copied().filter(|cell| !guarded(cell)).collect();
-        let released = self.view.released.get(&lock.address);
-        for (&cell, offers) in released
+        let released = self.rely.released.get(&lock.address);
+        for (&cell, interferences) in released
             .iter()
             .flat_map(|released| &released.cells)
             .filter(|(cell, _)| !guarded(cell))
             .collect::<Vec<_>>()
         {
-            let visible = offers.iter().filter(|offer| offer.is_visible(pass, self.thread, &phase));
-            if let Some(values) = visible.map(|offer| offer.value.clone()).reduce(|a, b| a.join(&b))
+            let visible = interferences
+                .iter()
+                .filter(|interference| interference.is_visible(pass, self.thread, &phase));
+            if let Some(values) =
+                visible.map(|interference| interference.value.clone()).reduce(|a, b| a.join(&b))
             {
-                self.blur(&mut path.env, cell, &values);
+                self.weak_update(&mut path.env, cell, &values);
             }
         }
         let at = path.context.held.partition_point(|held| held.lock < lock);
         path.context.held.insert(at, Held { lock, count: 1, reentrant, written: Vec::new() });
-        let offers = released.iter().flat_map(|released| &released.group);
-        let mut offers =
-            offers.filter(|offer| offer.is_visible(pass, self.thread, &phase)).peekable();
-        if offers.peek().is_some() {
+        let interferences = released.iter().flat_map(|released| &released.group);
+        let mut interferences = interferences
+            .filter(|interference| interference.is_visible(pass, self.thread, &phase))
+            .peekable();
+        if interferences.peek().is_some() {
             let mut blank = path.clone();
             let stale: Vec<Var> = open
                 .iter()
                 .flat_map(|&cell| [pass.model.var_of(cell), pass.origin(cell)])
                 .collect();
             blank.env.forget_all(&stale);
-            for offer in offers {
+            for interference in interferences {
                 let mut taken = blank.clone();
-                taken.env.meet_with(&offer.value);
+                taken.env.meet_with(&interference.value);
                 next.extend((!taken.env.is_bottom()).then_some(taken));
             }
         }
-        // Taking another lock may have blurred the own view with what this one hides.
+        // Taking another lock may have weakened the own view with what this one hides.
         if path.context.announced && pass.groups.overlapping.contains(&lock.address) {
             let Some(invariant) = released.and_then(|released| released.invariant.as_ref()) else {
                 return;
@@ -151,7 +131,11 @@ impl Interpreter<'_> {
         let unseen = Arc::new(unseen);
         for &lock in &pass.groups.overlapping {
             let env = path.env.project(&pass.groups.with_steady(pass.model, pass.groups.of(lock)));
-            self.effects.handovers.push((Handover::Group { lock, stmt }, env, unseen.clone()));
+            self.effects.publications.push((
+                Publication::Group { lock, stmt },
+                env,
+                unseen.clone(),
+            ));
         }
     }
 
@@ -231,8 +215,8 @@ impl Interpreter<'_> {
             }
             if !together.is_empty() {
                 let vars = pass.groups.with_steady(pass.model, group);
-                self.effects.handovers.push((
-                    Handover::Group { lock, stmt },
+                self.effects.publications.push((
+                    Publication::Group { lock, stmt },
                     path.env.project(&vars),
                     phase.clone(),
                 ));

@@ -1,21 +1,21 @@
 //! The private cells that a thread will not read again. Forgetting them keeps what they last held
 //! from telling states apart.
 
-use super::Location;
+use super::run::Location;
 use heddle_analysis::model::{Action, CellId, Model, NodeId, Sharing, StmtId, address};
 use heddle_domains::Var;
 use index_vec::{IndexVec, index_vec};
 
 /// Sets of cells are bits, for their places in `cells`.
-pub struct Leftovers {
+pub struct Liveness {
     cells: Vec<CellId>,
     /// What each statement may read, and what it certainly overwrites.
     effects: IndexVec<StmtId, [u64; 2]>,
     live_in: IndexVec<NodeId, u64>,
 }
 
-impl Leftovers {
-    pub fn new(model: &Model) -> Leftovers {
+impl Liveness {
+    pub fn new(model: &Model) -> Liveness {
         let is_scalar = |&id: &CellId| {
             let cell = &model.cells[id];
             cell.sharing == Sharing::Private
@@ -30,15 +30,15 @@ impl Leftovers {
         };
         let effect = |stmt| [bits(model.cells_of(stmt, false)), bits(overwritten(model, stmt))];
         let effects = model.stmts.indices().map(effect).collect();
-        let mut leftovers = Leftovers { cells, effects, live_in: index_vec![0; model.nodes.len()] };
+        let mut liveness = Liveness { cells, effects, live_in: index_vec![0; model.nodes.len()] };
         let mut changed = true;
         while std::mem::take(&mut changed) {
             for node in model.nodes.indices().rev() {
-                let live = leftovers.live(model, node, model.nodes[node].stmts.start);
-                changed |= std::mem::replace(&mut leftovers.live_in[node], live) != live;
+                let live = liveness.live(model, node, model.nodes[node].stmts.start);
+                changed |= std::mem::replace(&mut liveness.live_in[node], live) != live;
             }
         }
-        leftovers
+        liveness
     }
 
     fn live(&self, model: &Model, node: NodeId, next: u32) -> u64 {
@@ -48,7 +48,7 @@ impl Leftovers {
         rest.fold(after, |live, [read, overwritten]| live & !overwritten | read)
     }
 
-    pub fn at(&self, model: &Model, location: &Location) -> Vec<Var> {
+    pub fn dead_at(&self, model: &Model, location: &Location) -> Vec<Var> {
         let live = if location.ended { 0 } else { self.live(model, location.node, location.next) };
         let owner = Some(location.thread(model));
         let dead = self.cells.iter().enumerate().filter(|&(at, &cell)| {

@@ -1,18 +1,14 @@
 //! Says why a check stayed open, and warns of undefined behaviour that is certain.
 
-use super::pass::{Alarm, Channel, Pass};
-use super::rounds::Outcome;
+use super::effects::Outcome;
+use super::effects::{Alarm, Channel};
+use crate::limits::modular as limits;
 use heddle_analysis::model::{Action, CellId, Model, NodeId, StmtId};
 use heddle_domains::{Values, Var};
 use heddle_ir::{Check, Goal, Property, Site};
 use heddle_task::{Board, Doubt, Engine};
 use rustc_hash::{FxHashMap, FxHashSet};
 use std::collections::BTreeMap;
-
-const MOST_LOADS: usize = 3;
-const MOST_SOURCES: usize = 4;
-/// How far back from a check the loads that it reads are looked for.
-const MOST_NODES: usize = 12;
 
 pub fn warn(model: &Model, board: &Board, outcome: &Outcome) {
     for alarm in outcome.effects().flat_map(|effects| &effects.alarms).filter(|alarm| alarm.certain)
@@ -36,11 +32,10 @@ struct Evidence {
     stored: FxHashMap<CellId, BTreeMap<StmtId, Values>>,
 }
 
-pub fn explain_open(pass: &Pass, board: &Board, outcome: &Outcome, open: &FxHashSet<Check>) {
+pub fn explain_open(model: &Model, board: &Board, outcome: &Outcome, open: &FxHashSet<Check>) {
     if open.is_empty() {
         return;
     }
-    let model = pass.model;
     let mut evidence = Evidence { loaded: FxHashMap::default(), stored: FxHashMap::default() };
     let add = |all: &mut Values, values: &Values| *all = all.join(values);
     for effects in outcome.effects() {
@@ -89,7 +84,7 @@ impl Evidence {
         for load in feeding_loads(model, first)
             .into_iter()
             .filter(|load| self.loaded.contains_key(load))
-            .take(MOST_LOADS)
+            .take(limits::SHOWN_LOADS)
         {
             let cells = model.cells_of(load, false);
             let Some(&cell) = cells.iter().find(|&&cell| model.cells[cell].offsets.first >= 0)
@@ -118,7 +113,7 @@ impl Evidence {
                 blamed.as_ref().is_none_or(|blamed| blamed.contains(&Some(**store)))
                     && !values.meet(&self.loaded[&load]).is_empty()
             });
-            for (&store, values) in stores.take(MOST_SOURCES) {
+            for (&store, values) in stores.take(limits::SHOWN_STORES) {
                 let thread = &model.threads[model.thread_of(store)].name;
                 notes.push((
                     model.stmts[store].site,
@@ -138,7 +133,9 @@ fn feeding_loads(model: &Model, stmt: StmtId) -> Vec<StmtId> {
     let mut loads = Vec::new();
     let earlier =
         |&node: &NodeId| model.nodes[node].preds.iter().copied().filter(|&pred| pred < node).max();
-    for node in std::iter::successors(Some(model.stmts[stmt].node), earlier).take(MOST_NODES) {
+    for node in
+        std::iter::successors(Some(model.stmts[stmt].node), earlier).take(limits::SHOWN_NODES)
+    {
         for id in model.nodes[node].statements().rev().filter(|&id| id < stmt) {
             let action = &model.stmts[id].action;
             let guards = matches!(action, Action::Assume(_))

@@ -1,0 +1,48 @@
+//! The interpreter's data, and how it tells an engine what a statement does.
+
+use super::footprint::Footprint;
+use heddle_analysis::model::{Access, CellId, Model, ThreadId};
+use heddle_domains::{Env, Values};
+use heddle_ir::Property;
+use index_vec::IndexVec;
+
+/// What a load finds in a cell.
+pub enum Seen {
+    /// What the environment holds.
+    Own,
+    OwnOr(Values),
+}
+
+/// Is told what a statement does.
+pub trait Observer {
+    fn reading(&mut self, _env: &mut Env, _cell: CellId) -> Seen {
+        Seen::Own
+    }
+
+    /// The environment has been updated. `certain` if the old value is gone for sure.
+    fn wrote(&mut self, _env: &mut Env, _cell: CellId, _values: &Values, _certain: bool) {}
+
+    fn accessed(&mut self, _access: &Access, _footprint: &Footprint) {}
+
+    /// Whether to follow pointer arithmetic that wraps round the address space. Such a pointer is
+    /// taken not to come back into its object, so it matters only for the checks of its accesses.
+    fn follows_wrapping(&self) -> bool {
+        true
+    }
+
+    /// The check of `property` at the statement's site may fail, or fails for certain.
+    fn alarm(&mut self, _property: Property, _certain: bool) {}
+}
+
+/// For those who want only the environment.
+impl Observer for () {}
+
+pub struct Machine<'m> {
+    pub model: &'m Model<'m>,
+    /// Whether to raise alarms for accesses.
+    pub(super) checks_memory: bool,
+    /// The private cells that have a value when their thread starts.
+    pub(super) preset: IndexVec<ThreadId, Vec<CellId>>,
+    /// All that each flow-insensitive cell ever holds.
+    pub(super) flow_insensitive: IndexVec<CellId, Values>,
+}

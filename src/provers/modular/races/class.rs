@@ -1,0 +1,14 @@
+//! Accesses that are judged together.
+
+use crate::modular::effects::Record;
+use heddle_domains::Values;
+
+/// Accesses to one object that no stage can tell apart.
+pub struct Class<'r> {
+    /// The first stands for all.
+    pub records: Vec<&'r Record>,
+    /// Where they start. `None` if they may go to any exposed object.
+    pub offsets: Option<Values>,
+    /// Whether they are listed only for the sake of those that go anywhere.
+    pub bystander: bool,
+}
