@@ -1,6 +1,7 @@
 //! Child processes: collecting their output within the budget, and trying risky work in one.
 
-use super::{Error, limits};
+use crate::input::Error;
+use crate::limits;
 use heddle_task::Budget;
 use std::io::{ErrorKind, Read, Write};
 use std::os::fd::{AsRawFd, RawFd};
@@ -10,7 +11,6 @@ pub fn drain<const N: usize>(
     mut pipes: [(RawFd, &mut dyn Read); N],
     budget: &Budget,
 ) -> Result<Option<[Vec<u8>; N]>, Error> {
-    const POLL_MILLISECONDS: i32 = 20;
     let watch = |&(fd, _): &(RawFd, _)| libc::pollfd { fd, events: libc::POLLIN, revents: 0 };
     let mut watched = pipes.each_ref().map(watch);
     let (mut collected, mut buffer) = ([const { Vec::new() }; N], vec![0; 1 << 16]);
@@ -19,7 +19,9 @@ pub fn drain<const N: usize>(
             return Err(Error::OutOfBudget);
         }
         // SAFETY: `watched` holds `N` entries, and outlives the call.
-        if unsafe { libc::poll(watched.as_mut_ptr(), N as libc::nfds_t, POLL_MILLISECONDS) } <= 0 {
+        if unsafe { libc::poll(watched.as_mut_ptr(), N as libc::nfds_t, limits::POLL_MILLISECONDS) }
+            <= 0
+        {
             continue;
         }
         for ((entry, (_, pipe)), bytes) in watched.iter_mut().zip(&mut pipes).zip(&mut collected) {
@@ -88,21 +90,23 @@ pub fn trial(
     })
 }
 
-/// Silences this process, and limits its time and the memory that it may add.
+/// Silences this process, makes it die with its parent, and limits its time and the memory that it may add.
 fn confine(size: u64) {
     // SAFETY: it only reads a setting.
     let page = unsafe { libc::sysconf(libc::_SC_PAGESIZE) } as u64;
     let pages = std::fs::read_to_string("/proc/self/statm").ok();
     let mapped = pages.and_then(|text| text.split(' ').next()?.parse::<u64>().ok());
-    let memory = mapped.map(|pages| pages * page + (512 << 20) + 100 * size);
+    let memory = mapped.map(|pages| pages * page + limits::reading_bytes(size));
     let limits = [
         (libc::RLIMIT_CORE, 0),
-        (libc::RLIMIT_CPU, 2 + (size >> 19)),
+        (libc::RLIMIT_CPU, limits::reading_seconds(size)),
         (libc::RLIMIT_AS, memory.unwrap_or(libc::RLIM_INFINITY)),
     ];
     // SAFETY: these calls read only their arguments, and affect only the copy.
     unsafe {
         libc::close(libc::STDERR_FILENO);
+        #[cfg(target_os = "linux")]
+        libc::prctl(libc::PR_SET_PDEATHSIG, libc::SIGKILL);
         for (resource, most) in limits {
             libc::setrlimit(resource, &libc::rlimit { rlim_cur: most, rlim_max: most });
         }

@@ -3,13 +3,15 @@
 use super::child::drain;
 use super::llvm::VERSION;
 use super::{Error, Input, limits};
+use heddle_ir::Property;
 use heddle_task::Budget;
+use heddle_task::process::Child;
 use rayon::prelude::*;
 use std::ffi::OsString;
 use std::io::ErrorKind;
 use std::os::fd::AsRawFd;
 use std::path::{Path, PathBuf};
-use std::process::{Child, Command, Stdio};
+use std::process::{Command, Stdio};
 
 /// Older C relies on these, which clang now rejects.
 const TOLERATED: &[&str] = &[
@@ -20,9 +22,6 @@ const TOLERATED: &[&str] = &[
     "incompatible-pointer-types",
     "return-mismatch",
 ];
-
-/// How many lines of clang's complaints an error quotes.
-const QUOTED_LINES: usize = 30;
 
 /// One input file, and how to compile it if it is C.
 pub struct Job {
@@ -78,7 +77,7 @@ fn object(job: &Job, input: &Input, budget: &Budget) -> Result<Object, Error> {
     match file.extension().and_then(|extension| extension.to_str()) {
         Some("c" | "i") => Ok(Object { bytes: compile(job, input, budget)?, file, trusted: true }),
         Some("bc" | "ll" | "BC" | "LL") => Ok(Object { file, bytes, trusted: false }),
-        _ if super::read::is_bitcode(&bytes) => Ok(Object { file, bytes, trusted: false }),
+        _ if crate::encoding::is_bitcode(&bytes) => Ok(Object { file, bytes, trusted: false }),
         _ => refuse("is not a kind of file that Heddle reads; give it .c, .i, .bc or .ll files"),
     }
 }
@@ -98,7 +97,33 @@ fn candidates(input: &Input) -> Vec<PathBuf> {
     }
 }
 
-fn command(clang: &Path, job: &Job) -> Command {
+/// Options that make clang show, for the properties that are checked, what it would leave out: the
+/// lives of locals, and tests of the operations that it folds or that do not say their signedness.
+fn instrumentation(job: &Job, input: &Input) -> Vec<String> {
+    let mut options = Vec::new();
+    if input.checks(Property::Bounds) {
+        options.push("-fsanitize-address-use-after-scope".to_owned());
+    }
+    if input.checks(Property::Overflow) {
+        let wraps = job.args.iter().rev().find_map(|arg| match arg.to_str()? {
+            "-fwrapv" | "-fno-strict-overflow" => Some(true),
+            "-fno-wrapv" | "-fstrict-overflow" => Some(false),
+            _ => None,
+        });
+        let signed = if wraps == Some(true) { "" } else { ",shift-base,signed-integer-overflow" };
+        let tests = format!("shift-exponent,float-cast-overflow{signed}");
+        options.extend([format!("-fsanitize={tests}"), format!("-fsanitize-trap={tests}")]);
+    }
+    if input.checks(Property::Division) {
+        // A call of a handler, and no trap, tells a zero divisor from a quotient that overflows.
+        options.extend(
+            ["-fsanitize=integer-divide-by-zero", "-fsanitize-minimal-runtime"].map(String::from),
+        );
+    }
+    options.into_iter().flat_map(|option| ["-Xclang".to_owned(), option]).collect()
+}
+
+fn command(clang: &Path, job: &Job, input: &Input) -> Command {
     let mut command = Command::new(clang);
     command.args([
         "-c",
@@ -110,6 +135,7 @@ fn command(clang: &Path, job: &Job) -> Command {
     ]);
     command.args(["-w", "-fcommon", "-Wno-unknown-warning-option"]);
     command.args(TOLERATED.iter().map(|warning| format!("-Wno-error={warning}")));
+    command.args(instrumentation(job, input));
     match &job.folder {
         Some(folder) => command.current_dir(folder),
         // File names then stay as they were given.
@@ -124,7 +150,7 @@ fn command(clang: &Path, job: &Job) -> Command {
 
 fn start(job: &Job, input: &Input) -> Result<Child, Error> {
     for clang in candidates(input) {
-        match command(&clang, job).spawn() {
+        match Child::spawn(&mut command(&clang, job, input)) {
             Ok(child) => return Ok(child),
             Err(error) if error.kind() == ErrorKind::NotFound && input.clang.is_none() => {}
             Err(error) => {
@@ -146,27 +172,22 @@ fn compile(job: &Job, input: &Input, budget: &Budget) -> Result<Vec<u8>, Error> 
         return Err(Error::OutOfBudget);
     }
     let mut child = start(job, input)?;
-    let output = collect(&mut child, job, budget);
-    if output.is_err() {
-        // It may have ended already, which is as good.
-        let _ = child.kill();
-    }
+    let [bitcode, complaints] = collect(&mut child, job, budget)?;
     let status = child.wait();
-    let [bitcode, complaints] = output?;
     let file = job.file.display();
     if !status.is_ok_and(|status| status.success()) {
         if budget.spent() {
             return Err(Error::OutOfBudget);
         }
         let complaints = String::from_utf8_lossy(&complaints);
-        let quoted: Vec<&str> = complaints.lines().take(QUOTED_LINES).collect();
+        let quoted: Vec<&str> = complaints.lines().take(limits::QUOTED_LINES).collect();
         return Err(Error::Input(format!(
             "clang could not compile `{file}`; mend the error, or pass the options that it needs \
              (such as -I or -D) after `--`\n{}",
             quoted.join("\n")
         )));
     }
-    if !super::read::is_bitcode(&bitcode) {
+    if !crate::encoding::is_bitcode(&bitcode) {
         return Err(Error::Input(format!(
             "compiling `{file}` gave no bitcode; check that --clang names clang, and leave out \
              options such as -E and -S"

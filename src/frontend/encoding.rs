@@ -1,4 +1,4 @@
-//! The forms in which editors and shells save text.
+//! The forms in which editors and shells save text, and the mark of bitcode.
 
 use serde::de::DeserializeOwned;
 use std::io::BufRead;
@@ -34,4 +34,8 @@ pub fn read_json<T: DeserializeOwned>(mut reader: impl BufRead) -> Result<T, Str
         let message = error.to_string();
         message.replace("invalid unicode code point", "text that is not UTF-8")
     })
+}
+
+pub fn is_bitcode(bytes: &[u8]) -> bool {
+    bytes.starts_with(b"BC\xc0\xde") || bytes.starts_with(b"\xde\xc0\x17\x0b")
 }

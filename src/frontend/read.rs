@@ -5,6 +5,7 @@
 
 use super::child::{self, Trial};
 use super::clang::Object;
+use super::encoding::is_bitcode;
 use super::llvm::{self, VERSION};
 use super::selection::{self, Selection};
 use super::{Error, Input, limits};
@@ -13,10 +14,6 @@ use inkwell::context::Context;
 use inkwell::memory_buffer::MemoryBuffer;
 use inkwell::module::Module;
 use std::sync::{Mutex, Once, PoisonError};
-
-pub fn is_bitcode(bytes: &[u8]) -> bool {
-    bytes.starts_with(b"BC\xc0\xde") || bytes.starts_with(b"\xde\xc0\x17\x0b")
-}
 
 /// Calls `then` with the whole program, and what was assumed in choosing its files.
 pub fn with_linked<T>(
@@ -54,10 +51,15 @@ fn vet(objects: &[Object], input: &Input, budget: &Budget) -> Result<(), Error> 
             let names: Vec<_> =
                 untrusted.iter().map(|o| format!("`{}`", o.file.display())).collect();
             let names = names.join(" or ");
-            Err(Error::Input(format!(
-                "{names} is so damaged that LLVM gave up on it; {}",
-                remedy()
-            )))
+            Err(Error::Input(match heddle_task::process::address_space_limit() {
+                Some(bytes) => format!(
+                    "LLVM gave up on {names}, most likely because the memory that `ulimit` allows \
+                     ({} MB) ran out; raise the limit, and if that does not help, {}",
+                    bytes >> 20,
+                    remedy()
+                ),
+                None => format!("{names} is so damaged that LLVM gave up on it; {}", remedy()),
+            }))
         }
     }
 }
@@ -143,7 +145,7 @@ fn link<'c>(
     let modules = objects.iter().map(|object| parse(context, object, verify));
     let modules = modules.collect::<Result<Vec<_>, _>>()?;
     let views: Vec<_> = modules.iter().map(llvm::Module::new).collect();
-    if views.iter().map(|view| view.instruction_count()).sum::<usize>() > limits::INSTRUCTIONS {
+    if views.iter().map(|view| view.instructions().count()).sum::<usize>() > limits::INSTRUCTIONS {
         return Err(format!(
             "the program is over the limit of {} instructions; check a part of it with --entry",
             limits::INSTRUCTIONS

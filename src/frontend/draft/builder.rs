@@ -1,49 +1,12 @@
 //! Writes the draft of one function.
 
-use super::{Unit, graph, simplify, ssa};
+use super::unit::{Signature, Unit};
+use super::values::*;
+use super::{graph, simplify, ssa};
 use heddle_ir::*;
 use index_vec::IndexVec;
 use smallvec::SmallVec;
 use std::cmp::Ordering;
-
-pub const BOOL: Ty = Ty::Int(1);
-pub const BYTE: Ty = Ty::Int(8);
-pub const INT: Ty = Ty::Int(32);
-pub const NULL: Operand = Operand::Const(Ty::Ptr, 0);
-
-/// The scalars that make up one value.
-pub type Parts = SmallVec<[Operand; 1]>;
-
-/// `value`, wrapped to the width of `ty`.
-pub fn constant(ty: Ty, value: i128) -> Operand {
-    let bits = match ty {
-        Ty::Int(bits) | Ty::Float(bits) => bits,
-        Ty::Ptr => 64,
-    };
-    Operand::Const(ty, value as u128 & (u128::MAX >> (128 - bits)))
-}
-
-pub fn int(value: i32) -> Operand {
-    constant(INT, value.into())
-}
-
-/// A function that is not yet in SSA form.
-pub(super) struct Draft {
-    pub function: Function,
-    /// The registers that may be assigned more than once, with their source variables.
-    pub variables: Vec<(Reg, Option<VariableId>)>,
-}
-
-impl Draft {
-    pub fn add_block(&mut self, exit: Exit, exit_site: Site) -> BlockId {
-        let (params, insts, bindings) = Default::default();
-        self.function.blocks.push(Block { params, insts, exit, exit_site, bindings })
-    }
-}
-
-pub fn edge(target: BlockId) -> Edge {
-    Edge { target, args: Vec::new() }
-}
 
 pub struct Builder<'a> {
     pub unit: &'a mut Unit,
@@ -61,7 +24,7 @@ impl<'a> Builder<'a> {
         let params = regs.indices().collect();
         let (name, blocks) = Default::default();
         let function = Function { name, blocks, regs, summary: None, synthetic: false };
-        let draft = Draft { function, variables: Vec::new() };
+        let draft = Draft { function, variables: Vec::new(), is_tangled: false };
         let mut builder = Builder { unit, place, id, draft, current: None };
         builder.open_block().params = params;
         builder
@@ -361,10 +324,33 @@ impl<'a> Builder<'a> {
 
     /// Stack memory that is allocated once for each call of the function, even inside a loop.
     pub fn scratch(&mut self, bytes: i64) -> Operand {
+        self.at_entry(|b| b.alloc(Storage::Stack, b.size(bytes), false))
+    }
+
+    /// Writes straight-line code at the start of the function.
+    pub fn at_entry<T>(&mut self, write: impl FnOnce(&mut Self) -> T) -> T {
         let current = self.current.replace(Function::ENTRY);
-        let object = self.alloc(Storage::Stack, self.size(bytes), false);
+        let result = write(self);
         self.current = current;
-        object
+        result
+    }
+
+    /// Keeps what `write` writes only if it succeeds.
+    pub fn attempt<T>(&mut self, write: impl FnOnce(&mut Self) -> Option<T>) -> Option<T> {
+        let (before, trial) = (self.current, self.block());
+        self.enter(trial);
+        let result = write(self);
+        let after = std::mem::replace(&mut self.current, before);
+        if result.is_some() {
+            self.jump(trial);
+            self.current = after;
+        }
+        result
+    }
+
+    /// Allows edges that lead past the definition of a register that is then used.
+    pub fn allow_any_edge(&mut self) {
+        self.draft.is_tangled = true;
     }
 
     pub fn load(&mut self, ty: Ty, ptr: Operand, atomicity: Atomicity) -> Operand {
@@ -422,5 +408,44 @@ impl<'a> Builder<'a> {
         let regs: SmallVec<[Reg; 1]> = types.iter().map(|&ty| self.reg(ty)).collect();
         let values = regs.iter().copied().map(Operand::Reg).collect();
         (regs, values)
+    }
+}
+
+impl Unit {
+    /// Adds a synthetic function. `body` is given the parameters.
+    pub fn synthesise(
+        &mut self,
+        name: &str,
+        signature: Signature,
+        place: Place,
+        body: &mut dyn FnMut(&mut Builder, &[Operand]),
+    ) -> FuncId {
+        let id = self.declare(name, signature, true);
+        self.define(id, place, body);
+        id
+    }
+
+    /// As [`Unit::synthesise`], but only the first time that `name` is asked for.
+    pub fn helper(
+        &mut self,
+        name: &str,
+        signature: Signature,
+        place: Place,
+        body: &mut dyn FnMut(&mut Builder, &[Operand]),
+    ) -> FuncId {
+        if let Some(&id) = self.helpers.get(name) {
+            return id;
+        }
+        let id = self.declare(name, signature, true);
+        self.helpers.insert(name.to_owned(), id);
+        self.define(id, place, body);
+        id
+    }
+
+    fn define(&mut self, id: FuncId, place: Place, body: &mut dyn FnMut(&mut Builder, &[Operand])) {
+        let mut builder = Builder::new(self, id, place);
+        let params = builder.params();
+        body(&mut builder, &params);
+        builder.finish();
     }
 }

@@ -3,8 +3,8 @@
 //! Dominators follow Cooper, Harvey and Kennedy, "A Simple, Fast Dominance Algorithm". A cycle with
 //! several entries gets one new header, which dispatches on a variable that each entry edge sets.
 
-use super::builder::{Draft, INT, edge, int};
 use super::rewrite::edges;
+use super::values::{Draft, INT, edge, int};
 use heddle_ir::cfg::reverse_postorder;
 use heddle_ir::*;
 use index_vec::{IndexVec, index_vec};
@@ -23,7 +23,9 @@ pub fn normalise(draft: &mut Draft) {
             let found = cycles(&draft.function, &region);
             regions.extend(found.into_iter().map(|cycle| give_one_header(draft, cycle)));
         }
-        // A definition may no longer dominate its uses, so every register is a variable now.
+        draft.is_tangled = true;
+    }
+    if draft.is_tangled {
         let known: FxHashSet<Reg> = draft.variables.iter().map(|&(reg, _)| reg).collect();
         let others = draft.function.regs.indices().filter(|reg| !known.contains(reg));
         draft.variables.extend(others.map(|reg| (reg, None)));

@@ -1,8 +1,8 @@
 //! Local simplifications, and the removal of values that nothing reads.
 
-use super::Unit;
-use super::builder::{BOOL, constant};
 use super::rewrite::{edges, exit_fields, fields, replace_insts};
+use super::unit::Unit;
+use super::values::{BOOL, constant};
 use heddle_ir::*;
 use index_vec::{IndexVec, index_vec};
 use smallvec::SmallVec;

@@ -1,10 +1,11 @@
 //! Puts a draft in pruned SSA form, after Cytron and others, "Efficiently Computing Static Single
 //! Assignment Form and the Control Dependence Graph". Copies disappear on the way.
 
-use super::builder::Draft;
 use super::graph::{Neighbours, dominators, predecessors};
 use super::rewrite::{exit_fields, fields, replace_insts};
-use super::{Unit, simplify};
+use super::simplify;
+use super::unit::Unit;
+use super::values::Draft;
 use heddle_ir::*;
 use index_vec::{IndexVec, index_vec};
 

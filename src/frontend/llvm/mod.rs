@@ -141,8 +141,20 @@ impl Module {
         successors(first, |value| Value::checked(unsafe { LLVMGetNextGlobalAlias(value.0) }))
     }
 
-    pub fn instruction_count(self) -> usize {
-        self.functions().flat_map(Value::blocks).flat_map(BasicBlock::instructions).count()
+    pub fn ifuncs(self) -> impl Iterator<Item = Value> {
+        let first = Value::checked(unsafe { LLVMGetFirstGlobalIFunc(self.raw) });
+        successors(first, |value| Value::checked(unsafe { LLVMGetNextGlobalIFunc(value.0) }))
+    }
+
+    /// The function or variable of this name.
+    pub fn symbol(self, name: &str) -> Option<Value> {
+        let name = std::ffi::CString::new(name).ok()?;
+        Value::checked(unsafe { LLVMGetNamedGlobal(self.raw, name.as_ptr()) })
+            .or_else(|| Value::checked(unsafe { LLVMGetNamedFunction(self.raw, name.as_ptr()) }))
+    }
+
+    pub fn instructions(self) -> impl Iterator<Item = Value> {
+        self.functions().flat_map(Value::instructions)
     }
 
     pub fn source_name(self) -> Vec<u8> {
@@ -181,6 +193,9 @@ impl Module {
     }
 }
 
+/// The index of the attributes of a function's result.
+pub const RESULT: u32 = 0;
+
 /// The index of a function's own attributes. That of parameter `i` is `i + 1`.
 pub const FUNCTION: u32 = u32::MAX;
 
@@ -207,12 +222,14 @@ impl Value {
         is_thread_local() -> bool = flag, LLVMIsThreadLocal;
         alignment() -> u32 = same, LLVMGetAlignment;
         param(index: u32) -> Value = Value, LLVMGetParam;
+        param_owner() -> Value = Value, LLVMGetParamParent;
         entry_block() -> BasicBlock = BasicBlock, LLVMGetEntryBasicBlock;
         subprogram() -> Option<Metadata> = Metadata::checked, LLVMGetSubprogram;
         addressed_block() -> BasicBlock = BasicBlock, LLVMGetBlockAddressBasicBlock;
 
         block() -> BasicBlock = BasicBlock, LLVMGetInstructionParent;
         previous() -> Option<Value> = Value::checked, LLVMGetPreviousInstruction;
+        next() -> Option<Value> = Value::checked, LLVMGetNextInstruction;
         location() -> Option<Metadata> = Metadata::checked, LLVMInstructionGetDebugLoc;
         no_signed_wrap() -> bool = flag, LLVMGetNSW;
         no_unsigned_wrap() -> bool = flag, LLVMGetNUW;
@@ -261,6 +278,51 @@ impl Value {
 
     pub fn is_function(self) -> bool {
         self.kind() == ValueKind::LLVMFunctionValueKind
+    }
+
+    pub fn is_variable(self) -> bool {
+        self.kind() == ValueKind::LLVMGlobalVariableValueKind
+    }
+
+    pub fn is_call(self) -> bool {
+        matches!(self.opcode(), Some(Opcode::LLVMCall | Opcode::LLVMInvoke))
+    }
+
+    /// Whether it is a direct call of a function whose name starts so.
+    pub fn calls(self, prefix: &str) -> bool {
+        self.called_name().is_some_and(|name| name.starts_with(prefix))
+    }
+
+    /// Of a call.
+    pub fn arguments(self) -> impl Iterator<Item = Value> {
+        (0..self.argument_count()).map(move |index| self.operand(index))
+    }
+
+    /// Of an instruction, a constant expression or a constant aggregate.
+    pub fn operands(self) -> impl Iterator<Item = Value> {
+        (0..self.operand_count()).map(move |index| self.operand(index))
+    }
+
+    /// What an alias stands for; any other value itself.
+    pub fn unaliased(mut self) -> Value {
+        while self.kind() == ValueKind::LLVMGlobalAliasValueKind {
+            self = self.operand(0);
+        }
+        self
+    }
+
+    /// The pointer that this one is an offset from, or the thread-local that it is the address of.
+    pub fn base(self) -> Value {
+        let inner = |value: &Value| {
+            let is_derived = value.is(Opcode::LLVMGetElementPtr) || value.calls("llvm.threadlocal");
+            is_derived.then(|| value.operand(0))
+        };
+        successors(Some(self), inner).take(crate::limits::ADDRESS_STEPS).last().unwrap_or(self)
+    }
+
+    /// Of a function.
+    pub fn instructions(self) -> impl Iterator<Item = Value> {
+        self.blocks().flat_map(BasicBlock::instructions)
     }
 
     /// The name of the function that this calls, if it is a direct call.
@@ -367,6 +429,15 @@ impl Value {
         self.attribute(index, name).is_some()
     }
 
+    /// Whether a function may read memory, and whether it may write it, by its attributes.
+    pub fn memory_effects(self) -> [bool; 2] {
+        // Two bits for each kind of memory: the low one for reading, the high one for writing.
+        const READS: u64 = 0x5555_5555;
+        let bits =
+            self.attribute(FUNCTION, "memory").map(|it| unsafe { LLVMGetEnumAttributeValue(it) });
+        [READS, READS << 1].map(|mask| bits.is_none_or(|bits| bits & mask != 0))
+    }
+
     /// The type that an argument of a function or a call points to, if it is passed as a copy.
     pub fn by_value_type(self, argument: u32) -> Option<Type> {
         let attribute = self.attribute(argument + 1, "byval")?;
@@ -377,6 +448,12 @@ impl Value {
 impl BasicBlock {
     getters! {
         terminator() -> Value = Value, LLVMGetBasicBlockTerminator;
+        first() -> Value = Value, LLVMGetFirstInstruction;
+    }
+
+    pub fn successors(self) -> impl DoubleEndedIterator<Item = BasicBlock> {
+        let exit = self.terminator();
+        (0..exit.successor_count()).map(move |index| exit.successor(index))
     }
 
     pub fn instructions(self) -> impl Iterator<Item = Value> {

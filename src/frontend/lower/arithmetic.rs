@@ -93,13 +93,18 @@ pub fn combine(b: &mut Builder, operation: &str, x: Operand, y: Operand) -> Opti
     Some(b.select(keeps_first, x, y))
 }
 
-/// The wrapped result of an operation such as `sadd`, and whether it overflowed.
-pub fn with_overflow(b: &mut Builder, operation: &str, x: Operand, y: Operand) -> [Operand; 2] {
-    let op = match &operation[1..] {
+/// That of an operation such as `sadd`.
+pub fn operator(operation: &str) -> heddle_ir::BinOp {
+    match &operation[1..] {
         "add" => Add,
         "sub" => Sub,
         _ => Mul,
-    };
+    }
+}
+
+/// The wrapped result of an operation such as `sadd`, and whether it overflowed.
+pub fn with_overflow(b: &mut Builder, operation: &str, x: Operand, y: Operand) -> [Operand; 2] {
+    let op = operator(operation);
     let (value, bits) = (b.binary(op, x, y), b.bits(b.ty(x)));
     let signed = operation.starts_with('s');
     let overflows = match op {

@@ -1,26 +1,32 @@
 //! Calls.
 
-use super::Lowered;
-use super::function::Lowering;
+use super::state::{Lowered, Lowering};
 use crate::draft::Parts;
+use crate::library::Meaning;
 use crate::llvm::{Value, ValueKind};
+use heddle_ir::summary::{Summary, Use};
 use heddle_ir::*;
 
 impl Lowering<'_> {
     pub(super) fn call(&mut self, inst: Value) -> Lowered<Parts> {
-        let mut callee = inst.callee();
-        while callee.kind() == ValueKind::LLVMGlobalAliasValueKind {
-            callee = callee.operand(0);
-        }
+        let callee = inst.callee().unaliased();
         if callee.kind() == ValueKind::LLVMInlineAsmValueKind {
             return self.assembly(inst);
         }
         let results = self.symbols.part_types(inst.ty())?;
-        if let Some((name, meaning)) = self.symbols.external.get(&callee).cloned() {
+        let external =
+            self.symbols.external.get(&callee).filter(|_| !self.symbols.late.contains_key(&callee));
+        if let Some((name, meaning)) = external.cloned() {
+            if let Some(parts) = self.jump_call(inst, &name, &results)? {
+                return Ok(parts);
+            }
+            self.check_absolute(inst, &name)?;
             if let Some(intrinsic) = name.strip_prefix("llvm.") {
                 return self.intrinsic(inst, intrinsic);
             }
-            let mut args = self.arguments(inst, inst.argument_count())?;
+            let mut args = self.with_addresses(inst, |index| {
+                matches!(meaning, Meaning::Summary(summary) if summary.use_of(index) != Use::Value)
+            })?;
             if name.starts_with("__pthread_register_cancel") {
                 args.extend(self.cleanup_handler(inst).ok_or("this form of pthread_cleanup_push")?);
             }
@@ -35,6 +41,34 @@ impl Lowering<'_> {
         }
         let callee = self.scalar(callee)?;
         Ok(self.b.call(callee, &args, &results))
+    }
+
+    /// The scalars of the arguments. Of those that the callee `follows`, an integer that may hold an
+    /// address becomes a pointer.
+    pub(super) fn with_addresses(
+        &mut self,
+        call: Value,
+        follows: impl Fn(usize) -> bool,
+    ) -> Lowered<Vec<Operand>> {
+        let mut args = Vec::new();
+        for argument in call.arguments() {
+            for part in self.parts(argument)? {
+                let is_address = matches!(self.b.ty(part), Ty::Int(bits) if bits >= self.b.unit.program.pointer_bits)
+                    && follows(args.len())
+                    && self.symbols.origins.may_be_address(argument);
+                args.push(if is_address { self.b.convert(part, Ty::Ptr, false) } else { part });
+            }
+        }
+        Ok(args)
+    }
+
+    /// Machine code that is not modelled, as a call of an unknown function.
+    pub(super) fn unknown_effect(&mut self, name: &str, args: &[Operand], results: &[Ty]) -> Parts {
+        if args.iter().all(|&arg| self.b.ty(arg) != Ty::Ptr) {
+            return results.iter().map(|&ty| self.b.arbitrary(ty, Origin::Opaque)).collect();
+        }
+        let callee = self.b.unit.summarised(name, &Summary::UNKNOWN);
+        self.b.call(Operand::Func(callee), args, results)
     }
 
     /// The scalars of the first `count` arguments.

@@ -4,7 +4,7 @@
 //! where `routine(arg); __pthread_unwind_next(&buffer);` follows. That call is found here, so that
 //! the library can be given the routine and its argument, and needs no jump.
 
-use super::function::Lowering;
+use super::state::Lowering;
 use crate::llvm::{Opcode, Value};
 use heddle_ir::Operand;
 

@@ -1,5 +1,6 @@
 //! Source places, names and types, from debug metadata.
 
+use crate::limits::TYPE_DEPTH;
 use crate::llvm::{Metadata, Module, VERSION, Value};
 use heddle_ir::*;
 use rustc_hash::FxHashMap;
@@ -11,6 +12,7 @@ use std::path::{Path, PathBuf};
 mod tag {
     pub const ARRAY: u16 = 0x01;
     pub const ENUMERATION: u16 = 0x04;
+    pub const BLOCK: u16 = 0x0b;
     pub const MEMBER: u16 = 0x0d;
     pub const POINTER: u16 = 0x0f;
     pub const STRUCTURE: u16 = 0x13;
@@ -29,15 +31,13 @@ mod slot {
     pub const SCOPE: u32 = 1;
     pub const FILE_NAME: u32 = 0;
     pub const FILE_FOLDER: u32 = 1;
+    pub const VARIABLE_SCOPE: u32 = 0;
     pub const VARIABLE_NAME: u32 = 1;
     pub const VARIABLE_TYPE: u32 = 3;
     pub const NAME: u32 = 2;
     pub const BASE_TYPE: u32 = if super::VERSION >= 21 { 5 } else { 3 };
     pub const ELEMENTS: u32 = BASE_TYPE + 1;
 }
-
-/// Types nested deeper than this are shown without their parts.
-const MAX_TYPE_DEPTH: usize = 64;
 
 pub struct DebugInfo {
     module: Module,
@@ -88,10 +88,14 @@ impl DebugInfo {
 
     pub fn place(&mut self, source: &mut Source, inst: Value) -> Option<Place> {
         let mut location = inst.location()?;
-        // An inlined `reach_error` is still a check at its call.
-        if let Some(call) = location.inlined_at()
-            && self.is_in(location, "reach_error")
-        {
+        // An inlined `reach_error` is still a check at its call, and so is a fortified `memcpy`.
+        while let Some(call) = location.inlined_at() {
+            let file = self.file(source, location.scope());
+            if !source.files[file].path.starts_with("/usr/include")
+                && !self.is_in(location, "reach_error")
+            {
+                break;
+            }
             location = call;
         }
         let (line, column) = (location.line(), location.column());
@@ -140,7 +144,12 @@ impl DebugInfo {
             }
             _ => None,
         };
-        std::iter::successors(Some(node), inner).take(MAX_TYPE_DEPTH)
+        std::iter::successors(Some(node), inner).take(TYPE_DEPTH)
+    }
+
+    /// The block that declares a local, unless that is its function's body.
+    pub fn inner_block(&self, variable: Metadata) -> Option<Metadata> {
+        self.module.child(variable, slot::VARIABLE_SCOPE).filter(|scope| scope.tag() == tag::BLOCK)
     }
 
     /// The type of a variable, with its typedefs.
@@ -156,7 +165,7 @@ impl DebugInfo {
 
     /// The type of the scalar at a byte offset in an array of `node`, with its typedefs.
     pub fn scalar_at(&self, mut node: Metadata, mut offset: u64) -> Option<Metadata> {
-        for _ in 0..MAX_TYPE_DEPTH {
+        for _ in 0..TYPE_DEPTH {
             let plain = self.underlying(node);
             offset = offset.checked_rem(plain.size_in_bits() / 8).unwrap_or(offset);
             match plain.tag() {
@@ -185,7 +194,7 @@ impl DebugInfo {
         }
         let plain = self.underlying(node);
         let id = match plain.tag() {
-            _ if depth > MAX_TYPE_DEPTH => source.types.push(SourceType::Scalar),
+            _ if depth > TYPE_DEPTH => source.types.push(SourceType::Scalar),
             _ if plain != node => self.ty(source, plain, depth + 1),
             tag::BASE => source.types.push(base_type(&self.module.child_text(node, slot::NAME))),
             tag::ARRAY => self.array(source, node, depth),

@@ -1,7 +1,6 @@
 //! Operands, and the instructions that only compute. Vectors are handled one lane at a time.
 
-use super::Lowered;
-use super::function::Lowering;
+use super::state::{Lowered, Lowering};
 use crate::draft::{BOOL, Builder, Parts, constant};
 use crate::llvm::IntPredicate::*;
 use crate::llvm::Opcode::*;
@@ -19,6 +18,14 @@ impl Lowering<'_> {
         if let Some(parts) = self.values.get(&value) {
             return Ok(parts.clone());
         }
+        if let Some(&variable) = self.scoped.get(&value) {
+            return Ok(smallvec![self.b.read(variable)]);
+        }
+        if let Some(&cell) = self.symbols.late.get(&value) {
+            let address = self.b.at_entry(|b| b.load(Ty::Ptr, cell, Atomicity::Internal));
+            self.values.insert(value, smallvec![address]);
+            return Ok(smallvec![address]);
+        }
         if let Some(operand) = self.symbols.constant(self.b.unit, value, self.b.place) {
             return Ok(smallvec![operand]);
         }
@@ -30,8 +37,9 @@ impl Lowering<'_> {
             // Only unreachable code uses an instruction that has not been lowered.
             LLVMPoisonValueKind | LLVMInstructionValueKind => Ok(arbitrary(Origin::Opaque)),
             LLVMConstantExprValueKind => self.expression(value),
+            LLVMGlobalAliasValueKind => self.parts(value.unaliased()),
             _ => {
-                let unknown = || "an unusual constant, such as an indirect function".to_owned();
+                let unknown = || "an unusual constant".to_owned();
                 let mut parts = Parts::new();
                 for index in 0..value.ty().member_count().ok_or_else(unknown)? {
                     parts.extend(
@@ -86,6 +94,7 @@ impl Lowering<'_> {
                 self.move_lanes(inst, opcode)
             }
             _ => {
+                self.check_range(inst, opcode)?;
                 let overflow = self.overflow(inst, opcode);
                 self.lanewise(inst, inst.operand_count(), &mut |b, args, ty| {
                     scalar_operation(b, inst, opcode, overflow, args, ty)
@@ -99,7 +108,8 @@ impl Lowering<'_> {
     fn overflow(&self, inst: Value, opcode: Opcode) -> Overflow {
         let flagged = matches!(opcode, LLVMAdd | LLVMSub | LLVMMul | LLVMShl)
             && !self.optimised
-            && inst.is_instruction();
+            && inst.is_instruction()
+            && !super::guards::is_sanitizer_arithmetic(inst);
         match flagged {
             true if inst.no_signed_wrap() => Overflow::Signed,
             true if inst.no_unsigned_wrap() => Overflow::Unsigned,

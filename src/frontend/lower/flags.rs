@@ -1,9 +1,8 @@
 //! Tells the accesses to a `volatile sig_atomic_t`, by the types in the debug information.
 
-use super::function::Lowering;
-use crate::llvm::{Metadata, Opcode, Value, ValueKind};
-
-const INSTALLERS: &[&str] = &["signal", "sigaction", "sysv_signal", "bsd_signal", "sigset"];
+use super::jumpers::INSTALLERS;
+use super::state::Lowering;
+use crate::llvm::{Metadata, Opcode, Value};
 
 impl Lowering<'_> {
     pub(super) fn is_flag(&self, access: Value, address: Value) -> bool {
@@ -18,7 +17,7 @@ impl Lowering<'_> {
         // The offset at which each pointer on the way was read, and that of the access.
         let mut offsets = vec![0u64];
         let (debug, module) = (&self.symbols.debug, self.symbols.module);
-        let mut steps = 0..crate::limits::NESTING;
+        let mut steps = 0..crate::limits::ADDRESS_STEPS;
         let variable = loop {
             steps.next()?;
             match address.opcode() {
@@ -27,10 +26,8 @@ impl Lowering<'_> {
                     *offset = offset.checked_add_signed(self.symbols.address_terms(address).0)?;
                 }
                 Some(Opcode::LLVMLoad) => offsets.push(0),
-                _ if address
-                    .called_name()
-                    .is_some_and(|name| name.starts_with("llvm.threadlocal")) => {}
-                _ if address.kind() == ValueKind::LLVMGlobalVariableValueKind => {
+                _ if address.calls("llvm.threadlocal") => {}
+                _ if address.is_variable() => {
                     break module.debug_variable(address)?;
                 }
                 _ => break self.declared.get(&address)?.1,

@@ -1,37 +1,19 @@
 //! The blocks and exits of one function.
 
-use super::memory::Slot;
-use super::{Lowered, Symbols};
-use crate::draft::{Builder, Parts, Unit, edge};
+use super::state::{Lowered, Lowering, Symbols};
+use crate::draft::{Builder, INT, Parts, Unit, edge};
 use crate::llvm::Opcode::*;
 use crate::llvm::{self, BasicBlock, Value};
 use heddle_ir::*;
-use rustc_hash::{FxHashMap, FxHashSet};
+use rustc_hash::FxHashSet;
 use smallvec::SmallVec;
 
 const OPTIMISED: &str = "Some code was optimised before it was checked. Its arithmetic was taken \
     to wrap and is not checked for overflow, and the optimiser may have removed or moved \
     assertions and accesses on the premise that there is no race or undefined behaviour.";
 
-pub(super) struct Lowering<'a> {
-    pub symbols: &'a mut Symbols,
-    pub b: Builder<'a>,
-    pub function: Value,
-    /// Whether an operation may have been moved to where its result is not used.
-    pub optimised: bool,
-    pub values: FxHashMap<Value, Parts>,
-    /// The locals that live in registers.
-    pub slots: FxHashMap<Value, Slot>,
-    /// The source variable of each `alloca` and parameter that has one.
-    pub declared: FxHashMap<Value, (VariableId, llvm::Metadata)>,
-    /// Whether the whole body is one atomic section.
-    atomic: bool,
-    /// Whether a return is a call of `exit`. The locals then outlive every other thread.
-    ends_process: bool,
-    blocks: FxHashMap<BasicBlock, BlockId>,
-    /// The variables through which each `phi` gets its value.
-    incoming: FxHashMap<Value, SmallVec<[Reg; 1]>>,
-}
+const UNREACHABLE: &str = "Code that is marked as unreachable was taken to be so. A run that gets \
+    there has undefined behaviour, and ends.";
 
 pub(super) fn lower(
     symbols: &mut Symbols,
@@ -48,21 +30,9 @@ pub(super) fn lower(
         // A local mutex's initialiser is plain stores by now.
         symbols.saw_mutex_kind |= unit.features.uses_mutexes;
     }
-    let (values, slots, declared, blocks, incoming) = Default::default();
-    let b = Builder::new(unit, id, place);
-    let mut lowering = Lowering {
-        symbols,
-        b,
-        function,
-        optimised,
-        values,
-        slots,
-        declared,
-        atomic,
-        ends_process: is_main && function.users().next().is_none(),
-        blocks,
-        incoming,
-    };
+    let mut lowering = Lowering::new(symbols, Builder::new(unit, id, place), function);
+    (lowering.optimised, lowering.atomic) = (optimised, atomic);
+    lowering.ends_process = is_main && function.users().next().is_none();
     lowering.body();
     lowering.b.finish();
 }
@@ -80,8 +50,7 @@ fn dominators_first(function: Value) -> Vec<BasicBlock> {
     while let Some(block) = stack.pop() {
         if seen.insert(block) {
             order.push(block);
-            let exit = block.terminator();
-            stack.extend((0..exit.successor_count()).rev().map(|index| exit.successor(index)));
+            stack.extend(block.successors().rev());
         }
     }
     // The others are lowered too, for the sake of their assertions.
@@ -100,6 +69,8 @@ impl Lowering<'_> {
             self.b.emit(Op::AtomicBegin);
         }
         self.parameters();
+        self.find_scoped_arrays();
+        self.prepare_landings();
         self.b.jump(self.blocks[&order[0]]);
         for block in order {
             self.b.enter(self.blocks[&block]);
@@ -136,16 +107,16 @@ impl Lowering<'_> {
         }
     }
 
-    fn instruction(&mut self, inst: Value) {
+    pub(super) fn instruction(&mut self, inst: Value) {
         let result = match inst.opcode() {
             Some(LLVMPHI) => self.phi_variables(inst).map(|variables| {
                 variables.into_iter().map(|variable| self.b.read(variable)).collect()
             }),
-            Some(LLVMCall | LLVMInvoke) => self.call(inst),
+            Some(LLVMCall | LLVMInvoke | LLVMCallBr) => self.call(inst),
             Some(LLVMAlloca) => self.alloca(inst),
-            Some(LLVMLoad) => self.load(inst),
-            Some(LLVMStore) => self.store(inst),
-            Some(LLVMAtomicRMW) => self.read_modify_write(inst),
+            Some(LLVMLoad) => self.device_or(inst, 0, Self::load),
+            Some(LLVMStore) => self.device_or(inst, 1, Self::store),
+            Some(LLVMAtomicRMW) => self.device_or(inst, 0, Self::read_modify_write),
             Some(LLVMAtomicCmpXchg) => self.compare_exchange(inst),
             Some(LLVMFence) => Ok(Parts::new()),
             Some(LLVMVAArg) => self.next_argument(inst),
@@ -159,6 +130,7 @@ impl Lowering<'_> {
         if !parts.is_empty() {
             self.values.insert(inst, parts);
         }
+        self.follow_jump(inst);
         if self.leaves_a_trace(inst) {
             crate::library::asynchronous_cancellation_point(&mut self.b);
         }
@@ -196,6 +168,12 @@ impl Lowering<'_> {
     }
 
     fn exit(&mut self, inst: Value) -> Lowered<()> {
+        if let Some((exit, successor)) = self.past_guard(inst)?.or_else(|| self.past_cleanups(inst))
+        {
+            let edge = self.edge_to(exit, successor)?;
+            self.b.exit(Exit::Jump(edge));
+            return Ok(());
+        }
         let exit = match inst.opcode() {
             Some(LLVMRet) if self.ends_process => {
                 crate::library::exit_process(&mut self.b);
@@ -204,10 +182,8 @@ impl Lowering<'_> {
             Some(LLVMRet) => {
                 let returns = inst.operand_count() > 0;
                 let parts = if returns { self.parts(inst.operand(0))? } else { Parts::new() };
-                if self.atomic {
-                    self.b.emit(Op::AtomicEnd);
-                }
-                Exit::Return(parts)
+                self.leave(&parts);
+                return Ok(());
             }
             Some(LLVMBr) if inst.successor_count() == 1 => Exit::Jump(self.edge_to(inst, 0)?),
             Some(LLVMBr) => Exit::Branch {
@@ -230,13 +206,32 @@ impl Lowering<'_> {
                 self.instruction(inst);
                 Exit::Jump(self.edge_to(inst, 0)?)
             }
-            Some(LLVMUnreachable) if follows_call_without_return(inst) => Exit::Halt,
-            Some(LLVMUnreachable) => return Err("code that is marked as unreachable".into()),
-            Some(LLVMCallBr) => return Err("inline assembly that jumps".into()),
+            Some(LLVMUnreachable) => {
+                if !follows_call_without_return(inst) && inst.location().is_some() {
+                    self.b.unit.assume(UNREACHABLE);
+                }
+                Exit::Halt
+            }
+            Some(LLVMCallBr) => {
+                self.instruction(inst);
+                let value = self.b.arbitrary(INT, Origin::Opaque);
+                let case = |index: u32| Ok((index.into(), self.edge_to(inst, index)?));
+                let cases = (1..inst.successor_count()).map(case).collect::<Lowered<_>>()?;
+                Exit::Switch { value, cases, default: self.edge_to(inst, 0)? }
+            }
             _ => return Err("exception handling".into()),
         };
         self.b.exit(exit);
         Ok(())
+    }
+
+    /// Returns from the function.
+    pub(super) fn leave(&mut self, results: &[Operand]) {
+        self.withdraw_offer();
+        if self.atomic {
+            self.b.emit(Op::AtomicEnd);
+        }
+        self.b.ret(results);
     }
 
     fn computed_goto(&mut self, inst: Value) -> Lowered<Exit> {

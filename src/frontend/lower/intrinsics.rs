@@ -1,10 +1,10 @@
 //! LLVM's intrinsic functions.
 
+use super::arithmetic;
 use super::constants::members;
-use super::function::Lowering;
-use super::{Lowered, arithmetic};
+use super::state::{Lowered, Lowering};
 use crate::draft::{Parts, constant};
-use crate::llvm::{FUNCTION, Opcode, Value, ValueKind};
+use crate::llvm::{Opcode, Value};
 use heddle_ir::*;
 use smallvec::smallvec;
 
@@ -13,25 +13,23 @@ impl Lowering<'_> {
     pub(super) fn intrinsic(&mut self, inst: Value, name: &str) -> Lowered<Parts> {
         let words: Vec<&str> = name.split('.').collect();
         match words[..] {
-            ["dbg" | "assume" | "donothing" | "sideeffect" | "prefetch" | "stackrestore", ..]
+            ["dbg" | "assume" | "donothing" | "sideeffect" | "prefetch", ..]
             | ["va_end" | "var" | "fake" | "pseudoprobe" | "clear_cache", ..]
-            | ["lifetime" | "invariant", "end", ..]
+            | ["invariant", "end", ..]
             | ["experimental", "noalias", ..]
             | ["x86", "sse" | "sse2", "pause" | "mfence" | "lfence" | "sfence"]
             | ["arm" | "aarch64", "hint" | "dmb" | "dsb" | "isb"] => {}
-            ["lifetime", "start", ..] => self.forget(inst.operand(inst.argument_count() - 1)),
+            ["lifetime", "start", ..] => {
+                self.begin_scope(inst.operand(inst.argument_count() - 1))?
+            }
+            ["lifetime", "end", ..] => self.end_scope(inst.operand(inst.argument_count() - 1)),
+            ["stackrestore", ..] => self.end_arrays(inst.operand(0)),
             ["trap" | "debugtrap" | "ubsantrap"] => self.b.exit(Exit::Halt),
             ["expect" | "annotation" | "launder" | "strip" | "ssa" | "arithmetic", ..]
             | ["threadlocal", "address", ..]
             | ["ptr", "annotation", ..] => return self.parts(inst.operand(0)),
-            ["memcpy" | "memmove" | "memset", ..] => {
-                let args = self.arguments(inst, 3)?;
-                let (to, len) = (args[0], self.b.convert(args[2], self.b.word(), false));
-                self.b.emit(match words[0] {
-                    "memset" => Op::Fill { to, byte: args[1], len },
-                    _ => Op::Copy { to, from: args[1], len },
-                });
-            }
+            ["memcpy" | "memmove", ..] => return self.device_or(inst, 0, Self::copy_to_memory),
+            ["memset", ..] => return self.device_or(inst, 0, Self::fill),
             ["va_start", ..] => {
                 let list = self.scalar(inst.operand(0))?;
                 self.start_arguments(list)?;
@@ -53,6 +51,9 @@ impl Lowering<'_> {
             | ["get", "rounding"]
             | ["x86", "rdtsc"] => return self.opaque_result(inst),
             [operation, "with", "overflow", ..] => {
+                if let Some(parts) = self.guarded_arithmetic(inst, operation)? {
+                    return Ok(parts);
+                }
                 let [left, right] = [self.parts(inst.operand(0))?, self.parts(inst.operand(1))?];
                 let (mut values, mut flags) = (Parts::new(), Parts::new());
                 for (x, y) in left.into_iter().zip(right) {
@@ -75,6 +76,26 @@ impl Lowering<'_> {
         Ok(Parts::new())
     }
 
+    /// The two first arguments of `memcpy` or `memset`, and the length as a word.
+    pub(super) fn block_arguments(&mut self, inst: Value) -> Lowered<[Operand; 3]> {
+        let args = self.arguments(inst, 3)?;
+        Ok([args[0], args[1], self.b.convert(args[2], self.b.word(), false)])
+    }
+
+    fn copy_to_memory(&mut self, inst: Value) -> Lowered<Parts> {
+        self.device_or(inst, 1, |this, inst| {
+            let [to, from, len] = this.block_arguments(inst)?;
+            this.b.emit(Op::Copy { to, from, len });
+            Ok(Parts::new())
+        })
+    }
+
+    fn fill(&mut self, inst: Value) -> Lowered<Parts> {
+        let [to, byte, len] = self.block_arguments(inst)?;
+        self.b.emit(Op::Fill { to, byte, len });
+        Ok(Parts::new())
+    }
+
     /// An intrinsic that only computes. One that is not understood gives any value.
     fn computation(&mut self, inst: Value, name: &str, words: &[&str]) -> Lowered<Parts> {
         let is_pointer = |value: Value| {
@@ -82,9 +103,15 @@ impl Lowering<'_> {
         };
         let takes_pointers =
             (0..inst.argument_count()).any(|index| is_pointer(inst.operand(index)));
-        let is_pure = inst.callee().has_attribute(FUNCTION, "speculatable");
+        let is_pure = inst.callee().memory_effects() == [false, false];
         if !is_pure || (words[0] != "ptrmask" && (takes_pointers || is_pointer(inst))) {
-            return Err(format!("the compiler built-in `llvm.{name}`"));
+            let is_instruction = matches!(words[0], "x86" | "arm" | "aarch64" | "riscv" | "masked");
+            if !is_instruction {
+                return Err(format!("the compiler built-in `llvm.{name}`"));
+            }
+            let args = self.arguments(inst, inst.argument_count())?;
+            let results = self.symbols.part_types(inst.ty())?;
+            return Ok(self.unknown_effect(&format!("llvm.{name}"), &args, &results));
         }
         self.lanewise(inst, inst.argument_count(), &mut |b, args, ty| {
             let exact = arithmetic::compute(b, words, args, ty);
@@ -99,8 +126,7 @@ impl Lowering<'_> {
     /// Looks an address up in a constant table of 32-bit distances from the table.
     fn relative_entry(&mut self, inst: Value) -> Lowered<Operand> {
         const UNKNOWN: &str = "a table of relative addresses";
-        let table =
-            Some(inst.operand(0)).filter(|t| t.kind() == ValueKind::LLVMGlobalVariableValueKind);
+        let table = Some(inst.operand(0)).filter(|table| table.is_variable());
         let offset = self.scalar(inst.operand(1))?;
         let mut chosen = None;
         for (mut entry, index) in

@@ -3,8 +3,8 @@
 //! A scalar local whose address is only ever loaded from and stored to becomes a variable of the
 //! draft. It gets an arbitrary value first, and again each time its declaration is reached.
 
-use super::function::Lowering;
-use super::{Lowered, types};
+use super::state::{Lowered, Lowering, Slot};
+use super::types;
 use crate::draft::Parts;
 use crate::library::WEAK_ORDERINGS;
 use crate::llvm::Opcode::*;
@@ -12,14 +12,6 @@ use crate::llvm::RmwOp::*;
 use crate::llvm::{BasicBlock, DebugNote, Ordering, Type, Value};
 use heddle_ir::*;
 use smallvec::smallvec;
-
-/// A local that lives in registers.
-#[derive(Clone, Copy)]
-pub struct Slot {
-    variable: Reg,
-    ty: Ty,
-    source: Option<VariableId>,
-}
 
 impl Lowering<'_> {
     pub(super) fn find_declarations(&mut self, blocks: &[BasicBlock]) {
@@ -73,7 +65,7 @@ impl Lowering<'_> {
             && local.users().all(|user| match user.opcode() {
                 Some(LLVMLoad) => fits(user.ty()),
                 Some(LLVMStore) => user.operand(0) != local && fits(user.operand(0).ty()),
-                _ => user.called_name().is_some_and(|name| name.starts_with("llvm.lifetime.")),
+                _ => user.calls("llvm.lifetime."),
             })
     }
 
@@ -85,7 +77,15 @@ impl Lowering<'_> {
             self.forget(inst);
             return Ok(Parts::new());
         }
-        let stride = self.symbols.module.size_of(element) as i64;
+        if self.begins_later(inst) {
+            return Ok(Parts::new());
+        }
+        self.allocate(inst)
+    }
+
+    /// Makes the object of a local that lives in memory.
+    pub(super) fn allocate(&mut self, inst: Value) -> Lowered<Parts> {
+        let stride = self.symbols.module.size_of(inst.allocated_type()) as i64;
         let size = match self.scalar(inst.operand(0))? {
             Operand::Const(_, count) => self.b.size(stride.wrapping_mul(count as i64)),
             count => {
@@ -97,7 +97,11 @@ impl Lowering<'_> {
                 }
             }
         };
-        Ok(smallvec![self.stack_object(inst, size)])
+        let object = self.stack_object(inst, size);
+        if let Some(&variable) = self.scoped.get(&inst) {
+            self.b.assign(variable, object);
+        }
+        Ok(smallvec![object])
     }
 
     pub(super) fn stack_object(&mut self, local: Value, size: Operand) -> Operand {

@@ -5,44 +5,33 @@ mod assembly;
 mod call;
 mod cleanup;
 mod constants;
+mod convention;
 mod debug;
+mod devices;
 mod expression;
 mod flags;
 mod function;
+mod globals;
+mod guards;
 mod intrinsics;
+mod jumpers;
+mod jumps;
+mod loader;
 mod memory;
+mod origins;
+mod scopes;
+mod state;
 mod types;
 mod varargs;
 
-use super::draft::{Signature, Unit};
-use super::llvm::{BasicBlock, FUNCTION, Linkage, Module, Opcode, Value};
-use super::{Error, Input, start};
-use crate::draft::Features;
-use crate::library::{self, Meaning};
-use debug::DebugInfo;
+use crate::draft::{Features, Signature, Unit};
+use crate::input::{Error, Input};
+use crate::llvm::{Linkage, Module, Opcode, Value};
+use crate::{library, start};
 use heddle_ir::*;
 use heddle_task::Budget;
-use rustc_hash::FxHashMap;
-
-/// Why a construct cannot be lowered. It becomes the reason of an [`Op::Unsupported`].
-type Lowered<T> = Result<T, String>;
-
-/// What is known of the whole module while its functions are lowered.
-struct Symbols {
-    module: Module,
-    debug: DebugInfo,
-    convention: varargs::Convention,
-    /// The functions whose bodies are used.
-    defined: FxHashMap<Value, FuncId>,
-    globals: FxHashMap<Value, GlobalId>,
-    /// The names and meanings of the other functions.
-    external: FxHashMap<Value, (String, &'static Meaning)>,
-    /// The numbers that stand for the addresses of labels.
-    labels: FxHashMap<BasicBlock, u128>,
-    /// Whether something may give a mutex a kind without a call of the library.
-    saw_mutex_kind: bool,
-    has_unoptimised_code: bool,
-}
+use jumpers::Jumpers;
+use state::Symbols;
 
 pub fn lower(module: Module, input: &Input, budget: &Budget) -> Result<Program, Error> {
     if module.is_big_endian() || !matches!(module.pointer_bytes(), 4 | 8) {
@@ -65,17 +54,7 @@ fn lower_with(
     mutex_kinds: bool,
 ) -> Result<(Program, bool), Error> {
     let mut unit = Unit::new(module.pointer_bytes() as u8 * 8, Features::default());
-    let mut symbols = Symbols {
-        module,
-        debug: DebugInfo::new(module),
-        convention: varargs::Convention::of(module),
-        defined: FxHashMap::default(),
-        globals: FxHashMap::default(),
-        external: FxHashMap::default(),
-        labels: FxHashMap::default(),
-        saw_mutex_kind: false,
-        has_unoptimised_code: module.functions().any(|f| f.has_attribute(FUNCTION, "optnone")),
-    };
+    let mut symbols = Symbols::new(module, input);
     let bodies = symbols.declare_functions(&mut unit);
     unit.features.malloc_may_fail = input.malloc_may_fail;
     unit.features.mutex_kinds = mutex_kinds;
@@ -83,7 +62,8 @@ fn lower_with(
     let first = bodies.iter().find(|(_, id)| Some(*id) == main).or(bodies.first());
     let Some(&(first, _)) = first else { return Err(start::no_main()) };
     let place = symbols.debug.function_place(&mut unit.program.source, first);
-    let prelude = symbols.lower_globals(&mut unit, place)?;
+    symbols.jumpers = Jumpers::find(module, &symbols.external);
+    let prelude = loader::load(&mut symbols, &mut unit, first, place)?;
     for (function, id) in bodies {
         if budget.spent() {
             return Err(Error::OutOfBudget);
@@ -91,6 +71,7 @@ fn lower_with(
         let ends_process = Some(id) == main && input.entry.is_none();
         function::lower(&mut symbols, &mut unit, function, id, ends_process);
     }
+    symbols.list_devices(&mut unit);
     let start = start::build(&mut unit, input, main, &prelude, place)?;
     Ok((unit.finish(start), symbols.saw_mutex_kind))
 }
@@ -145,6 +126,9 @@ impl Symbols {
             return id;
         }
         let (name, meaning) = &self.external[&function];
+        if let Some(id) = self.jump_function(unit, function, place) {
+            return id;
+        }
         let variadic = function.global_type().is_variadic();
         meaning.as_function(unit, name, self.signature(function), variadic, place)
     }

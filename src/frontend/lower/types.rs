@@ -1,12 +1,9 @@
 //! Splits LLVM's types into scalars.
 
-use super::{Lowered, Symbols};
+use super::state::{Lowered, Symbols};
 use crate::llvm::{Type, TypeKind};
 use heddle_ir::Ty;
 use smallvec::SmallVec;
-
-/// The most scalars that one value in registers may have.
-const MAX_PARTS: u64 = 1024;
 
 pub fn scalar(ty: Type) -> Option<Ty> {
     match ty.kind() {
@@ -35,7 +32,7 @@ impl Symbols {
                 parts.push((at, scalar));
             } else if let Some(count) = ty.member_count() {
                 visited = count.saturating_add(visited);
-                if visited > MAX_PARTS || (count > 0 && !ty.has_size()) {
+                if visited > crate::limits::PARTS || (count > 0 && !ty.has_size()) {
                     return Err("a very large value that is held in registers".into());
                 }
                 let members = (0..count).rev().map(|index| self.module.member(ty, index));

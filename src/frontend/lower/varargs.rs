@@ -4,37 +4,11 @@
 //! passes the buffer's address. `va_start` says that no argument is left in registers, so the code
 //! that clang emits for `va_arg` reads them all from that buffer.
 
-use super::Lowered;
-use super::function::Lowering;
+use super::convention::Convention;
+use super::state::{Lowered, Lowering};
 use crate::draft::{NULL, Parts, int};
-use crate::llvm::{Module, Type, Value};
+use crate::llvm::{Type, Value};
 use heddle_ir::*;
-
-/// The shape of a `va_list`.
-#[derive(Clone, Copy, PartialEq)]
-pub enum Convention {
-    /// Two offsets into saved registers, the next stack argument, and the saved registers.
-    X86_64,
-    /// The next stack argument, two areas of saved registers, and an offset into each.
-    AArch64,
-    /// Only the next argument, and none is aligned to more than four bytes.
-    I386,
-    /// Only the next argument.
-    Pointer,
-}
-
-impl Convention {
-    pub fn of(module: Module) -> Self {
-        let triple = module.triple();
-        let is_plain = triple.contains("windows") || triple.contains("apple");
-        match triple.split('-').next().unwrap_or_default() {
-            "x86_64" | "" if !triple.contains("windows") => Convention::X86_64,
-            "aarch64" if !is_plain => Convention::AArch64,
-            "i386" | "i486" | "i586" | "i686" => Convention::I386,
-            _ => Convention::Pointer,
-        }
-    }
-}
 
 impl Lowering<'_> {
     /// The alignment and size of an argument in the buffer.

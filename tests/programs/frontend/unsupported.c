@@ -1,17 +1,23 @@
 // What is not modelled is never a reason for a proof.
-// heddle: --timeout 1 -- -DJUMP
+// heddle: --timeout 1 -- -DHANDLER
 // heddle: --timeout 1 -- -DASSEMBLY
 #include <assert.h>
 #include <setjmp.h>
+#include <signal.h>
 
-jmp_buf back;
-int changed;
+sigjmp_buf back;
+volatile int changed;
+
+static void give_up(int number) { siglongjmp(back, 1); }
 
 int main(void) {
-#ifdef JUMP
-  if (!setjmp(back)) {
-    changed = 1;
-    longjmp(back, 1);
+#ifdef HANDLER
+  if (!sigsetjmp(back, 1)) {
+    signal(SIGALRM, give_up);
+    for (;;) {
+      changed = 1;
+      changed = 0;
+    }
   }
 #else
   __asm__("jmp 1f; 1: movl $1, %0" : "=m"(changed));

@@ -3,12 +3,12 @@
 
 mod operands;
 mod template;
+mod unknown;
 mod x86;
 
-use super::Lowered;
-use super::function::Lowering;
-use crate::draft::Parts;
+use crate::draft::{Builder, Parts};
 use crate::llvm::Value;
+use crate::lower::state::{Lowered, Lowering};
 use heddle_ir::{Operand, Origin, Ty};
 use operands::Operands;
 use template::Instruction;
@@ -31,29 +31,30 @@ impl Lowering<'_> {
         let triple = self.symbols.module.triple();
         let is_x86 = triple.starts_with("x86_64") || triple.get(2..4) == Some("86");
         let readable = instructions.is_empty() || (is_x86 && call.callee().has_att_syntax());
-        let results = readable.then(|| self.interpret(&instructions, &constraints, &args, &types));
-        results.flatten().ok_or_else(|| {
-            let words: Vec<&str> = template.split_whitespace().take(6).collect();
-            format!("the inline assembly `{}`", words.join(" "))
-        })
+        let interpreted =
+            |b: &mut Builder| interpret(b, &instructions, &constraints, &args, &types);
+        match readable.then(|| self.b.attempt(interpreted)).flatten() {
+            Some(results) => Ok(results),
+            None => self.unknown_assembly(call, &template, &constraints, &types),
+        }
     }
+}
 
-    fn interpret(
-        &mut self,
-        instructions: &[Instruction],
-        constraints: &str,
-        args: &[Operand],
-        types: &[Ty],
-    ) -> Option<Parts> {
-        let mut operands = Operands::bind(&self.b, constraints, args, types)?;
-        let mut processor = x86::Processor::new(&mut self.b, &mut operands);
-        instructions.iter().try_for_each(|instruction| processor.run(instruction))?;
-        processor.finish()?;
-        let results = operands.results(&mut self.b).into_iter().zip(types);
-        Some(
-            results
-                .map(|(value, &ty)| value.unwrap_or_else(|| self.b.arbitrary(ty, Origin::Opaque)))
-                .collect(),
-        )
-    }
+fn interpret(
+    b: &mut Builder,
+    instructions: &[Instruction],
+    constraints: &str,
+    args: &[Operand],
+    types: &[Ty],
+) -> Option<Parts> {
+    let mut operands = Operands::bind(b, constraints, args, types)?;
+    let mut processor = x86::Processor::new(b, &mut operands);
+    instructions.iter().try_for_each(|instruction| processor.run(instruction))?;
+    processor.finish()?;
+    let results = operands.results(b).into_iter().zip(types);
+    Some(
+        results
+            .map(|(value, &ty)| value.unwrap_or_else(|| b.arbitrary(ty, Origin::Opaque)))
+            .collect(),
+    )
 }
