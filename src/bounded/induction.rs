@@ -1,25 +1,25 @@
 //! Proofs for executions of any length: loops that pass the bound are cut, and the solver checks
 //! invariants for them. A model here may not be an execution, so this never finds a failure.
 
-use super::compose::{Composition, Search, Target};
-use super::skeleton::Skeleton;
-use super::solver::{Error, Stop};
-use super::term::Term;
-use super::{Goal, Task};
-
+use crate::compose::{Composition, Search, Target};
+use crate::skeleton::Skeleton;
+use crate::solver::{Error, Stop};
+use crate::term::Term;
+use heddle_ir::Goal;
+use heddle_task::Task;
 use rustc_hash::FxHashSet;
 
 #[derive(Clone, Copy, PartialEq)]
 enum About {
     Goal(Goal),
     Gap,
-    /// The guess that this variable stands for.
-    Guess(Term),
+    /// The candidate that this variable stands for.
+    Candidate(Term),
 }
 
 /// The open goals that may fail in a skeleton with cut loops, or `None` if any may. Unless
-/// `thorough`, only a few invariants are guessed.
-pub fn doubtful(
+/// `thorough`, only a few invariants are tried.
+pub fn alarms(
     task: Task,
     skeleton: &mut Skeleton,
     thorough: bool,
@@ -27,40 +27,41 @@ pub fn doubtful(
 ) -> Result<Option<FxHashSet<Goal>>, Error> {
     let mut composition = Composition::new(skeleton, task.settings);
     let violations = composition.violations(&|goal| task.board.is_open(goal), stop);
-    let gaps = [composition.gaps(true), composition.gaps(false)].concat();
-    let mut targets: Vec<Target<About>> = violations.iter().map(|t| t.map(About::Goal)).collect();
-    targets.extend(gaps.iter().map(|target| target.map(|_| About::Gap)));
-    let mut doubtful = FxHashSet::default();
+    let gaps = composition.gaps(stop);
+    let mut targets: Vec<Target<About>> =
+        violations.into_iter().map(|t| t.map(About::Goal)).collect();
+    targets.extend(gaps.into_iter().map(|target| target.map(|()| About::Gap)));
+    let mut alarms = FxHashSet::default();
     if !targets.is_empty() {
         let conditions: Vec<Term> = targets.iter().map(|target| target.when).collect();
         targets.extend(
             composition
-                .guess(thorough.then_some(&conditions), stop)
-                .iter()
-                .map(|target| target.map(About::Guess)),
+                .candidates(thorough.then_some(&conditions), stop)
+                .into_iter()
+                .map(|target| target.map(About::Candidate)),
         );
     }
     let mut search = Search::new(composition, targets, task);
     loop {
-        let guess = |target: &Target<About>| {
-            if let About::Guess(active) = target.about { Some(active) } else { None }
+        let candidate = |target: &Target<About>| {
+            if let About::Candidate(active) = target.about { Some(active) } else { None }
         };
-        search.assumed = search.targets.iter().filter_map(guess).collect();
+        search.assumed = search.targets.iter().filter_map(candidate).collect();
         // What can be reached while more is assumed can be reached later too.
         let Some(mut found) = search.find(stop)? else { break };
         match found.target.about {
             About::Gap => return Ok(None),
-            About::Goal(goal) => doubtful.extend([goal]),
-            About::Guess(_) => {}
+            About::Goal(goal) => alarms.extend([goal]),
+            About::Candidate(_) => {}
         }
         search.targets.retain(|target| {
-            let broken = guess(target).is_some() && found.model.holds(target.when);
+            let broken = candidate(target).is_some() && found.model.holds(target.when);
             !broken && target.about != found.target.about
         });
-        let hopeful = |goal| !doubtful.contains(&goal);
+        let hopeful = |goal| !alarms.contains(&goal);
         if !task.board.unlisted_races() && !task.board.open().into_iter().any(hopeful) {
             return Ok(None);
         }
     }
-    if stop() { Err(Error::Stopped) } else { Ok(Some(doubtful)) }
+    if stop() { Err(Error::Stopped) } else { Ok(Some(alarms)) }
 }

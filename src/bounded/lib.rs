@@ -7,15 +7,21 @@
 
 mod compose;
 mod induction;
+mod limits;
 mod skeleton;
 mod solver;
 mod term;
 mod unroll;
+mod vacuity;
 
-use compose::{Composition, Search};
-use heddle_exec::concrete::{Replayed, replay_script};
-use heddle_ir::{Check, Goal, Property, Site};
+use compose::{Composition, Search, Unmodelled};
+use heddle_exec::concrete::{Replayed, describe_place, replay_script};
+use heddle_ir::{Goal, Property, Site, failure};
 use heddle_task::{Doubt, Engine, Task};
+use limits::{
+    INDUCTION_SHARE, LOOK_AHEAD, LOOK_AHEAD_SHARE, MOST_LOOK_AHEAD_WORK, MOST_REPLAYS, MOST_WORK,
+    STACK,
+};
 use rustc_hash::{FxHashMap, FxHashSet};
 use skeleton::{Knowledge, Skeleton};
 use solver::Error;
@@ -23,19 +29,6 @@ use std::sync::Arc;
 use std::time::Instant;
 use term::Terms;
 use unroll::{Plan, Unrolled};
-
-/// Terms, calls and layers of memory are walked recursively. Only the part in use takes memory.
-const STACK: usize = 1 << 30;
-/// The most instructions, and the most terms, in one pass over the program.
-const MOST_WORK: usize = 3_000_000;
-/// How many models of one goal are replayed in vain at each bound.
-const MOST_REPLAYS: u32 = 3;
-/// An attempt at induction gets this fraction of the remaining time.
-const INDUCTION_SHARE: u32 = 2;
-/// A bound that is jumped to if no loop can pass it, and what finding that out may cost.
-const LOOK_AHEAD: u32 = 24;
-const LOOK_AHEAD_SHARE: u32 = 20;
-const MOST_LOOK_AHEAD_WORK: usize = 100_000;
 
 pub fn run(task: Task) {
     std::thread::scope(|scope| {
@@ -83,19 +76,21 @@ impl<'a> Run<'a> {
                 skeleton.writes.values().map(Vec::len).sum::<usize>() as u64,
             );
             self.refute(&mut skeleton)?;
-            let failure = if self.unconfirmed.is_empty() { "failure" } else { "confirmed failure" };
+            let found = if self.unconfirmed.is_empty() { "failure" } else { "confirmed failure" };
             let switches =
                 settings.context_bound.map(|most| format!(" with {most} context switches"));
-            let clean = format!("no {failure} up to bound {bound}{}", switches.unwrap_or_default());
+            let clean = format!("no {found} up to bound {bound}{}", switches.unwrap_or_default());
             if !full {
-                self.say(format!("{clean}; raise --timeout to go further"));
+                let cut =
+                    self.last_cut.as_ref().map_or("", |_| ", and no invariant that proves it");
+                self.say(format!("{clean}{cut}; raise --timeout to go further"));
             }
-            if self.reachable_gap(&mut skeleton, true)?.is_none() {
+            if !self.passes_bound(&mut skeleton)? {
                 return self.conclude(&mut skeleton, &plan, &clean);
             }
             if settings.unwind.is_some() && !full {
                 self.say(format!("{clean}, but executions go on past it; raise --unwind"));
-            } else if full && (bound == 1 || settings.unwind.is_some()) {
+            } else if full {
                 self.say(format!("the program is too large to unroll to bound {bound}"));
             }
             let grows = settings.unwind.is_none();
@@ -133,6 +128,7 @@ impl<'a> Run<'a> {
             bound,
             strict: settings.unwind.is_some(),
             cuts: false,
+            lenient: false,
             most_work: MOST_WORK,
         }
     }
@@ -171,28 +167,54 @@ impl<'a> Run<'a> {
             return Ok(());
         }
         for thorough in [false, true].into_iter().take_while(|_| !stop()) {
-            match induction::doubtful(task, &mut skeleton, thorough, &stop) {
-                Ok(Some(doubtful)) => self.prove(&plan, &doubtful),
-                Ok(None) | Err(Error::Stopped) => {}
-                Err(error) => return Err(error),
+            let outcome = match induction::alarms(task, &mut skeleton, thorough, &stop) {
+                Ok(Some(alarms)) => self.prove(&plan, &mut skeleton, alarms),
+                other => other.map(drop),
+            };
+            if let Err(error @ Error::Broken(_)) = outcome {
+                return Err(error);
             }
         }
         Ok(())
     }
 
-    /// Proves what a plan covers, but for the doubtful goals.
-    fn prove(&self, plan: &Plan, doubtful: &FxHashSet<Goal>) {
-        let board = self.task.board;
-        let is_fair =
-            |check: &&Check| check.property != Property::Assert || board.strays.get().is_none();
-        let goals = plan.checks.iter().filter(is_fair).map(|&check| Goal::Check(check));
-        for goal in goals.filter(|goal| !doubtful.contains(goal)) {
+    /// Proves what a plan covers, but for the alarms and those that hold vacuously.
+    fn prove(
+        &self,
+        plan: &Plan,
+        skeleton: &mut Skeleton,
+        mut alarms: FxHashSet<Goal>,
+    ) -> Result<(), Error> {
+        let task @ Task { program, board, .. } = self.task;
+        let mut plan = plan.clone();
+        plan.checks.retain(|&check| !alarms.contains(&Goal::Check(check)));
+        let mut races = true;
+        if let Some(vacuous) = vacuity::vacuous(&plan, skeleton, &|| task.over())? {
+            let (what, site) = (failure(vacuous.fault.property), vacuous.fault.site);
+            let place = describe_place(program, site);
+            let reason = format!("it holds only because runs end at the {what}{place}");
+            let doubt = Doubt {
+                notes: vec![(site, what.to_owned())],
+                ..Doubt::new(Engine::Bounded, reason)
+            };
+            for goal in vacuous.checks.into_iter().map(Goal::Check) {
+                board.doubt(goal, doubt.clone());
+                alarms.insert(goal);
+            }
+            if vacuous.races {
+                board.doubt_all(doubt);
+                races = false;
+            }
+        }
+        for goal in plan.checks.into_iter().map(Goal::Check).filter(|it| !alarms.contains(it)) {
             board.prove(goal, Engine::Bounded, false);
         }
-        let open_race = |goal: &Goal| goal.property() == Property::Race && board.is_open(*goal);
-        board.prove_races(Engine::Bounded, !doubtful.iter().any(open_race), |goal| {
-            doubtful.contains(&goal)
-        });
+        if races {
+            let open_race = |goal: &Goal| goal.property() == Property::Race && board.is_open(*goal);
+            let complete = !alarms.iter().any(open_race);
+            board.prove_races(Engine::Bounded, complete, |goal| alarms.contains(&goal));
+        }
+        Ok(())
     }
 
     fn say(&self, reason: String) {
@@ -232,14 +254,21 @@ impl<'a> Run<'a> {
         if stop() { Err(Error::Stopped) } else { Ok(()) }
     }
 
-    /// The unwinding assertions, or else the same question for what is not modelled.
-    fn reachable_gap(&self, skeleton: &mut Skeleton, bounds: bool) -> Result<Option<usize>, Error> {
+    /// Whether an unwinding assertion fails.
+    fn passes_bound(&self, skeleton: &mut Skeleton) -> Result<bool, Error> {
         let task = self.task;
-
         let mut composition = Composition::new(skeleton, task.settings);
-        let targets = composition.gaps(bounds);
-        let found = Search::new(composition, targets, task).find(&|| task.over())?;
-        Ok(found.map(|found| found.target.about))
+        let targets = composition.bounds();
+        Ok(Search::new(composition, targets, task).find(&|| task.over())?.is_some())
+    }
+
+    /// Something that is not modelled, and that an execution reaches.
+    fn unmodelled(&self, skeleton: &mut Skeleton) -> Result<Option<Unmodelled>, Error> {
+        let (task, stop) = (self.task, || self.task.over());
+        let mut composition = Composition::new(skeleton, task.settings);
+        let targets = composition.unmodelled(&stop);
+        let found = Search::new(composition, targets, task).find(&stop)?;
+        if stop() { Err(Error::Stopped) } else { Ok(found.map(|found| found.target.about)) }
     }
 
     /// Gives the verdicts once no execution reaches the bound.
@@ -247,16 +276,14 @@ impl<'a> Run<'a> {
         let board = self.task.board;
         if self.task.settings.context_bound.is_some() {
             self.say(format!("{clean}; a proof needs a run without --context-bound"));
-        } else if let Some(gap) = self.reachable_gap(skeleton, false)? {
-            let gap = &skeleton.gaps[gap];
-            let what = gap.reason.as_deref().unwrap_or_default();
+        } else if let Some((site, what)) = self.unmodelled(skeleton)? {
             let mut doubt =
                 Doubt::new(Engine::Bounded, format!("{clean}, but this is not modelled: {what}"));
-            doubt.notes.push((gap.point.site, what.to_owned()));
+            doubt.notes.push((site, what));
             board.doubt_all(doubt);
         } else {
             self.say(format!("{clean}, which covers all executions"));
-            self.prove(plan, &self.unconfirmed.keys().copied().collect());
+            self.prove(plan, skeleton, self.unconfirmed.keys().copied().collect())?;
         }
         Ok(())
     }

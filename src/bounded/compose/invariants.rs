@@ -1,28 +1,25 @@
-//! Guessed invariants of cut loops, after Flanagan and Leino, "Houdini, an Annotation Assistant
-//! for ESC/Java". All guesses are assumed at once, and a guess that some execution can break is
+//! Candidate invariants of cut loops, after Flanagan and Leino, "Houdini, an Annotation Assistant
+//! for ESC/Java". All candidates are assumed at once, and a candidate that some execution can break is
 //! dropped. Those that remain hold, since the first to fail in a real execution would be found.
 //!
-//! Besides guesses about one loop, there are guesses about two loops after equally many rounds,
+//! Besides candidates about one loop, there are candidates about two loops after equally many rounds,
 //! whichever threads run them and whenever they do. To use those, each loop gets a copy of its
 //! state at the round that each other loop has come to.
 
-use super::{Composition, Ending, Target};
+use super::composition::Composition;
+use super::targets::{Ending, Target};
+use crate::limits::{LONGEST_STRIDE, MOST_COMPARISONS, MOST_PAIRED_LOOPS, MOST_PAIRED_VARIABLES};
 use crate::skeleton::{Cut, Meaning, Unknown, Variable};
 use crate::solver::Stop;
 use crate::term::{CLOCK, Node, Term, Terms, signed};
 use heddle_ir::BinOp;
 use rustc_hash::{FxHashMap, FxHashSet};
 
-/// Bounds on the number of guesses.
-const MOST_COMPARISONS: usize = 12;
-const MOST_PAIRED_VARIABLES: usize = 6;
-const MOST_PAIRED_LOOPS: usize = 4;
-
 type Replacements = FxHashMap<Term, Term>;
 
 /// A condition on the variables of loops, which is assumed while its variable `active` is.
 #[derive(Clone, Copy)]
-struct Guess {
+struct Candidate {
     active: Term,
     claim: Term,
 }
@@ -47,9 +44,9 @@ fn instance(t: &Terms, claim: Term, states: &[&Replacements]) -> Term {
 }
 
 impl Composition<'_, '_> {
-    /// Assumes the guesses, and gives the ways to break each, about its variable `active`.
-    /// Given the `conditions` that are to be ruled out, it guesses much more.
-    pub fn guess(&mut self, conditions: Option<&[Term]>, stop: Stop) -> Vec<Target<Term>> {
+    /// Assumes the candidates, and gives the ways to break each, about its variable `active`.
+    /// Given the `conditions` that are to be ruled out, it tries many more.
+    pub fn candidates(&mut self, conditions: Option<&[Term]>, stop: Stop) -> Vec<Target<Term>> {
         let (t, cuts) = (self.t, self.skeleton.cuts.clone());
         let (mut breaches, mut own) = (Vec::new(), Vec::new());
         for cut in cuts.iter().take_while(|_| !stop()) {
@@ -58,17 +55,18 @@ impl Composition<'_, '_> {
             claims.extend(
                 conditions.into_iter().flat_map(|conditions| self.claims(cut, conditions, stop)),
             );
-            let guesses = activate(t, claims);
+            let candidates = activate(t, claims);
             let (entry, next) = (replacing(cut, |v| v.entry), replacing(cut, |v| v.next));
-            self.assume(cut.assumed, &guesses, &[]);
-            for guess in &guesses {
-                let fails = |when, state| t.and(when, t.not(instance(t, guess.claim, &[state])));
+            self.assume(cut.assumed, &candidates, &[]);
+            for candidate in &candidates {
+                let fails =
+                    |when, state| t.and(when, t.not(instance(t, candidate.claim, &[state])));
                 breaches.push((
-                    guess.active,
+                    candidate.active,
                     t.or(fails(cut.entered, &entry), fails(cut.repeats, &next)),
                 ));
             }
-            own.push(guesses);
+            own.push(candidates);
         }
         let paired: Vec<_> = cuts.iter().zip(&own).filter(|(cut, _)| !cut.fills).collect();
         if paired.len() <= MOST_PAIRED_LOOPS {
@@ -80,16 +78,18 @@ impl Composition<'_, '_> {
             .collect()
     }
 
-    fn assume(&mut self, when: Term, guesses: &[Guess], states: &[&Replacements]) {
+    fn assume(&mut self, when: Term, candidates: &[Candidate], states: &[&Replacements]) {
         let t = self.t;
-        for guess in guesses {
-            self.require(t.implies(t.and(when, guess.active), instance(t, guess.claim, states)));
+        for candidate in candidates {
+            self.require(
+                t.implies(t.and(when, candidate.active), instance(t, candidate.claim, states)),
+            );
         }
     }
 
     fn pair_loops(
         &mut self,
-        loops: &[(&Cut, &Vec<Guess>)],
+        loops: &[(&Cut, &Vec<Candidate>)],
         thorough: bool,
         breaches: &mut Vec<(Term, Term)>,
     ) {
@@ -110,26 +110,32 @@ impl Composition<'_, '_> {
             let mut claims: Vec<Term> =
                 pairs(t, first, second).map(|(x, y)| t.eq(x.now, y.now)).collect();
             claims.extend(if thorough { joint_claims(t, first, second) } else { Vec::new() });
-            let guesses = activate(t, claims);
+            let candidates = activate(t, claims);
             for (x, y) in rounds[a].iter().zip(&rounds[b]) {
-                self.assume(t.and(x.reached, y.reached), &guesses, &[&x.now, &y.now]);
+                self.assume(t.and(x.reached, y.reached), &candidates, &[&x.now, &y.now]);
             }
             let entries = [first, second].map(|cut| replacing(cut, |v| v.entry));
-            for guess in guesses {
-                let fails =
-                    |when, states: [&_; 2]| t.and(when, t.not(instance(t, guess.claim, &states)));
+            for candidate in candidates {
+                let fails = |when, states: [&_; 2]| {
+                    t.and(when, t.not(instance(t, candidate.claim, &states)))
+                };
                 let advances = |own: usize, other: usize| {
                     let when = t.and(loops[own].0.repeats, rounds[other][own].passed);
                     fails(when, [&rounds[own][own].next, &rounds[other][own].next])
                 };
                 let starts = fails(t.and(first.entered, second.entered), entries.each_ref());
-                breaches.push((guess.active, t.any([starts, advances(a, b), advances(b, a)])));
+                breaches.push((candidate.active, t.any([starts, advances(a, b), advances(b, a)])));
             }
         }
     }
 
     /// The state of `cut` at the round that `other` has come to.
-    fn round(&mut self, (cut, own): (&Cut, &Vec<Guess>), other: &Cut, counts: [Term; 2]) -> Round {
+    fn round(
+        &mut self,
+        (cut, own): (&Cut, &Vec<Candidate>),
+        other: &Cut,
+        counts: [Term; 2],
+    ) -> Round {
         let t = self.t;
         let both = t.all([cut.entered, cut.assumed, other.entered, other.assumed]);
         if counts[0] == counts[1] {
@@ -154,7 +160,10 @@ impl Composition<'_, '_> {
     /// Whether a term is a variable or a word that is not the same in all rounds of a loop.
     fn is_local(&self, cut: &Cut, term: Term) -> bool {
         let made_in_loop = |unknown| match unknown {
-            Unknown::Written(visit, _) | Unknown::Forgotten(visit, _) => visit >= cut.first_visit,
+            Unknown::Written(visit, _)
+            | Unknown::Carried(visit, _)
+            | Unknown::Spared(visit, _)
+            | Unknown::Havocked(visit, _) => visit >= cut.first_visit,
             Unknown::Object(object) => {
                 self.skeleton.origins.get(&object).is_some_and(|&visit| visit >= cut.first_visit)
             }
@@ -240,7 +249,7 @@ fn pairs<'c>(
 /// What each round adds to a variable, if that is a small constant.
 fn stride(t: &Terms, x: &Variable) -> Option<u128> {
     let stride = t.value(t.sub(x.next, x.now))?;
-    (signed(stride, t.width(x.now)).unsigned_abs() < 1 << 16).then_some(stride)
+    (signed(stride, t.width(x.now)).unsigned_abs() < LONGEST_STRIDE).then_some(stride)
 }
 
 /// That two variables with constant strides have made equally many of them.
@@ -252,11 +261,11 @@ fn in_proportion(t: &Terms, x: &Variable, y: &Variable) -> Term {
     t.eq(scaled(x, n), scaled(y, m))
 }
 
-fn activate(t: &Terms, mut claims: Vec<Term>) -> Vec<Guess> {
+fn activate(t: &Terms, mut claims: Vec<Term>) -> Vec<Candidate> {
     claims.sort_unstable();
     claims.dedup();
     claims.retain(|&claim| t.value(claim).is_none());
-    claims.into_iter().map(|claim| Guess { active: t.fresh(1), claim }).collect()
+    claims.into_iter().map(|claim| Candidate { active: t.fresh(1), claim }).collect()
 }
 
 /// The parts of some terms that were made when there were at least `first` terms, oldest first.

@@ -5,39 +5,11 @@
 //! (local consistency). No other write comes in between (global consistency). Leaving out
 //! instances admits too many executions, and leaving writes out of the choice admits too few.
 
-use super::Composition;
+use super::composition::{Choice, Composition, Link, Linked};
 use super::witness::{Schedule, Time};
-use crate::skeleton::{ObjectId, Piece, Source, StepId, Value};
+use crate::skeleton::{ObjectId, Source, Value};
 use crate::term::{Model, Term};
 use heddle_task::Abstraction;
-
-/// A piece of a read, and how many of its axioms are instantiated.
-pub struct Linked {
-    step: StepId,
-    guard: Term,
-    value: Value,
-    /// Whether the piece is the whole read.
-    whole: bool,
-    piece: Piece,
-    links: Vec<Link>,
-    choice: Choice,
-}
-
-struct Link {
-    /// The source that it copies, or `None` for the initial value.
-    source: Option<usize>,
-    variable: Term,
-    globally_consistent: bool,
-}
-
-#[derive(Clone, Copy, PartialEq)]
-enum Choice {
-    /// The read may give anything.
-    Free,
-    /// It copies no parallel write while this variable is assumed.
-    Narrow(Term),
-    Wide,
-}
 
 impl Composition<'_, '_> {
     pub(super) fn add_read(&mut self, index: usize) {

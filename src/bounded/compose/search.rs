@@ -1,15 +1,14 @@
 //! The refinement loop: inconsistent models shrink the over-approximation, and unsatisfiable cores
 //! grow the under-approximation, until a model is consistent or a core rests on no narrow read.
 
-use super::{Composition, Target};
+use super::composition::Composition;
+use super::targets::Target;
+use crate::limits::MOST_CORES;
 use crate::solver::{Error, Session, Solver, Stop};
 use crate::term::{Model, Term};
 use heddle_exec::concrete::Script;
 use heddle_task::Task;
 use rustc_hash::FxHashMap;
-
-/// After so many cores, all reads are widened at once.
-const MOST_CORES: u32 = 4;
 
 /// Looks for executions that reach any of some targets.
 pub struct Search<'s, 'a, T> {
@@ -30,7 +29,7 @@ pub struct Found<'a, T> {
     pub model: Model<'a>,
 }
 
-impl<'s, 'a, T: Copy> Search<'s, 'a, T> {
+impl<'s, 'a, T> Search<'s, 'a, T> {
     pub fn new(composition: Composition<'s, 'a>, targets: Vec<Target<T>>, task: Task<'s>) -> Self {
         Search {
             composition,
@@ -63,6 +62,19 @@ impl<'s, 'a, T: Copy> Search<'s, 'a, T> {
         found
     }
 
+    /// What the targets that can be reached are about, up to the first that is `enough`.
+    pub fn find_all(mut self, enough: impl Fn(&T) -> bool, stop: Stop) -> Result<Vec<T>, Error>
+    where
+        T: PartialEq,
+    {
+        let mut reached = Vec::new();
+        while let Some(Found { target, .. }) = self.find(stop)? {
+            self.targets.retain(|other| other.about != target.about && !enough(&target.about));
+            reached.push(target.about);
+        }
+        Ok(reached)
+    }
+
     pub fn script(&mut self, found: &mut Found<T>) -> Script {
         self.composition.script(&mut found.model, found.target.ending)
     }
@@ -81,7 +93,7 @@ impl<'s, 'a, T: Copy> Search<'s, 'a, T> {
         }
         self.task.board.count("bounded.reads encoded", composition.linked.len() as u64);
         self.task.board.count("bounded.clocks", composition.clocks.len() as u64);
-        solver.start(composition.t, composition.profile)
+        Session::start(solver, composition.t, composition.profile)
     }
 
     fn refine(

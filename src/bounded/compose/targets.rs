@@ -1,14 +1,13 @@
 //! The properties, as conditions on an execution.
 
-use super::Composition;
-use crate::skeleton::{Access, Point};
+use super::composition::Composition;
+use crate::skeleton::{Access, Event, Point};
 use crate::solver::Stop;
 use crate::term::Term;
 use heddle_ir::locks::excludes;
-use heddle_ir::{Check, Goal, Op, Property};
+use heddle_ir::{Atomicity, Check, Goal, Op, Property};
 
-/// One way to violate a goal, or to reach the gap with an index.
-#[derive(Clone, Copy)]
+/// One way to violate a goal, or to reach a gap or an event.
 pub struct Target<T> {
     pub about: T,
     pub when: Term,
@@ -25,8 +24,8 @@ pub enum Ending {
     Open,
 }
 
-impl<T: Copy> Target<T> {
-    pub fn map<U>(&self, change: impl FnOnce(T) -> U) -> Target<U> {
+impl<T> Target<T> {
+    pub fn map<U>(self, change: impl FnOnce(T) -> U) -> Target<U> {
         Target { about: change(self.about), when: self.when, ending: self.ending }
     }
 }
@@ -35,9 +34,12 @@ impl Composition<'_, '_> {
     /// The ways to violate the goals that are `open`. Incomplete if told to stop.
     pub fn violations(&mut self, open: &dyn Fn(Goal) -> bool, stop: Stop) -> Vec<Target<Goal>> {
         let mut targets = Vec::new();
-        for (check, point) in self.skeleton.failures.clone() {
-            targets
-                .extend(open(Goal::Check(check)).then(|| self.reaching(Goal::Check(check), point)));
+        for (event, point) in self.skeleton.events.clone() {
+            if let Event::Fails(check) = event
+                && open(Goal::Check(check))
+            {
+                targets.push(self.reaching(Goal::Check(check), point));
+            }
         }
         let all = std::mem::take(&mut self.skeleton.accesses);
         for accesses in all.values() {
@@ -50,8 +52,12 @@ impl Composition<'_, '_> {
                             .filter_map(|second| self.race([first, second], accesses, open)),
                     );
                 }
-                let in_region =
-                    |second: &&Access| second.regions.iter().any(|r| first.regions.contains(r));
+                let in_region = |second: &&Access| {
+                    second.regions.iter().any(|r| first.regions.contains(r))
+                        && [first, second]
+                            .iter()
+                            .all(|it| it.manner.atomicity != Atomicity::Internal)
+                };
                 for second in later.iter().filter(in_region).take_while(|_| !stop()) {
                     self.interruptions([first, second], accesses, open, &mut targets);
                 }
@@ -62,15 +68,15 @@ impl Composition<'_, '_> {
         targets
     }
 
-    /// The ways to reach a bound, or else something that is not modelled.
-    pub fn gaps(&mut self, bounds: bool) -> Vec<Target<usize>> {
-        let gaps = self.skeleton.gaps.iter().enumerate();
-        let wanted = gaps.filter(|(_, gap)| gap.reason.is_none() == bounds);
-        let points: Vec<_> = wanted.map(|(index, gap)| (index, gap.point)).collect();
-        points.into_iter().map(|(index, point)| self.reaching(index, point)).collect()
+    /// The ways to reach the events that `about` names.
+    pub fn events<T>(&mut self, about: impl Fn(Event) -> Option<T>) -> Vec<Target<T>> {
+        let events = self.skeleton.events.iter();
+        let wanted = events.filter_map(|&(event, point)| Some((about(event)?, point)));
+        let points: Vec<_> = wanted.collect();
+        points.into_iter().map(|(about, point)| self.reaching(about, point)).collect()
     }
 
-    fn reaching<T>(&mut self, about: T, point: Point) -> Target<T> {
+    pub(super) fn reaching<T>(&mut self, about: T, point: Point) -> Target<T> {
         let when = self.t.and(point.when, self.within_bound(point.step));
         Target { about, when, ending: Ending::At(point) }
     }
@@ -92,27 +98,31 @@ impl Composition<'_, '_> {
         accesses: &[Access],
         open: &dyn Fn(Goal) -> bool,
     ) -> Option<Target<Goal>> {
-        let t = self.t;
         let (a, b) = if a.manner.in_section { (b, a) } else { (a, b) };
+        let about = Goal::race(a.point.site, b.point.site);
+        let meet = a.manner.races(b.manner).then(|| self.clash(a, b))?.filter(|_| open(about))?;
+        let (t, together) = (self.t, self.together([a, b]));
+        let fresh = [a, b].map(|access| self.comes_first(access, accesses));
+        let when = t.all([together, meet, t.all(fresh)]);
+        Some(Target { about, when, ending: Ending::Race(a.point, b.point) })
+    }
+
+    /// As `conflict`, unless a lock plainly keeps the two apart.
+    pub(super) fn clash(&self, a: &Access, b: &Access) -> Option<Term> {
         let keeps_apart = |&(lock, mode): &_| {
             b.locks.iter().any(|&(other, theirs)| lock == other && excludes(mode, theirs))
         };
-        if !a.manner.races(b.manner) || a.locks.iter().any(keeps_apart) {
-            return None;
-        }
-        let about = Goal::race(a.point.site, b.point.site);
-        let meet = self.conflict(a, b).filter(|_| open(about))?;
-        let [first, second] = [a.point, b.point].map(|point| {
+        if a.locks.iter().any(keeps_apart) { None } else { self.conflict(a, b) }
+    }
+
+    /// When two accesses are both about to happen.
+    pub(super) fn together(&mut self, accesses: [&Access; 2]) -> Term {
+        let t = self.t;
+        t.all(accesses.map(|&Access { point, .. }| {
             self.clock(point.step);
             let pending = *self.pending.entry(point.step).or_insert_with(|| t.fresh(1));
             t.all([point.when, pending, self.within_bound(point.step)])
-        });
-        let fresh = [a, b].map(|access| self.comes_first(access, accesses));
-        Some(Target {
-            about,
-            when: t.all([first, second, meet, t.all(fresh)]),
-            ending: Ending::Race(a.point, b.point),
-        })
+        }))
     }
 
     /// Whether a compare-exchange is about to write depends on what it would read at the moment of
@@ -147,7 +157,7 @@ impl Composition<'_, '_> {
             return;
         }
         let mut interrupted = Term::FALSE;
-        for other in accesses {
+        for other in accesses.iter().filter(|it| it.manner.atomicity != Atomicity::Internal) {
             if let Some((x, y)) = self.conflict(first, other).zip(self.conflict(other, second)) {
                 let Point { step, when, .. } = other.point;
                 let between =

@@ -1,6 +1,7 @@
 //! From a model to a script for the interpreter.
 
-use super::{Composition, Ending};
+use super::composition::Composition;
+use super::targets::Ending;
 use crate::skeleton::{Kind, Piece, Point, StepId, Unknown, Value, VisitId};
 use crate::term::Model;
 use heddle_exec::concrete::{Memory, Occurrence, Script, Turn};
@@ -130,8 +131,10 @@ impl Composition<'_, '_> {
         occurrences: &FxHashMap<VisitId, Occurrence>,
     ) {
         let memory = |unknown| match unknown {
-            Unknown::Written(visit, arg) => Some(Memory::Written(*occurrences.get(&visit)?, arg)),
-            Unknown::Forgotten(..) => None,
+            Unknown::Written(visit, arg) | Unknown::Carried(visit, arg) => {
+                Some(Memory::Written(*occurrences.get(&visit)?, arg))
+            }
+            Unknown::Spared(..) | Unknown::Havocked(..) => None,
             Unknown::Object(object) => match self.skeleton.kind(object) {
                 Kind::Global(id) => Some(Memory::Global(id)),
                 _ => {

@@ -1,99 +1,22 @@
 //! Which reads another thread can affect, and what they can give.
 //!
-//! A pass unrolls the program on the assumption that [`Knowledge`] is complete: any other read
+//! A pass unrolls the program on the assumption that its knowledge is complete: any other read
 //! gets what its own thread last saw, and a placeholder takes only the listed values. Then the
 //! pass is checked against that assumption, which is widened where it failed. A pass that needs
 //! no widening covers every execution, by induction on the execution's steps.
 
-use super::value::Objects;
-use super::{Data, EpochId, Kind, Meaning, ObjectId, Read, Skeleton, StepId, Value};
+use super::contents::{Data, Unknown};
+use super::graph::Skeleton;
+use super::ids::{EpochId, StepId};
+use super::knowledge::{Possible, Span, Spot};
+use super::records::{Meaning, Read};
+use super::value::{Kind, ObjectId, Value};
+use crate::limits::MOST_WIDENINGS;
 use crate::solver::Stop;
-use crate::term::{Node, Term, Terms};
-use heddle_ir::{GlobalId, Site};
-use rustc_hash::{FxHashMap, FxHashSet};
+use crate::term::{Node, Term};
+use heddle_ir::GlobalId;
+use rustc_hash::FxHashMap;
 use std::collections::{BTreeMap, BTreeSet};
-
-/// A placeholder chooses between at most so many numbers, found in at most so many passes.
-const MOST_NUMBERS: usize = 12;
-const MOST_WIDENINGS: u32 = 4;
-
-/// Bytes that a thread reads in some epoch, under a name that lasts from one pass to the next.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub struct Spot {
-    thread: ObjectId,
-    /// How many threads it has spawned, and how many may be running.
-    phase: (u32, u32),
-    pub object: ObjectId,
-    span: Span,
-}
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
-pub struct Span {
-    start: u128,
-    end: u128,
-    /// The known low bits of the offset, which tell the fields of an array's elements apart.
-    residue: u64,
-}
-
-impl Span {
-    fn meets(self, other: Span) -> bool {
-        self.start < other.end && other.start < self.end
-    }
-}
-
-/// What the passes so far have found. It only grows.
-#[derive(Default)]
-pub struct Knowledge {
-    pub(super) objects: Objects,
-    exposed: FxHashSet<Spot>,
-    possible: FxHashMap<(Spot, u32), Possible>,
-    /// The loops that are cut, by the exit of their header, and what each execution of one changes.
-    pub cut_loops: FxHashSet<Site>,
-    pub changes: FxHashMap<ObjectId, Changes>,
-    /// The objects that a cut loop changes as a whole, and that may hold pointers.
-    pub(super) with_pointers: FxHashSet<ObjectId>,
-}
-
-#[derive(Clone, Default, PartialEq)]
-pub struct Changes {
-    /// Each an object, an offset and a size.
-    pub cells: BTreeSet<(ObjectId, u64, u32)>,
-    pub objects: BTreeSet<ObjectId>,
-}
-
-#[derive(Clone, PartialEq)]
-struct Possible {
-    objects: BTreeSet<u128>,
-    /// `None` for any.
-    numbers: Option<BTreeSet<u128>>,
-    /// How many low bits are zero.
-    zeros: u32,
-    widenings: u32,
-}
-
-impl Possible {
-    fn nothing() -> Possible {
-        Possible {
-            objects: BTreeSet::new(),
-            numbers: Some(BTreeSet::new()),
-            zeros: 4,
-            widenings: 0,
-        }
-    }
-
-    fn include(&mut self, terms: &Terms, value: Value) {
-        self.objects.extend(terms.leaves(value.tag));
-        self.zeros = self.zeros.min(terms.shape(value.bits).zeros());
-        self.numbers =
-            self.numbers.take().zip(terms.cases(value.bits)).and_then(|(mut all, new)| {
-                all.extend(new.iter());
-                (all.len() <= MOST_NUMBERS).then_some(all)
-            });
-    }
-}
-
-/// The bytes of each object that each epoch reads from its own view, and those that it writes.
-pub type Footprints = FxHashMap<ObjectId, BTreeMap<EpochId, [BTreeSet<Span>; 2]>>;
 
 impl Skeleton<'_> {
     fn span(&self, offset: Term, len: Term) -> Span {
@@ -204,11 +127,14 @@ impl Skeleton<'_> {
         for (object, epochs) in std::mem::take(&mut self.footprints) {
             self.expose(object, &epochs, stop);
         }
-        let forgotten = self.knowledge.changes.values().flat_map(|changes| &changes.objects);
+        let havocked = self.knowledge.changes.values().flat_map(|changes| &changes.objects);
         for object in
-            forgotten.copied().filter(|&object| self.holds_pointers(object)).collect::<Vec<_>>()
+            havocked.copied().filter(|&object| self.holds_pointers(object)).collect::<Vec<_>>()
         {
             self.stale |= self.knowledge.with_pointers.insert(object);
+        }
+        if self.carried.iter().any(|&object| self.holds_pointers(object)) {
+            self.carry_address_out();
         }
         let mut found = FxHashMap::default();
         for index in (0..self.reads.len()).take_while(|_| !stop()) {
@@ -241,14 +167,18 @@ impl Skeleton<'_> {
         self.stale |= stop();
     }
 
-    fn holds_pointers(&self, object: ObjectId) -> bool {
+    pub fn carry_address_out(&mut self) {
+        self.stale |= !std::mem::replace(&mut self.knowledge.addresses_out, true);
+    }
+
+    pub(super) fn holds_pointers(&self, object: ObjectId) -> bool {
         let initially = |id: GlobalId| {
             self.program.globals[id].init.as_ref().is_some_and(|init| !init.pointers.is_empty())
         };
         matches!(self.kind(object), Kind::Global(id) if initially(id))
             || self.writes.get(&object).into_iter().flatten().any(|write| match write.patch.data {
                 Data::Scalar(value) => value.is_number(self.terms) != Term::TRUE,
-                Data::Copy(..) => true,
+                Data::Copy(..) | Data::Unknown(Unknown::Carried(..)) => true,
                 Data::Fill(_) | Data::Unknown(_) => false,
             })
     }

@@ -1,14 +1,15 @@
 //! The may-copy set of a read: the writes to its bytes that neither follow it nor are killed
 //! before it (section 6 of the staged analysis paper).
 
-use super::contents::half;
-use super::{Read, Skeleton, StepId, Value};
+use super::bytes::half;
+use super::graph::Skeleton;
+use super::ids::StepId;
+use super::records::{Read, Write};
+use super::value::Value;
+use crate::limits::IMPLICATION_DEPTH;
 use crate::term::{Node, Term, Terms};
 use heddle_ir::Op;
 use rustc_hash::FxHashSet;
-
-/// How far into a guard the search for an implication goes.
-const IMPLICATION_DEPTH: u32 = 6;
 
 /// Bytes of a read that each write covers wholly or not at all.
 pub struct Piece {
@@ -82,6 +83,9 @@ impl Skeleton<'_> {
         let known = FxHashSet::from_iter([guard]);
         let mut facts = Facts { terms: t, known, unvisited: vec![guard] };
         let (mut killers, mut reaching, mut free) = (Vec::new(), Vec::new(), false);
+        let spares = |write: &Write| write.patch.may_spare();
+        let has_pointers = self.writes.get(&spot.object).is_some_and(|all| all.iter().any(spares))
+            && self.holds_pointers(spot.object);
         for write in self.writes.get(&spot.object).into_iter().flatten().rev() {
             let kills =
                 |&killer: &StepId| killer == write.step || self.precedes(write.step, killer);
@@ -96,7 +100,7 @@ impl Skeleton<'_> {
             }
             let mut when = t.and(self.effective(write.step, write.guard), covers);
             if prune && !write.repeats && self.precedes(write.step, step) {
-                if facts.imply(when, IMPLICATION_DEPTH) {
+                if !(has_pointers && spares(write)) && facts.imply(when, IMPLICATION_DEPTH) {
                     killers.push(write.step);
                     when = Term::TRUE;
                 } else if facts.imply(t.not(when), 1) {
@@ -113,7 +117,10 @@ impl Skeleton<'_> {
         reaching.reverse();
         reaching.sort_by_key(|&(step, ..)| step);
         let mut sources: Vec<Source> = Vec::new();
-        for (step, when, patch, copyable) in reaching {
+        for (step, mut when, patch, copyable) in reaching {
+            if has_pointers {
+                when = t.and(when, t.not(self.spares(&patch, offset)));
+            }
             let value = self.patched(&patch, offset, size);
             match sources.last_mut() {
                 Some(last) if last.step == step => {

@@ -3,12 +3,10 @@
 //! A term stands for its signed value, and every operation wraps explicitly. So the translation
 //! is exact, but it exists only for the operations that [`is_linear`] accepts.
 
-use super::smtlib::Printer;
+use super::smtlib::{Printer, fits};
+use crate::limits::MOST_WRAPS;
 use crate::term::{Node, Term, Terms, signed};
 use heddle_ir::BinOp;
-
-/// A product that can wrap around more often is reduced by a remainder.
-const MOST_WRAPS: u128 = 12;
 
 pub fn is_linear(terms: &Terms, term: Term) -> bool {
     terms.width(term) <= 64
@@ -21,16 +19,6 @@ pub fn is_linear(terms: &Terms, term: Term) -> bool {
             Node::Binary(..) => false,
             _ => true,
         }
-}
-
-pub fn numeral(value: i128) -> String {
-    if value < 0 { format!("(- {})", value.unsigned_abs()) } else { value.to_string() }
-}
-
-/// The condition that an integer is a signed value of this width.
-pub fn fits(value: &str, width: u32) -> String {
-    let half = 1u128 << (width - 1);
-    format!("(and (<= (- {half}) {value}) (< {value} {half}))")
 }
 
 /// Any integer as a signed value of this width.

@@ -1,15 +1,12 @@
 //! A child process that cannot block its caller, exhaust the memory or outlive Heddle.
 
+use crate::limits::{POLL, SOLVER_MEMORY};
+use heddle_task::process::Child;
 use std::io::{Read, Write};
 use std::os::unix::process::CommandExt;
 use std::path::Path;
-use std::process::{Child, Command, Stdio};
+use std::process::{Command, Stdio};
 use std::sync::mpsc::{Receiver, RecvTimeoutError, Sender, channel, sync_channel};
-use std::time::Duration;
-
-/// The address space that a solver may use.
-const MEMORY_LIMIT: libc::rlim_t = 4 << 30;
-const POLL: Duration = Duration::from_millis(4);
 
 pub struct Process {
     child: Child,
@@ -22,12 +19,9 @@ impl Process {
     pub fn start(path: &Path, args: &[&str]) -> std::io::Result<Process> {
         let mut command = Command::new(path);
         command.args(args).stdin(Stdio::piped()).stdout(Stdio::piped()).stderr(Stdio::null());
-        // In a group of its own, a wrapper script can be ended together with what it started.
-        command.process_group(0);
-        let parent = std::process::id();
         // SAFETY: between fork and exec, `confine` makes only system calls.
-        unsafe { command.pre_exec(move || confine(parent)) };
-        let mut child = command.spawn()?;
+        unsafe { command.pre_exec(confine) };
+        let mut child = Child::spawn(&mut command)?;
         let pipes = child.stdin.take().zip(child.stdout.take());
         let (input, to_write) = channel::<String>();
         let (was_read, output) = sync_channel(16);
@@ -55,12 +49,7 @@ impl Process {
 
     /// Stops the process, or lets it go on.
     pub fn pause(&self, paused: bool) {
-        self.signal(if paused { libc::SIGSTOP } else { libc::SIGCONT });
-    }
-
-    fn signal(&self, signal: libc::c_int) {
-        // SAFETY: the child is not reaped yet, so its id still names its group.
-        unsafe { libc::kill(-(self.child.id() as libc::pid_t), signal) };
+        self.child.signal(if paused { libc::SIGSTOP } else { libc::SIGCONT });
     }
 
     /// What it printed within a few milliseconds, or `None` once its output has ended.
@@ -73,26 +62,12 @@ impl Process {
     }
 }
 
-impl Drop for Process {
-    fn drop(&mut self) {
-        self.signal(libc::SIGKILL);
-        self.child.kill().ok();
-        self.child.wait().ok();
-    }
-}
-
-fn confine(parent: u32) -> std::io::Result<()> {
+fn confine() -> std::io::Result<()> {
     let limit = |bytes| libc::rlimit { rlim_cur: bytes, rlim_max: bytes };
     // SAFETY: plain system calls on valid arguments. A limit that is lower already stays.
     unsafe {
-        libc::setrlimit(libc::RLIMIT_AS, &limit(MEMORY_LIMIT));
+        libc::setrlimit(libc::RLIMIT_AS, &limit(SOLVER_MEMORY));
         libc::setrlimit(libc::RLIMIT_CORE, &limit(0));
-        #[cfg(target_os = "linux")]
-        libc::prctl(libc::PR_SET_PDEATHSIG, libc::SIGKILL);
-        // The parent may have died before the request was made.
-        if libc::getppid() as u32 != parent {
-            return Err(std::io::ErrorKind::Interrupted.into());
-        }
     }
     Ok(())
 }

@@ -1,6 +1,5 @@
 //! Terms as SMT-LIB text, and the solver's replies as tokens.
 
-use super::integers::{fits, numeral};
 use crate::term::{CLOCK, Node, Term, Terms, signed};
 use fixedbitset::FixedBitSet;
 use heddle_ir::BinOp;
@@ -118,6 +117,16 @@ impl<'a> Printer<'a> {
         let name = self.name(term);
         if self.terms.width(term) == 1 { format!("(ite {name} #b1 #b0)") } else { name }
     }
+}
+
+fn numeral(value: i128) -> String {
+    if value < 0 { format!("(- {})", value.unsigned_abs()) } else { value.to_string() }
+}
+
+/// The condition that an integer is a signed value of this width.
+pub fn fits(value: &str, width: u32) -> String {
+    let half = 1u128 << (width - 1);
+    format!("(and (<= (- {half}) {value}) (< {value} {half}))")
 }
 
 fn operator(op: BinOp) -> &'static str {

@@ -1,8 +1,8 @@
 //! One solver process, with the formula in one encoding.
 
 use super::process::Process;
+use super::program::{Error, Solver, Stop};
 use super::smtlib::{Encoding, Printer};
-use super::{Error, Solver, Stop};
 use crate::term::{Term, Terms};
 use std::fmt::Write;
 

@@ -1,6 +1,7 @@
 //! Arithmetic, changes of width, and the conditions for overflow.
 
-use super::{Node, Term, Terms, mask, signed};
+use super::node::{Node, Term, mask, signed};
+use super::table::Terms;
 use heddle_ir::BinOp;
 
 impl Terms {

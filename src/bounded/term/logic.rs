@@ -1,6 +1,7 @@
 //! Connectives, choices and comparisons.
 
-use super::{Node, Term, Terms, mask};
+use super::node::{Node, Term, mask};
+use super::table::Terms;
 use heddle_ir::{BinOp, Predicate};
 
 impl Terms {

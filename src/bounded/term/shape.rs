@@ -1,10 +1,8 @@
 //! What is known of a term's value without a solver: a range and some low bits.
 
-use super::{Node, Terms, mask};
+use super::node::{Node, Term, mask};
+use crate::limits::MOST_FIXED;
 use heddle_ir::BinOp;
-
-/// The most low bits that are tracked.
-const MOST_FIXED: u32 = 32;
 
 #[derive(Clone, Copy, Debug)]
 pub struct Shape {
@@ -33,29 +31,34 @@ impl Shape {
         self.hi < other.lo || other.hi < self.lo || agreed < self.fixed.min(other.fixed)
     }
 
-    pub(super) fn of(terms: &Terms, node: Node, width: u32) -> Shape {
+    pub(super) fn of(
+        node: Node,
+        width: u32,
+        shape: impl Fn(Term) -> Shape,
+        width_of: impl Fn(Term) -> u32,
+    ) -> Shape {
         let top = mask(width);
         let (range, (fixed, residue)) = match node {
             Node::Const(value) => (Some((value, value)), (width, value as u64)),
             Node::Ite(_, a, b) => {
-                let (a, b) = (terms.shape(a), terms.shape(b));
+                let (a, b) = (shape(a), shape(b));
                 let fixed = a.fixed.min(b.fixed).min((a.residue ^ b.residue).trailing_zeros());
                 (Some((a.lo.min(b.lo), a.hi.max(b.hi))), (fixed, a.residue))
             }
             Node::Binary(op, a, b) => {
-                let (a, b) = (terms.shape(a), terms.shape(b));
+                let (a, b) = (shape(a), shape(b));
                 (range(op, a, b, top), low_bits(op, a, b))
             }
             Node::Extract(a, low) => {
-                let a = terms.shape(a);
+                let a = shape(a);
                 let residue = a.residue.checked_shr(low).unwrap_or(0);
                 (Some((a.lo >> low, a.hi >> low)), (a.fixed.saturating_sub(low), residue))
             }
             Node::Concat(a, b) => {
-                let (shift, a, b) = (terms.width(b), terms.shape(a), terms.shape(b));
+                let (shift, a, b) = (width_of(b), shape(a), shape(b));
                 (Some((a.lo << shift | b.lo, a.hi << shift | b.hi)), (b.fixed, b.residue))
             }
-            Node::SExt(a) => (None, (terms.shape(a).fixed, terms.shape(a).residue)),
+            Node::SExt(a) => (None, (shape(a).fixed, shape(a).residue)),
             _ => (None, (0, 0)),
         };
         let (lo, hi) = range.filter(|&(_, hi)| hi <= top).unwrap_or((0, top));

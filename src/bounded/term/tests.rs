@@ -1,7 +1,10 @@
 //! The simplifier against plain evaluation.
 
-use super::*;
+use super::model::Model;
+use super::node::{Node, Term, compute};
+use super::table::Terms;
 use BinOp::*;
+use heddle_ir::BinOp;
 use rand::rngs::SmallRng;
 use rand::seq::IndexedRandom;
 use rand::{Rng, SeedableRng};
@@ -48,7 +51,7 @@ fn simplified_terms_keep_their_values() {
                 9 if width == 4 || width == 64 => (Node::Concat(a, b), 2 * width),
                 _ => (Node::Binary(*OPS.choose(rng).unwrap(), a, b), width),
             };
-            let expected = model::compute(&terms, node, width, |a| model.value(a));
+            let expected = compute(node, width, |a| terms.width(a), |a| model.value(a));
             let term = terms.build(node, width);
             assert_eq!(model.value(term), expected, "seed {seed}: {node:?}");
             assert!(terms.shape(term).admits(expected), "seed {seed}: {node:?}");

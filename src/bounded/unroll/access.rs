@@ -1,15 +1,13 @@
 //! Accesses to memory: where they land, when they are valid, and what they read and write.
 
-use super::Unroller;
 use super::state::State;
-use crate::skeleton::{Access, Data, Kind, ObjectId, Patch, Value, Write};
+use super::unroller::Unroller;
+use crate::limits::LONGEST_SHARED_COPY;
+use crate::skeleton::{Access, Data, Kind, ObjectId, Patch, Unknown, Value, Write};
 use crate::term::Term;
 use heddle_ir::races::Manner;
-use heddle_ir::{Atomicity, Property, Ty};
+use heddle_ir::{Atomicity, Op, Property, Ty};
 use std::rc::Rc;
-
-/// The longest copy of shared memory that is split into loads and stores, in bytes.
-const LONGEST_SHARED_COPY: u128 = 4096;
 
 /// Bytes that an access touches under a condition.
 #[derive(Clone, Copy)]
@@ -46,10 +44,8 @@ impl Unroller<'_, '_> {
                     self.unmodelled(state, when, "a pointer that was computed from an integer");
                     continue;
                 }
-                // A proof past such an access would rest on a value that nobody chose.
-                Kind::Number if t.cases(ptr.bits).is_none() => {
-                    let wild = t.and(when, t.not(ptr.is_near_null(t)));
-                    self.gap(state, wild, Some("an access through an arbitrary number"));
+                Kind::Number => {
+                    self.distrust_numbers(state, ptr, when);
                     continue;
                 }
                 Kind::Library => {
@@ -67,6 +63,7 @@ impl Unroller<'_, '_> {
                 _ => continue,
             };
             valid = t.or(valid, t.and(when, fits));
+            let when = if self.plan.lenient { t.and(when, fits) } else { when };
             places.extend((fits != Term::FALSE).then_some(Place {
                 object,
                 offset: ptr.bits,
@@ -76,10 +73,21 @@ impl Unroller<'_, '_> {
         }
         self.fails(state, Property::Null, t.and(touches, ptr.is_near_null(t)));
         self.fails(state, Property::Bounds, t.not(valid));
-        if let [only] = &mut places[..] {
+        if let [only] = &mut places[..]
+            && !self.plan.lenient
+        {
             only.when = touches;
         }
         places
+    }
+
+    /// A proof past an access through an arbitrary number would rest on a value that nobody chose.
+    pub fn distrust_numbers(&mut self, state: &State, ptr: Value, when: Term) {
+        let t = self.t;
+        if t.cases(ptr.bits).is_none() {
+            let wild = t.all([when, ptr.is_number(t), t.not(ptr.is_near_null(t))]);
+            self.gap(state, wild, Some("an access through an arbitrary number"));
+        }
     }
 
     fn life(&self, object: ObjectId, when: Term) -> Place {
@@ -96,14 +104,18 @@ impl Unroller<'_, '_> {
 
     pub fn end_life(&mut self, state: &mut State, object: ObjectId, when: Term) {
         let dead = Data::Scalar(self.number(self.t.constant(8, 1)));
-        self.put(state, self.life(object, when), dead, Atomicity::Internal);
+        let life = self.life(object, when);
+        let before = self.skeleton.read(&state.view.get(life.object), life.offset, 1);
+        if self.t.value(before.bits) != Some(1) {
+            self.put(state, life, dead, Atomicity::Internal);
+        }
     }
 
     pub fn end_scope(&mut self, state: &mut State, ptr: Value) {
         self.step(state);
         for (object, when) in ptr.targets(self.t) {
             if matches!(self.skeleton.kind(object), Kind::Stack { .. }) {
-                self.disturb_unless_young(state, object, when);
+                self.note_change_to(state, object, when);
                 self.end_life(state, object, when);
             }
         }
@@ -148,7 +160,7 @@ impl Unroller<'_, '_> {
         self.record(state, &places, true, Atomicity::Plain);
         self.require_alive(state, ptr, &places);
         for place in places {
-            self.disturb(state, place.when);
+            self.note_change(state, place.when);
             self.end_life(state, place.object, place.when);
         }
     }
@@ -198,7 +210,7 @@ impl Unroller<'_, '_> {
         self.record(state, &places, true, atomicity);
         // Writing back what was there changes nothing, which spin loops rely on.
         let differs = t.and(writes, t.not(new.same(t, old)));
-        self.disturb(state, differs);
+        self.note_change(state, differs);
         let data = Data::Scalar(self.padded(new));
         places.into_iter().for_each(|place| self.put(state, place, data.clone(), atomicity));
         old
@@ -222,7 +234,11 @@ impl Unroller<'_, '_> {
             }
             let longest = t.shape(len).hi.min(t.shape(self.skeleton.size(source.object)).hi);
             if longest > LONGEST_SHARED_COPY {
-                self.unmodelled(state, source.when, "a long copy of memory that others may write");
+                self.unmodelled(
+                    state,
+                    source.when,
+                    &format!("a copy of over {LONGEST_SHARED_COPY} bytes that others may write"),
+                );
                 continue;
             }
             let word = self.skeleton.program.bytes(Ty::Ptr);
@@ -259,7 +275,7 @@ impl Unroller<'_, '_> {
 
     fn read(&mut self, state: &State, places: &[Place], ty: Ty) -> Value {
         let (t, program) = (self.t, self.skeleton.program);
-        let mut result = None;
+        let mut result = self.plan.lenient.then(|| self.opaque(ty));
         for &place in places {
             let value = match place.object {
                 ObjectId::LIBRARY => self.opaque(ty),
@@ -294,43 +310,43 @@ impl Unroller<'_, '_> {
     }
 
     fn change(&mut self, state: &mut State, place: Place, data: Data, atomicity: Atomicity) {
-        self.disturb_unless_young(state, place.object, place.when);
+        self.note_change_to(state, place.object, place.when);
         self.put(state, place, data, atomicity);
     }
 
     /// A change to an object that is younger than the current round of a loop does not last.
-    fn disturb_unless_young(&self, state: &mut State, object: ObjectId, when: Term) {
+    fn note_change_to(&self, state: &mut State, object: ObjectId, when: Term) {
         if !self.thread.stack.get(self.thread.lasting..).unwrap_or_default().contains(&object) {
-            self.disturb(state, when);
+            self.note_change(state, when);
         }
     }
 
     pub fn put(&mut self, state: &mut State, place: Place, data: Data, atomicity: Atomicity) {
         let Place { object, offset, len, when } = place;
         let guard = state.guard.with(self.t, when);
-        if object == ObjectId::LIBRARY {
-            let leaks = match data {
-                Data::Scalar(value) => self.reaches_program(value),
-                _ => self.t.truth(matches!(data, Data::Copy(..))),
-            };
-            return self.gap(
-                state,
-                self.t.and(when, leaks),
-                Some("a pointer kept in the library's memory"),
-            );
-        }
         if guard == Term::FALSE {
             return;
         }
-        let (step, epoch, patch) =
-            (self.step(state), self.epoch(state), Patch { offset, len, data });
-        self.skeleton.note(epoch, object, (offset, len), true);
-        self.apply(state, object, &patch, when);
+        let (step, patch) = (self.step(state), Patch { offset, len, data });
+        if object == ObjectId::LIBRARY {
+            // Reads of it give any value, which covers every number but no pointer.
+            let leaks = match patch.data {
+                Data::Scalar(value) => self.reaches_program(value),
+                Data::Copy(..) | Data::Unknown(Unknown::Carried(..)) => Term::TRUE,
+                Data::Fill(_) | Data::Unknown(_) => Term::FALSE,
+            };
+            let reason = "a pointer kept in the library's memory";
+            self.gap(state, self.t.and(when, leaks), Some(reason));
+        } else {
+            let epoch = self.epoch(state);
+            self.skeleton.note(epoch, object, (offset, len), true);
+            self.apply(state, object, &patch, when);
+            self.thread.log.push((object, self.skeleton.writes.get(&object).map_or(0, Vec::len)));
+        }
         let (site, visit) = (self.at.site, self.skeleton.visits.next_idx());
         let plain = matches!(atomicity, Atomicity::Plain | Atomicity::Flag);
-        let writes = self.skeleton.writes.entry(object).or_default();
-        self.thread.log.push((object, writes.len()));
-        writes.push(Write { step, guard, patch, site, visit, plain, repeats: false });
+        let write = Write { step, guard, patch, site, visit, plain, repeats: false };
+        self.skeleton.writes.entry(object).or_default().push(write);
     }
 
     /// Changes the thread's own view.
@@ -347,22 +363,30 @@ impl Unroller<'_, '_> {
         }
     }
 
-    /// Notes an access for the checks of races and atomicity.
+    /// Notes an access for the checks of races and atomicity, and for copies that are seen half done.
     pub fn record(&mut self, state: &State, places: &[Place], writes: bool, atomicity: Atomicity) {
-        let watched = self.plan.watched.as_ref().is_none_or(|sites| sites.contains(&self.at.site));
-        if !watched || atomicity == Atomicity::Internal || self.skeleton.threads.len() == 1 {
+        if self.skeleton.threads.len() == 1 {
             return;
         }
+        let (t, site, in_section) = (self.t, self.at.site, state.section.is_some());
+        let watched = atomicity != Atomicity::Internal
+            && self.plan.watched.as_ref().is_none_or(|sites| sites.contains(&site));
+        let bulk =
+            matches!(self.skeleton.program.op(site), Some(Op::Copy { .. } | Op::Fill { .. }));
         for &Place { object, offset, len, when } in places {
-            let point = self.point(state, self.t.and(when, self.t.not(self.t.is(len, 0))));
-            if point.when != Term::FALSE && object != ObjectId::LIBRARY {
+            let divisible = bulk && !in_section && t.shape(len).hi > 1;
+            self.skeleton.stale |= divisible && self.skeleton.knowledge.copied.insert(object);
+            if !watched && !self.skeleton.knowledge.copied.contains(&object) {
+                continue;
+            }
+            let point = self.point(state, t.and(when, t.not(t.is(len, 0))));
+            if point.when != Term::FALSE {
                 let regions = state.regions.clone();
                 let held = state.holds.iter().filter(|(_, held)| *held == Term::TRUE);
                 let holds = held.map(|&(hold, _)| &self.skeleton.holds[hold]);
                 let locks = holds.map(|hold| (hold.mutex, hold.mode)).collect();
-                let in_section = state.section.is_some();
                 let manner = Manner { in_section, ..Manner::new(writes, atomicity) };
-                let access = Access { point, offset, len, manner, regions, locks };
+                let access = Access { point, offset, len, manner, divisible, regions, locks };
                 self.skeleton.accesses.entry(object).or_default().push(access);
             }
         }

@@ -1,45 +1,15 @@
 //! Branches, loops and calls.
 
-use super::Unroller;
+use super::frame::{Frame, Layout};
 use super::state::{Flow, State};
+use super::unroller::Unroller;
+use crate::limits::{CERTAIN_ROUND, MOST_CALLS, PRIVATE_ROUND, ROUND};
 use crate::skeleton::{Kind, ObjectId, Value};
 use crate::term::Term;
 use heddle_ir::cfg::{self, Region};
 use heddle_ir::{BlockId, Edge, Exit, FuncId, Function, Op, Operand, Property, Reg, Ty};
-use index_vec::{IndexVec, index_vec};
+use index_vec::index_vec;
 use std::rc::Rc;
-
-/// What a round of a loop costs of the bound, in fractions of this. A round that is certain to be
-/// followed by another is cheap, and cheaper still if it adds nothing to the skeleton.
-const ROUND: u64 = 1024;
-const CERTAIN_ROUND: u64 = 64;
-const PRIVATE_ROUND: u64 = 1;
-/// The deepest that calls nest.
-const MOST_CALLS: usize = 2000;
-
-/// What is computed once for a function.
-pub struct Layout {
-    pub regions: Vec<Region>,
-    /// What a flow carries into each block: its parameters, then the other live registers.
-    carried: IndexVec<BlockId, Vec<Reg>>,
-}
-
-/// One call in progress.
-pub struct Frame<'a> {
-    pub function: &'a Function,
-    layout: Rc<Layout>,
-    registers: IndexVec<Reg, Option<Value>>,
-    waiting: IndexVec<BlockId, Vec<Flow>>,
-    returns: Vec<Flow>,
-    /// Where its objects start on the thread's stack.
-    stack: usize,
-}
-
-impl Frame<'_> {
-    pub fn set(&mut self, register: Reg, value: Value) {
-        self.registers[register] = Some(value);
-    }
-}
 
 impl<'a> Unroller<'a, '_> {
     pub fn layout(&mut self, id: FuncId) -> Rc<Layout> {
@@ -66,6 +36,8 @@ impl<'a> Unroller<'a, '_> {
             let object = value.targets(self.t)[0].0;
             if !self.thread.thread_locals.contains(&object) {
                 self.thread.thread_locals.push(object);
+                let spawn = self.skeleton.threads[self.thread.id].spawn;
+                self.skeleton.origins.extend(spawn.map(|spawn| (object, spawn)));
             }
         }
         value
@@ -75,6 +47,7 @@ impl<'a> Unroller<'a, '_> {
     pub fn run_function(&mut self, id: FuncId, mut entry: Flow) -> Vec<Flow> {
         let function = &self.skeleton.program.functions[id];
         let depth = self.active.iter().filter(|&&active| active == id).count();
+        self.too_deep |= self.active.len() > MOST_CALLS;
         if depth > self.plan.bound as usize || self.active.len() > MOST_CALLS || self.is_full() {
             self.gap(&entry.state, Term::TRUE, None);
             return Vec::new();
@@ -153,7 +126,7 @@ impl<'a> Unroller<'a, '_> {
             let before = (left(frame), size(self));
             flows = self.run_round(frame, header, body, flows);
             if let Some(start) = start {
-                self.drop_idle(&start, &mut flows);
+                self.drop_stuttering(&start, &mut flows);
             }
             spent += match self.plan.strict || exits.is_empty() || left(frame) > before.0 {
                 true => ROUND,
@@ -178,11 +151,11 @@ impl<'a> Unroller<'a, '_> {
         self.arrivals(frame, header)
     }
 
-    /// Marks the start of a round, and gives what `drop_idle` compares its end with.
+    /// Marks the start of a round, and gives what `drop_stuttering` compares its end with.
     fn start_round(&mut self, flows: &mut [Flow]) -> Option<Flow> {
         let [Flow { state, values }] = flows else { return None };
-        if self.t.value(state.calm).is_none_or(|calm| calm == 0) {
-            state.calm = self.t.like(state.calm, self.instructions as u128 + 1);
+        if self.t.value(state.unchanged).is_none_or(|unchanged| unchanged == 0) {
+            state.unchanged = self.t.like(state.unchanged, self.instructions as u128 + 1);
         }
         // A round that only reads can still be the one that breaks a region's atomicity.
         let copy = || Flow { state: state.clone(), values: values.clone() };
@@ -191,15 +164,19 @@ impl<'a> Unroller<'a, '_> {
 
     /// Ends the paths on which a round changed nothing, as in a spin loop. Whatever follows such
     /// a round can also happen without it.
-    fn drop_idle(&mut self, start: &Flow, flows: &mut Vec<Flow>) {
+    fn drop_stuttering(&mut self, start: &Flow, flows: &mut Vec<Flow>) {
         let t = self.t;
         for Flow { state, values } in flows.iter_mut() {
             if state.matches(&start.state) && state.holds == start.state.holds {
-                let mut idle = t.eq(state.calm, start.state.calm);
+                let mut stutters = t.eq(state.unchanged, start.state.unchanged);
                 for (new, &old) in values.iter().zip(&start.values) {
-                    idle = if idle == Term::FALSE { idle } else { t.and(idle, new.same(t, old)) };
+                    stutters = if stutters == Term::FALSE {
+                        stutters
+                    } else {
+                        t.and(stutters, new.same(t, old))
+                    };
                 }
-                state.guard.require(t, t.not(idle));
+                state.guard.require(t, t.not(stutters));
             }
         }
         flows.retain(|flow| !flow.state.is_dead());
@@ -212,6 +189,7 @@ impl<'a> Unroller<'a, '_> {
                 return;
             }
             self.begin(inst.site);
+            self.evaluate(&state, inst.site);
             let results = inst.op.results();
             let mut flows = match &inst.op {
                 Op::Call { callee, args, .. } => {
@@ -244,6 +222,13 @@ impl<'a> Unroller<'a, '_> {
         }
         if !state.is_dead() {
             self.begin(block.exit_site);
+            // An assertion is evaluated by each branch that may lead to its failure.
+            let targets = block.exit.edges().into_iter().map(|edge| edge.target);
+            for block in targets.chain([id]).map(|id| &frame.function.blocks[id]) {
+                if matches!(block.exit, Exit::Fail) {
+                    self.evaluate(&state, block.exit_site);
+                }
+            }
             self.leave(frame, &block.exit, state);
         }
     }
@@ -304,11 +289,16 @@ impl<'a> Unroller<'a, '_> {
         let t = self.t;
         let foreign = t.or(callee.names(t, ObjectId::LOST), callee.names(t, ObjectId::LIBRARY));
         self.unmodelled(&mut state, foreign, "a call through a pointer of unknown origin");
+        self.distrust_numbers(&state, callee, Term::TRUE);
         let functions = self.functions(callee);
         let valid = t.any(functions.iter().map(|(_, when)| *when));
         self.fails(&mut state, Property::Null, callee.is_near_null(t));
         self.fails(&mut state, Property::Bounds, t.not(valid));
-        self.dispatch(&state, functions, args, results)
+        let mut flows = self.dispatch(&state, functions, args, results);
+        if let Some(state) = state.when(t, t.not(valid)).filter(|_| self.plan.lenient) {
+            flows.push(Flow { state, values: results.iter().map(|&ty| self.opaque(ty)).collect() });
+        }
+        flows
     }
 
     pub fn dispatch(
@@ -363,8 +353,16 @@ impl<'a> Unroller<'a, '_> {
     fn adapt(&mut self, ty: Ty, given: Option<(Ty, Value)>) -> Value {
         match given {
             Some((actual, value)) if actual == ty => value,
-            _ => self.opaque(ty),
+            Some((_, value)) => self.computed_from(ty, &[value]),
+            None => self.opaque(ty),
         }
+    }
+
+    /// As `opaque`, and any address in the inputs may still be in it.
+    pub fn computed_from(&mut self, ty: Ty, inputs: &[Value]) -> Value {
+        let (t, opaque) = (self.t, self.opaque(ty));
+        let derived = Value::derived(t, opaque.bits, inputs);
+        Value::ite(t, derived.is_number(t), opaque, derived)
     }
 
     /// A value that is not modelled.

@@ -1,10 +1,10 @@
 //! Cuts a loop in place of unrolling it: all that the loop changes gets any value, and one round
 //! from there stands for every round. That covers executions of any length.
 
-use super::Unroller;
 use super::access::Place;
-use super::control::Frame;
+use super::frame::Frame;
 use super::state::{Flow, State};
+use super::unroller::Unroller;
 use crate::skeleton::{Changes, Cut, Data, Kind, ObjectId, Unknown, Value, Variable, VisitId};
 use crate::term::Term;
 use heddle_ir::cfg::Region;
@@ -29,8 +29,8 @@ impl<'a> Unroller<'a, '_> {
         let now: Vec<Value> =
             before.iter().map(|&old| Value { bits: t.fresh(t.width(old.bits)), ..old }).collect();
         flow.values[..block.params.len()].copy_from_slice(&now[..block.params.len()]);
-        self.forget(&mut flow.state, &changes, &now[block.params.len()..], entry.visit);
-        self.disturb(&mut flow.state, Term::TRUE);
+        self.havoc(&mut flow.state, &changes, &now[block.params.len()..], entry.visit);
+        self.note_change(&mut flow.state, Term::TRUE);
         let assumed = t.fresh(1);
         flow.state.guard.require(t, assumed);
 
@@ -84,7 +84,7 @@ impl<'a> Unroller<'a, '_> {
     }
 
     /// Stands for the writes of all earlier rounds.
-    fn forget(&mut self, state: &mut State, changes: &Changes, cells: &[Value], visit: VisitId) {
+    fn havoc(&mut self, state: &mut State, changes: &Changes, cells: &[Value], visit: VisitId) {
         let log = self.thread.log.len();
         for (&(object, offset, size), &value) in changes.cells.iter().zip(cells) {
             let (offset, len) = (self.skeleton.word(offset), self.skeleton.word(size.into()));
@@ -97,7 +97,7 @@ impl<'a> Unroller<'a, '_> {
         }
         for &object in &changes.objects {
             let (offset, len) = (self.skeleton.word(0), self.skeleton.word(u64::MAX));
-            let data = Data::Unknown(Unknown::Forgotten(visit, object));
+            let data = Data::Unknown(Unknown::Havocked(visit, object));
             self.put(
                 state,
                 Place { object, offset, len, when: Term::TRUE },

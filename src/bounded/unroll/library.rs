@@ -1,12 +1,12 @@
 //! Calls of functions without a body, by their summaries.
 
-use super::Unroller;
 use super::access::Place;
 use super::state::State;
+use super::unroller::Unroller;
 use crate::skeleton::{Data, Kind, ObjectId, Unknown, Value};
 use crate::term::Term;
 use heddle_ir::names::ERRNO;
-use heddle_ir::summary::{Extent, Returns, Summary, Use};
+use heddle_ir::summary::{Carry, Extent, Returns, Summary, Use};
 use heddle_ir::{Atomicity, BinOp, FuncId, Operand, Property, Ty};
 
 impl Unroller<'_, '_> {
@@ -20,6 +20,7 @@ impl Unroller<'_, '_> {
         let (t, program) = (self.t, self.skeleton.program);
         let function = &program.functions[id];
         let summary = function.summary.unwrap_or(&Summary::UNKNOWN);
+        let carries_in = summary.carries == Carry::In && self.skeleton.knowledge.addresses_out;
         self.step(state);
         for (index, &(ty, arg)) in args.iter().enumerate() {
             let present = t.not(t.and(t.truth(summary.may_be_null(index)), arg.is_null(t)));
@@ -32,11 +33,20 @@ impl Unroller<'_, '_> {
                 }
                 Use::Read(extent) if ty == Ty::Ptr => (extent, false),
                 Use::Write(extent) | Use::ReadWrite(extent) if ty == Ty::Ptr => (extent, true),
-                _ => continue,
+                _ => {
+                    if summary.carries == Carry::Out && self.reaches_program(arg) != Term::FALSE {
+                        self.skeleton.carry_address_out();
+                    }
+                    continue;
+                }
             };
             let places = self.reach(state, arg, present, (extent, args), writes);
+            if summary.carries == Carry::Out {
+                self.skeleton.carried.extend(places.iter().map(|place| place.object));
+            }
             if writes {
-                let bytes = Unknown::Written(self.skeleton.visits.next_idx(), index as u8);
+                let unknown = if carries_in { Unknown::Carried } else { Unknown::Written };
+                let bytes = unknown(self.skeleton.visits.next_idx(), index as u8);
                 self.write(state, &places, Data::Unknown(bytes), Atomicity::Plain);
             } else {
                 self.record(state, &places, false, Atomicity::Plain);
@@ -51,6 +61,15 @@ impl Unroller<'_, '_> {
         let mut values: Vec<Value> = results.iter().map(|&ty| self.opaque(ty)).collect();
         if let [ty] = *results {
             values[0] = self.returned(state, summary.returns, args, ty).unwrap_or(values[0]);
+        }
+        if summary.returns == Returns::Any {
+            // A function of numbers, such as `labs`, may hand back an address that it was given.
+            let numbers = args.iter().filter(|(ty, _)| *ty != Ty::Ptr);
+            let plain = t.all(numbers.map(|(_, arg)| arg.is_number(t)));
+            let plain = t.and(plain, t.truth(!carries_in));
+            for value in &mut values {
+                value.tag = t.ite(plain, value.tag, ObjectId::LOST.tag(t));
+            }
         }
         values
     }
@@ -90,14 +109,20 @@ impl Unroller<'_, '_> {
             Extent::Arg(index) => self.argument(args, index, width),
             Extent::Product(a, b) => {
                 let factors = self.argument(args, a, width).zip(self.argument(args, b, width));
-                factors.map(|(a, b)| t.binary(BinOp::Mul, a, b))
+                factors.map(|(a, b)| {
+                    let wraps = t.overflows(BinOp::Mul, false, a, b);
+                    t.ite(wraps, t.like(a, u128::MAX), t.binary(BinOp::Mul, a, b))
+                })
             }
             Extent::String | Extent::Unbounded => None,
         };
         let touches = t.and(present, most.map_or(Term::TRUE, |most| t.not(t.is(most, 0))));
         let mut places = self.locate(state, ptr, t.resize(touches, width), writes);
-        places.retain(|place| place.object != ObjectId::LIBRARY);
         for place in &mut places {
+            if place.object == ObjectId::LIBRARY {
+                place.len = most.unwrap_or(t.constant(width, 1 << (width - 1)));
+                continue;
+            }
             let room = t.sub(self.skeleton.size(place.object), place.offset);
             let literal = matches!(self.skeleton.kind(place.object), Kind::Global(id) if program.is_string(id));
             let overruns = match most {

@@ -1,8 +1,8 @@
 //! Locks. A thread knows its own holds, and what the others hold is left to the composition.
 
-use super::Unroller;
 use super::state::State;
-use crate::skeleton::{Gap, Hold, Meaning, Point, Value};
+use super::unroller::Unroller;
+use crate::skeleton::{Hold, Meaning, Point, Value};
 use crate::term::Term;
 use heddle_ir::locks::{self, Acquire, Holder, Release};
 use heddle_ir::{Atomicity, LockMode, lock_kind};
@@ -21,7 +21,7 @@ impl Unroller<'_, '_> {
     fn touch_lock(&mut self, state: &mut State, mutex: Value, size: u8) {
         let places = self.locate(state, mutex, self.skeleton.word(size.into()), false);
         self.record(state, &places, false, Atomicity::Atomic);
-        self.disturb(state, self.t.truth(self.locks_are_tried));
+        self.note_change(state, self.t.truth(self.locks_are_tried));
     }
 
     /// Whether another thread holds a lock in a way that excludes this mode.
@@ -41,7 +41,7 @@ impl Unroller<'_, '_> {
         kind: Term,
         blocking: bool,
     ) -> Value {
-        let (t, calm) = (self.t, state.calm);
+        let (t, unchanged) = (self.t, state.unchanged);
         self.touch_lock(state, mutex, size);
         let own = self.own_holds(state, mutex);
         let [owns, shares] = [LockMode::Exclusive, LockMode::Shared].map(|mode| {
@@ -72,7 +72,7 @@ impl Unroller<'_, '_> {
         let free = if early { Term::TRUE } else { self.skeleton.stands_for(Meaning::Takes(index)) };
         let takes = t.is(status, 0);
         state.guard.require(t, t.implies(takes, t.and(t.not(stuck), free)));
-        state.calm = t.ite(takes, state.calm, calm);
+        state.unchanged = t.ite(takes, state.unchanged, unchanged);
         let Point { step, visit, when: taken, .. } = self.point(state, takes);
         let releases = Vec::new();
         self.skeleton.holds.push(Hold { step, visit, taken, mutex, mode, releases, early });
@@ -110,35 +110,5 @@ impl Unroller<'_, '_> {
             }
         }
         self.number(status)
-    }
-
-    /// Once all threads are unrolled, adds a gap wherever a plain write may hit a held lock.
-    pub fn find_overwritten_locks(&mut self) {
-        let (t, skeleton) = (self.t, &mut self.skeleton);
-        let mut hits = Vec::new();
-        for (index, hold) in skeleton.holds.iter().enumerate() {
-            let first_byte = (hold.mutex.bits, skeleton.word(1));
-            for (object, named) in hold.mutex.targets(t) {
-                for write in skeleton.writes.get(&object).into_iter().flatten() {
-                    let (step, site, visit) = (write.step, write.site, write.visit);
-                    if write.plain && (visit > hold.visit || skeleton.parallel(step, hold.step)) {
-                        let meet =
-                            skeleton.overlap(first_byte, (write.patch.offset, write.patch.len));
-                        let when = t.all([meet, named, write.guard]);
-                        hits.extend(
-                            (when != Term::FALSE)
-                                .then_some((index, Point { step, site, visit, when })),
-                        );
-                    }
-                }
-            }
-        }
-        for (hold, mut point) in hits {
-            let held = skeleton.stands_for(Meaning::Held { hold, step: point.step });
-            point.when = t.and(point.when, held);
-            skeleton
-                .gaps
-                .push(Gap { point, reason: Some("a write to a lock that is held".into()) });
-        }
     }
 }

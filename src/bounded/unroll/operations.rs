@@ -1,13 +1,13 @@
 //! The meaning of each instruction that does not branch.
 
-use super::Unroller;
-use super::control::Frame;
+use super::frame::Frame;
 use super::state::State;
-use crate::skeleton::{Data, Kind, ObjectId, Value};
+use super::unroller::Unroller;
+use crate::skeleton::{Comparison, Data, Kind, ObjectId, Value};
 use crate::term::{Term, signed};
 use heddle_ir::{
-    Atomicity, BinOp, CastOp, Op, Operand, Origin, Overflow, Predicate, Property, Storage, Ty,
-    UpdateOp,
+    Atomicity, BinOp, CastOp, FloatOp, Op, Operand, Origin, Overflow, Predicate, Property, Storage,
+    Ty, UpdateOp,
 };
 use smallvec::SmallVec;
 
@@ -25,13 +25,15 @@ impl Unroller<'_, '_> {
                 self.arithmetic(state, op, overflow, [args[0], args[1]], constant)
             }
             Op::Compare { predicate, .. } => {
-                Value::number(t, self.skeleton.compare(predicate, args[0], args[1]))
+                Value::number(t, self.compare(state, predicate, args[0], args[1]))
             }
             Op::Cast { op: CastOp::SExt, .. } => {
                 Value::derived(t, t.sext(self.skeleton.numeric(args[0]), width), &args)
             }
             Op::Cast { .. } => self.skeleton.resize(args[0], width),
-            Op::Float { .. } | Op::Arbitrary { origin: Origin::Opaque, .. } => self.opaque(ty),
+            Op::Float { op: FloatOp::Compare(_), .. }
+            | Op::Arbitrary { origin: Origin::Opaque, .. } => self.opaque(ty),
+            Op::Float { .. } => self.computed_from(ty, &args),
             Op::Arbitrary { .. } => Value::number(t, self.input(state, width)),
             Op::Select { .. } => {
                 Value::ite(t, state.guard.decide(t, args[0].bits), args[1], args[2])
@@ -66,8 +68,8 @@ impl Unroller<'_, '_> {
             }
             Op::CompareExchange { swapped, weak, .. } => {
                 let spurious = if weak { self.input(state, 1) } else { Term::FALSE };
-                self.modify(state, args[0], ty, Atomicity::Atomic, |this, _, old| {
-                    let equal = this.skeleton.compare(Predicate::Eq, old, args[1]);
+                self.modify(state, args[0], ty, Atomicity::Atomic, |this, state, old| {
+                    let equal = this.compare(state, Predicate::Eq, old, args[1]);
                     let success = t.and(equal, t.not(spurious));
                     frame.set(swapped, Value::number(t, success));
                     (success, args[2])
@@ -76,7 +78,8 @@ impl Unroller<'_, '_> {
             Op::Await { predicate, value, add, .. } => {
                 let ty = frame.function.ty(value);
                 self.modify(state, args[0], ty, Atomicity::Internal, |this, state, old| {
-                    state.guard.require(t, this.skeleton.compare(predicate, old, args[1]));
+                    let ready = this.compare(state, predicate, old, args[1]);
+                    state.guard.require(t, ready);
                     (t.truth(add != 0), Value { bits: t.plus(old.bits, add as u128), ..old })
                 });
                 return;
@@ -111,6 +114,31 @@ impl Unroller<'_, '_> {
             Op::Call { .. } | Op::Join { .. } => unreachable!("they may branch"),
         };
         frame.set(results[0], result);
+    }
+
+    /// Two objects are taken to differ in address. Where one may have ended before the other
+    /// began, the composition finds a gap.
+    fn compare(&mut self, state: &State, predicate: Predicate, a: Value, b: Value) -> Term {
+        let t = self.t;
+        let mortal = |value: Value| {
+            t.leaves(value.tag).into_iter().any(|tag| {
+                match self.skeleton.kind(ObjectId::new(tag as usize)) {
+                    Kind::Global(id) => self.skeleton.program.globals[id].thread_local,
+                    kind => matches!(kind, Kind::Stack { .. } | Kind::Heap { .. } | Kind::Thread),
+                }
+            })
+        };
+        if matches!(predicate, Predicate::Eq | Predicate::Ne)
+            && a.tag != b.tag
+            && mortal(a)
+            && mortal(b)
+        {
+            let point = self.unvisited_point(state, Term::TRUE);
+            self.skeleton
+                .comparisons
+                .extend(point.map(|point| Comparison { point, sides: [a, b] }));
+        }
+        self.skeleton.compare(predicate, a, b)
     }
 
     /// `fixed` if the second operand is a constant below the width.

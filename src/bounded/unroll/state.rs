@@ -1,13 +1,12 @@
 //! What one thread knows on a set of paths, and the merging of two such sets.
 
+use crate::limits::LOOK_BACK;
 use crate::skeleton::{Contents, ObjectId, RegionId, Skeleton, StepId, Value};
 use crate::term::{Node, Term, Terms};
 use fixedbitset::FixedBitSet;
 use rustc_hash::{FxHashMap, FxHashSet};
 use std::rc::Rc;
 
-/// How many of a guard's last conditions a new one is compared with.
-const LOOK_BACK: usize = 48;
 /// Objects per page of a view.
 const PAGE: usize = 32;
 
@@ -209,7 +208,7 @@ pub struct State {
     pub section: Option<Section>,
     pub regions: Vec<RegionId>,
     /// A number that turns zero when the thread changes anything that lasts.
-    pub calm: Term,
+    pub unchanged: Term,
 }
 
 impl State {
@@ -267,7 +266,7 @@ impl Flow {
         let merged =
             |hold| (hold, t.ite(mine, held(&state.holds, hold), held(&theirs.holds, hold)));
         state.holds = holds.into_iter().map(merged).collect();
-        state.calm = t.ite(mine, state.calm, theirs.calm);
+        state.unchanged = t.ite(mine, state.unchanged, theirs.unchanged);
     }
 
     /// Merges all that can be. Neighbours with the longest common past go first, which undoes

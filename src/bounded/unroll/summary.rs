@@ -2,24 +2,14 @@
 //! with variables for its parameters, and each call substitutes its arguments. Any other is
 //! unrolled at each call, where its addresses and trip counts are often constants.
 
-use super::Unroller;
 use super::state::{Flow, Guard, View};
-use crate::skeleton::{Point, Value, Visit};
+use super::unroller::{Summary, Unroller};
+use crate::skeleton::{Event, Point, Value, Visit};
 use crate::term::Term;
 use heddle_ir::cfg::Region;
-use heddle_ir::{BinOp, Check, Exit, FuncId, Op, Operand};
+use heddle_ir::{BinOp, Exit, FuncId, Op, Operand};
 use rustc_hash::FxHashMap;
 use std::rc::Rc;
-
-pub struct Summary {
-    params: Vec<Term>,
-    /// The visits and failures count from zero, and their steps are of no account.
-    visits: Vec<Visit>,
-    failures: Vec<(Check, Point)>,
-    /// When it returns, and what.
-    returns: Term,
-    results: Vec<Term>,
-}
 
 impl Unroller<'_, '_> {
     /// Runs a function with a body, or applies its summary.
@@ -39,12 +29,16 @@ impl Unroller<'_, '_> {
             let guard = state.guard.with(t, apply(visit.guard));
             self.skeleton.visits.push(Visit { step, guard, ..*visit });
         }
-        for &(check, point) in &summary.failures {
-            let when = state.guard.with(t, apply(point.when));
-            let point = Point { step, when, visit: point.visit + first, ..point };
-            self.skeleton.failures.extend((when != Term::FALSE).then_some((check, point)));
-        }
+        let before = state.guard.clone();
         state.guard.require(t, apply(summary.returns));
+        for &(mut event, point) in &summary.events {
+            if let Event::Ends { certain, .. } = &mut event {
+                *certain |= state.is_dead();
+            }
+            let when = before.with(t, apply(point.when));
+            let point = Point { step, when, visit: point.visit + first, ..point };
+            self.skeleton.events.extend((when != Term::FALSE).then_some((event, point)));
+        }
         let values = summary.results.iter().map(|&bits| Value::number(t, apply(bits))).collect();
         if state.is_dead() { Vec::new() } else { vec![Flow { state, values }] }
     }
@@ -91,19 +85,19 @@ impl Unroller<'_, '_> {
         let skeleton = &self.skeleton;
         let (epochs, steps, visits) =
             (skeleton.epochs.len(), skeleton.steps.len(), skeleton.visits.len());
-        let (failures, gaps) = (skeleton.failures.len(), skeleton.gaps.len());
+        let (events, gaps) = (skeleton.events.len(), skeleton.gaps.len());
         let state = self.first_state(Guard::default(), View::default(), Rc::default());
         let values = params.iter().map(|&param| self.number(param)).collect();
         let end = self.run_function(id, Flow { state, values }).pop();
         let skeleton = &mut self.skeleton;
         skeleton.epochs.truncate(epochs);
         skeleton.steps.truncate(steps);
-        let mut failures = skeleton.failures.split_off(failures);
-        failures.iter_mut().for_each(|(_, point)| point.visit -= visits);
+        let mut events = skeleton.events.split_off(events);
+        events.iter_mut().for_each(|(_, point)| point.visit -= visits);
         let visits = skeleton.visits.raw.split_off(visits);
         let returns = end.as_ref().map_or(Term::FALSE, |end| end.state.guard.term());
         let results = end.iter().flat_map(|end| &end.values).map(|value| value.bits).collect();
         let whole = skeleton.gaps.split_off(gaps).is_empty();
-        whole.then_some(Summary { params, visits, failures, returns, results })
+        whole.then_some(Summary { params, visits, events, returns, results })
     }
 }

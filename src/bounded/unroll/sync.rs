@@ -2,25 +2,12 @@
 
 use super::access::Place;
 use super::state::{Flow, Guard, Section, State, View};
-use super::{Running, Unroller};
-use crate::skeleton::{Data, Kind, Meaning, ObjectId, Thread, ThreadId, Value};
+use super::unroller::{Ended, Running, Unroller};
+use crate::skeleton::{Data, Kind, Meaning, ObjectId, Thread, Value};
 use crate::term::Term;
 use fixedbitset::FixedBitSet;
 use heddle_ir::{Atomicity, Property, Ty};
 use std::rc::Rc;
-
-/// A thread that has been unrolled.
-pub struct Ended {
-    id: ThreadId,
-    parent: ThreadId,
-    /// Memory as it found it.
-    found: View,
-    /// How it ends, if it can.
-    end: Option<Flow>,
-    /// It and the threads that descend from it have the numbers up to this one.
-    family_end: usize,
-    log: Vec<(ObjectId, usize)>,
-}
 
 impl Unroller<'_, '_> {
     pub fn run_program(&mut self) {
@@ -32,19 +19,18 @@ impl Unroller<'_, '_> {
         let state = self.first_state(Guard::default(), View::default(), Rc::default());
         self.run_function(self.skeleton.program.start, Flow { state, values: Vec::new() });
         self.merge_ends();
-        self.find_overwritten_locks();
     }
 
     pub fn first_state(&self, guard: Guard, view: View, running: Rc<FixedBitSet>) -> State {
         let (joined, holds, regions) = Default::default();
-        let calm = self.t.constant(32, 0);
-        State { guard, view, running, joined, holds, section: None, regions, calm }
+        let unchanged = self.t.constant(32, 0);
+        State { guard, view, running, joined, holds, section: None, regions, unchanged }
     }
 
     pub fn spawn(&mut self, state: &mut State, at: Value, function: Value, arg: Value) {
         let handle = self.new_object(Kind::Thread);
         self.store(state, at, self.skeleton.pointer(handle, 0), Atomicity::Plain);
-        self.disturb(state, Term::TRUE);
+        self.note_change(state, Term::TRUE);
         if self.skeleton.threads.len() == 1 {
             self.restate(state);
         }
@@ -58,6 +44,7 @@ impl Unroller<'_, '_> {
             guard.require(self.t, self.skeleton.stands_for(Meaning::Finishes(step)));
         }
         let spawn = Some(self.skeleton.visits.last_idx());
+        self.skeleton.origins.extend(spawn.map(|spawn| (handle, spawn)));
         let id = self.skeleton.threads.push(Thread { handle, spawn, end: None });
         let parent = std::mem::replace(&mut self.thread, Running::new(id));
         let mut start = self.first_state(guard, state.view.clone(), state.running.clone());
@@ -127,7 +114,7 @@ impl Unroller<'_, '_> {
         threads.retain(|&(object, _)| self.skeleton.kind(object) == Kind::Thread);
         let named = t.and(t.any(threads.iter().map(|(_, when)| *when)), t.is(handle.bits, 0));
         self.unmodelled(&mut state, t.not(named), "a join with a handle that names no thread");
-        self.disturb(&mut state, Term::TRUE);
+        self.note_change(&mut state, Term::TRUE);
         let mut flows = Vec::new();
         for (handle, when) in threads {
             let Some(mut state) = state.when(t, when) else { continue };

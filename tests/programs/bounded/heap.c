@@ -27,8 +27,8 @@ void *send(void *arg) {
   memset(all, 0, count * sizeof *all);
   last->key = count;
   last->deliver = deliver;
+  if (count & 1) last->low = 7;
   mailbox = last;
-  last->low = 7;
   return 0;
 }
 

@@ -15,7 +15,7 @@ pthread_mutex_t held = PTHREAD_MUTEX_INITIALIZER;
 void *assumes(void *arg) { a = 1; __VERIFIER_assume(0); return 0; }
 void *exits(void *arg) { b = 1; exit(0); }
 void *blocks(void *arg) { c = 1; pthread_mutex_lock(&held); c = 2; return 0; }
-void *crashes(void *arg) { d = 1; *nowhere = 1; d = 2; return 0; }
+void *crashes(void *arg) { d = 1; *nowhere = 1; return 0; }
 void *stalls(void *arg) {
   __VERIFIER_atomic_begin();
   e = 1;
@@ -31,6 +31,5 @@ int main(void) {
   for (int i = 0; i < 5; i++) pthread_create(&t, 0, starts[i], 0);
   assert(a + b + c + d != 4); // fails
   assert(c != 2); // holds
-  assert(d != 2); // holds
   assert(e == 0); // holds
 }

@@ -1,0 +1,182 @@
+//! What the unrolling records of the threads.
+
+use super::contents::Patch;
+use super::ids::{EpochId, RegionId, StepId, ThreadId, VisitId};
+use super::knowledge::Spot;
+use super::value::{ObjectId, Value};
+use crate::term::Term;
+use fixedbitset::FixedBitSet;
+use heddle_ir::races::Manner;
+use heddle_ir::{Check, LockMode, Site};
+use std::rc::Rc;
+
+pub struct Thread {
+    /// Also the thread's name from one pass to the next.
+    pub handle: ObjectId,
+    pub spawn: Option<VisitId>,
+    /// Its last step, and when it gets there.
+    pub end: Option<(StepId, Term)>,
+}
+
+/// A stretch of one thread in which it neither spawns nor joins.
+pub struct Epoch {
+    pub thread: ThreadId,
+    /// The threads that were unrolled before, and may not have ended.
+    pub running: Rc<FixedBitSet>,
+    /// How many threads it has spawned.
+    pub spawned: u32,
+}
+
+/// What runs without interruption: an instruction, or an atomic section.
+pub struct Step {
+    pub epoch: EpochId,
+    /// When it starts.
+    pub guard: Term,
+    /// When an atomic section is left. Others never see what an unfinished one did.
+    pub finished: Term,
+    pub section: bool,
+}
+
+/// An instruction that a replay must know of.
+pub struct Visit {
+    pub step: StepId,
+    pub site: Site,
+    /// When it is executed to its end.
+    pub guard: Term,
+    pub input: Option<Term>,
+}
+
+/// A point just before an instruction, and when it is reached.
+#[derive(Clone, Copy)]
+pub struct Point {
+    pub step: StepId,
+    pub site: Site,
+    /// The instruction's visit. The thread's earlier visits have lower numbers.
+    pub visit: VisitId,
+    pub when: Term,
+}
+
+/// A read whose value is a placeholder, since another thread may decide it.
+pub struct Read {
+    pub step: StepId,
+    pub spot: Spot,
+    pub offset: Term,
+    pub size: u32,
+    pub value: Value,
+    /// The load, where hints about it apply.
+    pub site: Option<Site>,
+    /// What the hints say of its value.
+    pub fact: Term,
+}
+
+pub struct Write {
+    pub step: StepId,
+    pub guard: Term,
+    pub patch: Patch,
+    pub site: Site,
+    pub visit: VisitId,
+    /// Whether it is neither atomic nor the library's or the engine's bookkeeping.
+    pub plain: bool,
+    /// Whether it stands for any number of writes by the earlier rounds of a cut loop.
+    pub repeats: bool,
+}
+
+/// An access that may be part of a race or of an atomicity violation.
+pub struct Access {
+    pub point: Point,
+    pub offset: Term,
+    pub len: Term,
+    pub manner: Manner,
+    /// Whether others may see it half done.
+    pub divisible: bool,
+    /// The marked regions that it lies in.
+    pub regions: Vec<RegionId>,
+    /// The locks that are certainly held.
+    pub locks: Vec<(Value, LockMode)>,
+}
+
+/// One holding of a lock.
+pub struct Hold {
+    pub step: StepId,
+    pub visit: VisitId,
+    pub taken: Term,
+    pub mutex: Value,
+    pub mode: LockMode,
+    pub releases: Vec<(StepId, Term)>,
+    /// Whether it was taken before any other thread existed.
+    pub early: bool,
+}
+
+/// What gives a variable its meaning. A truth variable may always be false, and the thread then
+/// goes no further. That is how every prefix of an execution is an execution too.
+#[derive(Clone, Copy)]
+pub enum Meaning {
+    /// It is part of the value of the read with this index.
+    Read(usize),
+    /// The hold with this index begins.
+    Takes(usize),
+    /// Another thread holds the lock in a way that excludes this mode.
+    Busy {
+        step: StepId,
+        mutex: Value,
+        mode: LockMode,
+    },
+    /// The thread with this handle has ended.
+    Joins {
+        step: StepId,
+        handle: ObjectId,
+    },
+    /// The step is finished.
+    Finishes(StepId),
+    Satisfies(Term),
+}
+
+/// What happens at a point.
+#[derive(Clone, Copy)]
+pub enum Event {
+    /// The check at this site is evaluated, whether it fails or not.
+    Evaluates(Site),
+    Fails(Check),
+    /// Undefined behaviour ends the execution. If `certain`, plainly none gets past the point.
+    Ends {
+        fault: Check,
+        certain: bool,
+    },
+}
+
+/// A test of whether two pointers are equal.
+pub struct Comparison {
+    pub point: Point,
+    pub sides: [Value; 2],
+}
+
+/// A place past which executions are not all covered.
+pub struct Gap {
+    pub point: Point,
+    /// What is not modelled, or `None` if it is the bound that was reached.
+    pub reason: Option<String>,
+}
+
+/// A loop that is represented by one round, which may be any.
+#[derive(Clone)]
+pub struct Cut {
+    pub entered: Term,
+    /// A variable in the guard of the round, which says that the invariants are assumed.
+    pub assumed: Term,
+    /// When the round is followed by another.
+    pub repeats: Term,
+    pub variables: Vec<Variable>,
+    /// Whether it also writes at offsets that vary.
+    pub fills: bool,
+    /// How many terms and visits are older than the round.
+    pub first_term: usize,
+    pub first_visit: VisitId,
+}
+
+/// A value before a cut loop, at the start of its round, and at the end.
+#[derive(Clone)]
+pub struct Variable {
+    pub entry: Term,
+    pub now: Term,
+    pub next: Term,
+}

@@ -1,0 +1,24 @@
+//! What to unroll, and how far.
+
+use heddle_ir::{Check, Site};
+use heddle_task::Task;
+use rustc_hash::FxHashSet;
+
+#[derive(Clone)]
+pub struct Plan<'a> {
+    pub task: Task<'a>,
+    /// The checks whose failures are recorded.
+    pub checks: FxHashSet<Check>,
+    /// Whether accesses are recorded: all, or those at these sites.
+    pub watched: Option<FxHashSet<Site>>,
+    /// How often a loop goes round, a function recurs, and threads nest.
+    pub bound: u32,
+    /// Whether a round that is certain to be followed by another counts in full.
+    pub strict: bool,
+    /// Whether a loop that passes the bound is cut.
+    pub cuts: bool,
+    /// Whether an execution goes on past undefined behaviour.
+    pub lenient: bool,
+    /// A pass stops going round loops and into calls after so many instructions, or terms.
+    pub most_work: usize,
+}
