@@ -8,6 +8,8 @@ use std::time::Duration;
 /// Deeper calls stop their thread, and the search proves nothing. Each state copies and hashes its
 /// frames.
 pub const MAX_FRAMES: usize = 20_000;
+/// The same for a single run. More would overflow a real stack of 8 MB.
+pub const MAX_SINGLE_RUN_FRAMES: usize = 100_000;
 /// A thread in so many signal handlers is not interrupted, and the search proves nothing. Handlers
 /// that do not block their own signal nest without end.
 pub const MAX_NESTED_HANDLERS: usize = 4;
@@ -35,6 +37,8 @@ pub const MAX_READ: u64 = 1 << 20;
 pub const REPLAY_SLICE: u64 = 512;
 /// A longer trace loses steps from its start, as nobody reads that far.
 pub const MAX_TRACE_STEPS: usize = 2000;
+/// A call stack in a trace loses its outer calls past so many.
+pub const MAX_STACK: usize = 64;
 /// A solver's counterexample that takes more instructions has gone astray, and is rejected.
 pub const SCRIPT_FUEL: u64 = 20_000_000;
 /// No search makes a run this long, so a recording that takes more does not match the program.

@@ -82,6 +82,9 @@ impl<'p> Goals<'p> {
 
     /// Replays a plan, and tells the board what comes of it.
     pub fn submit(&mut self, plan: &Plan, inputs: &Inputs) {
+        if self.task.board.is_redundant(plan.goal) {
+            return;
+        }
         if self.brief && self.work() > BRIEF_REPLAY_WORK {
             return;
         }

@@ -10,6 +10,7 @@
 
 mod abstraction;
 mod conflicts;
+mod cuts;
 mod goals;
 mod head_start;
 mod races;

@@ -417,6 +417,10 @@ impl Driver for Run<'_, '_, '_> {
         self.sampler.select(count)
     }
 
+    fn tear(&mut self, words: u64) -> u64 {
+        self.sampler.tear(words)
+    }
+
     fn is_ordinary(&mut self) -> bool {
         self.sampler.is_ordinary()
     }

@@ -108,7 +108,7 @@ impl Sampler {
         let leanings: &[u32] = match style {
             0 | 2 => &[512],
             1 => &[512, 256, 768, 128, 896],
-            _ => &[512, 128, 896, 16, 1008, 1, 1023],
+            _ => &[512, 128, 896, 16, 1008, 1, 1023, 0, 1024],
         };
         Sampler {
             salt: rng.random(),
@@ -144,6 +144,15 @@ impl Sampler {
         let comes = self.signals > 0 && self.one_in(events);
         self.signals -= u32::from(comes);
         comes.then(|| self.select(count))
+    }
+
+    /// How to split a copy of so many words. See [`crate::concrete::Driver::tear`].
+    pub fn tear(&mut self, words: u64) -> u64 {
+        if !(self.salt >> 16).is_multiple_of(4) || self.one_in(3) {
+            return 0;
+        }
+        let first = [1, words / 2, words, self.rng.random_range(1..=words)][self.select(4)];
+        2 * first.min(1 << 30) + self.select(2) as u64
     }
 
     /// Whether the run follows the world outside. The others meet its failures too, as candidates.

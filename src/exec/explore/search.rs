@@ -11,16 +11,23 @@ use super::races::race;
 use super::transition::{Choices, Rules, Transition};
 use super::verdicts::Evidence;
 use crate::concrete::{
-    Code, Fingerprinter, Leg, Machine, Mode, Plan, Progress, State, describe_place,
+    Code, Fingerprinter, Gap, Leg, Machine, Mode, Plan, Progress, State, describe_place,
 };
 use crate::limits::{DEPTH_PER_LEVEL, FEW_THREADS, MAX_FRONTIER_BYTES, MAX_STATES};
 use fixedbitset::FixedBitSet;
-use heddle_ir::{Goal, Property};
+use heddle_ir::{Goal, Op, Program, Property, Site};
 use heddle_task::Task;
 use rustc_hash::FxHashSet;
 
 /// About how many instructions' worth of time it takes to set a transition up.
 const STEP_WORK: u64 = 120;
+
+/// A transition makes a copy in one step, which covers every run only if nothing conflicts with it.
+const TORN: &str = "a copy may be seen half done";
+
+fn is_copy(program: &Program, site: Site) -> bool {
+    matches!(program.op(site), Some(Op::Copy { .. } | Op::Fill { .. }))
+}
 
 /// A transition, and the one before it.
 #[derive(Clone, Copy)]
@@ -84,6 +91,8 @@ pub struct Search<'p> {
     choices: Choices,
     backoff: Backoff,
     sightings: Vec<Sighting>,
+    /// The undefined behaviour that keeps races open, in words.
+    cut: Option<String>,
     /// How many states all passes have visited.
     pub states: u64,
 }
@@ -106,6 +115,7 @@ impl<'p> Search<'p> {
             choices: Choices::default(),
             backoff: Backoff::default(),
             sightings: Vec::new(),
+            cut: None,
             states: 0,
         }
     }
@@ -134,6 +144,7 @@ impl<'p> Search<'p> {
                 format!("the search proves nothing, because {}{place}", gap.reason)
             }
             (_, Some(reason)) => format!("the search was cut short, because {reason}"),
+            _ if let Some(cut) = &self.cut => cut.clone(),
             _ if self.is_exhausted() => {
                 "these are all, but some of their values are not exact".into()
             }
@@ -198,7 +209,7 @@ impl<'p> Search<'p> {
             "exhausted"
         );
         if self.may_prove() {
-            self.pass.evidence.conclude(
+            self.cut = self.pass.evidence.conclude(
                 self.task,
                 goals,
                 &self.machine,
@@ -289,6 +300,12 @@ impl<'p> Search<'p> {
         }
         for (goal, index) in self.rules.log.own_races.drain(..).filter(|_| onlooker.is_none()) {
             self.pass.evidence.note(goal, None);
+            if let Goal::Race(a, b) = goal
+                && let Some(site) =
+                    [a, b].into_iter().find(|&site| is_copy(self.task.program, site))
+            {
+                self.machine.gap.get_or_insert(Gap { site, reason: TORN });
+            }
             if goals.wants(goal) && self.backoff.due(goal, true) {
                 self.sightings.push(Sighting { goal, ends: vec![(node, index)] });
             }
@@ -333,6 +350,15 @@ impl<'p> Search<'p> {
                 self.visible.insert(logged.site.index());
                 // Going on for a while finds more such sites for the next pass.
                 pass.restart_at.get_or_insert(work + (work - pass.started) / 2 + 2000);
+            }
+            let is_torn = |logged: &&Logged| {
+                is_copy(self.task.program, logged.site)
+                    && logged.access.end - logged.access.start > 1
+                    && logged.visible
+                    && !logged.in_section
+            };
+            if let Some(copy) = [a, b].into_iter().find(is_torn) {
+                self.machine.gap.get_or_insert(Gap { site: copy.site, reason: TORN });
             }
             if races && race((&a.access, a.in_section), (&b.access, b.in_section)) {
                 let goal = Goal::race(a.site, b.site);

@@ -1,8 +1,9 @@
 //! What follows from a search that has visited every state.
 
+use super::cuts::Cuts;
 use super::goals::Goals;
 use crate::concrete::{Machine, Progress, describe_place};
-use heddle_ir::{Block, Check, Goal, Property, Site};
+use heddle_ir::{Block, Check, Goal, Property, Site, failure};
 use heddle_task::{Engine, Task};
 use std::collections::BTreeMap;
 
@@ -18,8 +19,14 @@ impl Evidence {
     }
 
     /// Proves all other goals. `machine` has run every transition, and `exact` says whether it
-    /// computed all that it could.
-    pub fn conclude(&self, task: Task, goals: &mut Goals, machine: &Machine, exact: bool) {
+    /// computed all that it could. Gives why the absence of races is not proved, if it is for a cut.
+    pub fn conclude(
+        &self,
+        task: Task,
+        goals: &mut Goals,
+        machine: &Machine,
+        exact: bool,
+    ) -> Option<String> {
         let certain = self.certain(task, machine);
         warn(task, &certain);
         // A compiled program goes on past a stray access, so no assertion is called safe for it.
@@ -27,13 +34,25 @@ impl Evidence {
         if stray.is_some() && goals.brief {
             task.board.strays.get_or_init(|| ());
         }
+        let failures = self.checks().filter(|check| {
+            let is_sure = self.0[&Goal::Check(*check)].is_none() || certain.contains(check);
+            is_sure && undefined(check.property).is_some()
+        });
+        let cuts = Cuts::new(task.program, &machine.progress, failures);
         for goal in task.board.open() {
+            let cut = match goal {
+                // A check that some runs evaluate stands, if the user is told of the cut.
+                Goal::Check(check) => cuts.before(check.site).filter(|cut| {
+                    !(task.settings.wants(cut.property) && was_evaluated(machine, check))
+                }),
+                Goal::Race(..) => cuts.first,
+            };
             match (goal, self.0.get(&goal)) {
+                (_, None) if let Some(cut) = cut => goals.doubt(goal, describe_cut(task, cut)),
                 (Goal::Check(Check { property: Property::Assert, .. }), None)
                     if let Some(stray) = stray =>
                 {
-                    let place = describe_place(task.program, stray.site);
-                    goals.doubt(goal, format!("it holds only if runs end at the invalid access{place}; add --property bounds"));
+                    goals.doubt(goal, describe_cut(task, *stray));
                 }
                 (Goal::Check(check), None) => {
                     task.board.prove(goal, Engine::Explore, !was_evaluated(machine, check))
@@ -50,33 +69,60 @@ impl Evidence {
                 _ => {}
             }
         }
+        if let Some(cut) = cuts.first.filter(|_| task.settings.wants(Property::Race)) {
+            return Some(describe_cut(task, cut));
+        }
         if task.settings.wants(Property::Race) {
             goals.refresh();
             let mut races = self.0.keys().filter(|goal| matches!(goal, Goal::Race(..)));
             let complete = races.all(|&goal| goals.is_listed(goal));
             task.board.prove_races(Engine::Explore, complete, |goal| self.0.contains_key(&goal));
         }
+        None
+    }
+
+    fn checks(&self) -> impl Iterator<Item = Check> {
+        self.0
+            .keys()
+            .filter_map(|&goal| if let Goal::Check(check) = goal { Some(check) } else { None })
     }
 
     /// The undefined behaviour that is not checked for, and occurs whenever its place is reached.
     fn certain(&self, task: Task, machine: &Machine) -> Vec<Check> {
-        let checks = self
-            .0
-            .keys()
-            .filter_map(|&goal| if let Goal::Check(check) = goal { Some(check) } else { None });
         let is_certain = |check: &Check| machine.progress[check.site] != Progress::Completed;
-        checks.filter(|check| is_certain(check) && !task.settings.wants(check.property)).collect()
+        self.checks()
+            .filter(|check| is_certain(check) && !task.settings.wants(check.property))
+            .collect()
     }
+}
+
+/// What a failure does, and the name of its property, if it is undefined behaviour.
+fn undefined(property: Property) -> Option<(&'static str, &'static str)> {
+    match property {
+        Property::Overflow => Some(("this operation overflows", "overflow")),
+        Property::Division => Some(("this divides by zero", "division")),
+        Property::Null => Some(("this access is invalid", "null")),
+        Property::Bounds => Some(("this access is invalid", "bounds")),
+        _ => None,
+    }
+}
+
+fn describe_cut(task: Task, cut: Check) -> String {
+    let what =
+        if cut.property == Property::Bounds { "invalid access" } else { failure(cut.property) };
+    let remedy = match undefined(cut.property) {
+        Some((_, name)) if !task.settings.wants(cut.property) => format!("add --property {name}"),
+        _ => "mend that first".into(),
+    };
+    format!(
+        "it holds only if runs end at the {what}{}; {remedy}",
+        describe_place(task.program, cut.site)
+    )
 }
 
 fn warn(task: Task, certain: &[Check]) {
     for check in certain {
-        let what = match check.property {
-            Property::Overflow => "this operation overflows",
-            Property::Division => "this divides by zero",
-            Property::Null | Property::Bounds => "this access is invalid",
-            _ => continue,
-        };
+        let Some((what, _)) = undefined(check.property) else { continue };
         let text = format!("{what} whenever it is reached, so what follows is not checked");
         task.board.warn(Some(check.site), text);
     }

@@ -16,6 +16,8 @@ pub struct Code<'p> {
     pub(crate) errno: Option<GlobalId>,
     /// Whether the program can tell which thread a handle names.
     pub(crate) uses_handles: bool,
+    /// Whether a thread can ask for its own.
+    pub(crate) uses_own_handle: bool,
     /// Whether the program may install a signal handler.
     pub has_interrupts: bool,
 }
@@ -77,6 +79,7 @@ impl<'p> Code<'p> {
             bodies: program.functions.iter().map(|_| OnceCell::new()).collect(),
             errno: program.global_named(heddle_ir::names::ERRNO),
             uses_handles: ops().any(|op| matches!(op, Op::Join { .. } | Op::ThreadSelf { .. })),
+            uses_own_handle: ops().any(|op| matches!(op, Op::ThreadSelf { .. })),
             has_interrupts: ops().any(|op| matches!(op, Op::Interrupts { .. })),
         }
     }
@@ -98,6 +101,10 @@ impl<'p> Code<'p> {
     pub(crate) fn global_at(&self, object: ObjectId) -> Option<GlobalId> {
         let index = object.slot().checked_sub(self.bodies.len())?;
         (index < self.program.globals.len()).then(|| GlobalId::new(index))
+    }
+
+    pub(crate) fn is_static(&self, object: ObjectId) -> bool {
+        object.slot() < self.bodies.len() + self.program.globals.len()
     }
 
     /// The value of an operand that is neither a register nor thread-local.

@@ -108,6 +108,12 @@ pub trait Driver {
         false
     }
 
+    /// In [`Mode::Sample`], twice the number of words that a copy of so many does first, plus one if
+    /// they are its last. With 0 it is one step.
+    fn tear(&mut self, _words: u64) -> u64 {
+        0
+    }
+
     /// In [`Mode::Sample`], a word that comes in from outside.
     fn word(&mut self) -> Vec<u8> {
         Vec::new()

@@ -10,7 +10,7 @@
 use super::code::Code;
 use super::event::Access;
 use super::object::{Digest, Kind, Object};
-use super::state::{State, Thread};
+use super::state::{Stage, State, Thread};
 use super::value::{ObjectId, Tag, Value};
 use rustc_hash::FxHashMap;
 use smallvec::SmallVec;
@@ -50,7 +50,7 @@ impl Summariser<'_> {
             Tag::Blank(_) => return self.bytes.push(6),
         };
         let object = value.tag.object();
-        let fixed = object.filter(|&id| is_static(self.code, id));
+        let fixed = object.filter(|&id| self.code.is_static(id));
         let wide = value.bits >> 64 != 0;
         self.bytes.push(kind | u8::from(wide) << 3 | u8::from(fixed.is_some()) << 4);
         self.word(value.bits as u64);
@@ -76,12 +76,12 @@ impl Summariser<'_> {
             let kind = match object.kind {
                 Kind::Stack => 1,
                 Kind::Heap => 2,
-                Kind::Thread { ended, .. } => 3 + u8::from(ended),
+                Kind::Thread { ended, late, .. } => 3 + u8::from(ended) + 2 * u8::from(late),
                 _ => 0,
             };
             self.bytes.push(kind | u8::from(object.size_unknown) << 3);
             self.word(object.size);
-            self.word(if is_static(self.code, object.id) { object.id.raw().into() } else { 0 });
+            self.word(if self.code.is_static(object.id) { object.id.raw().into() } else { 0 });
             for cell in object.cells() {
                 let plain = cell.value.number().filter(|_| !cell.repeats);
                 if plain.is_none_or(|number| number != object.background(cell.offset, cell.len)) {
@@ -122,16 +122,21 @@ impl Summariser<'_> {
                     self.word(access.end << 1 | u64::from(access.writes()));
                 }
             }
+            for tear in thread.tears.iter().filter(|tear| !tear.first.is_empty()) {
+                [tear.depth as u64, tear.first.start, tear.first.end]
+                    .into_iter()
+                    .for_each(|it| self.word(it));
+                match &tear.stage {
+                    Stage::Read(cells) => cells.iter().for_each(|cell| self.value(cell.value)),
+                    stage => self.bytes.push(matches!(stage, Stage::Written).into()),
+                }
+            }
             if self.code.uses_handles {
                 self.references.push(Tag::Address(thread.handle));
             }
             self.finish()
         })
     }
-}
-
-fn is_static(code: &Code, id: ObjectId) -> bool {
-    code.function_at(id).is_some() || code.global_at(id).is_some()
 }
 
 impl<'p> Fingerprinter<'p> {
@@ -170,6 +175,7 @@ impl<'p> Fingerprinter<'p> {
             self.belongings(state, |thread| thread == index);
         }
         self.word(state.section.map_or(0, |(_, depth)| depth.into()));
+        self.bytes.push(state.layout.is_some().into());
         self.belongings(state, |thread| !state.is_running(thread));
         for &(function, arg) in &state.handlers {
             self.part.word(function.raw().into());
@@ -234,7 +240,7 @@ impl<'p> Fingerprinter<'p> {
 
     fn refer(&mut self, state: &State, tag: Tag) {
         let key = match (tag, tag.object()) {
-            (_, Some(id)) if is_static(self.part.code, id) => {
+            (_, Some(id)) if self.part.code.is_static(id) => {
                 return self.word(!u64::from(id.raw()));
             }
             (_, Some(id)) => id.raw().into(),

@@ -29,6 +29,10 @@ pub enum Memory {
 pub enum Key {
     Value(Occurrence),
     Memory(Memory),
+    /// How a copy is split.
+    Tear(Occurrence),
+    /// Where objects lie.
+    Layout,
     /// One more than the number of the handler that a thread's event with this index enters.
     Interrupt(usize, u64),
 }

@@ -40,6 +40,8 @@ pub(crate) enum Moment {
     Sync,
     Signal,
     Tick,
+    Tear,
+    Layout,
     Value,
     Allocation,
     Variable,
@@ -76,6 +78,10 @@ impl Spot {
 impl Label {
     fn new(thread: usize, kind: Moment, spot: Spot, name: Option<String>) -> Label {
         Label { thread, kind, spot, name, argument: None, count: 0 }
+    }
+
+    pub fn of_layout() -> Label {
+        Label::new(0, Moment::Layout, Spot::default(), None)
     }
 
     pub fn of_global(name: &str) -> Label {

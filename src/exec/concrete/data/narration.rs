@@ -4,7 +4,8 @@ use super::code::Code;
 use super::event::LockId;
 use super::value::{ObjectId, Tag, Value, signed};
 use heddle_ir::names::{ARGUMENT_BYTES, ARGUMENT_STRINGS, ARGUMENT_VECTOR, ERRNO};
-use heddle_ir::{Check, GlobalId, Ty, VariableId};
+use heddle_ir::{Check, GlobalId, Site, Ty, VariableId};
+use heddle_task::trace;
 use heddle_task::trace::Step;
 use rustc_hash::FxHashMap;
 
@@ -13,10 +14,32 @@ pub(crate) struct Narration {
     pub steps: Vec<Step>,
     /// The start function of each thread but the first.
     pub threads: Vec<String>,
-    /// Each failure, with its thread and how many steps came before.
-    pub failures: Vec<(Check, usize, usize)>,
+    pub failures: Vec<Failure>,
+    /// Where each object was allocated, and whether on the heap.
+    pub births: FxHashMap<ObjectId, (trace::Event, bool)>,
+    pub deaths: FxHashMap<ObjectId, trace::Event>,
+    /// The last invalid use of an object, which a failure may be about to report.
+    pub misuse: Option<(Site, ObjectId, trace::Kind)>,
     pub names: FxHashMap<ObjectId, Name>,
     pub blocks: usize,
+}
+
+pub struct Failure {
+    pub check: Check,
+    pub thread: usize,
+    /// How many steps came before.
+    pub steps: usize,
+    pub stack: Vec<Site>,
+    pub misuse: Option<(ObjectId, trace::Kind)>,
+}
+
+/// What is done with a pointer that does not allow it.
+#[derive(Clone, Copy)]
+pub enum Misuse {
+    Access,
+    /// One that is within bounds.
+    Write,
+    Free,
 }
 
 #[derive(Clone)]

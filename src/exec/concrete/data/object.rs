@@ -21,6 +21,10 @@ pub(crate) enum Kind {
     Thread {
         index: u32,
         ended: bool,
+        /// Whether another thread may have ended before this one was created.
+        late: bool,
+        /// The slot of the first handle that had the same address.
+        home: u32,
     },
     /// A free slot, and the next one.
     Vacant(Option<ObjectId>),

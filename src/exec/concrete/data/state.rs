@@ -3,7 +3,7 @@
 use super::code::Code;
 use super::event::{Access, LockId, Suspended};
 use super::instr::{Slot, Work};
-use super::object::{Digest, Kind, Object};
+use super::object::{Cell, Digest, Kind, Object};
 use super::ranges::Ranges;
 use super::table::Table;
 use super::value::{ObjectId, Tag, Value};
@@ -18,7 +18,14 @@ pub struct State {
     /// The objects after those of the functions, which take up no room.
     pub(crate) objects: Table<Object>,
     first_slot: usize,
+    /// The last heap object to have died, whose slot is the next to be used.
     vacant: Option<ObjectId>,
+    /// What joined threads have left to later ones: the home of a handle, and a stack's slots.
+    pub(crate) spare_stacks: Vec<(u32, Option<ObjectId>)>,
+    /// The input that says where objects lie, once an address has become a number.
+    pub(crate) layout: Option<u8>,
+    /// A call of an unknown function that, if it is a lock, could not have returned when it did.
+    pub overlap: Option<Site>,
     pub(crate) threads: Table<Thread>,
     /// What each lazy input may still be.
     pub(crate) inputs: Table<Ranges>,
@@ -50,6 +57,13 @@ pub(crate) struct Thread {
     /// Calls of `bsearch` that are waiting for a comparison.
     pub searches: Vec<Search>,
     pub suspended: Vec<Suspended>,
+    /// The copies that are under way, at most one for each frame.
+    pub tears: Vec<Tear>,
+    /// The last of its stack objects and thread-locals to have died.
+    pub vacant: Option<ObjectId>,
+    pub joined: bool,
+    /// Its last call of an unknown function, and how many threads had been created by then.
+    pub unknown_call: Option<(Site, usize)>,
     /// How many events it has performed.
     pub events: u64,
     pub digest: OnceCell<Digest>,
@@ -64,6 +78,7 @@ impl Clone for Thread {
             stack: SmallVec::from_slice(&self.stack),
             locals: self.locals.clone(),
             searches: self.searches.clone(),
+            tears: self.tears.clone(),
             suspended: self.suspended.clone(),
             digest: OnceCell::new(),
             ..*self
@@ -87,6 +102,23 @@ pub(crate) struct Search {
     pub depth: usize,
     pub indices: [u64; 2],
     pub answer: Option<Value>,
+}
+
+/// A `Copy` or a `Fill` that takes more than one step.
+#[derive(Clone, Debug)]
+pub(crate) struct Tear {
+    pub depth: usize,
+    /// The bytes that it does first, which are at one of its ends.
+    pub first: std::ops::Range<u64>,
+    pub stage: Stage,
+}
+
+/// How far a [`Tear`] is with its first part.
+#[derive(Clone, Debug)]
+pub(crate) enum Stage {
+    Chosen,
+    Read(Rc<[Cell]>),
+    Written,
 }
 
 /// One hold on a lock. A thread has one for each time that it took it.
@@ -156,6 +188,11 @@ impl State {
             .is_some_and(|handle| matches!(handle.kind, Kind::Thread { ended: false, .. }))
     }
 
+    /// A call of an unknown function that `thread` has made since `other` was created.
+    pub(crate) fn unknown_call(&self, thread: usize, other: usize) -> Option<Site> {
+        self.threads[thread].unknown_call.filter(|call| call.1 > other).map(|call| call.0)
+    }
+
     pub fn has_handlers(&self) -> bool {
         !self.handlers.is_empty()
     }
@@ -198,29 +235,56 @@ impl State {
         &mut self.objects[id.slot() - self.first_slot]
     }
 
-    /// Adds an object, unless there are too many.
-    pub(crate) fn add(&mut self, mut object: Object) -> Option<ObjectId> {
+    /// The function or the shared object in a slot, with its size.
+    pub(crate) fn exposed(&self, slot: usize) -> Option<(ObjectId, u64)> {
+        let Some(index) = slot.checked_sub(self.first_slot) else {
+            return Some((ObjectId::first_in(slot), 0));
+        };
+        let object = self.objects.get(index).filter(|it| it.shared && it.holds_data())?;
+        Some((object.id, object.size))
+    }
+
+    /// Adds an object that belongs to no thread, unless there are too many.
+    pub(crate) fn add(&mut self, object: Object) -> Option<ObjectId> {
+        let mut vacant = self.vacant;
+        let id = self.add_local(&mut vacant, object);
+        self.vacant = vacant;
+        id
+    }
+
+    pub(crate) fn remove(&mut self, id: ObjectId) {
+        let mut vacant = self.vacant;
+        self.remove_local(&mut vacant, id);
+        self.vacant = vacant;
+    }
+
+    /// As [`State::add`], with a thread's own list of vacant slots.
+    pub(crate) fn add_local(
+        &mut self,
+        vacant: &mut Option<ObjectId>,
+        mut object: Object,
+    ) -> Option<ObjectId> {
         self.changes += 1;
-        let Some(dead) = self.vacant else {
+        let Some(dead) = *vacant else {
             let slot = self.first_slot + self.objects.len();
             let id = (slot < ObjectId::SLOTS).then(|| ObjectId::first_in(slot))?;
             object.id = id;
             self.objects.push(object);
             return Some(id);
         };
-        self.vacant = if let Kind::Vacant(next) = self.live(dead).kind { next } else { None };
+        *vacant = if let Kind::Vacant(next) = self.live(dead).kind { next } else { None };
         let id = dead.successor()?;
         object.id = id;
         self.objects.set(id.slot() - self.first_slot, object);
         Some(id)
     }
 
-    pub(crate) fn remove(&mut self, id: ObjectId) {
+    pub(crate) fn remove_local(&mut self, vacant: &mut Option<ObjectId>, id: ObjectId) {
         self.changes += 1;
-        self.objects.set(id.slot() - self.first_slot, Object::new(Kind::Vacant(self.vacant), 0));
+        self.objects.set(id.slot() - self.first_slot, Object::new(Kind::Vacant(*vacant), 0));
         self.holds.retain(|hold| hold.lock.object != id);
         if id.successor().is_some() {
-            self.vacant = Some(id);
+            *vacant = Some(id);
         }
     }
 

@@ -18,6 +18,10 @@ impl ObjectId {
         self.0 as usize % Self::SLOTS
     }
 
+    pub(crate) fn generation(self) -> u32 {
+        self.0 / Self::SLOTS as u32
+    }
+
     /// The next occupant of the slot, unless it has had too many.
     pub(crate) fn successor(self) -> Option<ObjectId> {
         self.0.checked_add(Self::SLOTS as u32).map(ObjectId)
@@ -85,7 +89,7 @@ impl Value {
         self.is_plain().then_some(self.bits)
     }
 
-    /// One number that the value may be. Objects are laid out far apart for this purpose.
+    /// A number to go on with where the value is not modelled.
     pub(crate) fn guess(self, bits: u32) -> u128 {
         let base = |object: ObjectId| (object.slot() as u128 + 1) << 16;
         let number = match self.tag {

@@ -168,6 +168,7 @@ impl<'c, 'm, 'p> Call<'c, 'm, 'p> {
         let mut value = self.cpu.read(Target::At(object, offset), 1, false);
         if !self.cpu.covering() {
             value = self.cpu.fix(value, 8, Need::Arithmetic);
+            value = self.cpu.expose(value, 8);
         }
         value.number().map(|byte| byte as u8).ok_or(Exception::Inexact)
     }
@@ -201,6 +202,7 @@ impl Cpu<'_, '_> {
     /// An integer argument, read as signed, and its width. `None` unless it is known exactly.
     pub fn integer_argument(&mut self, argument: (Value, Ty)) -> Option<(i128, u32)> {
         let (value, Ty::Int(bits)) = argument else { return None };
+        let value = self.expose(value, bits.into());
         let number = self.fix(value, bits.into(), Need::Address).number()?;
         Some((signed(number, bits.into()), bits.into()))
     }

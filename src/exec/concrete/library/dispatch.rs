@@ -6,6 +6,7 @@ use crate::concrete::data::value::Value;
 use crate::concrete::step::cpu::{Cpu, Flow};
 use heddle_ir::summary::{Fidelity, Summary};
 use heddle_ir::{FuncId, Ty};
+use smallvec::SmallVec;
 
 impl Cpu<'_, '_> {
     /// Gives the result, or `None` if a callback has been entered and the call is to be run again
@@ -20,6 +21,8 @@ impl Cpu<'_, '_> {
         let summary = function.summary.unwrap_or(&Summary::UNKNOWN);
         let name = function.name.as_str();
         self.machine.work += 16;
+        let resolve = |&(value, ty)| (if ty == Ty::Ptr { self.resolve(value) } else { value }, ty);
+        let args = &args.iter().map(resolve).collect::<SmallVec<[_; 6]>>()[..];
         let mut exact = Err(Exception::Inexact);
         if summary.fidelity == Fidelity::Loose {
             let mut call = Call::new(self, args, result);

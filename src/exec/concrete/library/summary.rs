@@ -9,7 +9,7 @@ use crate::concrete::library::outside::syscall::Output;
 use crate::concrete::step::cpu::{Cpu, Flow};
 use crate::concrete::step::memory::Target;
 use crate::limits::MAX_TEXT;
-use heddle_ir::summary::{Extent, Fidelity, Returns, Summary, Use};
+use heddle_ir::summary::{Carry, Extent, Fidelity, Returns, Summary, Use};
 use heddle_ir::{Atomicity, Property, Ty};
 use rustc_hash::FxHashSet;
 
@@ -30,9 +30,11 @@ impl Cpu<'_, '_> {
         let mut footprint = Footprint::default();
         for (index, &(value, ty)) in args.iter().enumerate() {
             match summary.use_of(index) {
-                Use::Anything => self.expose(value, ty, index, &mut footprint),
+                Use::Anything => self.hand_over(value, ty, index, &mut footprint),
+                Use::Value if summary.carries == Carry::Out => _ = self.expose_argument(value, ty),
                 Use::Value => {}
-                _ if ty != Ty::Ptr || (summary.may_be_null(index) && self.is_null(value)) => {}
+                _ if (ty != Ty::Ptr && value.tag.object().is_none())
+                    || (summary.may_be_null(index) && self.is_null(value)) => {}
                 Use::Callback => self.not_modelled("a library function calls back"),
                 Use::Read(extent) => {
                     self.pass(summary, args, index, extent, false, &mut footprint)?
@@ -53,6 +55,9 @@ impl Cpu<'_, '_> {
             // Floats are always rounded to nearest.
             self.machine.state.doubt.get_or_insert(self.site);
         }
+        if summary.fidelity == Fidelity::Unknown {
+            self.note_unknown_call();
+        }
         let source = self.value_source();
         let ordinary = match summary.fidelity {
             Fidelity::Unknown => None,
@@ -66,11 +71,15 @@ impl Cpu<'_, '_> {
             };
             self.put(object, &[cell]);
         }
-        if let Some(errno) = errno {
+        if let Some(errno) = errno.filter(|_| ordinary.is_none()) {
             self.havoc(errno);
         }
         let any = || result.map(|ty| self.outcome(summary, args, ty, source));
         Ok(ordinary.or_else(any).unwrap_or(Value::ZERO))
+    }
+
+    pub(crate) fn expose_argument(&mut self, value: Value, ty: Ty) -> Value {
+        self.expose(value, self.machine.code.program.bits(ty))
     }
 
     fn is_null(&mut self, pointer: Value) -> bool {
@@ -135,13 +144,20 @@ impl Cpu<'_, '_> {
         let possible =
             Access { certain: false, ..Access::plain(object, offset + sure, len - sure, touch) };
         footprint.accesses.extend([certain, possible].into_iter().filter(|a| a.start < a.end));
+        if summary.carries == Carry::Out {
+            let stored = self.machine.state.live(object);
+            let cells = stored.cells()[stored.overlapping(offset, len)].iter();
+            let addresses: Vec<_> =
+                cells.filter(|it| it.value.tag.object().is_some()).map(|it| it.value).collect();
+            addresses.into_iter().for_each(|address| _ = self.expose_argument(address, Ty::Ptr));
+        }
         if writes {
             // Bytes that are left as they were may be those of a pointer.
             let stored = self.machine.state.live(object);
             let mut old = stored.cells()[stored.overlapping(offset, len)].iter();
             let kept = old
                 .any(|cell| !matches!(cell.value.tag, Tag::Plain | Tag::Lazy(_) | Tag::Blank(_)));
-            let free = free && !(kept && self.covering());
+            let free = free && !((kept || summary.carries == Carry::In) && self.covering());
             footprint.outputs.push(Output { object, offset, len, argument: index, free });
         }
         Ok(())
@@ -178,9 +194,11 @@ impl Cpu<'_, '_> {
     }
 
     /// Hands a value to a function that may do anything with all that it reaches.
-    fn expose(&mut self, value: Value, ty: Ty, argument: usize, footprint: &mut Footprint) {
+    fn hand_over(&mut self, value: Value, ty: Ty, argument: usize, footprint: &mut Footprint) {
         const WILD: &str = "an unknown function is given a pointer that is not modelled";
-        if ty == Ty::Ptr && matches!(value.tag, Tag::Opaque(_)) {
+        let may_be_address = ty == Ty::Ptr || self.machine.state.layout.is_some();
+        let value = self.resolve(value);
+        if may_be_address && matches!(value.tag, Tag::Opaque(_)) {
             self.gap(WILD);
         }
         let (mut pending, mut seen) = (Vec::from_iter(value.tag.object()), FxHashSet::default());
@@ -245,6 +263,7 @@ impl Cpu<'_, '_> {
         let fits = |&(low, high): &(i128, i128)| all.least() <= low && high <= all.greatest();
         let exact = exact && range.as_ref().is_none_or(fits);
         let set = range.filter(fits).map(|(low, high)| Ranges::between(low, high));
+        let exact = exact && !(summary.carries == Carry::In && set.is_none() && self.covering());
         match exact && summary.fidelity == Fidelity::Free {
             true => self.draw(source, 0, bits, set),
             false => self.draw_opaque(source, 0, bits, set),

@@ -4,9 +4,10 @@ use super::judge::Replayer;
 use super::plan::{Plan, Replayed, Success};
 use super::recording::Recording;
 use crate::concrete::data::inputs::Inputs;
-use crate::concrete::data::narration::Narration;
+use crate::concrete::data::narration::{Failure, Narration};
 use crate::limits::MAX_TRACE_STEPS;
 use heddle_ir::{Goal, Op, Operand, Program, Property, Site};
+use heddle_task::trace;
 use heddle_task::trace::{Action, Step, Trace};
 
 impl Replayer<'_> {
@@ -51,11 +52,23 @@ impl Replayer<'_> {
                 self.machine.pending_step(pending.thread, pending.shown, access)
             })
             .collect();
-        let Narration { mut steps, threads, failures, .. } =
+        let Narration { mut steps, threads, failures, mut births, mut deaths, .. } =
             self.machine.narration().map(std::mem::take).unwrap_or_default();
-        if let Some(&(check, thread, before)) = failures.iter().find(|f| Goal::Check(f.0) == goal) {
+        let mut stacks = Vec::from_iter(success.racers.iter().flatten().map(|(pending, _)| {
+            let frames = &self.machine.state.threads[pending.thread].frames;
+            self.machine.stack(&frames[..pending.depth.unwrap_or(frames.len())])
+        }));
+        let (mut object, mut kind) =
+            (success.racers.as_ref().map(|racers| racers[0].1.object), None);
+        if let Some(failure) = failures.into_iter().find(|it| Goal::Check(it.check) == goal) {
+            let Failure { check, thread, .. } = failure;
             // A region fails in the middle of an access, which is told afterwards.
-            steps.truncate(before + usize::from(check.property == Property::Atomicity));
+            steps.truncate(failure.steps + usize::from(check.property == Property::Atomicity));
+            stacks.push(failure.stack);
+            (object, kind) = failure.misuse.unzip();
+            if check.property == Property::Bounds {
+                kind.get_or_insert(trace::Kind::OutOfBounds);
+            }
             let (subject, value, locks) = Default::default();
             last.push(Step {
                 thread,
@@ -73,7 +86,19 @@ impl Replayer<'_> {
             index + MAX_TRACE_STEPS > all || step.action == Action::Create
         });
         let threads = std::iter::once("main".into()).chain(threads).collect();
-        Trace { threads, omitted: all - steps.len(), steps, ..Trace::default() }
+        let allocated = object.and_then(|id| births.remove(&id)).map(|birth| birth.0);
+        let is_dead = !matches!(kind, None | Some(trace::Kind::OutOfBounds));
+        let freed = object.filter(|_| is_dead).and_then(|id| deaths.remove(&id));
+        Trace {
+            threads,
+            omitted: all - steps.len(),
+            steps,
+            kind,
+            stacks,
+            allocated,
+            freed,
+            ..Trace::default()
+        }
     }
 }
 

@@ -139,7 +139,12 @@ impl<'p> Replayer<'p> {
             .find_map(|a| a.race(&b).map(|race| (a, race)))
             .ok_or("the two threads are not about to access the same byte")?;
         let vague = [(a.site, x), (b.site, y)].into_iter().find(|(_, access)| !access.certain);
-        let doubt = self.machine.state.doubt.or(vague.map(|(site, _)| site));
+        // Each thread may have taken a lock that is not known as one.
+        let state = &self.machine.state;
+        let guard =
+            state.unknown_call(a.thread, b.thread).and(state.unknown_call(b.thread, a.thread));
+        let doubt =
+            state.doubt.or(vague.map(|(site, _)| site)).or(guard.filter(|_| a.thread != b.thread));
         Ok(Success { legs, doubt, racers: Some([(a, x), (b, y)]), interrupts: follower.interrupts })
     }
 

@@ -54,13 +54,15 @@ pub(crate) struct Pending {
     in_section: bool,
     pub label: Option<Label>,
     suspended: Vec<Suspended>,
+    /// How many of the thread's frames lead to it, if not all.
+    pub depth: Option<usize>,
 }
 
 impl Pending {
     pub fn new(event: &Event, label: Option<Label>) -> Pending {
         let Event { thread, site, shown, in_section, .. } = *event;
         let (accesses, suspended) = (event.accesses.into(), event.suspended.into());
-        Pending { thread, site, shown, accesses, in_section, label, suspended }
+        Pending { thread, site, shown, accesses, in_section, label, suspended, depth: None }
     }
 
     /// What the thread was about to do under each of its signal handlers.
@@ -71,6 +73,7 @@ impl Pending {
             accesses: under.accesses.clone(),
             in_section: false,
             label: None,
+            depth: Some(under.depth),
             ..self.clone()
         })
     }

@@ -121,7 +121,11 @@ fn read(replayer: &mut Replayer, recording: &Recording) -> Result<Plan, Recordin
                 check.property == property && Spot::of(program, check.site) == recording.failure[0]
             });
             // The steps are not needed, and a damaged recording may make millions.
-            machine.narration().into_iter().for_each(|narration| narration.steps.clear());
+            if let Some(narration) = machine.narration() {
+                narration.steps.clear();
+                narration.births.clear();
+                narration.deaths.clear();
+            }
         }
         if thread < machine.state.threads() {
             legs.push(Leg { thread, until: machine.state.events(thread) });

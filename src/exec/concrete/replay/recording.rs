@@ -85,7 +85,7 @@ impl Recording {
             failure: sites.into_iter().map(|site| Spot::of(program, site)).collect(),
             turns,
             racers: racers.iter().flatten().filter_map(|pending| pending.label.clone()).collect(),
-            failing_thread: failures.find(|f| Goal::Check(f.0) == goal).map(|failure| failure.1),
+            failing_thread: failures.find(|it| Goal::Check(it.check) == goal).map(|it| it.thread),
             inputs: inputs.collect(),
         }
     }

@@ -5,6 +5,7 @@ use super::machine::TOO_MANY_OBJECTS;
 use super::memory::Target;
 use crate::concrete::data::driver::{Need, Stop};
 use crate::concrete::data::event::{Access, Order, Touch};
+use crate::concrete::data::narration::Misuse;
 use crate::concrete::data::object::{Cell, Kind, Object};
 use crate::concrete::data::value::{ObjectId, Tag, Value, mask};
 use heddle_ir::{Atomicity, BinOp, CastOp, Overflow, Predicate, Property, Storage, Ty, UpdateOp};
@@ -177,74 +178,6 @@ impl Cpu<'_, '_> {
         (len.is_plain() || !self.covering()).then(|| len.guess(bits) as u64)
     }
 
-    /// Where an access of a known or unknown length goes.
-    fn span(&mut self, pointer: Value, len: Option<u64>, writes: bool) -> Flow<Target> {
-        match (len, pointer.tag) {
-            (Some(len), _) => self.target(pointer, len, writes),
-            (None, tag) => {
-                let vague =
-                    tag.object().map_or(pointer, |id| Value { bits: 0, tag: Tag::Within(id) });
-                // The length may be zero, so the run goes on.
-                Ok(self.locate(vague, 0, writes).unwrap_or_else(|property| {
-                    self.suspect(property, &[]);
-                    Target::Elsewhere
-                }))
-            }
-        }
-    }
-
-    pub fn copy(&mut self, to: Value, from: Value, len: Value) -> Flow<()> {
-        let len = self.length(len, self.pointer_bits);
-        if len == Some(0) {
-            return Ok(());
-        }
-        let (source, target) = match (self.span(from, len, false), self.span(to, len, true)) {
-            (Ok(source), Ok(target)) => (source, target),
-            _ => return Err(Stop::Halted),
-        };
-        let len = len.unwrap_or(0);
-        let read = self.access(source, len, Touch::Read, Atomicity::Plain);
-        let written = self.access(target, len, Touch::Write, Atomicity::Plain);
-        let accesses: SmallVec<[Access; 2]> = read.into_iter().chain(written).collect();
-        self.perform(Order::None, &accesses)?;
-        self.transfer(target, source, len);
-        accesses.into_iter().for_each(|access| self.note_access(Some(access), None));
-        Ok(())
-    }
-
-    /// Copies at least one byte.
-    pub fn transfer(&mut self, to: Target, from: Target, len: u64) {
-        match (to, from) {
-            (Target::At(id, offset), Target::At(source, start)) => {
-                let mut cells = self.cells(source, start, len, 4, true);
-                cells.iter_mut().for_each(|cell| cell.offset = cell.offset - start + offset);
-                self.put(id, &cells);
-            }
-            (Target::At(id, offset), _) => {
-                self.put(id, &[Cell::filled(offset, len, self.opaque(0))])
-            }
-            (Target::Somewhere(id), _) => self.havoc(id),
-            (Target::Elsewhere, _) => {}
-        }
-    }
-
-    pub fn fill(&mut self, to: Value, byte: Value, len: Value) -> Flow<()> {
-        let len = self.length(len, self.pointer_bits);
-        if len == Some(0) {
-            return Ok(());
-        }
-        let target = self.span(to, len, true)?;
-        let len = len.unwrap_or(0);
-        let access = self.access(target, len, Touch::Write, Atomicity::Plain);
-        self.perform(Order::None, access.as_slice())?;
-        match target {
-            Target::At(id, offset) => self.put(id, &[Cell::filled(offset, len, byte)]),
-            _ => self.write(target, 1, byte),
-        }
-        self.note_access(access, Some((byte, 8)));
-        Ok(())
-    }
-
     pub fn alloc(&mut self, storage: Storage, size: Value, zeroed: bool) -> Flow<Value> {
         let size = self.length(size, self.pointer_bits);
         let kind = if storage == Storage::Heap { Kind::Heap } else { Kind::Stack };
@@ -263,20 +196,28 @@ impl Cpu<'_, '_> {
 
     pub fn add_object(&mut self, object: Object) -> Flow<ObjectId> {
         self.machine.work += 8;
-        let id = self.machine.state.add(object).ok_or_else(|| self.give_up(TOO_MANY_OBJECTS))?;
+        let id = match object.kind {
+            Kind::Stack => self.machine.state.add_local(&mut self.thread.vacant, object),
+            _ => self.machine.state.add(object),
+        };
+        let id = id.ok_or_else(|| self.give_up(TOO_MANY_OBJECTS))?;
         self.note_object(id);
         Ok(id)
     }
 
     /// The heap object that a pointer starts. `None` for null and for memory that is not modelled.
     fn heap_object(&mut self, pointer: Value) -> Flow<Option<ObjectId>> {
+        let pointer = self.resolve(pointer);
         let is_heap = |id| self.machine.state.object(id).is_some_and(|o| o.kind == Kind::Heap);
         match pointer.tag {
             Tag::Address(id) if pointer.bits == 0 && is_heap(id) => Ok(Some(id)),
             Tag::Plain | Tag::Lazy(_) if self.test(pointer, self.pointer_bits, 0, 1, None) => {
                 Ok(None)
             }
-            Tag::Plain | Tag::Lazy(_) | Tag::Address(_) => Err(self.fault(Property::Bounds)),
+            Tag::Plain | Tag::Lazy(_) | Tag::Address(_) => {
+                self.note_misuse(pointer, Misuse::Free);
+                Err(self.fault(Property::Bounds))
+            }
             _ => {
                 self.depend_on(pointer);
                 self.not_modelled("a pointer that is not modelled is freed");
@@ -298,6 +239,7 @@ impl Cpu<'_, '_> {
         let access = self.death(id);
         self.perform(Order::None, &[access])?;
         self.note_access(Some(access), None);
+        self.note_death(id);
         self.machine.state.remove(id);
         Ok(())
     }
@@ -316,7 +258,10 @@ impl Cpu<'_, '_> {
         let death = |&id: &ObjectId| Access { atomicity: Atomicity::Internal, ..self.death(id) };
         let accesses: SmallVec<[Access; 4]> = objects.iter().map(death).collect();
         self.announce(order, &accesses)?;
-        objects.iter().for_each(|&id| self.machine.state.remove(id));
+        for &id in objects.iter().rev() {
+            self.note_death(id);
+            self.machine.state.remove_local(&mut self.thread.vacant, id);
+        }
         Ok(())
     }
 

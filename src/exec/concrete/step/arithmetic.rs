@@ -1,5 +1,5 @@
 //! Integer and pointer operations. Numbers are computed on directly. An address keeps its object
-//! for as long as the result does not depend on where the object lies, and is opaque otherwise.
+//! for as long as the result does not depend on where the object lies, and is exposed otherwise.
 
 use super::cpu::{Cpu, Flow};
 use crate::concrete::data::driver::Need;
@@ -120,11 +120,17 @@ impl Cpu<'_, '_> {
         if a.is_plain() && b.is_plain() {
             return Ok(None);
         }
+        let address = self.address_arithmetic(op, *a, *b, bits);
+        if address.is_none() && !(op == BinOp::Sub && self.are_placed_together(*a, *b)) {
+            (*a, *b) = (self.expose(*a, bits), self.expose(*b, bits));
+            if a.is_plain() && b.is_plain() {
+                return Ok(None);
+            }
+        }
         let operands = [*a, *b];
         let (x, y) = (a.guess(bits), b.guess(bits));
         let amount = if is_shift(op) { y % u128::from(bits) } else { y };
         let (guess, failure) = compute(op, overflow, x, amount, bits);
-        let address = self.address_arithmetic(op, *a, *b, bits);
         if self.covering() {
             let signed_division = matches!(op, BinOp::SDiv | BinOp::SRem);
             let by_minus_one = b.number().is_none_or(|divisor| divisor == mask(bits));
@@ -190,10 +196,17 @@ impl Cpu<'_, '_> {
     #[inline(never)]
     fn compare_tagged(&mut self, predicate: Predicate, a: Value, b: Value, bits: u32) -> Value {
         let (mut a, mut b) = (self.settled(a, bits), self.settled(b, bits));
+        if self.machine.state.layout.is_some() && bits == self.pointer_bits && a.tag != b.tag {
+            (a, b) = (self.resolve(a), self.resolve(b));
+        }
         let mut known = self.compare_addresses(predicate, a, b, bits);
         let lazy = |value: Value| matches!(value.tag, Tag::Lazy(_));
         if known.is_none() && (lazy(a) || lazy(b)) {
             known = self.compare_lazy(predicate, &mut a, &mut b, bits);
+        }
+        if known.is_none() && !self.are_placed_together(a, b) {
+            (a, b) = (self.numeric(a, bits), self.numeric(b, bits));
+            known = a.number().zip(b.number()).map(|(x, y)| relates(predicate, x, y, bits));
         }
         match known {
             Some(truth) => Value::plain(truth.into()),
@@ -223,13 +236,15 @@ impl Cpu<'_, '_> {
                 let half = 1 << (bits - 1);
                 Some(relates(predicate, a.bits ^ half, b.bits ^ half, bits))
             }
-            (Address(x), Address(y)) if x != y && equality => apart,
+            (Address(x), Address(y)) if x != y && equality && !self.may_coincide(x, y) => apart,
             (Address(_), Plain) | (Plain, Address(_)) if equality || unsigned => {
                 let number = if a.is_plain() { a } else { b };
                 let middle = |v: Value| if v.is_plain() { v.bits } else { 1 << (bits - 1) };
                 match near_null(number) {
                     true => Some(relates(predicate, middle(a), middle(b), bits)),
-                    false => apart.filter(|_| equality && !self.covering()),
+                    false => apart.filter(|_| {
+                        equality && !self.covering() && self.machine.state.layout.is_none()
+                    }),
                 }
             }
             (Address(_), Lazy(_)) | (Lazy(_), Address(_)) if equality && !self.covering() => apart,
@@ -262,7 +277,10 @@ impl Cpu<'_, '_> {
             {
                 Value { tag: Tag::Piece(object), ..value }
             }
-            _ => self.opaque_from(&[value], convert(value.guess(from))),
+            _ => match self.expose(value, from) {
+                number if number.is_plain() => Value::plain(convert(number.bits)),
+                _ => self.opaque_from(&[value], convert(value.guess(from))),
+            },
         }
     }
 
@@ -298,6 +316,10 @@ impl Cpu<'_, '_> {
             (Tag::Plain, Tag::Address(_)) if scale == 1 => index.tag,
             (Tag::Address(object) | Tag::Within(object), Tag::Opaque(_)) => Tag::Within(object),
             _ => {
+                let number = self.expose(index, bits);
+                if number.is_plain() && !index.is_plain() {
+                    return self.offset(base, number, scale, bytes);
+                }
                 return self
                     .opaque_from(&[base, index], moved(base.guess(bits), index.guess(bits)));
             }

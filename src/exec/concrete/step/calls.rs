@@ -4,7 +4,7 @@ use super::cpu::{Cpu, Flow};
 use crate::concrete::data::event::Order;
 use crate::concrete::data::instr::{Instr, Work};
 use crate::concrete::data::value::{ObjectId, Tag, Value};
-use crate::limits::MAX_FRAMES;
+use crate::limits::{MAX_FRAMES, MAX_SINGLE_RUN_FRAMES};
 use heddle_ir::{Exit, FuncId, Op, Operand, Property, Ty};
 use smallvec::SmallVec;
 
@@ -39,6 +39,7 @@ impl<'p> Cpu<'_, 'p> {
 
     /// The function that a pointer names, or `None` if that is not modelled.
     pub fn callee(&mut self, pointer: Value) -> Flow<Option<FuncId>> {
+        let pointer = self.resolve(pointer);
         let function = pointer.tag.object().and_then(|id| self.machine.code.function_at(id));
         match pointer.tag {
             Tag::Address(_) if function.is_some() && pointer.bits == 0 => Ok(function),
@@ -73,7 +74,7 @@ impl<'p> Cpu<'_, 'p> {
 
     pub fn enter(&mut self, function: FuncId, args: &[Value]) -> Flow<()> {
         let depth = self.thread.frames.len();
-        if depth >= MAX_FRAMES {
+        if depth >= if self.covering() { MAX_FRAMES } else { MAX_SINGLE_RUN_FRAMES } {
             return Err(self.give_up("calls are nested too deeply"));
         }
         self.note_call(function);

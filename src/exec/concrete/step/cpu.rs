@@ -126,7 +126,7 @@ impl<'p> Cpu<'_, 'p> {
 
     /// Reports a failure, which rests on `doubt` as well as on what the whole run does.
     pub fn alarm(&mut self, site: Site, property: Property, doubt: Option<Site>) {
-        let doubt = self.machine.state.doubt.or(doubt);
+        let doubt = self.machine.state.doubt.or(doubt).or(self.machine.state.overlap);
         let alarm = Alarm { check: Check { site, property }, doubt };
         if !self.machine.alarms.iter().rev().take(16).any(|known| *known == alarm) {
             self.machine.alarms.push(alarm);

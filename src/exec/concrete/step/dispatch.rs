@@ -7,7 +7,7 @@ use crate::concrete::data::event::Order;
 use crate::concrete::data::instr::{Instr, Jump, Work};
 use crate::concrete::data::state::Thread;
 use crate::concrete::data::value::{Tag, Value};
-use heddle_ir::{Exit, Op, Operand, Property};
+use heddle_ir::{Exit, Op, Operand, Predicate, Property, Ty};
 use rustc_hash::FxHasher;
 use smallvec::SmallVec;
 use std::hash::{Hash, Hasher};
@@ -41,7 +41,12 @@ impl Machine<'_> {
         let stop = cpu.run(limit);
         let Cpu { thread: own, pc, .. } = cpu;
         if matches!(stop, Stop::Ended | Stop::Halted) {
-            *own = Thread { handle: own.handle, events: own.events, ..Thread::default() };
+            *own = Thread {
+                handle: own.handle,
+                events: own.events,
+                vacant: own.vacant,
+                ..Thread::default()
+            };
             self.state.running -= 1;
         } else if let Some(frame) = own.frames.last_mut() {
             frame.pc = pc as u32;
@@ -130,12 +135,14 @@ impl<'p> Cpu<'_, 'p> {
             Op::Unlock { size, .. } => self.unlock(self.get(a), size)?,
             Op::Join { .. } => self.join(self.get(a))?,
             Op::ThreadSelf { .. } => Value::address(self.thread.handle, 0),
-            Op::InObject { .. } => match self.get(a).tag {
+            Op::InObject { .. } => match self.resolve(self.get(a)).tag {
                 Tag::Address(_) | Tag::Within(_) => Value::plain(1),
                 Tag::Plain | Tag::Lazy(_) => Value::ZERO,
                 _ => self.opaque_from(&[self.get(a)], 1),
             },
-            Op::Assume { .. } if !self.holds(self.get(a)) => return self.refute(),
+            Op::Assume { .. } if !self.is_promised(self.get(a)) && !self.holds(self.get(a)) => {
+                return self.refute();
+            }
             Op::Call { .. } => return self.call(op, instr),
             _ => {
                 self.effect(op, instr)?;
@@ -146,6 +153,24 @@ impl<'p> Cpu<'_, 'p> {
         self.set(instr.dst, result);
         self.pc += 1;
         Ok(())
+    }
+
+    /// Whether an assumption only says that a pointer which is not modelled is not null. That is how
+    /// the library promises one, so a run that goes on is real.
+    fn is_promised(&self, condition: Value) -> bool {
+        let before = self
+            .pc
+            .checked_sub(1)
+            .map(|pc| (&self.body.instrs[pc], self.body.instrs[self.pc].first[0]));
+        let Some((compare @ Instr { work: Work::Op(op), .. }, assumed)) = before else {
+            return false;
+        };
+        matches!(condition.tag, Tag::Opaque(_))
+            && compare.dst == assumed
+            && matches!(
+                op,
+                Op::Compare { predicate: Predicate::Ne, b: Operand::Const(Ty::Ptr, 0), .. }
+            )
     }
 
     /// The operations without a result.

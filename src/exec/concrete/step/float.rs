@@ -23,6 +23,7 @@ macro_rules! of_width {
 
 impl Cpu<'_, '_> {
     pub fn float(&mut self, op: FloatOp, a: Value, b: Value, from: u32, to: u32) -> Value {
+        let (a, b) = (self.expose(a, from), self.expose(b, from));
         if self.covering() {
             return self.opaque(0);
         }

@@ -80,7 +80,7 @@ impl Cpu<'_, '_> {
         let depth = suspended.ok_or(Stop::Halted)?.depth;
         let frame = self.thread.frames[depth];
         for id in self.thread.stack.drain(frame.stack_base as usize..) {
-            self.machine.state.remove(id);
+            self.machine.state.remove_local(&mut self.thread.vacant, id);
         }
         self.thread.frames.truncate(depth);
         self.thread.slots.truncate(frame.base as usize);

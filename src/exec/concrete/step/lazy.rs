@@ -237,6 +237,7 @@ impl Cpu<'_, '_> {
     /// The index of the case that a switch takes, or their count for the default.
     pub fn switch(&mut self, value: Value, bits: u32, cases: &[(u128, Edge)]) -> usize {
         let Tag::Lazy(input) = value.tag else {
+            let value = self.numeric(value, bits);
             if !value.is_plain() {
                 self.depend_on(value);
                 self.forked = true;

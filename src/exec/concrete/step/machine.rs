@@ -6,6 +6,7 @@ use crate::concrete::data::journal::Journal;
 use crate::concrete::data::object::{Kind, Object};
 use crate::concrete::data::state::{Frame, State, Thread};
 use crate::concrete::data::value::{ObjectId, Value};
+use crate::limits::MAX_STACK;
 use heddle_ir::{FuncId, GlobalId, Site};
 use index_vec::{IndexVec, index_vec};
 use std::rc::Rc;
@@ -67,8 +68,8 @@ impl<'p> Machine<'p> {
             initial: State::default(),
             stand_in: Rc::default(),
         };
-        let handle = machine.new_handle().expect("the front end limits the number of globals");
-        machine.start_thread(handle, code.program.start, &[]);
+        let first = machine.new_thread().expect("the front end limits the number of globals");
+        machine.start_thread(first, code.program.start, &[]);
         machine.initial = machine.state.clone();
         machine.restart(false);
         machine
@@ -112,17 +113,29 @@ impl<'p> Machine<'p> {
         })
     }
 
-    /// The handle of the next thread to be started.
-    pub(crate) fn new_handle(&mut self) -> Option<ObjectId> {
-        let kind = Kind::Thread { index: self.state.threads.len() as u32, ended: false };
-        self.state.add(Object::new(kind, 0))
+    /// The next thread to be started, with no frame yet. It takes the place of one that was joined.
+    pub(crate) fn new_thread(&mut self) -> Option<Thread> {
+        let state = &mut self.state;
+        let handle = state.add_local(&mut None, Object::new(Kind::Stack, 0))?;
+        let (home, vacant) = state.spare_stacks.pop().unwrap_or((handle.slot() as u32, None));
+        // Most programs compare no handles, and their states need not differ in this.
+        let late = !self.code.uses_own_handle || state.running < state.threads();
+        let index = state.threads() as u32;
+        state.live_mut(handle).kind = Kind::Thread { index, ended: false, late, home };
+        Some(Thread { handle, vacant, ..Thread::default() })
     }
 
-    pub(crate) fn start_thread(&mut self, handle: ObjectId, function: FuncId, args: &[Value]) {
-        let mut thread = Thread { handle, ..Thread::default() };
+    pub(crate) fn start_thread(&mut self, mut thread: Thread, function: FuncId, args: &[Value]) {
         self.push_frame(&mut thread, function, args);
         self.state.threads.push(thread);
         self.state.running += 1;
+    }
+
+    /// The calls of the user's functions that lead to a frame, innermost first.
+    pub(crate) fn stack(&self, frames: &[Frame]) -> Vec<Site> {
+        let bodies = frames.iter().rev().map(|frame| (self.code.body(frame.function), frame.pc));
+        let users = bodies.filter(|(body, _)| !body.function.synthetic).skip(1);
+        users.map(|(body, pc)| body.instrs[pc as usize].site).take(MAX_STACK).collect()
     }
 
     pub(crate) fn push_frame(&mut self, thread: &mut Thread, function: FuncId, args: &[Value]) {
@@ -145,7 +158,7 @@ impl<'p> Machine<'p> {
         }
         let mut object = Object::global(self.code, global);
         object.shared = self.code.has_interrupts;
-        let Some(object) = self.state.add(object) else {
+        let Some(object) = self.state.add_local(&mut thread.vacant, object) else {
             let site = Site::new(0);
             self.gap.get_or_insert(Gap { site, reason: TOO_MANY_OBJECTS });
             self.state.doubt.get_or_insert(site);

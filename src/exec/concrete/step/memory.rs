@@ -3,6 +3,7 @@
 use super::cpu::Cpu;
 use crate::concrete::data::driver::Need;
 use crate::concrete::data::event::{Access, Touch};
+use crate::concrete::data::narration::Misuse;
 use crate::concrete::data::object::{Cell, Kind};
 use crate::concrete::data::value::{NULL_PAGE, ObjectId, Tag, Value, mask};
 use crate::limits::MAX_BLANK_COPY;
@@ -23,6 +24,8 @@ impl Cpu<'_, '_> {
     /// Where `len` bytes from a pointer on lie, or the property that accessing them violates.
     #[inline]
     pub fn locate(&mut self, pointer: Value, len: u64, writes: bool) -> Result<Target, Property> {
+        let pointer =
+            if self.machine.state.layout.is_some() { self.resolve(pointer) } else { pointer };
         let id = match pointer.tag {
             Tag::Address(id) => id,
             Tag::Within(id) => {
@@ -39,10 +42,14 @@ impl Cpu<'_, '_> {
                 return Ok(Target::Elsewhere);
             }
         };
-        let object = self.machine.state.object(id).ok_or(Property::Bounds)?;
+        let Some(object) = self.machine.state.object(id) else {
+            self.note_misuse(pointer, Misuse::Access);
+            return Err(Property::Bounds);
+        };
         let offset = pointer.bits as u64;
         let fits = offset.checked_add(len).is_some_and(|end| end <= object.size);
         if !fits || !object.holds_data() || (writes && object.kind == Kind::Constant) {
+            self.note_misuse(pointer, if fits { Misuse::Write } else { Misuse::Access });
             return Err(Property::Bounds);
         }
         let somewhere = matches!(pointer.tag, Tag::Within(_));
@@ -105,9 +112,10 @@ impl Cpu<'_, '_> {
             let (width, copies) =
                 if cell.repeats { (8, cell.len) } else { (8 * cell.len as u32, 1) };
             let value = match unknown {
-                Some(_) if self.covering() => break,
+                Some(_) if self.covering() => cell.value,
                 _ => self.fix(cell.value, width, Need::Arithmetic),
             };
+            let value = self.expose(value, width);
             for copy in 0..copies {
                 number |= value.guess(width) << (8 * (cell.offset - offset + copy));
             }
@@ -188,7 +196,10 @@ impl Cpu<'_, '_> {
             );
         }
         let width = 8 * cell.len as u32;
-        let whole = self.fix(cell.value, width, Need::Arithmetic);
+        let mut whole = self.fix(cell.value, width, Need::Arithmetic);
+        if matches!(whole.tag, Tag::Address(_)) && width != self.pointer_bits {
+            whole = self.expose(whole, width);
+        }
         let number = whole.guess(width) >> (8 * skipped) & mask(8 * len as u32);
         let piece = |object| Value { bits: whole.bits + (skipped << 64), tag: Tag::Piece(object) };
         let value = match whole.tag {

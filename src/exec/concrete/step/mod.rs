@@ -3,10 +3,12 @@
 pub mod access;
 pub mod arithmetic;
 pub mod calls;
+pub mod copies;
 pub mod cpu;
 pub mod dispatch;
 pub mod float;
 pub mod interrupts;
+pub mod layout;
 pub mod lazy;
 pub mod machine;
 pub mod memory;

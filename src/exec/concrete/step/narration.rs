@@ -4,10 +4,11 @@ use super::cpu::Cpu;
 use super::machine::Machine;
 use crate::concrete::data::code::Code;
 use crate::concrete::data::event::{Access, LockId, Touch};
-use crate::concrete::data::narration::{Name, Narration};
+use crate::concrete::data::narration::{Failure, Misuse, Name, Narration};
 use crate::concrete::data::object::Kind;
 use crate::concrete::data::value::{ObjectId, Value};
 use heddle_ir::{Atomicity, Check, FuncId, Op, Origin, Site, Storage, Ty};
+use heddle_task::trace;
 use heddle_task::trace::{Action, Step};
 
 impl Machine<'_> {
@@ -176,7 +177,9 @@ impl Cpu<'_, '_> {
 
     pub(crate) fn note_object(&mut self, id: ObjectId) {
         let (program, site, shown) = (self.machine.code.program, self.site, self.shown());
-        let Some(narration) = self.machine.narration() else { return };
+        let on_heap = self.machine.state.live(id).kind == Kind::Heap;
+        let Some((birth, narration)) = self.moment() else { return };
+        narration.births.insert(id, (birth, on_heap));
         let name = match program.op(site) {
             Some(&Op::Alloc { variable: Some(variable), .. }) => Name::Variable(variable),
             Some(Op::Alloc { storage: Storage::Stack, .. }) => match program.recipient(site) {
@@ -194,10 +197,42 @@ impl Cpu<'_, '_> {
         narration.names.insert(id, name);
     }
 
+    /// The current step, if the run is being narrated.
+    fn moment(&mut self) -> Option<(trace::Event, &mut Narration)> {
+        self.machine.narration()?;
+        let stack = self.machine.stack(&self.thread.frames);
+        let event = trace::Event { thread: self.index, site: self.shown(), stack };
+        Some((event, self.machine.narration()?))
+    }
+
+    #[inline]
+    pub(crate) fn note_death(&mut self, id: ObjectId) {
+        if let Some((event, narration)) = self.moment() {
+            narration.deaths.insert(id, event);
+        }
+    }
+
+    pub(crate) fn note_misuse(&mut self, pointer: Value, misuse: Misuse) {
+        let site = self.site;
+        let Some(narration) = self.machine.narration() else { return };
+        let id = pointer.tag.object().unwrap_or_default();
+        let on_heap = narration.births.get(&id).is_some_and(|birth| birth.1);
+        let kind = match (misuse, narration.deaths.contains_key(&id), on_heap) {
+            (Misuse::Free, true, true) => trace::Kind::DoubleFree,
+            (Misuse::Free, ..) => trace::Kind::InvalidFree,
+            (_, true, true) => trace::Kind::UseAfterFree,
+            (_, true, false) => trace::Kind::UseAfterScope,
+            (Misuse::Write, ..) => trace::Kind::WriteToConstant,
+            (Misuse::Access, ..) => trace::Kind::OutOfBounds,
+        };
+        narration.misuse = Some((site, id, kind));
+    }
+
     pub(crate) fn note_alarm(&mut self, check: Check) {
-        let thread = self.index;
-        if let Some(narration) = self.machine.narration() {
-            narration.failures.push((check, thread, narration.steps.len()));
+        if let Some((trace::Event { thread, stack, .. }, narration)) = self.moment() {
+            let misuse = narration.misuse.filter(|it| it.0 == check.site).map(|it| (it.1, it.2));
+            let steps = narration.steps.len();
+            narration.failures.push(Failure { check, thread, steps, stack, misuse });
         }
     }
 }

@@ -40,6 +40,15 @@ impl Cpu<'_, '_> {
         self.new_source(|occurrence| Key::Memory(Memory::Allocated(occurrence)))
     }
 
+    pub(crate) fn tear_source(&mut self) -> u32 {
+        self.new_source(Key::Tear)
+    }
+
+    pub(crate) fn layout_source(&mut self) -> u32 {
+        let source = Source { key: Key::Layout, label: Some(Label::of_layout()) };
+        self.machine.journal.as_mut().map_or(0, |journal| journal.add(self.machine.code, source))
+    }
+
     /// The source of what the library call with the source `call` writes through an argument.
     pub(crate) fn argument_source(&mut self, call: u32, argument: usize) -> u32 {
         let code = self.machine.code;
@@ -62,6 +71,7 @@ impl Cpu<'_, '_> {
             let program = code.program;
             let moment = match key {
                 Key::Value(_) => Moment::Value,
+                Key::Tear(_) => Moment::Tear,
                 _ => Moment::Allocation,
             };
             match uninitialised_variable(program, self.site) {

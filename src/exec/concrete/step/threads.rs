@@ -123,12 +123,13 @@ impl Cpu<'_, '_> {
         let child = self.machine.state.threads();
         let access = self.access(target, len, Touch::Write, Atomicity::Plain);
         self.perform(Order::Spawn(child), access.as_slice())?;
-        let handle = self.machine.new_handle().ok_or_else(|| self.give_up(TOO_MANY_OBJECTS))?;
+        let thread = self.machine.new_thread().ok_or_else(|| self.give_up(TOO_MANY_OBJECTS))?;
+        let handle = thread.handle;
         self.write(target, len, Value::address(handle, 0));
         self.machine.state.publish(arg);
         let mut args = smallvec![arg];
         self.match_arguments(function, &mut args, std::iter::once(Ty::Ptr));
-        self.machine.start_thread(handle, function, &args);
+        self.machine.start_thread(thread, function, &args);
         self.machine.work += 24;
         self.note_spawn(handle, function);
         Ok(())
@@ -140,7 +141,7 @@ impl Cpu<'_, '_> {
             _ => None,
         };
         let result = object.and_then(|object| object.cells().first()).map(|cell| cell.value);
-        let Some(Kind::Thread { index, ended }) = object.map(|object| object.kind) else {
+        let Some(Kind::Thread { index, ended, home, .. }) = object.map(|object| object.kind) else {
             self.depend_on(handle);
             self.not_modelled("a handle that names no thread is joined");
             return Ok(self.opaque(0));
@@ -150,6 +151,12 @@ impl Cpu<'_, '_> {
             return Err(self.block(order, &[]));
         }
         self.announce(order, &[])?;
+        let state = &mut self.machine.state;
+        if index != 0 && !state.threads[index as usize].joined {
+            let joined = &mut state.threads[index as usize];
+            joined.joined = true;
+            state.spare_stacks.push((home, joined.vacant.take()));
+        }
         self.note_thread(Action::Join, index as usize);
         Ok(result.unwrap_or(Value::ZERO))
     }
@@ -166,9 +173,26 @@ impl Cpu<'_, '_> {
         state.changes += 1;
         state.regions.retain(|region| region.thread != self.index);
         let handle = state.live_mut(self.thread.handle);
-        handle.kind = Kind::Thread { index: self.index as u32, ended: true };
+        if let Kind::Thread { ended, .. } = &mut handle.kind {
+            *ended = true;
+        }
         handle.replace(0..0, &[Cell::scalar(0, 8, result)]);
         Err(Stop::Ended)
+    }
+
+    /// Notes a call of a function with no body and no model, which may be a lock.
+    pub fn note_unknown_call(&mut self) {
+        let (code, state) = (self.machine.code, &mut self.machine.state);
+        self.thread.unknown_call = Some((self.site, state.threads()));
+        if state.overlap.is_none() {
+            let may_hold = |other: usize| {
+                state.is_running(other)
+                    && state.unknown_call(other, self.index).is_some()
+                    && !state.is_joining(code, other)
+            };
+            state.overlap = (0..state.threads()).any(may_hold).then_some(self.site);
+            self.machine.work += state.threads() as u64 / 4;
+        }
     }
 
     pub fn enter_section(&mut self) -> Flow<()> {
