@@ -18,6 +18,7 @@ pub struct Verifier {
     input: Input,
     settings: Settings,
     limits: Limits,
+    all_pairs: bool,
 }
 
 impl Verifier {
@@ -88,13 +89,19 @@ impl Verifier {
         self
     }
 
+    /// Whether to go on to decide every pair of accesses to a location that has a confirmed race.
+    pub fn all_pairs(mut self, wanted: bool) -> Self {
+        self.all_pairs = wanted;
+        self
+    }
+
     /// Limits the time of [`Verifier::check`], compiling included.
     pub fn timeout(mut self, timeout: Duration) -> Self {
         self.limits.timeout = timeout;
         self
     }
 
-    /// Limits the resident memory of the whole process, in bytes.
+    /// Limits the resident memory of the whole process with clang and the solver, in bytes.
     pub fn memory(mut self, bytes: u64) -> Self {
         self.limits.memory = Some(bytes);
         self
@@ -116,11 +123,12 @@ impl Verifier {
         if self.settings.properties.is_empty() {
             return Err(Error::Input("nothing to check: name a property".to_owned()));
         }
-        let driver = Driver::start(self.limits, &());
+        let driver = Driver::start(self.limits, &()).deciding(self.all_pairs);
         let input = Input { properties: self.settings.properties.clone(), ..self.input.clone() };
         let program = driver.load(&input)?;
         let mut report = driver.check(&input, program.as_ref(), &self.settings)?;
         report.statistics.clear();
+        report.shorten_traces();
         Ok(Report(report))
     }
 }
@@ -147,7 +155,9 @@ impl Report {
 
     /// What `heddle check --format json` prints. It has the traces, and all other details.
     pub fn to_json(&self) -> String {
-        serde_json::to_string_pretty(&self.0).expect("a report has only strings as keys")
+        let mut json = Vec::new();
+        self.0.write_json(&mut json).expect("a report has only strings as keys");
+        String::from_utf8_lossy(json.trim_ascii_end()).into_owned()
     }
 }
 
@@ -178,6 +188,11 @@ impl<'a> Check<'a> {
     /// information. A statement about the whole program may have no place.
     pub fn places(self) -> impl Iterator<Item = (&'a str, u32)> {
         self.0.places().map(|at| (at.file.name.as_str(), at.line))
+    }
+
+    /// The reason in the comment that accepts it, if the source has one.
+    pub fn accepted(self) -> Option<&'a str> {
+        self.0.accepted.as_deref()
     }
 
     /// Why the check is unknown, if it is.

@@ -21,6 +21,7 @@ mod api;
 mod cli;
 mod driver;
 mod engines;
+mod limits;
 mod report;
 mod svcomp;
 

@@ -69,7 +69,7 @@ pub struct Check {
     pub format: Format,
     #[command(flatten)]
     pub output: Output,
-    /// Shorten nothing in the text report: every check, every place and whole traces
+    /// Shorten nothing in the text or JSON report: every check, every place and whole traces
     #[arg(long, help_heading = "Output")]
     pub full: bool,
     /// Add times and the engines' counters to the report
@@ -78,6 +78,9 @@ pub struct Check {
     /// Stop at the first violation, and leave the other checks unknown
     #[arg(long, help_heading = "Limits")]
     pub fail_fast: bool,
+    /// Go on to decide every pair of accesses to a location that has a confirmed race
+    #[arg(long, help_heading = "Limits")]
+    pub all_pairs: bool,
     /// Save the failing schedules for `heddle replay`
     #[arg(long, value_name = "FILE", help_heading = "Output")]
     pub save_trace: Option<PathBuf>,

@@ -6,11 +6,12 @@ use super::inspect::find_invariants;
 use super::process::Exit;
 use super::request::Request;
 use crate::driver::{Driver, Error, memory};
+use crate::limits::{INVARIANT_INSTRUCTIONS, INVARIANT_SHARES};
 use crate::report::baseline::Baseline;
 use crate::report::invariants::Invariants;
 use crate::report::saved::SavedTraces;
 use crate::report::text::{self, Detail};
-use crate::report::{Report, html, sarif, write_json};
+use crate::report::{Report, html, sarif};
 use crate::svcomp::{self, witness};
 use heddle_frontend::Input;
 use heddle_ir::Program;
@@ -18,30 +19,26 @@ use heddle_task::{Answer, Findings, Settings};
 use std::io::{self, Write};
 use std::mem::ManuallyDrop;
 use std::path::Path;
-
-/// The invariants of an HTML report may take one of this many parts of the time.
-const INVARIANT_SHARES: u32 = 4;
+use std::sync::Arc;
 
 pub fn run(args: &Check, console: &Console) -> Result<Exit, Error> {
-    let mut driver = Driver::start(args.limits.limits(), console);
+    let mut driver = Driver::start(args.limits.limits(), console).deciding(args.all_pairs);
     if args.fail_fast {
         driver = driver.until(&has_violation);
     }
     let mut request = Request::new(args.input.input(), args.data_model)?;
-    request.vet_outputs(&[
-        &args.output.file,
-        &args.save_trace,
-        &args.write_baseline,
-        &args.witness,
-    ])?;
     let settings = settings(args, &mut request)?;
     let input = &request.input;
     let mut baseline =
         args.baseline.as_deref().map(Baseline::read).transpose().map_err(Error::Input)?;
 
+    let outputs = [&args.output.file, &args.save_trace, &args.write_baseline, &args.witness];
+    let others = [&args.baseline, &args.property_file];
     // The process is about to end, and freeing a large program or report takes time.
-    let program = ManuallyDrop::new(driver.load(input)?);
-    let invariants = match program.as_ref().filter(|_| args.format == Format::Html) {
+    let program = ManuallyDrop::new(request.load(&driver, &outputs, &others)?);
+    let is_small = |program: &&Arc<Program>| program.sites.len() <= INVARIANT_INSTRUCTIONS;
+    let invariants = match program.as_ref().filter(|_| args.format == Format::Html).filter(is_small)
+    {
         Some(program) => find_invariants(&driver.share(INVARIANT_SHARES), program, &settings)?.ok(),
         None => None,
     };
@@ -53,16 +50,20 @@ pub fn run(args: &Check, console: &Console) -> Result<Exit, Error> {
         report.statistics.clear();
     }
     if let Some(file) = &args.write_baseline {
-        baseline = write_baseline(console, file, &report, program.is_some())?;
+        baseline = write_baseline(console, file, &report, program.as_deref())?;
     }
     if let Some(baseline) = baseline {
-        baseline.apply(&mut report);
+        baseline.apply(&mut report, program.as_deref());
     }
     if let Some(file) = &args.save_trace {
-        console.emit(Some(file), |out| SavedTraces::of(&report, input).write(out))?;
+        save_traces(console, file, &report, input)?;
     }
     if let (Some(file), Some(program)) = (&args.witness, &*program) {
         write_witness(console, file, &report, input, program)?;
+    }
+    match &*program {
+        Some(program) if args.full => report.list_race_free(program),
+        _ => report.shorten_traces(),
     }
     console.emit(args.output.file.as_deref(), |out| {
         let detail = if args.full { Detail::Full } else { Detail::Brief };
@@ -84,7 +85,7 @@ pub fn render(
 ) -> io::Result<()> {
     match format {
         Format::Text => text::write(out, report, detail),
-        Format::Json => write_json(out, report),
+        Format::Json => report.write_json(out),
         Format::Sarif => sarif::write(out, report),
         Format::Html => html::write_report(out, report, invariants),
     }
@@ -107,15 +108,36 @@ fn write_baseline(
     console: &Console,
     file: &Path,
     report: &Report,
-    loaded: bool,
+    program: Option<&Program>,
 ) -> Result<Option<Baseline>, Error> {
-    if !loaded || super::process::interrupted() {
+    let Some(program) = program.filter(|_| !super::process::interrupted()) else {
         console.note("warning", "the run did not finish, so no baseline was written");
         return Ok(None);
-    }
-    let baseline = Baseline::of(report);
+    };
+    let baseline = Baseline::of(report, program);
     console.emit(Some(file), |out| baseline.write(out))?;
     Ok(Some(baseline))
+}
+
+/// A run that was cut short before it found a failure does not show that the old ones are gone.
+fn save_traces(
+    console: &Console,
+    file: &Path,
+    report: &Report,
+    input: &Input,
+) -> Result<(), Error> {
+    let saved = SavedTraces::of(report, input);
+    let is_weaker = |old: SavedTraces| old.is_confirmed() || saved.traces.is_empty();
+    if report.stopped.is_some()
+        && !saved.is_confirmed()
+        && file.is_file()
+        && SavedTraces::read(file).is_ok_and(is_weaker)
+    {
+        let text = format!("the run did not finish, so {} was left as it is", file.display());
+        console.note("warning", &text);
+        return Ok(());
+    }
+    console.emit(Some(file), |out| saved.write(out))
 }
 
 fn write_witness(

@@ -1,21 +1,21 @@
 //! The standard streams: reports, logs, errors and the progress bar.
 
 use super::args::Colour;
+use super::files;
 use super::process::{self, Exit};
 use crate::driver::{Error, Observer};
+use crate::limits::PATIENCE;
 use crate::report::text::style;
 use crate::report::{Status, printable};
+use anstream::adapter::StripBytes;
 use anstream::{AutoStream, ColorChoice};
 use heddle_task::Board;
 use indicatif::{ProgressBar, ProgressStyle};
 use std::cell::RefCell;
-use std::io::{self, IsTerminal, Write};
+use std::io::{self, BufWriter, IsTerminal, Write};
 use std::path::Path;
-use std::time::{Duration, Instant};
+use std::time::Instant;
 use tracing::Level;
-
-/// A quicker run shows no progress bar.
-const PATIENCE: Duration = Duration::from_millis(300);
 
 pub struct Console {
     started: Instant,
@@ -50,23 +50,25 @@ impl Console {
         render: impl FnOnce(&mut dyn Write) -> io::Result<()>,
     ) -> Result<(), Error> {
         self.clear_bar();
-        let mut bytes = Vec::new();
-        render(&mut bytes).map_err(|error| Error::Internal(error.to_string()))?;
         let colour = file.is_none() && AutoStream::choice(&io::stdout()) != ColorChoice::Never;
-        if !colour && bytes.contains(&0x1b) {
-            bytes = anstream::adapter::strip_bytes(&bytes).into_vec();
-        }
+        let write = |out: &mut dyn Write| {
+            let mut plain = Plain { out, styles: None };
+            let mut out =
+                BufWriter::with_capacity(1 << 16, if colour { plain.out } else { &mut plain });
+            render(&mut out).and_then(|()| out.flush())
+        };
         let written = match file {
-            Some(file) => std::fs::write(file, bytes),
-            None => io::stdout().write_all(&bytes).and_then(|()| io::stdout().flush()),
+            Some(file) => files::replace(file, write),
+            None => write(&mut io::stdout().lock()),
         };
         match written {
+            Ok(()) => Ok(()),
             // A reader that has seen enough, such as `head`, changes nothing about the verdict.
-            Err(error) if error.kind() != io::ErrorKind::BrokenPipe => {
-                let target = file.unwrap_or(Path::new("the report")).display();
-                Err(Error::Input(format!("cannot write {target}: {error}")))
+            Err(error) if error.kind() == io::ErrorKind::BrokenPipe => Ok(()),
+            Err(error) if error.kind() == io::ErrorKind::Other => {
+                Err(Error::Internal(error.to_string()))
             }
-            _ => Ok(()),
+            Err(error) => Err(files::refusal(file.unwrap_or(Path::new("the report")), error)),
         }
     }
 
@@ -94,6 +96,28 @@ impl Console {
         if let Some(bar) = self.bar.take() {
             bar.finish_and_clear();
         }
+    }
+}
+
+/// Strips the styles from what passes through it.
+struct Plain<'a> {
+    out: &'a mut dyn Write,
+    /// `None` until the first one, since most formats have none.
+    styles: Option<StripBytes>,
+}
+
+impl Write for Plain<'_> {
+    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        if self.styles.is_none() && !bytes.contains(&0x1b) {
+            return self.out.write(bytes);
+        }
+        let text: Vec<&[u8]> = self.styles.get_or_insert_default().strip_next(bytes).collect();
+        self.out.write_all(&text.concat())?;
+        Ok(bytes.len())
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        self.out.flush()
     }
 }
 

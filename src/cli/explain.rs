@@ -6,6 +6,7 @@ use super::inspect::cut_short;
 use super::process::Exit;
 use super::request::Request;
 use crate::driver::{Driver, Error};
+use crate::limits::SUGGESTED_LINES;
 use crate::report::explanation::{self, Explained};
 use crate::report::{Entry, Location, Locator, Report, Scope, Status};
 use heddle_ir::{Check, Goal, Program, Property};
@@ -13,9 +14,6 @@ use heddle_provers::modular;
 use heddle_task::{Answer, Engine, Findings, Settings};
 use std::collections::BTreeSet;
 use std::path::{Path, PathBuf};
-
-/// How many other lines to suggest when the one asked for has no check.
-const SUGGESTIONS: usize = 5;
 
 /// The source line that the user asked about.
 struct Line {
@@ -31,9 +29,8 @@ pub fn run(args: &Explain, console: &Console) -> Result<Exit, Error> {
         input.files.push(file.clone());
     }
     let mut request = Request::new(input, None)?;
-    request.vet_outputs(&[&args.output.file])?;
     let settings = request.select(args.properties.named())?;
-    let Some(program) = driver.load(&request.input)? else {
+    let Some(program) = request.load(&driver, &[&args.output.file], &[])? else {
         return Ok(console.gave_up(&cut_short(&driver)));
     };
     let line = Line::find(&program, file, *number)?;
@@ -126,7 +123,8 @@ impl Line {
         }
         let mut nearest: Vec<u32> = lines.into_iter().collect();
         nearest.sort_by_key(|line| line.abs_diff(self.number));
-        let nearest: Vec<String> = nearest.iter().take(SUGGESTIONS).map(u32::to_string).collect();
+        let nearest: Vec<String> =
+            nearest.iter().take(SUGGESTED_LINES).map(u32::to_string).collect();
         let hint = match nearest.is_empty() {
             true => String::new(),
             false => format!("the nearest are on line {}; ", nearest.join(", ")),

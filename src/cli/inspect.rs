@@ -16,9 +16,8 @@ use std::sync::Arc;
 pub fn compare(args: &args::Compare, console: &Console) -> Result<Exit, Error> {
     let driver = Driver::start(args.limits.limits(), console);
     let mut request = Request::new(args.input.input(), None)?;
-    request.vet_outputs(&[&args.output.file])?;
     let common = Settings { engine: Engine::Modular, ..request.select(args.properties.named())? };
-    let Some(program) = driver.load(&request.input)? else {
+    let Some(program) = request.load(&driver, &[&args.output.file], &[])? else {
         return Ok(console.gave_up(&cut_short(&driver)));
     };
     let total = args.domains.len() * args.modes.len();
@@ -44,9 +43,8 @@ pub fn compare(args: &args::Compare, console: &Console) -> Result<Exit, Error> {
 pub fn invariants(args: &args::Invariants, console: &Console) -> Result<Exit, Error> {
     let driver = Driver::start(args.limits.limits(), console);
     let mut request = Request::new(args.input.input(), None)?;
-    request.vet_outputs(&[&args.output.file])?;
     let settings = args.modular.apply(request.select(Settings::default().properties)?);
-    let found = match driver.load(&request.input)? {
+    let found = match request.load(&driver, &[&args.output.file], &[])? {
         Some(program) => find_invariants(&driver, &program, &settings)?,
         None => Err(cut_short(&driver)),
     };

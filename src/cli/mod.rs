@@ -4,13 +4,14 @@ mod args;
 mod check;
 mod console;
 mod explain;
+mod files;
 mod inspect;
 mod options;
 mod process;
 mod replay;
 mod request;
 
-use crate::driver::Error;
+use crate::driver::{Error, is_shortage};
 use crate::report::Status;
 use args::{Cli, Command};
 use clap::{CommandFactory, Parser};
@@ -37,6 +38,7 @@ pub fn main() -> ! {
             console.error("error", &message);
             Exit::BadInput
         }
+        Error::Internal(message) if is_shortage(&message) => process::out_of_memory(),
         Error::Internal(message) => {
             console.error("internal error", &format!("{message}\n{}", process::DEFECT));
             Exit::Failed

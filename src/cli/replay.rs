@@ -24,8 +24,9 @@ pub fn run(args: &Replay, console: &Console) -> Result<Exit, Error> {
         return Err(Error::Input(format!("{file} holds no trace: its run found no failure")));
     }
     let request = Request::new(saved.complete(args.input.input()).map_err(Error::Input)?, None)?;
-    request.vet_outputs(&[&args.output.file])?;
-    let Some(program) = driver.load(&request.input)? else {
+    let Some(program) =
+        request.load(&driver, &[&args.output.file], &[&Some(args.trace.clone())])?
+    else {
         return Ok(console.gave_up(&cut_short(&driver)));
     };
     let replay_all = move |task: Task| saved.traces.iter().map(|it| replay(task, it)).collect();

@@ -1,15 +1,18 @@
 //! The program that a command is about, whether it is named directly or by an SV-COMP task.
 
-use crate::driver::Error;
+use super::files::Outputs;
+use crate::driver::{Driver, Error};
 use crate::svcomp::{DataModel, Task};
 use heddle_frontend::Input;
-use heddle_ir::Property;
+use heddle_ir::{Program, Property};
 use heddle_task::Settings;
 use std::path::PathBuf;
+use std::sync::Arc;
 
 pub struct Request {
     pub input: Input,
     pub task: Option<Task>,
+    task_file: Option<PathBuf>,
 }
 
 impl Request {
@@ -25,13 +28,14 @@ impl Request {
             }
             _ => None,
         };
+        let task_file = task.as_ref().map(|_| input.files[0].clone());
         if let Some(task) = &task {
             input.files.clone_from(&task.files);
         }
         if let Some(model) = data_model.or(task.as_ref().and_then(|task| task.data_model)) {
             input.clang_args.insert(0, model.clang_flag().into());
         }
-        Ok(Request { input, task })
+        Ok(Request { input, task, task_file })
     }
 
     /// Settings for the properties that the user named, or else the task's, or else the default.
@@ -46,23 +50,17 @@ impl Request {
         Ok(Settings { properties, ..Settings::default() })
     }
 
-    /// Refuses, before any time is spent, files that could not be written or that are inputs.
-    pub fn vet_outputs(&self, outputs: &[&Option<PathBuf>]) -> Result<(), Error> {
-        for output in outputs.iter().copied().flatten() {
-            let folder = output.parent().filter(|folder| !folder.as_os_str().is_empty());
-            let real = output.canonicalize().ok();
-            let is_input = |file: &PathBuf| real.is_some() && file.canonicalize().ok() == real;
-            let fault = if folder.is_some_and(|folder| !folder.is_dir()) {
-                "its folder does not exist"
-            } else if output.is_dir() {
-                "it is a folder"
-            } else if self.input.files.iter().chain(&self.input.database).any(is_input) {
-                "it is one of the inputs"
-            } else {
-                continue;
-            };
-            return Err(Error::Input(format!("cannot write {}: {fault}", output.display())));
-        }
-        Ok(())
+    /// Loads the program, unless the command would write over one of its inputs, or over the
+    /// `others` that it reads. `None` if the budget ran out first.
+    pub fn load(
+        &self,
+        driver: &Driver,
+        outputs: &[&Option<PathBuf>],
+        others: &[&Option<PathBuf>],
+    ) -> Result<Option<Arc<Program>>, Error> {
+        let outputs = Outputs::vet(outputs, &self.input, &[others, &[&self.task_file]].concat())?;
+        let program = driver.load(&self.input)?;
+        program.iter().try_for_each(|program| outputs.spare_sources(program))?;
+        Ok(program)
     }
 }

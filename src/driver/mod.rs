@@ -7,35 +7,31 @@
 pub mod memory;
 
 use crate::engines;
+use crate::limits::{
+    AFTERMATH, AMPLE_ADDRESS_SPACE, GRACE, LONGEST_TIMEOUT, TICK, TIMEOUT, WORKER_STACK_BYTES,
+};
 use crate::report::Report;
 use heddle_frontend as frontend;
 use heddle_frontend::Input;
 use heddle_ir::Program;
+use heddle_task::process::{address_space_limit, end_children};
 use heddle_task::{Board, Budget, Findings, Settings, Stop, Task};
-use std::cell::Cell;
+use memory::{Allowance, Excess};
+use std::cell::{Cell, OnceCell};
 use std::sync::Arc;
 use std::sync::mpsc::{self, RecvTimeoutError};
 use std::time::{Duration, Instant};
 
-/// How often memory, interruption and progress are looked at.
-const TICK: Duration = Duration::from_millis(20);
-/// How long a worker may take to notice that the budget is spent.
-const GRACE: Duration = Duration::from_millis(250);
-/// Lowering and analysis recurse over the nesting of the program.
-const STACK_BYTES: usize = 512 << 20;
-/// Stands in for a timeout too long to add to the clock.
-const LONGEST: Duration = Duration::from_secs(1 << 30);
-
 #[derive(Clone, Copy, Debug)]
 pub struct Limits {
     pub timeout: Duration,
-    /// Resident bytes. `None` for most of what the machine has.
+    /// Resident bytes, the children's included. `None` for most of what the machine has.
     pub memory: Option<u64>,
 }
 
 impl Default for Limits {
     fn default() -> Self {
-        Limits { timeout: Duration::from_secs(60), memory: None }
+        Limits { timeout: TIMEOUT, memory: None }
     }
 }
 
@@ -69,8 +65,15 @@ type Enough<'a> = &'a dyn Fn(&Findings) -> bool;
 /// One budget, which all work started here shares.
 pub struct Driver<'a> {
     budget: Arc<Budget>,
+    memory: Option<u64>,
     /// Left unknown until it is needed, since a quick run never is watched.
-    memory_limit: Cell<Option<u64>>,
+    allowance: OnceCell<Allowance>,
+    /// Whether a solver was ended for the memory that it took.
+    starved: Cell<bool>,
+    /// Whether to decide the other pairs of a location that has a confirmed race.
+    all_pairs: bool,
+    /// Since when only such pairs have been open.
+    settled: Cell<Option<Instant>>,
     observer: &'a dyn Observer,
     enough: Option<Enough<'a>>,
     /// How many goals were decided when `enough` was last asked.
@@ -91,10 +94,14 @@ pub struct Analysis<T> {
 impl<'a> Driver<'a> {
     /// Starts the clock.
     pub fn start(limits: Limits, observer: &'a dyn Observer) -> Self {
-        let budget = Arc::new(Budget::until(Instant::now() + limits.timeout.min(LONGEST)));
+        let budget = Arc::new(Budget::until(Instant::now() + limits.timeout.min(LONGEST_TIMEOUT)));
         Driver {
             budget,
-            memory_limit: Cell::new(limits.memory),
+            memory: limits.memory,
+            allowance: OnceCell::new(),
+            starved: Cell::default(),
+            all_pairs: true,
+            settled: Cell::default(),
             observer,
             enough: None,
             decided: Cell::default(),
@@ -105,8 +112,7 @@ impl<'a> Driver<'a> {
     /// A driver with one of `parts` equal shares of the time that is left.
     pub fn share(&self, parts: u32) -> Driver<'a> {
         let timeout = self.budget.remaining() / parts.max(1);
-        let share =
-            Driver::start(Limits { timeout, memory: self.memory_limit.get() }, self.observer);
+        let share = Driver::start(Limits { timeout, memory: self.memory }, self.observer);
         if self.observer.interrupted() {
             share.budget.stop(Stop::Interrupted);
         }
@@ -118,8 +124,15 @@ impl<'a> Driver<'a> {
         Driver { enough: Some(enough), ..self }
     }
 
+    /// Unless it is to decide `all_pairs`, one confirmed race settles its location.
+    pub fn deciding(self, all_pairs: bool) -> Self {
+        Driver { all_pairs, ..self }
+    }
+
+    /// What cut the run short. A run that ends with every location settled is complete.
     pub fn stop(&self) -> Option<Stop> {
-        self.budget.cause()
+        let stop = self.budget.cause().or(self.starved.get().then_some(Stop::Memory));
+        stop.filter(|_| self.settled.get().is_none())
     }
 
     /// Checks what [`Driver::load`] made of `input`.
@@ -134,6 +147,7 @@ impl<'a> Driver<'a> {
         };
         let analysis = self.decide(program, settings)?;
         let mut report = Report::new(program, settings, &analysis.findings, analysis.stop);
+        report.honour_comments();
         let milliseconds = |name: &str, time: Duration| (name.to_owned(), time.as_millis() as u64);
         report.statistics.push(milliseconds("time.loading_ms", self.loading.get()));
         report.statistics.push(milliseconds("time.engines_ms", analysis.time));
@@ -152,9 +166,13 @@ impl<'a> Driver<'a> {
                 tracing::info!(functions, instructions = sites, "loaded the program");
                 Ok(Some(Arc::new(program)))
             }
-            // Ctrl-C also reaches clang, whose death is then no fault of the input.
-            Some(Err(error @ frontend::Error::Input(_))) if !self.observer.interrupted() => {
-                Err(Error::Input(error.to_string()))
+            // A signal may also reach clang, whose death is then no fault of the input.
+            Some(Err(frontend::Error::Input(message))) if !self.observer.interrupted() => {
+                let is_tight = address_space_limit().is_some_and(|it| it < AMPLE_ADDRESS_SPACE);
+                Err(Error::Input(match is_tight {
+                    true => format!("{message}\nMemory may have run out: {}", memory::shortage()),
+                    false => message,
+                }))
             }
             _ => Ok(None),
         }
@@ -211,10 +229,10 @@ impl<'a> Driver<'a> {
         let (sender, receiver) = mpsc::channel();
         let budget = Arc::clone(&self.budget);
         let worker = std::thread::Builder::new()
-            .stack_size(STACK_BYTES)
+            .stack_size(memory::stack(WORKER_STACK_BYTES))
             // Nobody listens to a worker that was left behind.
             .spawn(move || drop(sender.send(work(&budget))))
-            .map_err(|error| Error::Internal(format!("cannot start a thread: {error}")))?;
+            .map_err(|error| Error::Internal(format!("{NO_THREAD}: {error}")))?;
         loop {
             let last = self.budget.spent() || board.is_some_and(is_done);
             let received = receiver.recv_timeout(if last { GRACE } else { TICK });
@@ -226,7 +244,8 @@ impl<'a> Driver<'a> {
                 Err(RecvTimeoutError::Disconnected) => return Err(panic_of(worker)),
                 Err(RecvTimeoutError::Timeout) if last => return Ok(None),
                 Err(RecvTimeoutError::Timeout) => {
-                    self.watch_memory();
+                    self.watch_memory(board);
+                    self.watch_locations(board);
                     self.watch_answers(board);
                     self.observer.progress(board);
                 }
@@ -234,11 +253,26 @@ impl<'a> Driver<'a> {
         }
     }
 
-    fn watch_memory(&self) {
-        let limit = self.memory_limit.get().unwrap_or_else(memory::default_limit);
-        self.memory_limit.set(Some(limit));
-        if memory::resident().is_some_and(|used| used > limit) {
-            self.budget.stop(Stop::Memory);
+    /// The other engines can go on without the solver, but nothing can without clang.
+    fn watch_memory(&self, board: Option<&Board>) {
+        match (self.allowance.get_or_init(|| Allowance::new(self.memory)).excess(), board) {
+            (None, _) => {}
+            (Some(Excess::Child(solver)), Some(board)) => {
+                end_children(|child| child == solver);
+                board.warn(None, "the solver was ended at the memory limit, which --memory sets");
+                self.starved.set(true);
+            }
+            (Some(_), _) => self.budget.stop(Stop::Memory),
+        }
+    }
+
+    fn watch_locations(&self, board: Option<&Board>) {
+        match self.settled.get() {
+            Some(since) if since.elapsed() >= AFTERMATH => self.budget.stop(Stop::Early),
+            None if !self.all_pairs && board.is_some_and(Board::locations_settled) => {
+                self.settled.set(Some(Instant::now()));
+            }
+            _ => {}
         }
     }
 
@@ -254,6 +288,14 @@ impl<'a> Driver<'a> {
 fn panic_of(worker: std::thread::JoinHandle<()>) -> Error {
     let payload = worker.join().err();
     Error::Internal(panic_message(payload.as_deref().unwrap_or(&())).to_owned())
+}
+
+/// As the standard library words it.
+const NO_THREAD: &str = "failed to spawn thread";
+
+/// Whether a failure comes from the system's refusal of a thread or of memory, and is no defect.
+pub fn is_shortage(message: &str) -> bool {
+    [NO_THREAD, "ThreadPoolBuildError", "failed to allocate"].iter().any(|it| message.contains(it))
 }
 
 /// What a caught panic said.

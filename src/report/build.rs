@@ -1,21 +1,30 @@
 //! From the board's findings to a report.
 
+use super::causes::RootCause;
 use super::{
     Entry, File, Location, Locator, Obstacle, Remark, Report, SCHEMA, Schedule, Scope, Status,
     assumptions, name, worst,
 };
 use heddle_frontend::Input;
 use heddle_ir::{Goal, Program, Property};
-use heddle_task::{Answer, Doubt, Engine, Findings, Settings, Stop};
-use std::cell::OnceCell;
+use heddle_task::{Answer, Blamed, Doubt, Findings, Settings, Stop};
+use rustc_hash::FxHashMap;
+use std::cell::{OnceCell, RefCell};
+use std::collections::BTreeSet;
 use std::sync::Arc;
 
 pub(super) struct Builder<'a> {
     pub program: &'a Program,
     pub findings: &'a Findings,
     pub locator: Locator<'a>,
-    settings: &'a Settings,
-    stop: Option<Stop>,
+    pub settings: &'a Settings,
+    pub stop: Option<Stop>,
+    /// In order.
+    pub unknown_functions: &'a [String],
+    /// Those that were made so far, for checks to share.
+    pub causes: RefCell<BTreeSet<Arc<RootCause>>>,
+    /// Which arguments of each function without a body are pointers.
+    pub pointers: OnceCell<FxHashMap<&'a str, Vec<usize>>>,
     /// Shared by the checks that no engine had anything particular to say about.
     general_obstacle: OnceCell<Arc<Obstacle>>,
 }
@@ -27,8 +36,18 @@ impl Report {
         findings: &Findings,
         stop: Option<Stop>,
     ) -> Report {
-        let (locator, general_obstacle) = (Locator::new(program), OnceCell::new());
-        let builder = Builder { program, findings, locator, settings, stop, general_obstacle };
+        let unknown_functions = assumptions::unknown_functions(program);
+        let builder = Builder {
+            program,
+            findings,
+            locator: Locator::new(program),
+            settings,
+            stop,
+            unknown_functions: &unknown_functions,
+            causes: RefCell::default(),
+            pointers: OnceCell::new(),
+            general_obstacle: OnceCell::new(),
+        };
         let mut checks = builder.checks();
         if settings.wants(Property::Race) {
             checks.extend(builder.races());
@@ -37,11 +56,10 @@ impl Report {
             location: site.map(|site| builder.locator.locate(site)),
             message: message.clone(),
         });
-        let unknown_functions = assumptions::unknown_functions(program);
         Report {
             assumptions: assumptions::list(program, settings, &unknown_functions),
-            unknown_functions,
             warnings: warnings.collect(),
+            unknown_functions,
             statistics: findings.statistics.clone(),
             ..Report::of(checks, settings, stop)
         }
@@ -56,11 +74,11 @@ impl Report {
         let obstacle = Obstacle {
             reasons: vec![format!("{} before the program was loaded", stop.reason())],
             notes: Vec::new(),
-            advice: stop.advice(),
-            candidate: None,
         };
         let entry = Entry {
             obstacle: Some(Arc::new(obstacle)),
+            causes: vec![Arc::new(RootCause::of_stop(stop))],
+            advice: Some(stop.advice().into()),
             scope: Scope::Program,
             ..Entry::new(property, Status::Unknown, Some(location))
         };
@@ -72,8 +90,10 @@ impl Report {
             schema: SCHEMA,
             verdict: worst(&checks),
             properties: settings.properties.clone(),
+            memory_model: "sc",
             stopped: stop.filter(|_| checks.iter().any(|entry| entry.status == Status::Unknown)),
             checks,
+            race_free: Vec::new(),
             assumptions: Vec::new(),
             unknown_functions: Vec::new(),
             warnings: Vec::new(),
@@ -102,8 +122,16 @@ impl Builder<'_> {
             })
             .collect();
         checks.sort_by(|a, b| a.0.cmp(&b.0));
-        let entries = checks.into_iter();
-        entries.map(|(at, check, answer)| self.entry(check.property, Some(at), answer)).collect()
+        let entries = checks.into_iter().map(|(at, &check, answer)| {
+            let mut entry = self.entry(check.property, Some(at), answer);
+            if let Answer::Open(doubts) = answer {
+                let blamed = Blamed::Goal(Goal::Check(check));
+                entry.causes = self.named_causes([blamed], [check.site], doubts);
+                self.advise(&mut entry, false);
+            }
+            entry
+        });
+        entries.collect()
     }
 
     pub fn entry(&self, property: Property, location: Option<Location>, answer: &Answer) -> Entry {
@@ -113,17 +141,35 @@ impl Builder<'_> {
                 let general = self.general_obstacle.get_or_init(|| self.obstacle(&[]));
                 entry.obstacle = Some(Arc::clone(general));
             }
-            Answer::Open(doubts) => entry.obstacle = Some(self.obstacle(doubts)),
+            Answer::Open(doubts) => {
+                entry.obstacle = Some(self.obstacle(doubts));
+                let candidate = doubts.iter().find_map(|doubt| doubt.candidate.as_ref());
+                entry.candidate = candidate.map(|it| Box::new(Schedule::new(&self.locator, it)));
+            }
             &Answer::Proved { engine, unreachable } => {
                 entry.engine = Some(engine);
                 entry.reachable = unreachable.then_some(false);
             }
             Answer::Violated { engine, trace } => {
                 entry.engine = Some(*engine);
-                entry.trace = Some(Schedule::new(&self.locator, trace));
+                entry.kind = trace.kind;
+                entry.trace = Some(Box::new(Schedule::new(&self.locator, trace)));
             }
         }
+        self.surround(&mut entry);
         entry
+    }
+
+    /// Adds what the entry's schedule says of its failure.
+    fn surround(&self, entry: &mut Entry) {
+        let Some(schedule) = entry.trace.as_ref().or(entry.candidate.as_ref()) else { return };
+        let event = |event: &Option<_>| Some(schedule.event(&self.locator, event.as_ref()?));
+        entry.allocated = event(&schedule.original.allocated);
+        entry.freed = event(&schedule.original.freed);
+        entry.omitted_steps = schedule.omitted;
+        if let Some(last) = schedule.steps.last().filter(|_| entry.property != Property::Race) {
+            entry.origin = schedule.origin_of_failure(&self.locator, 0, last.thread_id);
+        }
     }
 
     fn obstacle(&self, own: &[Doubt]) -> Arc<Obstacle> {
@@ -140,27 +186,6 @@ impl Builder<'_> {
             location: Some(self.locator.locate(*site)),
             message: message.clone(),
         });
-        let candidate = doubts.iter().find_map(|doubt| doubt.candidate.as_ref());
-        Arc::new(Obstacle {
-            reasons,
-            notes: notes.collect(),
-            advice: self.advice(candidate.is_some()),
-            candidate: candidate.map(|trace| Schedule::new(&self.locator, trace)),
-        })
-    }
-
-    fn advice(&self, has_candidate: bool) -> &'static str {
-        match self.stop {
-            _ if has_candidate => {
-                "see whether the candidate schedule can happen; if it rests on a function with no \
-                 body, add that function's source"
-            }
-            Some(stop) => stop.advice(),
-            None if self.settings.engine != Engine::Auto => {
-                "leave out --engine, so that every engine tries"
-            }
-            None if self.settings.unwind.is_some() => "raise --unwind, or leave it out",
-            None => "add the source of missing functions, or bound inputs with __VERIFIER_assume",
-        }
+        Arc::new(Obstacle { reasons, notes: notes.collect() })
     }
 }

@@ -49,9 +49,7 @@ type Key<'a> = (Vec<&'a Location>, Property, usize);
 impl Comparison {
     pub fn new(results: &[(Settings, Report, Duration)]) -> Comparison {
         let wide: Vec<Vec<&Entry>> = (results.iter())
-            .map(|(_, report, _)| {
-                report.findings().filter(|it| it.scope != Scope::Single).collect()
-            })
+            .map(|(_, report, _)| report.open().filter(|it| it.scope != Scope::Single).collect())
             .collect();
         let mut open: BTreeMap<Key, Difference> = BTreeMap::new();
         for (index, (_, report, _)) in results.iter().enumerate() {

@@ -1,6 +1,6 @@
 //! Why a check has its answer: the result of `heddle explain`.
 
-use super::text::{BOLD, Detail, Table, write_finding};
+use super::text::{BOLD, Detail, Narrator, Table};
 use super::{Entry, Location, Locator, Status, counted, name, printable};
 use heddle_provers::modular::{Event, Refutation};
 use heddle_task::Engine;
@@ -14,7 +14,7 @@ pub struct Explained<'a> {
 
 pub fn write_text(out: &mut dyn Write, locator: &Locator, checks: &[Explained]) -> io::Result<()> {
     for check in checks {
-        write_finding(out, check.entry, Detail::Full, &[])?;
+        Narrator::new(Detail::Full, 0).write(out, check.entry, None)?;
         if check.entry.status == Status::Proved {
             writeln!(out, "{}\n", check.grounds())?;
         }

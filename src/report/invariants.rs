@@ -1,6 +1,6 @@
 //! What holds at each line: the result of `heddle invariants`.
 
-use super::text::{BOLD, FAINT, write_assumptions};
+use super::text::{BOLD, Detail, FAINT, write_assumptions};
 use super::{Location, Locator, SCHEMA, assumptions, printable};
 use heddle_ir::Program;
 use heddle_provers::modular::LineInvariant;
@@ -76,7 +76,7 @@ impl Invariants {
         if self.lines.is_empty() {
             writeln!(out, "The program has no source lines. Was it compiled without -g?\n")?;
         }
-        write_assumptions(out, &self.assumptions)
+        write_assumptions(out, &self.assumptions, Detail::Full)
     }
 }
 

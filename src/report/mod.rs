@@ -2,18 +2,24 @@
 //!
 //! A [`Report`] no longer refers to the program. Serialised, it is the JSON report.
 
+mod accepted;
 mod assumptions;
 pub mod baseline;
 mod build;
+mod causes;
 pub mod comparison;
+mod context;
 pub mod explanation;
+mod findings;
 mod fingerprint;
 pub mod html;
 pub mod invariants;
+mod json;
 mod races;
 pub mod sarif;
 pub mod saved;
 mod schedule;
+mod skeleton;
 mod source;
 mod stored;
 #[cfg(test)]
@@ -21,14 +27,18 @@ mod tests;
 pub mod text;
 mod wording;
 
+pub use findings::Finding;
+pub use json::write_json;
 pub use schedule::{Schedule, Step};
-pub use source::{File, Location, Locator, printable};
+pub use source::{File, Location, Locator, clip, printable};
 pub use wording::{counted, name};
 
+use causes::RootCause;
+use context::{Event, Guard, Origin};
 use heddle_ir::Property;
+use heddle_task::trace::Kind;
 use heddle_task::{Engine, Stop};
 use serde::{Deserialize, Serialize, Serializer};
-use std::io::{self, Write};
 use std::sync::Arc;
 
 /// The version of the JSON reports. Fields may be added without changing it.
@@ -52,10 +62,14 @@ pub struct Report {
     pub schema: u32,
     pub verdict: Status,
     pub properties: Vec<Property>,
+    pub memory_model: &'static str,
     /// Why the run ended with checks open, if it was cut short.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub stopped: Option<Stop>,
     pub checks: Vec<Entry>,
+    /// With `--full`, the lines with an access that can be part of no race.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub race_free: Vec<json::Lines>,
     pub assumptions: Vec<String>,
     /// Called functions that have neither a body nor a model.
     pub unknown_functions: Vec<String>,
@@ -69,6 +83,8 @@ pub struct Report {
 pub struct Entry {
     pub property: Property,
     pub status: Status,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub kind: Option<Kind>,
     /// For a race, that of its first access. `None` for a statement about the whole program.
     #[serde(flatten)]
     pub location: Option<Location>,
@@ -82,10 +98,32 @@ pub struct Entry {
     /// The two accesses of a race, or many of which any two may race.
     #[serde(skip_serializing_if = "Vec::is_empty")]
     pub accesses: Vec<Access>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub guard: Option<Box<Guard>>,
+    /// Of the failing step. Those of a race are in its accesses.
+    #[serde(flatten)]
+    pub origin: Origin,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub allocated: Option<Box<Event>>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub freed: Option<Box<Event>>,
     #[serde(flatten)]
     pub obstacle: Option<Arc<Obstacle>>,
+    #[serde(rename = "rests_on", skip_serializing_if = "Vec::is_empty")]
+    pub causes: Vec<Arc<RootCause>>,
+    /// What to try next, if it is unknown.
     #[serde(skip_serializing_if = "Option::is_none")]
-    pub trace: Option<Schedule>,
+    pub advice: Option<Arc<str>>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub trace: Option<Box<Schedule>>,
+    /// A failing schedule that rests on something not modelled.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub candidate: Option<Box<Schedule>>,
+    #[serde(skip_serializing_if = "is_zero")]
+    pub omitted_steps: usize,
+    /// The reason in the comment that accepts it.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub accepted: Option<Arc<str>>,
     /// Whether the baseline lists this finding. `None` without a baseline.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub in_baseline: Option<bool>,
@@ -111,6 +149,8 @@ pub struct Access {
     pub kind: AccessKind,
     pub thread: String,
     pub locks: Vec<String>,
+    #[serde(flatten)]
+    pub origin: Origin,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize)]
@@ -128,11 +168,6 @@ pub struct Obstacle {
     pub reasons: Vec<String>,
     #[serde(skip_serializing_if = "Vec::is_empty")]
     pub notes: Vec<Remark>,
-    /// What to try next.
-    pub advice: &'static str,
-    /// A failing schedule that rests on something not modelled.
-    #[serde(skip_serializing_if = "Option::is_none")]
-    pub candidate: Option<Schedule>,
 }
 
 #[derive(Debug, Serialize)]
@@ -148,20 +183,13 @@ impl Report {
     }
 
     /// The checks that are not proved.
-    pub fn findings(&self) -> impl Iterator<Item = &Entry> {
+    pub fn open(&self) -> impl Iterator<Item = &Entry> {
         self.checks.iter().filter(|entry| entry.status != Status::Proved)
     }
 
-    /// Violations before unknown checks, and those of the baseline last.
-    pub fn findings_by_urgency(&self) -> Vec<&Entry> {
-        let mut findings: Vec<&Entry> = self.findings().collect();
-        findings.sort_by_key(|entry| (entry.is_known(), std::cmp::Reverse(entry.status)));
-        findings
-    }
-
-    /// The verdict without the findings that the baseline lists.
+    /// The verdict without the findings that the baseline lists or a comment accepts.
     pub fn new_verdict(&self) -> Status {
-        worst(self.checks.iter().filter(|entry| !entry.is_known()))
+        worst(self.checks.iter().filter(|entry| !entry.is_dismissed()))
     }
 }
 
@@ -170,13 +198,23 @@ impl Entry {
         Entry {
             property,
             status,
+            kind: None,
             location,
             engine: None,
             reachable: None,
             variable: None,
             accesses: Vec::new(),
+            guard: None,
+            origin: Origin::default(),
+            allocated: None,
+            freed: None,
             obstacle: None,
+            causes: Vec::new(),
+            advice: None,
             trace: None,
+            candidate: None,
+            omitted_steps: 0,
+            accepted: None,
             in_baseline: None,
             scope: Scope::Single,
         }
@@ -184,6 +222,11 @@ impl Entry {
 
     pub fn is_known(&self) -> bool {
         self.in_baseline == Some(true)
+    }
+
+    /// Whether it is left out of the exit status.
+    pub fn is_dismissed(&self) -> bool {
+        self.is_known() || self.accepted.is_some()
     }
 
     /// Where it is: at each of its accesses, or else at its one location.
@@ -199,7 +242,7 @@ impl Entry {
 
     /// Its trace, or else its candidate.
     pub fn schedule(&self) -> Option<&Schedule> {
-        self.trace.as_ref().or_else(|| self.obstacle.as_ref()?.candidate.as_ref())
+        self.trace.as_deref().or(self.candidate.as_deref())
     }
 }
 
@@ -207,10 +250,8 @@ fn worst<'a>(entries: impl IntoIterator<Item = &'a Entry>) -> Status {
     entries.into_iter().map(|entry| entry.status).max().unwrap_or(Status::Proved)
 }
 
-pub fn write_json(out: &mut dyn Write, value: &impl Serialize) -> io::Result<()> {
-    let mut json = serde_json::to_vec_pretty(value)?;
-    json.push(b'\n');
-    out.write_all(&json)
+fn is_zero(count: &usize) -> bool {
+    *count == 0
 }
 
 fn as_map<S: Serializer>(pairs: &[(String, u64)], serializer: S) -> Result<S::Ok, S::Error> {

@@ -1,16 +1,17 @@
-//! SARIF 2.1.0, for code scanning services and editors. Proved checks are no results.
+//! SARIF 2.1.0, for code scanning services and editors. Each finding is one result.
 
 use super::schedule::lanes;
 use super::wording::failure;
-use super::{Entry, Location, Remark, Report, Schedule, Scope, Status, fingerprint, name};
+use super::{
+    Finding, Location, Remark, Report, Schedule, Scope, Status, clip, counted, fingerprint, name,
+};
+use crate::limits::sarif::{CHARACTERS, NOTIFICATIONS, PLACES, RELATED, RESULTS, STEPS};
 use serde::Serialize;
 use serde_json::{Value, json};
 use std::io::{self, Write};
 
 const SCHEMA: &str =
     "https://docs.oasis-open.org/sarif/sarif/v2.1.0/errata01/os/schemas/sarif-schema-2.1.0.json";
-/// Services refuse results with many more steps or related locations than this.
-const MOST_PLACES: usize = 1000;
 
 // What can come by the hundred thousand has types of its own, which is faster than `json!`.
 
@@ -26,12 +27,12 @@ struct Log<'a> {
 struct Run<'a> {
     #[serde(flatten)]
     about: Value,
-    results: Vec<Finding<'a>>,
+    results: Vec<Outcome<'a>>,
 }
 
 #[derive(Serialize)]
 #[serde(rename_all = "camelCase")]
-struct Finding<'a> {
+struct Outcome<'a> {
     rule_id: String,
     level: &'static str,
     message: Message,
@@ -40,7 +41,11 @@ struct Finding<'a> {
     related_locations: Vec<Place<'a>>,
     #[serde(skip_serializing_if = "Option::is_none")]
     code_flows: Option<[Value; 1]>,
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    stacks: Vec<Value>,
     partial_fingerprints: Fingerprints,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    suppressions: Option<[Value; 1]>,
     #[serde(skip_serializing_if = "Option::is_none")]
     baseline_state: Option<&'static str>,
 }
@@ -101,15 +106,35 @@ struct Logical<'a> {
 }
 
 pub fn write(out: &mut dyn Write, report: &Report) -> io::Result<()> {
-    let checks = report.checks.iter().zip(fingerprint::all(report));
-    let results = checks.filter(|(entry, _)| entry.status != Status::Proved).map(finding).collect();
-    let runs = [Run { about: about(report), results }];
-    let mut json = serde_json::to_vec(&Log { schema: SCHEMA, version: "2.1.0", runs })?;
-    json.push(b'\n');
-    out.write_all(&json)
+    let (findings, mut fingerprints) = (report.findings(), fingerprint::all(report));
+    let (mut results, mut places, mut bare) = (Vec::new(), 0, 0);
+    for finding in findings.iter().take(RESULTS) {
+        let mut result = outcome(finding, std::mem::take(&mut fingerprints[finding.position]));
+        if places < PLACES {
+            places += add_details(&mut result, finding);
+        } else {
+            bare += 1;
+        }
+        result.related_locations.iter_mut().enumerate().for_each(|(id, place)| place.id = Some(id));
+        results.push(result);
+    }
+    let omissions = [
+        (findings.len() - results.len(), "finding", "had to be left out, the least urgent"),
+        (bare, "result", "had to go without a trace and notes"),
+        (report.warnings.len().saturating_sub(NOTIFICATIONS), "warning", "had to be left out"),
+    ];
+    let omissions = omissions.into_iter().filter(|it| it.0 > 0).map(|(count, noun, fate)| {
+        let message =
+            format!("For size, {} {fate}. The JSON report has all.", counted(count, noun));
+        Remark { location: None, message }
+    });
+    let runs = [Run { about: about(report, &Vec::from_iter(omissions)), results }];
+    serde_json::to_writer(&mut *out, &Log { schema: SCHEMA, version: "2.1.0", runs })?;
+    writeln!(out)
 }
 
-fn about(report: &Report) -> Value {
+/// `omissions` say what was left out.
+fn about(report: &Report, omissions: &[Remark]) -> Value {
     let rule = |&property| {
         let failure = failure(property);
         json!({
@@ -124,6 +149,7 @@ fn about(report: &Report) -> Value {
         let places: Vec<Place> = warning.location.iter().map(|at| place(at, None)).collect();
         json!({"level": "warning", "message": message(&warning.message), "locations": places})
     };
+    let warnings = omissions.iter().chain(report.warnings.iter().take(NOTIFICATIONS));
     let here = std::env::current_dir().unwrap_or_default();
     let root = format!("file://{}/", encode(here.to_string_lossy().trim_end_matches('/')));
     json!({
@@ -134,7 +160,7 @@ fn about(report: &Report) -> Value {
         }},
         "invocations": [{
             "executionSuccessful": true,
-            "toolExecutionNotifications": report.warnings.iter().map(notification).collect::<Value>(),
+            "toolExecutionNotifications": warnings.map(notification).collect::<Value>(),
         }],
         "originalUriBaseIds": {"SRCROOT": {"uri": root}},
         "columnKind": "unicodeCodePoints",
@@ -142,40 +168,82 @@ fn about(report: &Report) -> Value {
             "verdict": report.verdict,
             "proved": report.count(Status::Proved),
             "assumptions": report.assumptions,
+            "causes": report.causes().iter().take(NOTIFICATIONS).collect::<Vec<_>>(),
             "statistics": report.statistics.iter().cloned().collect::<Value>(),
         },
     })
 }
 
-fn finding((entry, fingerprint): (&Entry, String)) -> Finding<'_> {
-    let mut text = entry.headline();
-    let accesses = entry.accesses.iter().filter(|_| entry.scope != Scope::Program);
-    let mut related: Vec<Place> =
-        accesses.map(|access| place(&access.location, Some(&access.describe()))).collect();
-    if let Some(obstacle) = &entry.obstacle {
-        text += &format!(": {}. To go further, {}", obstacle.reasons.join("; "), obstacle.advice);
-        let notes = obstacle.notes.iter();
-        related
-            .extend(notes.filter_map(|it| Some(place(it.location.as_ref()?, Some(&it.message)))));
+/// The result, with at most two accesses.
+fn outcome<'a>(finding: &Finding<'a>, fingerprint: String) -> Outcome<'a> {
+    let entry = finding.lead;
+    let mut sentences = vec![entry.headline()];
+    if let Some(cause) = entry.causes.first() {
+        sentences.push(format!("It rests on {}. To go further, {}", cause.what, cause.advice));
     }
-    related.truncate(MOST_PLACES);
-    for (id, place) in related.iter_mut().enumerate() {
-        place.id = Some(id);
-    }
-    Finding {
+    let remarks = entry.guard.iter().map(|guard| guard.describe()).chain(finding.extent());
+    sentences.extend(remarks.map(|remark| format!("Note: {remark}")));
+    let accesses =
+        if entry.scope == Scope::Program { Vec::new() } else { entry.accesses_by_blame() };
+    let at = accesses.first().map(|access| &access.location).or(entry.location.as_ref());
+    let suppression = |reason| [json!({"kind": "inSource", "justification": reason})];
+    Outcome {
         rule_id: name(entry.property),
         level: if entry.status == Status::Violated { "error" } else { "warning" },
-        message: message(&(text + ".")),
-        locations: entry.location.iter().map(|at| place(at, None)).collect(),
-        related_locations: related,
-        code_flows: entry.schedule().filter(|it| !it.steps.is_empty()).map(|it| [code_flow(it)]),
+        message: message(&(sentences.join(". ") + ".")),
+        locations: at.iter().map(|at| place(at, None)).collect(),
+        related_locations: accesses
+            .iter()
+            .take(2)
+            .map(|it| place(&it.location, Some(&it.describe())))
+            .collect(),
+        code_flows: None,
+        stacks: Vec::new(),
         partial_fingerprints: Fingerprints { version_1: fingerprint },
+        suppressions: entry.accepted.as_deref().map(suppression),
         baseline_state: entry.in_baseline.map(|known| if known { "unchanged" } else { "new" }),
     }
 }
 
-fn code_flow(schedule: &Schedule) -> Value {
-    let steps = schedule.shortened(MOST_PLACES);
+/// Adds the reasons, the other places, the stacks and the trace. Gives how many places that makes.
+fn add_details<'a>(result: &mut Outcome<'a>, finding: &Finding<'a>) -> usize {
+    let entry = finding.lead;
+    let mut more: Vec<(&Location, String)> = Vec::new();
+    more.extend(entry.freed.iter().map(|event| (&event.location, "freed here".into())));
+    more.extend(entry.allocated.iter().map(|event| (&event.location, "allocated here".into())));
+    more.extend(entry.guard.iter().map(|guard| (&guard.location, guard.describe())));
+    if let Some(obstacle) = &entry.obstacle {
+        result.message.text += &message(&format!(" Why: {}.", obstacle.reasons.join("; "))).text;
+        let notes = obstacle.notes.iter();
+        more.extend(notes.filter_map(|it| Some((it.location.as_ref()?, it.message.clone()))));
+    }
+    if entry.scope == Scope::Crowd {
+        let accesses = entry.accesses_by_blame().into_iter().skip(2).take(RELATED);
+        more.extend(accesses.map(|access| (&access.location, access.describe())));
+    }
+    let others = finding.other_lines().into_iter().take(RELATED);
+    more.extend(
+        others.map(|(at, status)| (at, format!("another access, in a race that is {status}"))),
+    );
+    let related = more.iter().take(RELATED).map(|(at, label)| place(at, Some(label)));
+    result.related_locations.extend(related);
+
+    let mut count = 1 + result.related_locations.len();
+    for paragraph in entry.paragraphs().iter().filter(|paragraph| !paragraph.frames.is_empty()) {
+        let frames = paragraph.frames.iter().take(RELATED);
+        count += frames.len();
+        let frames: Value = frames.map(|at| json!({"location": place(at, None)})).collect();
+        result.stacks.push(json!({"message": message(&paragraph.title), "frames": frames}));
+    }
+    if let Some(schedule) = entry.schedule().filter(|schedule| !schedule.steps.is_empty()) {
+        count += schedule.steps.len().min(STEPS);
+        result.code_flows = Some([code_flow(schedule, entry.failing_steps())]);
+    }
+    count
+}
+
+fn code_flow(schedule: &Schedule, failing: usize) -> Value {
+    let steps = schedule.shortened(STEPS, failing);
     let thread_flow = |(id, name): (usize, &str)| {
         let own = steps.iter().filter(|(_, step)| step.thread_id == id);
         let locations = own.map(|(index, step)| {
@@ -213,6 +281,7 @@ fn place<'a>(at: &'a Location, label: Option<&str>) -> Place<'a> {
 
 /// Keeps braces from being read as placeholders, and `[text](target)` as a link.
 fn message(text: &str) -> Message {
+    let text = &*clip(text, CHARACTERS);
     let plain = !text.contains(['{', '}']) && !text.contains("](");
     let escaped = || {
         let text = text.replace('{', "{{").replace('}', "}}");

@@ -46,7 +46,7 @@ struct SavedProgram {
 
 impl SavedTraces {
     pub fn of(report: &Report, input: &Input) -> SavedTraces {
-        let traces = report.findings_by_urgency().into_iter().filter_map(|entry| {
+        let traces = report.open_by_urgency().into_iter().filter_map(|entry| {
             let recording = entry.schedule()?.original.recording.clone();
             let description = format!("{}: {}", entry.location.as_ref()?, entry.headline());
             Some(SavedTrace { description, engine: entry.engine, recording })
@@ -73,6 +73,11 @@ impl SavedTraces {
 
     pub fn write(&self, out: &mut dyn Write) -> io::Result<()> {
         FORMAT.write(out, self)
+    }
+
+    /// Whether it has a violation, and not only candidates.
+    pub fn is_confirmed(&self) -> bool {
+        self.traces.iter().any(|trace| trace.engine.is_some())
     }
 
     /// Fills in what the command line leaves out.

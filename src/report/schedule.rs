@@ -3,13 +3,17 @@
 use super::{Location, Locator, counted, name, printable};
 use heddle_task::trace::{Action, Trace};
 use serde::{Serialize, Serializer};
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 
 /// Serialised as the list of its steps.
 #[derive(Debug)]
 pub struct Schedule {
     pub steps: Vec<Step>,
+    /// The name of each thread.
+    pub threads: Vec<Arc<str>>,
+    /// How many steps were left out from the start.
+    pub omitted: usize,
     pub original: Arc<Trace>,
 }
 
@@ -43,19 +47,45 @@ impl Schedule {
             let location = locator.locate(step.site);
             Step { thread, thread_id: step.thread, location, action: step.action, subject, value }
         });
-        Schedule { steps: steps.collect(), original: Arc::clone(trace) }
+        let steps = steps.collect();
+        Schedule { steps, threads: names, omitted: trace.omitted, original: Arc::clone(trace) }
     }
 
-    /// What the interpreter did not keep of a very long run.
+    pub fn keep_last(&mut self, count: usize) {
+        self.omitted += self.steps.drain(..self.steps.len().saturating_sub(count)).count();
+    }
+
+    /// What was not kept of a very long run, or of one among very many.
     pub fn omission(&self) -> Option<String> {
-        let omitted = self.original.omitted;
+        let omitted = self.omitted;
         (omitted > 0).then(|| format!("{} left out near the start", counted(omitted, "step")))
     }
 
-    /// At most `limit` steps with their indices: a quarter from the start, the rest from the end.
-    pub fn shortened(&self, limit: usize) -> Vec<(usize, &Step)> {
-        let hidden = limit / 4..limit / 4 + self.steps.len().saturating_sub(limit);
-        self.steps.iter().enumerate().filter(|(index, _)| !hidden.contains(index)).collect()
+    /// At most `limit` steps with their indices. The last `failing` ones are the failure. Chosen
+    /// first are the creation and the last steps of each failing thread, the last uses of the memory
+    /// at fault, and the first inputs. The others are from the end.
+    pub fn shortened(&self, limit: usize, failing: usize) -> Vec<(usize, &Step)> {
+        let failure = &self.steps[self.steps.len().saturating_sub(failing)..];
+        let share = limit / 6;
+        let those = |wanted: &dyn Fn(&Step) -> bool| -> Vec<usize> {
+            (0..self.steps.len()).filter(|&index| wanted(&self.steps[index])).collect()
+        };
+        let last = |indices: Vec<usize>| indices.into_iter().rev().take(share);
+        let mut wishes: Vec<usize> = (0..self.steps.len()).rev().take(failing).collect();
+        for fails in failure {
+            wishes.extend(those(&|it| it.action == Action::Create && it.subject == *fails.thread));
+            wishes.extend(last(those(&|step| step.thread_id == fails.thread_id)));
+        }
+        // A failing check has no subject. It is about what was read just before.
+        let subject = self.steps.iter().map(|step| &step.subject).rfind(|it| !it.is_empty());
+        wishes.extend(last(those(&|step| Some(&step.subject) == subject)));
+        wishes.extend(those(&|step| step.action == Action::Input).into_iter().take(share));
+        let mut chosen = BTreeSet::new();
+        let wishes = wishes.into_iter().chain((0..self.steps.len()).rev());
+        let mut indices: Vec<_> =
+            wishes.filter(|&index| chosen.insert(index)).take(limit).collect();
+        indices.sort_unstable();
+        indices.into_iter().map(|index| (index, &self.steps[index])).collect()
     }
 }
 

@@ -1,5 +1,6 @@
 //! Source places, and the text at them.
 
+use crate::limits::SOURCE_BYTES;
 use heddle_ir::{FileId, FuncId, Program, Site};
 use index_vec::IndexVec;
 use serde::{Serialize, Serializer};
@@ -9,9 +10,6 @@ use std::fmt;
 use std::ops::Range;
 use std::path::PathBuf;
 use std::sync::{Arc, OnceLock};
-
-/// A larger file is not shown.
-const LARGEST_FILE: u64 = 64 << 20;
 
 /// A source file, read when its text is first asked for.
 #[derive(Debug)]
@@ -86,6 +84,10 @@ impl File {
         self.raw_lines().iter().map(|line| decode(line))
     }
 
+    pub fn line_count(&self) -> usize {
+        self.raw_lines().len()
+    }
+
     /// Counts from 1.
     pub fn line(&self, number: usize) -> Option<String> {
         Some(decode(self.raw_lines().get(number.checked_sub(1)?)?))
@@ -94,7 +96,7 @@ impl File {
     fn raw_lines(&self) -> &[Vec<u8>] {
         self.lines.get_or_init(|| {
             // A `#line` directive can name a device or a pipe.
-            let readable = |file: std::fs::Metadata| file.is_file() && file.len() <= LARGEST_FILE;
+            let readable = |file: std::fs::Metadata| file.is_file() && file.len() <= SOURCE_BYTES;
             let bytes = self.path.metadata().is_ok_and(readable).then(|| std::fs::read(&self.path));
             bytes.and_then(Result::ok).map(split_lines).unwrap_or_default()
         })
@@ -148,6 +150,14 @@ pub fn printable(text: &str) -> Cow<'_, str> {
         if steers(c) { escaped.extend(c.escape_default()) } else { escaped.push(c) }
     }
     Cow::Owned(escaped)
+}
+
+/// The first so many characters.
+pub fn clip(text: &str, characters: usize) -> Cow<'_, str> {
+    match text.char_indices().nth(characters) {
+        Some((end, _)) => Cow::Owned(format!("{}...", &text[..end])),
+        None => Cow::Borrowed(text),
+    }
 }
 
 /// UTF-8 if it is valid, and Latin-1 otherwise.

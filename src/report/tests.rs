@@ -8,7 +8,9 @@ use expect_test::expect;
 use heddle_frontend::Input;
 use heddle_ir::{Goal, Op, Program, Property, Site};
 use heddle_task::trace::{Action, Step, Trace};
-use heddle_task::{Accessor, Board, Candidates, Conflict, Doubt, Engine, Settings, Stop};
+use heddle_task::{
+    Accessor, Blamed, Board, Candidates, Cause, Conflict, Doubt, Engine, Settings, Stop,
+};
 use std::sync::Arc;
 
 const SOURCE: &str = "#include <assert.h>
@@ -160,15 +162,61 @@ fn unlisted_races_are_never_proved() {
 }
 
 #[test]
-fn a_long_trace_keeps_its_start_and_its_end() {
+fn a_long_trace_keeps_its_inputs_and_its_end() {
     let case = Case::new(Property::Assert);
     let [load, store] = case.increment();
     let mut steps: Vec<Step> = (0..100).map(|turn| step(turn % 10, load, Action::Read)).collect();
+    steps[0].action = Action::Input;
     steps.push(step(0, store, Action::Fail));
     let trace = Trace { threads: vec!["worker".into(); 10], steps, ..Trace::default() };
     case.board.violate(case.board.open()[0], Engine::Explore, trace);
     let text = case.text(None);
-    for row in ["     1  a.c:6    worker#0  read count = 1", "...  53 more", "   101  a.c:6"] {
+    for row in ["     1  a.c:6    worker#0  input count = 1", "...  30 more", "   101  a.c:6"] {
         assert!(text.contains(row), "{row:?} in {text}");
     }
+}
+
+#[test]
+fn more_time_is_advised_only_while_a_prover_is_at_work() {
+    let case = Case::new(Property::Assert);
+    assert!(case.text(Some(Stop::Time)).contains("--timeout"));
+    case.board.finish_provers();
+    assert!(!case.text(Some(Stop::Time)).contains("--timeout"));
+}
+
+#[test]
+fn a_confirmed_race_settles_its_crowd_and_proves_nothing() {
+    let case = Case::new(Property::Race);
+    let [load, store] = case.increment();
+    let crowds = vec![case.conflict([load, store])];
+    case.board.list_races(Engine::Modular, Candidates { crowds, ..Candidates::default() });
+    case.board.blame(Blamed::Location("count".into()), Cause::NoBody("event_add".into()));
+    assert_eq!(
+        case.report(None).causes()[0].sentence(),
+        "1 line rests on `event_add`, which has no body"
+    );
+    assert!(!case.board.locations_settled());
+
+    let steps = vec![step(1, load, Action::Read), step(2, store, Action::Write)];
+    let trace = Trace { steps, stacks: vec![vec![store], Vec::new()], ..Trace::default() };
+    case.board.violate(Goal::race(load, store), Engine::Explore, trace);
+    let other = Goal::race(store, store);
+    assert!(case.board.locations_settled() && case.board.is_redundant(other));
+    assert!(case.board.is_open(other) && !case.board.settled());
+    let report = case.report(None);
+    assert_eq!((report.checks.len(), report.findings().len(), report.causes().len()), (2, 1, 0));
+    assert!(case.text(None).contains("#1 main a.c:6:8"));
+}
+
+#[test]
+fn a_later_list_of_races_cannot_widen_an_earlier_one() {
+    let case = Case::new(Property::Race);
+    let [load, store] = case.increment();
+    let crowds = vec![case.conflict([store, store])];
+    case.board.list_races(Engine::Modular, Candidates { crowds, ..Candidates::default() });
+    let renamed = |sites| Conflict { variable: "other".into(), ..case.conflict(sites) };
+    let pairs = [[load, store], [store, store]].map(|it| (Goal::race(it[0], it[1]), renamed(it)));
+    case.board.list_races(Engine::Dataflow, Candidates { pairs: pairs.into(), crowds: Vec::new() });
+    assert_eq!(case.board.open(), [Goal::race(store, store)]);
+    assert_eq!(case.report(None).checks[0].variable.as_deref(), Some("count"));
 }

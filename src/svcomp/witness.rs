@@ -59,7 +59,7 @@ pub fn write(out: &mut dyn Write, subject: &Subject, entry: &Entry) -> io::Resul
     for datum in header(subject, entry) {
         writeln!(out, "    {}", elements(&[datum]))?;
     }
-    let edges = entry.trace.as_ref().map(edges).unwrap_or_default();
+    let edges = entry.trace.as_deref().map(edges).unwrap_or_default();
     writeln!(out, r#"    <node id="N0">{}</node>"#, elements(&[("entry", "true".into())]))?;
     for (edge, target) in edges.iter().zip(1..) {
         let last = (target == edges.len()).then(|| ("violation", "true".to_owned()));

@@ -214,7 +214,8 @@ impl Board {
         });
     }
 
-    /// Says that no race exists but these. Later lists only narrow the first.
+    /// Says that no race exists but these. Later lists only narrow the first, whose locations
+    /// keep their names.
     pub fn list_races(&self, engine: Engine, candidates: Candidates) {
         let Candidates { mut pairs, mut crowds } = candidates;
         let crowded = Membership::of(&crowds);
@@ -231,12 +232,7 @@ impl Board {
                         pair.variable = Arc::clone(&crowd.variable);
                     }
                 }
-                // Either list, cut down to the other's accesses, holds all that both allow.
-                let size = |crowds: &Vec<Conflict>| -> usize {
-                    crowds.iter().map(|crowd| crowd.accesses.len()).sum()
-                };
-                let (old, new) = (crowded.narrow(&known.crowds), before.narrow(&crowds));
-                crowds = std::cmp::min_by_key(old, new, size);
+                crowds = crowded.narrow(&known.crowds);
             }
             findings.unlisted_races = !crowds.is_empty();
             findings.crowded = Arc::new(Membership::of(&crowds));

@@ -29,7 +29,7 @@ pub struct Accessor {
 pub struct Candidates {
     /// Each [`Goal::Race`] with its two accesses.
     pub pairs: BTreeMap<Goal, Conflict>,
-    /// Locations with too many pairs to list. Any two of a crowd's accesses may race.
+    /// Locations with too many pairs to list. Any two accesses that are in crowds may race.
     pub crowds: Vec<Conflict>,
 }
 

@@ -21,11 +21,27 @@ fn only_new_findings_fail() {
 }
 
 #[test]
-fn an_unknown_check_that_turns_out_violated_is_new() {
+fn an_unknown_check_that_turns_out_violated_is_new_only_after_a_change() {
     let project = Project::new();
     project.run("check counter.c --engine modular --write-baseline known.json", 0);
     project.run("check counter.c --engine modular --baseline known.json", 0);
+    project.edit("counter.c", "int count;", "// No change to the program.\nint count;");
+    let moved = format!("check '{}' --baseline known.json", project.path("counter.c").display());
+    project.run(&moved, 0).says("1 violated (1 in the baseline)");
+    project.edit("counter.c", "int count;", "int count = 1;");
     project.run("check counter.c --baseline known.json", VIOLATED);
+}
+
+#[test]
+fn a_race_is_known_by_its_accesses() {
+    let project = Project::new();
+    let line = "check counter.c --property race";
+    project.edit("counter.c", "  count++;", "  count++;\n  count--;");
+    project.run(&format!("{line} --engine modular --write-baseline known.json"), 0);
+    project.run(&format!("{line} --baseline known.json"), 0);
+    project.run(&format!("{line} --write-baseline known.json"), 0);
+    project.edit("counter.c", "  count--;", "  count = 7;");
+    project.run(&format!("{line} --baseline known.json"), VIOLATED).says("1 violated, 1 baseline");
 }
 
 #[test]
@@ -40,10 +56,10 @@ fn a_copy_of_an_accepted_line_is_new() {
 }
 
 #[test]
-fn version_1_is_still_read() {
-    Project::new()
-        .run(&format!("{CHECK} --baseline baseline-v1.json"), 0)
-        .says("2 in the baseline");
+fn each_version_is_still_read() {
+    for file in ["baseline-v1.json", "baseline-v2.json"] {
+        Project::new().run(&format!("{CHECK} --baseline {file}"), 0).says("2 in the baseline");
+    }
 }
 
 #[test]

@@ -33,6 +33,7 @@ fn the_pages_work_in_a_browser() {
     project.edit("counter.c", "pthread_t a, b;", "pthread_t a, b; int total = 2;");
     project.edit("counter.c", "== 2", "== total");
     project.run("check counter.c --format html -o check.html", VIOLATED);
+    project.run("check counter.c --property assert,race --format html -o many.html", VIOLATED);
     project.run("check hostile.c --format html -o hostile.html", VIOLATED);
     project.run("compare flag.c --domain interval --format html -o compare.html", PROVED);
     let mut seen = probe(&project);
@@ -43,6 +44,8 @@ fn the_pages_work_in_a_browser() {
         "tipAtFirst": false,
         "tip": null,
         "lanes": 3,
+        "filtered": [4, 2],
+        "cards": ["violated assertion failure in main", "violated data race on count"],
         "brokenLinks": 0,
         "injected": 0,
         "hostileTextIsShown": true,

@@ -62,6 +62,30 @@ fn ctrl_c_prints_what_is_known() {
 }
 
 #[test]
+fn what_a_child_has_started_ends_with_heddle() {
+    let project = with_stuck_clang();
+    project.write("stuck", "#!/bin/sh\nexec 3>pipe\nsleep 600 &\necho started >&3\nwait\n");
+    assert!(Command::new("mkfifo").arg(project.path("pipe")).status().unwrap().success());
+    let mut command = project.command("check flag.c --engine bounded --solver ./stuck");
+    let mut heddle = command.stdout(Stdio::null()).spawn().unwrap();
+    let mut pipe = BufReader::new(std::fs::File::open(project.path("pipe")).unwrap()).lines();
+    assert_eq!(pipe.next().unwrap().unwrap(), "started");
+    let kill = format!("kill -TERM {}", heddle.id());
+    assert!(Command::new("sh").args(["-c", &kill]).status().unwrap().success());
+    assert_eq!(heddle.wait().unwrap().code(), Some(UNKNOWN));
+    // The pipe ends when the last process that holds it does.
+    assert!(pipe.next().is_none());
+}
+
+#[test]
+fn too_little_address_space_is_named_and_a_gigabyte_is_enough() {
+    let project = Project::new();
+    let outcome = project.run_limited("-v 160000", "check counter.c");
+    assert!(!outcome.complains("ulimit").stderr.contains("defect"), "{}", outcome.stderr);
+    assert_eq!(project.run_limited("-v 1200000", "check counter.c").status, VIOLATED);
+}
+
+#[test]
 fn a_closed_pipe_changes_nothing() {
     let project = Project::new();
     let (reader, writer) = std::io::pipe().unwrap();

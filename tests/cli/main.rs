@@ -4,6 +4,8 @@
 mod api;
 mod baseline;
 mod check;
+mod files;
+mod findings;
 mod html;
 mod inspect;
 mod limits;
@@ -67,6 +69,14 @@ impl Project {
         command.env("HEDDLE_CHECK_FIXPOINTS", "1");
         command.env_remove("NO_COLOR").env_remove("CLICOLOR").env_remove("CLICOLOR_FORCE");
         command
+    }
+
+    /// Runs Heddle under a `ulimit`.
+    fn run_limited(&self, limit: &str, line: &str) -> Outcome {
+        let mut shell = Command::new("sh");
+        shell.args(["-c", &format!("ulimit {limit}; exec \"$0\" {line}")]);
+        shell.arg(env!("CARGO_BIN_EXE_heddle")).env("HEDDLE_CHECK_FIXPOINTS", "1");
+        Outcome::of(shell.current_dir(self.0.path()))
     }
 
     /// Runs Heddle, which must exit with `status`.

@@ -19,6 +19,24 @@ fn version_1_is_still_replayed() {
 }
 
 #[test]
+fn version_2_is_still_replayed() {
+    Project::new().run("replay trace-v2.json", VIOLATED).says("2 violated");
+}
+
+#[test]
+fn a_trace_loads_the_program_as_its_check_did() {
+    let project = Project::new();
+    project.write("models.toml", "");
+    let options = "--property assert,bounds --models models.toml --exclude tests";
+    project.run(&format!("check counter.c {options} --save-trace t.json"), VIOLATED);
+    let saved: Value = serde_json::from_str(&project.read("t.json")).unwrap();
+    let fields = ["properties", "models", "exclude"].map(|field| &saved["program"][field]);
+    let expected = serde_json::json!([["assert", "bounds"], "models.toml", ["tests"]]);
+    assert_eq!(serde_json::json!(fields), expected);
+    project.run("replay t.json", VIOLATED);
+}
+
+#[test]
 fn a_trace_does_not_condemn_a_mended_program() {
     let project = Project::new();
     project.write("mended.c", project.read("counter.c").replace("int count", "_Atomic int count"));

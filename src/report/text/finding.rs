@@ -1,13 +1,13 @@
 //! One finding, with its source lines, reasons and trace.
 
 use super::{Detail, lanes};
-use crate::report::{Entry, Location, Remark, Schedule, Scope, Status, counted, name, printable};
+use crate::limits::text::{FEWEST_STEPS, FRAMES, MOST_STEPS, PLACES, STEPS};
+use crate::report::context::Paragraph;
+use crate::report::{Entry, Location, Remark, Scope, Status, counted, name, printable};
 use annotate_snippets::{AnnotationKind, Element, Group, Level, Origin, Renderer, Snippet};
+use rustc_hash::FxHashSet;
 use std::io::{self, Write};
 use std::ops::Range;
-
-/// A brief report shows this many of a finding's accesses, and of its notes.
-const SHOWN_PLACES: usize = 6;
 
 /// A place to point at, and what to say there.
 struct Mark<'a> {
@@ -16,63 +16,92 @@ struct Mark<'a> {
     label: String,
 }
 
-/// Of the reasons that were `said` just before, it repeats at most one.
-pub fn write_finding(
-    out: &mut dyn Write,
-    entry: &Entry,
+/// Writes findings one after another. A brief report says each reason once.
+pub struct Narrator<'a> {
     detail: Detail,
-    said: &[String],
-) -> io::Result<()> {
-    let level = match entry.status {
-        Status::Violated => Level::ERROR,
-        Status::Unknown => Level::WARNING,
-        Status::Proved => Level::NOTE,
-    };
-    let title = level.with_name(entry.status.to_string()).primary_title(entry.headline());
-    let (marks, left_out) = marks(entry, detail.limit(SHOWN_PLACES));
-    let mut group = Group::with_title(title.id(name(entry.property))).elements(snippets(&marks));
-    if left_out > 0 {
-        group = group.element(
-            Level::NOTE.message(format!("{} not shown; pass --full", counted(left_out, "place"))),
-        );
-    }
-    if let Some(obstacle) = &entry.obstacle {
-        let mut reasons: Vec<&str> = obstacle.reasons.iter().map(String::as_str).collect();
-        let is_new = |reason: &&str| said.iter().all(|old| old != reason);
-        if reasons.iter().filter(|reason| !is_new(reason)).count() > 1 {
-            reasons.retain(is_new);
-            reasons.push(if reasons.is_empty() {
-                "the reasons are as above"
-            } else {
-                "the other reasons are as above"
-            });
-        }
-        let notes = reasons.into_iter().map(|reason| Level::NOTE.message(printable(reason)));
-        group = group.elements(notes).element(Level::HELP.message(obstacle.advice));
-    }
-    match (entry.engine, entry.schedule()) {
-        (Some(engine), Some(_)) => {
-            let found = format!("the {} engine found this schedule", name(engine));
-            group = group.element(Level::NOTE.message(found));
-        }
-        (None, Some(_)) => {
-            group = group.element(Level::NOTE.message("this candidate schedule is not confirmed"));
-        }
-        (_, None) => {}
-    }
-    if let Some(omission) = entry.schedule().and_then(Schedule::omission) {
-        group = group.element(Level::NOTE.message(omission));
-    }
-    write_group(out, group)?;
-    if let Some(schedule) = entry.schedule() {
-        writeln!(out, "{}", lanes::table(schedule, entry.failing_steps(), detail))?;
-    }
-    Ok(())
+    /// How many of a trace to show.
+    steps: usize,
+    said: FxHashSet<&'a str>,
 }
 
-pub fn write_warning(out: &mut dyn Write, warning: &Remark) -> io::Result<()> {
+impl<'a> Narrator<'a> {
+    /// The traces of so many findings share a brief report.
+    pub fn new(detail: Detail, traces: usize) -> Self {
+        let steps = (STEPS / traces.max(1)).clamp(FEWEST_STEPS, MOST_STEPS);
+        Narrator { detail, steps, said: FxHashSet::default() }
+    }
+
+    /// `extent` says what else belongs to the finding.
+    pub fn write(
+        &mut self,
+        out: &mut dyn Write,
+        entry: &'a Entry,
+        extent: Option<String>,
+    ) -> io::Result<()> {
+        let detail = self.detail;
+        let level = match entry.status {
+            Status::Violated => Level::ERROR,
+            Status::Unknown => Level::WARNING,
+            Status::Proved => Level::NOTE,
+        };
+        let title = level.with_name(entry.status.to_string());
+        let title = title.primary_title(detail.clip(&entry.headline()).into_owned());
+        let (marks, left_out) = marks(entry, detail);
+        let mut notes = Vec::new();
+        if left_out > 0 {
+            notes.push(format!("{} not shown; pass --full", counted(left_out, "place")));
+        }
+        notes.extend(entry.paragraphs().iter().map(|paragraph| stack(paragraph, detail)));
+        notes.extend(entry.guard.as_ref().map(|guard| guard.describe()));
+        notes.extend(extent);
+        notes.extend(entry.accepted.iter().map(|why| format!("accepted: {}", detail.clip(why))));
+        notes.extend(self.reasons(entry));
+        if let Some(schedule) = entry.schedule() {
+            notes.push(match entry.engine {
+                Some(engine) => format!("the {} engine found this schedule", name(engine)),
+                None => "this candidate schedule is not confirmed".to_owned(),
+            });
+            notes.extend(schedule.omission());
+        }
+        let group = Group::with_title(title.id(name(entry.property))).elements(snippets(&marks));
+        let group = group.elements(notes.into_iter().map(|note| Level::NOTE.message(note)));
+        let advice = entry.advice.iter().map(|advice| Level::HELP.message(detail.clip(advice)));
+        write_group(out, group.elements(advice))?;
+        if let Some(schedule) = entry.schedule() {
+            let table = lanes::table(schedule, entry.failing_steps(), self.steps, detail);
+            writeln!(out, "{table}")?;
+        }
+        Ok(())
+    }
+
+    fn reasons(&mut self, entry: &'a Entry) -> Vec<String> {
+        let all = entry.obstacle.as_ref().map_or(&[][..], |obstacle| &obstacle.reasons);
+        let is_new = |reason: &&'a String| self.detail == Detail::Full || self.said.insert(reason);
+        let mut new: Vec<&str> = all.iter().filter(is_new).map(String::as_str).collect();
+        match all.len() - new.len() {
+            0 => {}
+            1 => new = all.iter().map(String::as_str).collect(),
+            _ if new.is_empty() => new.push("the reasons are as above"),
+            _ => new.push("the other reasons are as above"),
+        }
+        new.into_iter().map(|reason| self.detail.clip(reason).into_owned()).collect()
+    }
+}
+
+fn stack(paragraph: &Paragraph, detail: Detail) -> String {
+    let mut text = paragraph.title.clone();
+    for (depth, at) in paragraph.frames.iter().enumerate().take(detail.limit(FRAMES)) {
+        text += &format!("\n  #{depth} {} {at}", printable(&at.function));
+    }
+    match paragraph.frames.len().saturating_sub(detail.limit(FRAMES)) {
+        0 => text,
+        more => format!("{text}\n  and {more} more"),
+    }
+}
+
+pub fn write_warning(out: &mut dyn Write, warning: &Remark, detail: Detail) -> io::Result<()> {
     let marks: Vec<Mark> = warning.location.iter().map(|at| primary(at, String::new())).collect();
-    let title = Level::WARNING.primary_title(printable(&warning.message));
+    let title = Level::WARNING.primary_title(detail.clip(&warning.message));
     write_group(out, title.elements(snippets(&marks)))
 }
 
@@ -85,21 +114,36 @@ fn primary(at: &Location, label: String) -> Mark<'_> {
 }
 
 /// The marks of a finding, and how many were left out.
-fn marks(entry: &Entry, limit: usize) -> (Vec<Mark<'_>>, usize) {
+fn marks(entry: &Entry, detail: Detail) -> (Vec<Mark<'_>>, usize) {
+    let limit = detail.limit(PLACES);
     let mut marks = Vec::new();
     if entry.accesses.is_empty() {
         marks.extend(entry.location.iter().map(|at| primary(at, String::new())));
     }
     // Every access of the program is no help to a reader who has not asked for it.
-    let wanted = entry.scope != Scope::Program || limit == usize::MAX;
-    let accesses = entry.accesses.iter().take(if wanted { limit } else { 0 });
+    let wanted = entry.scope != Scope::Program || detail == Detail::Full;
+    let accesses = entry.accesses_by_blame().into_iter().take(if wanted { limit } else { 0 });
     marks.extend(accesses.map(|access| primary(&access.location, access.describe())));
     let notes = entry.obstacle.as_ref().map_or(&[][..], |obstacle| &obstacle.notes);
     marks.extend(notes.iter().take(limit).filter_map(|note| {
-        let label = printable(&note.message).into_owned();
+        let label = detail.clip(&note.message).into_owned();
         Some(Mark { at: note.location.as_ref()?, kind: AnnotationKind::Context, label })
     }));
     let left_out = (entry.accesses.len().max(1) + notes.len()).saturating_sub(marks.len());
+    if let [first, second, ..] = &mut marks[..]
+        && entry.scope == Scope::Single
+        && entry.accesses.len() == 2
+        && (first.at, &first.label) == (second.at, &second.label)
+    {
+        first.label += ", in two threads";
+        marks.remove(1);
+    }
+    let freed = entry.freed.iter().map(|event| &event.location);
+    marks.extend(freed.map(|at| Mark {
+        at,
+        kind: AnnotationKind::Context,
+        label: "freed here".into(),
+    }));
     (marks, left_out)
 }
 

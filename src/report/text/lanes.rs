@@ -1,19 +1,16 @@
 //! A trace, with a column for each thread.
 
 use super::{Detail, FAINT, Table, style};
+use crate::limits::text::COLUMNS;
 use crate::report::schedule::{Schedule, lanes};
 use crate::report::{Status, printable};
 
-const BRIEF_STEPS: usize = 48;
-/// More threads than fit side by side share a column.
-const MOST_COLUMNS: usize = 6;
-
 /// The last `failing` steps are marked as the failure.
-pub fn table(schedule: &Schedule, failing: usize, detail: Detail) -> Table {
+pub fn table(schedule: &Schedule, failing: usize, steps: usize, detail: Detail) -> Table {
     let total = schedule.steps.len();
-    let shown = schedule.shortened(detail.limit(BRIEF_STEPS));
+    let shown = schedule.shortened(detail.limit(steps), failing);
     let lanes = lanes(shown.iter().map(|&(_, step)| step));
-    let side_by_side = lanes.len() <= MOST_COLUMNS;
+    let side_by_side = lanes.len() <= COLUMNS;
     let titles = match side_by_side {
         true => lanes.values().map(|name| printable(name)).collect(),
         false => vec!["thread".into(), "action".into()],
@@ -33,7 +30,7 @@ pub fn table(schedule: &Schedule, failing: usize, detail: Detail) -> Table {
             row.push(printable(&step.thread).into_owned());
         }
         let style = if index + failing >= total { style(Status::Violated) } else { <_>::default() };
-        row.push(format!("{style}{}{style:#}", step.describe()));
+        row.push(format!("{style}{}{style:#}", detail.clip(&step.describe())));
         table.row(row);
     }
     table

@@ -4,21 +4,22 @@
 
 mod finding;
 mod lanes;
+mod summary;
 mod table;
 
-pub use finding::{write_finding, write_warning};
+pub use finding::Narrator;
 pub use table::Table;
 
-use super::{Entry, Report, Status, counted, name, printable};
+use super::{Entry, Finding, Report, Status, clip, counted, name, printable};
+use crate::limits::text::{
+    ASSUMPTIONS, CHARACTERS, DETAILED_UNKNOWN, LINES, LISTED_FINDINGS, LISTED_PROOFS,
+    SUMMARY_FINDINGS, WARNINGS,
+};
 use clap::builder::styling::{AnsiColor, Style};
 use heddle_ir::Property;
-use std::collections::{BTreeMap, BTreeSet};
+use std::borrow::Cow;
+use std::collections::BTreeMap;
 use std::io::{self, Write};
-
-/// Findings past this many get one line each.
-const DETAILED_FINDINGS: usize = 20;
-/// More proved checks than this are only counted.
-const LISTED_PROOFS: usize = 10;
 
 pub const BOLD: Style = Style::new().bold();
 pub const FAINT: Style = Style::new().dimmed();
@@ -35,6 +36,14 @@ impl Detail {
     fn limit(self, brief: usize) -> usize {
         if self == Detail::Full { usize::MAX } else { brief }
     }
+
+    /// Makes a text safe to show, and short enough.
+    fn clip(self, text: &str) -> Cow<'_, str> {
+        match clip(text, self.limit(CHARACTERS)) {
+            Cow::Borrowed(text) => printable(text),
+            Cow::Owned(text) => Cow::Owned(printable(&text).into_owned()),
+        }
+    }
 }
 
 pub fn style(status: Status) -> Style {
@@ -46,15 +55,19 @@ pub fn style(status: Status) -> Style {
 }
 
 pub fn write(out: &mut dyn Write, report: &Report, detail: Detail) -> io::Result<()> {
-    write_findings(out, report, detail)?;
-    for warning in &report.warnings {
-        write_warning(out, warning)?;
+    let findings = report.findings();
+    let (mut head, mut tail) = (Vec::new(), Vec::new());
+    summary::write(&mut head, report, &findings, detail)?;
+    write_tail(&mut tail, report, detail)?;
+    out.write_all(&head)?;
+    if detail == Detail::Full {
+        let mut narrator = Narrator::new(detail, 0);
+        let mut checks = findings.iter().flat_map(|finding| &finding.checks);
+        checks.try_for_each(|entry| narrator.write(out, entry, None))?;
+    } else {
+        write_briefly(out, &findings, LINES.saturating_sub(lines(&head) + lines(&tail)))?;
     }
-    write_proofs(out, report, detail)?;
-    if let Some(why) = report.emptiness() {
-        writeln!(out, "{BOLD}There is nothing to check.{BOLD:#} {why}\n")?;
-    }
-    write_assumptions(out, &report.assumptions)?;
+    out.write_all(&tail)?;
     if !report.statistics.is_empty() {
         let mut table = Table::new(["Statistics", ""]).right_aligned_from(1);
         for (name, amount) in &report.statistics {
@@ -71,42 +84,79 @@ pub fn write(out: &mut dyn Write, report: &Report, detail: Detail) -> io::Result
     )
 }
 
-pub fn write_assumptions(out: &mut dyn Write, assumptions: &[String]) -> io::Result<()> {
+/// The most urgent findings in detail, in `room` lines, then a line each for some more.
+fn write_briefly(out: &mut dyn Write, findings: &[Finding], room: usize) -> io::Result<()> {
+    let unlisted = findings.len().saturating_sub(SUMMARY_FINDINGS);
+    let mut room = room.saturating_sub(unlisted.min(LISTED_FINDINGS));
+    let traces = findings.iter().filter(|finding| finding.lead.schedule().is_some()).count();
+    let mut narrator = Narrator::new(Detail::Brief, traces);
+    let (mut detailed, mut unknown) = (0, 0);
+    for finding in findings.iter().take_while(|finding| !finding.lead.is_dismissed()) {
+        let mut text = Vec::new();
+        narrator.write(&mut text, finding.lead, finding.extent())?;
+        unknown += usize::from(finding.lead.status == Status::Unknown);
+        if lines(&text) > room || unknown > DETAILED_UNKNOWN {
+            break;
+        }
+        (room, detailed) = (room - lines(&text), detailed + 1);
+        out.write_all(&text)?;
+    }
+    let summarised = if findings.len() > 1 { SUMMARY_FINDINGS } else { 0 };
+    let rest = findings.get(detailed.max(summarised)..).unwrap_or_default();
+    if !rest.is_empty() {
+        let listed = &rest[..rest.len().min(LISTED_FINDINGS)];
+        let title = if listed.len() < findings.len() { "Further findings" } else { "Findings" };
+        write!(out, "{BOLD}{title}{BOLD:#}\n{}", summary::table(listed, Detail::Brief))?;
+    }
+    if detailed < findings.len() {
+        let left = counted(findings.len() - detailed, "finding");
+        writeln!(out, "{FAINT}Pass --full for the details of {left} not shown here.{FAINT:#}\n")?;
+    }
+    Ok(())
+}
+
+/// Warnings, proofs and assumptions.
+fn write_tail(out: &mut dyn Write, report: &Report, detail: Detail) -> io::Result<()> {
+    for warning in report.warnings.iter().take(detail.limit(WARNINGS)) {
+        finding::write_warning(out, warning, detail)?;
+    }
+    let hidden = report.warnings.len().saturating_sub(detail.limit(WARNINGS));
+    write_more(out, hidden, "warning")?;
+    if hidden > 0 {
+        writeln!(out)?;
+    }
+    write_proofs(out, report, detail)?;
+    if let Some(why) = report.emptiness() {
+        writeln!(out, "{BOLD}There is nothing to check.{BOLD:#} {why}\n")?;
+    }
+    write_assumptions(out, &report.assumptions, detail)
+}
+
+pub fn write_assumptions(
+    out: &mut dyn Write,
+    assumptions: &[String],
+    detail: Detail,
+) -> io::Result<()> {
     if assumptions.is_empty() {
         return Ok(());
     }
     writeln!(out, "{BOLD}Assumptions{BOLD:#}")?;
-    assumptions.iter().try_for_each(|text| writeln!(out, "  - {}", printable(text)))?;
+    let mut shown = assumptions.iter().take(detail.limit(ASSUMPTIONS));
+    shown.try_for_each(|text| writeln!(out, "  - {}", detail.clip(text)))?;
+    write_more(out, assumptions.len().saturating_sub(detail.limit(ASSUMPTIONS)), "assumption")?;
     writeln!(out)
 }
 
-/// Violations first. Those of the baseline come last, with one line each.
-fn write_findings(out: &mut dyn Write, report: &Report, detail: Detail) -> io::Result<()> {
-    let mut findings = report.findings_by_urgency();
-    if detail == Detail::Brief {
-        // A macro or a library call can put several checks in one place.
-        let mut seen = BTreeSet::new();
-        findings.retain(|entry| {
-            let is_bare = entry.accesses.is_empty() && entry.schedule().is_none();
-            !is_bare || seen.insert((&entry.location, entry.property, entry.is_known()))
-        });
+/// Says how many of a list were left out, if any were.
+fn write_more(out: &mut dyn Write, count: usize, noun: &str) -> io::Result<()> {
+    if count == 0 {
+        return Ok(());
     }
-    let worth_detail = |entry: &&&Entry| !entry.is_known() || detail == Detail::Full;
-    let detailed = findings.iter().take_while(worth_detail).take(detail.limit(DETAILED_FINDINGS));
-    let (detailed, rest) = findings.split_at(detailed.count());
-    let mut said: &[String] = &[];
-    for entry in detailed {
-        write_finding(out, entry, detail, said)?;
-        let obstacle = entry.obstacle.as_ref().filter(|_| detail == Detail::Brief);
-        said = obstacle.map_or(&[], |obstacle| &obstacle.reasons);
-    }
-    for entry in rest {
-        write_line(out, entry)?;
-    }
-    if !rest.is_empty() {
-        writeln!(out, "{FAINT}Pass --full to see these in detail.{FAINT:#}\n")?;
-    }
-    Ok(())
+    writeln!(out, "  {FAINT}and {}; pass --full{FAINT:#}", counted(count, &format!("more {noun}")))
+}
+
+fn lines(text: &[u8]) -> usize {
+    text.iter().filter(|&&byte| byte == b'\n').count()
 }
 
 fn write_proofs(out: &mut dyn Write, report: &Report, detail: Detail) -> io::Result<()> {
@@ -139,7 +189,7 @@ fn write_proofs(out: &mut dyn Write, report: &Report, detail: Detail) -> io::Res
     writeln!(out)
 }
 
-pub fn write_line(out: &mut dyn Write, entry: &Entry) -> io::Result<()> {
+fn write_line(out: &mut dyn Write, entry: &Entry) -> io::Result<()> {
     let style = style(entry.status);
     write!(out, "{style}{}[{}]{style:#}: ", entry.status, name(entry.property))?;
     match (&entry.location, &entry.accesses[..]) {
@@ -147,10 +197,5 @@ pub fn write_line(out: &mut dyn Write, entry: &Entry) -> io::Result<()> {
         (Some(location), _) => write!(out, "{location}: ")?,
         (None, _) => {}
     }
-    writeln!(
-        out,
-        "{}{}",
-        entry.headline(),
-        if entry.is_known() { " (in the baseline)" } else { "" }
-    )
+    writeln!(out, "{}", entry.headline())
 }

@@ -6,7 +6,6 @@ use std::fmt;
 
 /// Its cells may be styled.
 pub struct Table {
-    /// The first is the heading.
     rows: Vec<Vec<String>>,
     first_right_aligned: usize,
 }
@@ -15,6 +14,11 @@ impl Table {
     pub fn new(heading: impl IntoIterator<Item = impl fmt::Display>) -> Table {
         let heading = heading.into_iter().map(|title| format!("{BOLD}{title}{BOLD:#}"));
         Table { rows: vec![heading.collect()], first_right_aligned: usize::MAX }
+    }
+
+    /// One with no heading.
+    pub fn plain() -> Table {
+        Table { rows: Vec::new(), first_right_aligned: usize::MAX }
     }
 
     pub fn right_aligned_from(self, column: usize) -> Table {

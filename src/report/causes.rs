@@ -1,0 +1,218 @@
+//! What the unknown checks rest on, each with the one thing that would clear it.
+
+use super::build::Builder;
+use super::{Entry, File, Report, Scope, Status, counted, skeleton};
+use heddle_ir::{Op, Operand, Property, Site};
+use heddle_task::{Blamed, Cause, Doubt, Engine, Stop};
+use serde::{Serialize, Serializer};
+use std::cmp::Reverse;
+use std::collections::{BTreeMap, BTreeSet};
+use std::sync::Arc;
+
+#[derive(Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub struct RootCause {
+    /// Follows "12 lines rest on".
+    pub what: String,
+    pub advice: Arc<str>,
+    /// For a function with no body, what to start its model from.
+    pub skeleton: Option<String>,
+}
+
+/// A cause, and how many source lines have a check that it keeps open.
+#[derive(Serialize)]
+pub struct Ranked<'a> {
+    pub cause: &'a str,
+    pub lines: usize,
+    pub advice: &'a str,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub skeleton: Option<&'a str>,
+}
+
+impl Report {
+    /// The largest first. What is accepted is left out, and so are locations with a confirmed race.
+    pub fn causes(&self) -> Vec<Ranked<'_>> {
+        let mut lines: BTreeMap<&RootCause, BTreeSet<(&File, u32)>> = BTreeMap::new();
+        let mut findings = self.findings();
+        findings.retain(|it| it.lead.status == Status::Unknown && !it.lead.is_dismissed());
+        for entry in findings.into_iter().flat_map(|finding| finding.checks) {
+            for cause in &entry.causes {
+                lines
+                    .entry(cause)
+                    .or_default()
+                    .extend(entry.places().map(|at| (&*at.file, at.line)));
+            }
+        }
+        let ranked = lines.into_iter().map(|(cause, lines)| Ranked {
+            cause: &cause.what,
+            lines: lines.len(),
+            advice: &cause.advice,
+            skeleton: cause.skeleton.as_deref(),
+        });
+        let mut ranked: Vec<Ranked> = ranked.collect();
+        ranked.sort_by_key(|it| Reverse(it.lines));
+        ranked
+    }
+}
+
+impl Ranked<'_> {
+    pub fn sentence(&self) -> String {
+        let verb = if self.lines == 1 { "rests" } else { "rest" };
+        format!("{} {verb} on {}", counted(self.lines, "line"), self.cause)
+    }
+}
+
+impl RootCause {
+    pub(super) fn new(what: &str, advice: &str) -> RootCause {
+        RootCause { what: what.to_owned(), advice: advice.into(), skeleton: None }
+    }
+
+    pub(super) fn of_stop(stop: Stop) -> RootCause {
+        let what = match stop {
+            Stop::Time => "analyses that the time limit cut short",
+            Stop::Memory => "analyses that the memory limit cut short",
+            Stop::Interrupted => "analyses that were interrupted",
+            Stop::Early => "analyses that ended at the first violation",
+        };
+        RootCause::new(what, stop.advice())
+    }
+}
+
+impl Serialize for RootCause {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        serializer.serialize_str(&self.what)
+    }
+}
+
+impl Builder<'_> {
+    /// What analyses have blamed, the unknown functions that are called at the `sites`, and what
+    /// the doubts name.
+    pub fn named_causes(
+        &self,
+        blamed: impl IntoIterator<Item = Blamed>,
+        sites: impl IntoIterator<Item = Site>,
+        doubts: &[Doubt],
+    ) -> Vec<Arc<RootCause>> {
+        let blamed = blamed.into_iter().filter_map(|it| self.findings.causes.get(&it));
+        let mut causes: BTreeSet<Cause> = blamed.flatten().cloned().collect();
+        let called = sites.into_iter().filter_map(|site| self.unknown_callee(site));
+        let notes = doubts.iter().flat_map(|doubt| &doubt.notes).map(|(_, note)| note);
+        let texts = doubts.iter().map(|doubt| &doubt.reason).chain(notes);
+        let quoted = texts.flat_map(|text| text.split('`').skip(1).step_by(2));
+        let functions = called.chain(quoted.filter(|name| self.is_unknown(name)));
+        causes.extend(functions.map(|name| Cause::NoBody(name.to_owned())));
+        causes.extend(doubts.iter().chain(&self.findings.doubts).filter_map(unmodelled));
+        causes.iter().map(|cause| self.intern(self.describe(cause))).collect()
+    }
+
+    /// The function with no body and no model that is called at a site.
+    pub fn unknown_callee(&self, site: Site) -> Option<&str> {
+        let &Op::Call { callee: Operand::Func(id), .. } = self.program.op(site)? else {
+            return None;
+        };
+        Some(self.program.functions[id].name.as_str()).filter(|name| self.is_unknown(name))
+    }
+
+    /// Gives an unknown check a cause if it has none by name, and its advice. A race is `settled`
+    /// if its location has a confirmed one.
+    pub fn advise(&self, entry: &mut Entry, settled: bool) {
+        if entry.status != Status::Unknown {
+            return;
+        } else if settled {
+            let advice =
+                "mend the confirmed race on it; --all-pairs goes on to decide this one too";
+            entry.causes = vec![self.intern(RootCause::new("a confirmed race", advice))];
+        } else if entry.causes.is_empty() {
+            entry.causes.push(self.intern(self.likely_cause(entry)));
+        }
+        for cause in
+            self.findings.causes.get(&Blamed::All).filter(|_| !settled).into_iter().flatten()
+        {
+            let mut described = self.describe(cause);
+            if matches!(cause, Cause::NoBody(_)) {
+                described.what.insert_str(0, "a search that is stuck at ");
+            }
+            entry.causes.push(self.intern(described));
+        }
+        entry.advice = Some(Arc::clone(&entry.causes[0].advice));
+    }
+
+    /// More time is advised only while an analysis that could prove the check was still at work.
+    fn likely_cause(&self, entry: &Entry) -> RootCause {
+        let is_listed_race = entry.property == Property::Race && entry.scope != Scope::Program;
+        let (what, advice) = match self.stop {
+            _ if entry.schedule().is_some() => (
+                "failing schedules that could not be confirmed",
+                "see whether the candidate schedule can happen",
+            ),
+            Some(Stop::Time) if is_listed_race || self.findings.provers_finished => {
+                return self.imprecision(entry);
+            }
+            Some(stop) => return RootCause::of_stop(stop),
+            None => return self.imprecision(entry),
+        };
+        RootCause::new(what, advice)
+    }
+
+    fn imprecision(&self, entry: &Entry) -> RootCause {
+        let (what, advice) = if self.settings.unwind.is_some() {
+            ("a fixed bound", "raise --unwind, or leave it out")
+        } else if self.settings.engine != Engine::Auto {
+            ("the one engine that ran", "leave out --engine, so that every engine tries")
+        } else if entry.skips_a_lock() {
+            (
+                "locks that only some of a location's accesses hold",
+                "take the lock at the others, or say why not with `// heddle-accept(race): REASON`",
+            )
+        } else if entry.property == Property::Race && entry.scope != Scope::Program {
+            (
+                "accesses with no common lock and no known order",
+                "lock them, or say why they are safe with `// heddle-accept(race): REASON`",
+            )
+        } else {
+            (
+                "values that no analysis could bound",
+                "bound the inputs with __VERIFIER_assume, or check a part with --entry",
+            )
+        };
+        RootCause::new(what, advice)
+    }
+
+    fn describe(&self, cause: &Cause) -> RootCause {
+        match cause {
+            Cause::Other { what, remedy } => RootCause::new(what, remedy),
+            Cause::NoBody(name) => RootCause {
+                what: format!("`{name}`, which has no body"),
+                advice: format!("add the source of `{name}`, or model it with --models").into(),
+                skeleton: Some(self.skeleton(name)),
+            },
+        }
+    }
+
+    fn skeleton(&self, function: &str) -> String {
+        let pointers = self.pointers.get_or_init(|| skeleton::pointer_arguments(self.program));
+        skeleton::guess(function, pointers.get(function).map_or(&[], Vec::as_slice))
+    }
+
+    fn is_unknown(&self, function: &str) -> bool {
+        self.unknown_functions.binary_search_by(|known| known.as_str().cmp(function)).is_ok()
+    }
+
+    fn intern(&self, cause: RootCause) -> Arc<RootCause> {
+        let mut known = self.causes.borrow_mut();
+        known.get(&cause).cloned().unwrap_or_else(|| {
+            let cause = Arc::new(cause);
+            known.insert(Arc::clone(&cause));
+            cause
+        })
+    }
+}
+
+/// The construct that an engine gave up at, if its reason ends by naming one.
+fn unmodelled(doubt: &Doubt) -> Option<Cause> {
+    let after = |words| doubt.reason.split_once(words).map(|(_, construct)| construct);
+    let construct = after("does not model: ").or_else(|| after("is not modelled: "))?;
+    Some(Cause::Other {
+        what: format!("what Heddle does not model: {construct}"),
+        remedy: "replace it under a macro, or check a part without it with --entry".to_owned(),
+    })
+}
