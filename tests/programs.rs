@@ -8,10 +8,13 @@
 //! | `// fails?`       | Must not be proved.                                                    |
 //! | `// heddle: ARGS` | Options, with paths relative to the file. Each such line is one run.   |
 //!
+//! A labelled line must have a check in some run of its file, or under `race` an access to memory.
+//!
 //! `HEDDLE_TESTS=text` runs only the files whose path holds the text.
 
 use rayon::prelude::*;
 use serde_json::Value;
+use std::collections::BTreeSet;
 use std::path::{Path, PathBuf};
 use std::process::Command;
 
@@ -40,6 +43,12 @@ struct Run<'a> {
     labels: Vec<Label>,
 }
 
+struct Outcome {
+    faults: Vec<String>,
+    /// The labelled lines that the report speaks of.
+    checked: Vec<u64>,
+}
+
 #[test]
 fn programs_get_the_answers_on_their_lines() {
     let filter = std::env::var("HEDDLE_TESTS").unwrap_or_default();
@@ -48,9 +57,32 @@ fn programs_get_the_answers_on_their_lines() {
     files.sort();
     let runs: Vec<Run> = files.iter().flat_map(|file| runs(file)).collect();
     assert!(!runs.is_empty(), "no test program matches {filter:?}");
-    let faults: Vec<String> = runs.par_iter().with_max_len(1).flat_map(Run::faults).collect();
+    let outcomes: Vec<Outcome> = runs.par_iter().with_max_len(1).map(Run::outcome).collect();
+    let mut faults: Vec<String> = outcomes.iter().flat_map(|it| it.faults.clone()).collect();
+    for file in &files {
+        let own = runs.iter().zip(&outcomes).filter(|(run, _)| run.file == file);
+        let checked = own.flat_map(|(_, outcome)| &outcome.checked).copied().collect();
+        faults.extend(idle_labels(&read(file), &checked).map(|it| format!("{}:{it}", shown(file))));
+    }
     let report = faults.join("\n");
     assert!(faults.is_empty(), "{} faults in {} runs:\n{report}", faults.len(), runs.len());
+}
+
+#[test]
+fn a_label_that_would_test_nothing_is_a_fault() {
+    let text = "a; // holds\nb; // fails?\n  // holds\nc; // hold\nd; // Fails: why\ne; // holds a lock\n\
+                // holds the lock\nf; // flags\n";
+    let faults: Vec<String> = idle_labels(text, &[1].into()).collect();
+    let lines: Vec<&str> = faults.iter().filter_map(|fault| fault.split(':').next()).collect();
+    assert_eq!(lines, ["2", "6", "3", "4", "5"]);
+}
+
+fn read(file: &Path) -> String {
+    String::from_utf8_lossy(&std::fs::read(file).unwrap()).into_owned()
+}
+
+fn shown(file: &Path) -> std::path::Display<'_> {
+    file.strip_prefix(env!("CARGO_MANIFEST_DIR")).unwrap().display()
 }
 
 fn c_files(folder: &Path) -> Vec<PathBuf> {
@@ -61,7 +93,7 @@ fn c_files(folder: &Path) -> Vec<PathBuf> {
 
 /// A file with neither labels nor options is a part of another file's program.
 fn runs(file: &Path) -> Vec<Run<'_>> {
-    let text = String::from_utf8_lossy(&std::fs::read(file).unwrap()).into_owned();
+    let text = read(file);
     let mut options: Vec<&str> =
         text.lines().filter_map(|line| line.trim().strip_prefix("// heddle:")).collect();
     if options.is_empty() && !labels(&text).is_empty() {
@@ -82,14 +114,42 @@ fn labels(text: &str) -> Vec<Label> {
     text.lines().zip(1..).filter_map(label).collect()
 }
 
+/// The labels on lines that are not `checked`, and the comments that only look like labels.
+fn idle_labels(text: &str, checked: &BTreeSet<u64>) -> impl Iterator<Item = String> {
+    let labelled: BTreeSet<u64> = labels(text).iter().map(|label| label.line).collect();
+    let unchecked: Vec<u64> = labelled.difference(checked).copied().collect();
+    let stray = text.lines().zip(1..).filter_map(move |(text, line)| {
+        let comment = text.split_once("//").or(text.split_once("/*"))?.1;
+        let word = comment.split([':', '?', '*']).next()?.trim().to_lowercase();
+        let is_close = ["holds", "fails"].iter().any(|answer| is_typo(&word, answer));
+        (is_close && !labelled.contains(&line))
+            .then(|| format!("{line}: `{word}` is no label here"))
+    });
+    unchecked.into_iter().map(|line| format!("{line}: the label is on no check")).chain(stray)
+}
+
+/// Whether two words are the same once each has lost at most one letter.
+fn is_typo(word: &str, answer: &str) -> bool {
+    let shortened = |word: &str| -> BTreeSet<String> {
+        let without = |gone| word.chars().enumerate().filter(move |it| it.0 != gone).map(|it| it.1);
+        (0..=word.len()).map(|gone| without(gone).collect()).collect()
+    };
+    word.starts_with(&answer[..1]) && !shortened(word).is_disjoint(&shortened(answer))
+}
+
 impl Run<'_> {
-    fn faults(&self) -> Vec<String> {
-        let faults = self.judge().unwrap_or_else(|fault| vec![format!(" {fault}")]);
-        let file = self.file.strip_prefix(env!("CARGO_MANIFEST_DIR")).unwrap().display();
-        faults.iter().map(|fault| format!("{file}:{fault} [{}]", self.args.join(" "))).collect()
+    fn outcome(&self) -> Outcome {
+        let outcome = self.judge().unwrap_or_else(|fault| Outcome {
+            faults: vec![format!(" {fault}")],
+            checked: self.labels.iter().map(|label| label.line).collect(),
+        });
+        let (file, args) = (shown(self.file), self.args.join(" "));
+        let faults =
+            outcome.faults.iter().map(|fault| format!("{file}:{fault} [{args}]")).collect();
+        Outcome { faults, ..outcome }
     }
 
-    fn judge(&self) -> Result<Vec<String>, String> {
+    fn judge(&self) -> Result<Outcome, String> {
         if self.labels.is_empty() {
             return Err("no line has an answer".to_owned());
         }
@@ -104,7 +164,11 @@ impl Run<'_> {
             self.labels.iter().filter_map(|label| self.fault(label, &report)).collect();
         let warnings = list(&report["warnings"]).iter().filter_map(|it| it["message"].as_str());
         faults.extend(warnings.filter(|it| it.contains("defect")).map(|it| format!(" {it}")));
-        Ok(faults)
+        let lines = self.labels.iter().map(|label| label.line);
+        Ok(Outcome {
+            faults,
+            checked: lines.filter(|&line| self.is_checked(line, &report)).collect(),
+        })
     }
 
     fn option(&self, name: &str) -> Option<&str> {
@@ -122,7 +186,7 @@ impl Run<'_> {
             .arg("check")
             .arg(self.file.file_name().unwrap())
             .args(options)
-            .args(["--format", "json", "--timeout", timeout])
+            .args(["--format", "json", "--full", "--all-pairs", "--timeout", timeout])
             .args(clang_args)
             .output()
             .unwrap();
@@ -136,15 +200,25 @@ impl Run<'_> {
         if output.status.code() == Some(exit) { Ok(report) } else { Err(failure()) }
     }
 
-    /// A line with no check counts as proved.
-    fn fault(&self, label: &Label, report: &Value) -> Option<String> {
-        let is_here = |place: &Value| {
-            let file = Path::new(place["file"].as_str().unwrap_or_default());
-            place["line"] == label.line && file.file_name() == self.file.file_name()
-        };
+    fn is_own(&self, place: &Value) -> bool {
+        Path::new(place["file"].as_str().unwrap_or_default()).file_name() == self.file.file_name()
+    }
+
+    fn checks_on<'r>(&self, line: u64, report: &'r Value) -> impl Iterator<Item = &'r Value> {
+        let is_here = move |place: &Value| place["line"] == line && self.is_own(place);
         let checks = list(&report["checks"]).iter();
-        let here = checks.filter(|it| is_here(it) || list(&it["accesses"]).iter().any(is_here));
-        let worst = here.max_by_key(|check| status(check));
+        checks.filter(move |it| is_here(it) || list(&it["accesses"]).iter().any(is_here))
+    }
+
+    fn is_checked(&self, line: u64, report: &Value) -> bool {
+        let mut race_free = list(&report["race_free"]).iter().filter(|file| self.is_own(file));
+        self.checks_on(line, report).next().is_some()
+            || race_free.any(|file| list(&file["lines"]).contains(&line.into()))
+    }
+
+    /// A line with no check in this run counts as proved.
+    fn fault(&self, label: &Label, report: &Value) -> Option<String> {
+        let worst = self.checks_on(label.line, report).max_by_key(|check| status(check));
         let refutes =
             matches!(self.option("--engine"), None | Some("auto" | "explore" | "bounded"));
         let fault = match (label.holds, worst.map_or(Status::Proved, status)) {
