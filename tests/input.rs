@@ -263,3 +263,130 @@ fn bad_databases_are_refused() {
         folder.refuses("-p .", &[phrase]);
     }
 }
+
+impl Folder {
+    /// Writes a database of commands, each of which ends in its file.
+    fn builds(&self, commands: &[&str]) {
+        let entry = |command: &&str| json!({"directory": ".", "file": command.rsplit(' ').next(), "command": command});
+        self.write(
+            "compile_commands.json",
+            json!(commands.iter().map(entry).collect::<Vec<_>>()).to_string(),
+        );
+    }
+
+    fn assert_says(&self, args: &str, phrases: &[&str]) {
+        let said = self.report(args)["assumptions"].to_string();
+        assert!(phrases.iter().all(|phrase| said.contains(phrase)), "{phrases:?}: {said}");
+    }
+}
+
+#[test]
+fn options_that_change_the_meaning_are_honoured() {
+    let folder = Folder::new();
+    folder.write("inc/on.h", "#define ON 1\n");
+    folder.write("flags.rsp", "--define-macro\r\nON\r\n");
+    for (command, condition) in [
+        ("cc --define-macro ON", "defined ON"),
+        ("cc --include-directory=inc --include on.h", "defined ON"),
+        ("cc @flags.rsp", "defined ON"),
+        ("cc -Xclang -include -Xclang inc/on.h", "defined ON"),
+        ("cl.exe /nologo /I inc /FIon.h /D TWO=2 /c", "ON + TWO == 3"),
+        ("cc -O2", "defined __OPTIMIZE__ && !defined __NO_INLINE__"),
+        ("cc -Os", "defined __OPTIMIZE_SIZE__"),
+        ("cc -fPIC", "defined __PIC__ && !defined __PIE__"),
+        ("cc -ffast-math -fconserve-stack", "defined __FAST_MATH__"),
+        ("cc -fstack-protector-all", "defined __SSP_ALL__"),
+        ("cc -fsanitize=thread", "defined __SANITIZE_THREAD__"),
+        ("cc --target=i686-linux-gnu -mlong-double-64", "__SIZEOF_LONG_DOUBLE__ == 8"),
+        ("arm-none-eabi-gcc -mcpu=cortex-m4", "__ARM_SIZEOF_MINIMAL_ENUM == 1 && __ARM_ARCH == 7"),
+    ] {
+        let program = format!(
+            "void reach_error(void);\nint main(void) {{\n#if {condition}\nreach_error();\n#endif\n}}\n"
+        );
+        folder.write("main.c", program);
+        folder.builds(&[&format!("{command} main.c")]);
+        assert_eq!(folder.answers("-p ."), ["4 violated"], "{command}");
+    }
+}
+
+#[test]
+fn options_that_cannot_be_honoured_are_named() {
+    let folder = Folder::new();
+    let options = [
+        "-fsso-struct=big-endian",
+        "-march=z9",
+        "-fexec-charset=IBM1047",
+        "-specs=nano.specs",
+        "-fplugin=p.so",
+    ];
+    folder.builds(&[&format!("gcc {} -ftime-trace -MD -c main.c", options.join(" "))]);
+    assert_eq!(folder.answers("-p ."), ANSWERS);
+    folder.assert_says("-p .", &options);
+    assert_eq!(std::fs::read_dir(folder.path()).unwrap().count(), 2);
+}
+
+#[test]
+fn a_file_with_several_commands_gets_that_of_its_program() {
+    let folder = project();
+    folder.builds(&[
+        "cc -Iinclude -DLIMIT=9 -o good.dir/limit.o -c src/limit.c",
+        "cc -Iinclude -DLIMIT=3 -o bad.dir/limit.o -c src/limit.c",
+        "cc -Iinclude -o good.dir/good.o -c src/good.c",
+        "cc -Iinclude -o bad.dir/bad.o -c src/bad.c",
+    ]);
+    assert_eq!(folder.answers("-p . --main bad.c"), ["3 violated"]);
+    folder.assert_says("-p . --main bad.c", &["several ways", "with `LIMIT=9` without `LIMIT=3`"]);
+}
+
+#[test]
+fn commands_that_define_different_names_are_all_linked() {
+    let folder = Folder::new();
+    folder.write(
+        "part.inc",
+        "void reach_error(void);\nvoid NAME(void) { if (FAILS) reach_error(); }\n",
+    );
+    folder.write("main.c", "void one(void), two(void);\nint main(void) { one(); two(); }\n");
+    folder.builds(&[
+        "cc -DNAME=one -DFAILS=0 -x c part.inc",
+        "cc -DNAME=two -DFAILS=1 -x c part.inc",
+        "cc main.c",
+    ]);
+    assert_eq!(folder.answers("-p ."), ["2 violated"]);
+}
+
+#[test]
+fn only_a_file_that_is_not_needed_may_fail_to_compile() {
+    let folder = project();
+    folder.write("src/extra.c", "#include <generated.h>\nvoid extra(void) { check(1); }\n");
+    let mains = ["cc -Iinclude src/good.c", "cc src/bad.c", "cc src/extra.c", "cc src/gone.c"];
+    folder.builds(&[&mains[..], &["cc -Iinclude -DLIMIT=3 src/limit.c"]].concat());
+    assert_eq!(folder.answers("-p . --main good.c"), ["3 proved"]);
+    folder.assert_says(
+        "-p . --main good.c",
+        &["could not be compiled", "extra.c", "gone.c", "bad.c"],
+    );
+    folder.refuses("-p . --main bad.c", &["could not compile", "limit.h"]);
+    folder.refuses("-p .", &["several files define `main`"]);
+    folder.builds(&[mains[0], "cc -Iinclude src/limit.c"]);
+    folder.refuses("-p .", &["LIMIT", "`check`", "--exclude"]);
+    folder.assert_says(
+        "-p . --exclude 'src/l*.c' --exclude old",
+        &["were excluded", "limit.c", "`old` matches no file"],
+    );
+    folder.refuses("-p . --exclude src", &["leaves no file"]);
+}
+
+#[test]
+fn bitcode_without_the_sanitizer_has_its_shifts_and_conversions_checked() {
+    let folder = Folder::new();
+    folder.write(
+        "wide.c",
+        "volatile int by = 32; volatile double low = -2147483648.5, high = 2147483648.0;\nint main(void) {\n\
+         by = 1u << by;\nby = low;\nby = high;\nby = (unsigned)low;\nby = (unsigned)high;\n}\n",
+    );
+    folder.compile("-g wide.c");
+    let mut violated = folder.answers("--timeout 3 --property overflow wide.bc");
+    violated.retain(|answer| answer.ends_with("violated"));
+    assert_eq!(violated, ["3 violated", "5 violated", "6 violated"]);
+    folder.assert_says("--timeout 1 --property overflow wide.bc", &["signed left shifts"]);
+}

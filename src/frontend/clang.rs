@@ -2,12 +2,12 @@
 
 use super::child::drain;
 use super::llvm::VERSION;
-use super::{Error, Input, limits};
+use crate::input::{Error, Input};
+use crate::limits;
 use heddle_ir::Property;
 use heddle_task::Budget;
 use heddle_task::process::Child;
 use rayon::prelude::*;
-use std::ffi::OsString;
 use std::io::ErrorKind;
 use std::os::fd::AsRawFd;
 use std::path::{Path, PathBuf};
@@ -23,23 +23,50 @@ const TOLERATED: &[&str] = &[
     "return-mismatch",
 ];
 
+/// What a project's command says of how a file is compiled.
+#[derive(Clone, Default)]
+pub struct Recipe {
+    /// For clang.
+    pub options: Vec<String>,
+    /// Those that may change the meaning, and cannot be honoured.
+    pub ignored: Vec<String>,
+    /// The object file that it makes, whose path hints at the program that it is for.
+    pub output: PathBuf,
+    /// Whether the file is C, whatever its name.
+    pub is_c: bool,
+}
+
 /// One input file, and how to compile it if it is C.
 pub struct Job {
     pub file: PathBuf,
     pub folder: Option<PathBuf>,
-    pub args: Vec<OsString>,
+    /// Whether the program may turn out not to need it.
+    pub may_fail: bool,
+    pub recipe: Recipe,
 }
 
 /// One module that is still to be parsed.
+#[derive(Default)]
 pub struct Object {
     pub file: PathBuf,
     pub bytes: Vec<u8>,
     /// Whether clang has just made it, so that it is known to be well formed.
     pub trusted: bool,
+    pub recipe: Recipe,
+    /// Why it could not be made. It then stands for an empty module.
+    pub failure: Option<String>,
 }
 
 pub fn compile_all(jobs: &[Job], input: &Input, budget: &Budget) -> Result<Vec<Object>, Error> {
-    let run = |job| object(job, input, budget);
+    let run = |job: &Job| match object(job, input, budget) {
+        Err(Error::Input(why)) if job.may_fail && jobs.len() > 1 => Ok(Object {
+            file: job.file.clone(),
+            trusted: true,
+            failure: Some(why),
+            ..Object::default()
+        }),
+        other => other,
+    };
     match jobs {
         [] => {
             Err(Error::Input("there is nothing to check; name a file, or a build with -p".into()))
@@ -74,11 +101,15 @@ fn object(job: &Job, input: &Input, budget: &Budget) -> Result<Object, Error> {
     if crate::encoding::is_wide(&bytes) {
         return refuse("is in UTF-16 or UTF-32, which clang does not read; save it as UTF-8");
     }
-    match file.extension().and_then(|extension| extension.to_str()) {
-        Some("c" | "i") => Ok(Object { bytes: compile(job, input, budget)?, file, trusted: true }),
-        Some("bc" | "ll" | "BC" | "LL") => Ok(Object { file, bytes, trusted: false }),
-        _ if crate::encoding::is_bitcode(&bytes) => Ok(Object { file, bytes, trusted: false }),
-        _ => refuse("is not a kind of file that Heddle reads; give it .c, .i, .bc or .ll files"),
+    let is_one_of = |extensions: &[&str]| {
+        file.extension().is_some_and(|it| extensions.iter().any(|&known| it == known))
+    };
+    if job.recipe.is_c || is_one_of(&["c", "i"]) {
+        compile(job, input, budget)
+    } else if is_one_of(&["bc", "ll", "BC", "LL"]) || crate::encoding::is_bitcode(&bytes) {
+        Ok(Object { file, bytes, ..Object::default() })
+    } else {
+        refuse("is not a kind of file that Heddle reads; give it .c, .i, .bc or .ll files")
     }
 }
 
@@ -99,13 +130,15 @@ fn candidates(input: &Input) -> Vec<PathBuf> {
 
 /// Options that make clang show, for the properties that are checked, what it would leave out: the
 /// lives of locals, and tests of the operations that it folds or that do not say their signedness.
-fn instrumentation(job: &Job, input: &Input) -> Vec<String> {
+fn instrumentation(recipe: &Recipe, input: &Input) -> Vec<String> {
     let mut options = Vec::new();
     if input.checks(Property::Bounds) {
         options.push("-fsanitize-address-use-after-scope".to_owned());
     }
     if input.checks(Property::Overflow) {
-        let wraps = job.args.iter().rev().find_map(|arg| match arg.to_str()? {
+        let given = input.clang_args.iter().filter_map(|arg| arg.to_str());
+        let all = recipe.options.iter().map(String::as_str).chain(given);
+        let wraps = all.rev().find_map(|option| match option {
             "-fwrapv" | "-fno-strict-overflow" => Some(true),
             "-fno-wrapv" | "-fstrict-overflow" => Some(false),
             _ => None,
@@ -123,7 +156,7 @@ fn instrumentation(job: &Job, input: &Input) -> Vec<String> {
     options.into_iter().flat_map(|option| ["-Xclang".to_owned(), option]).collect()
 }
 
-fn command(clang: &Path, job: &Job, input: &Input) -> Command {
+fn command(clang: &Path, job: &Job, recipe: &Recipe, input: &Input) -> Command {
     let mut command = Command::new(clang);
     command.args([
         "-c",
@@ -135,7 +168,7 @@ fn command(clang: &Path, job: &Job, input: &Input) -> Command {
     ]);
     command.args(["-w", "-fcommon", "-Wno-unknown-warning-option"]);
     command.args(TOLERATED.iter().map(|warning| format!("-Wno-error={warning}")));
-    command.args(instrumentation(job, input));
+    command.args(instrumentation(recipe, input));
     match &job.folder {
         Some(folder) => command.current_dir(folder),
         // File names then stay as they were given.
@@ -143,14 +176,15 @@ fn command(clang: &Path, job: &Job, input: &Input) -> Command {
     };
     let is_option = matches!(job.file.as_os_str().as_encoded_bytes(), [b'-' | b'@', ..]);
     let file = if is_option { Path::new(".").join(&job.file) } else { job.file.clone() };
-    command.args(&job.args).args(["-o", "-"]).arg(file);
+    command.args(&recipe.options).args(&input.clang_args);
+    command.args(recipe.is_c.then_some("-xc")).args(["-o", "-"]).arg(file);
     command.stdin(Stdio::null()).stdout(Stdio::piped()).stderr(Stdio::piped());
     command
 }
 
-fn start(job: &Job, input: &Input) -> Result<Child, Error> {
+fn start(job: &Job, recipe: &Recipe, input: &Input) -> Result<Child, Error> {
     for clang in candidates(input) {
-        match Child::spawn(&mut command(&clang, job, input)) {
+        match Child::spawn(&mut command(&clang, job, recipe, input)) {
             Ok(child) => return Ok(child),
             Err(error) if error.kind() == ErrorKind::NotFound && input.clang.is_none() => {}
             Err(error) => {
@@ -167,33 +201,55 @@ fn start(job: &Job, input: &Input) -> Result<Child, Error> {
     )))
 }
 
-fn compile(job: &Job, input: &Input, budget: &Budget) -> Result<Vec<u8>, Error> {
-    if budget.spent() {
-        return Err(Error::OutOfBudget);
-    }
-    let mut child = start(job, input)?;
-    let [bitcode, complaints] = collect(&mut child, job, budget)?;
-    let status = child.wait();
-    let file = job.file.display();
-    if !status.is_ok_and(|status| status.success()) {
+/// Compiles again without the project's options that clang refuses, for as long as there are any.
+fn compile(job: &Job, input: &Input, budget: &Budget) -> Result<Object, Error> {
+    let (mut recipe, file) = (job.recipe.clone(), job.file.display());
+    let bytes = loop {
         if budget.spent() {
             return Err(Error::OutOfBudget);
         }
+        let mut child = start(job, &recipe, input)?;
+        let [bitcode, complaints] = collect(&mut child, job, budget)?;
+        if child.wait().is_ok_and(|status| status.success()) {
+            break bitcode;
+        }
         let complaints = String::from_utf8_lossy(&complaints);
-        let quoted: Vec<&str> = complaints.lines().take(limits::QUOTED_LINES).collect();
-        return Err(Error::Input(format!(
-            "clang could not compile `{file}`; mend the error, or pass the options that it needs \
-             (such as -I or -D) after `--`\n{}",
-            quoted.join("\n")
-        )));
-    }
-    if !crate::encoding::is_bitcode(&bitcode) {
+        let before = recipe.ignored.len();
+        recipe
+            .ignored
+            .extend(recipe.options.extract_if(.., |option| is_refused(option, &complaints)));
+        if recipe.ignored.len() == before && !budget.spent() {
+            let quoted: Vec<&str> = complaints.lines().take(limits::QUOTED_LINES).collect();
+            return Err(Error::Input(format!(
+                "clang could not compile `{file}`; mend the error, or pass the options that it needs \
+                 (such as -I or -D) after `--`\n{}",
+                quoted.join("\n")
+            )));
+        }
+    };
+    if !crate::encoding::is_bitcode(&bytes) {
         return Err(Error::Input(format!(
             "compiling `{file}` gave no bitcode; check that --clang names clang, and leave out \
              options such as -E and -S"
         )));
     }
-    Ok(bitcode)
+    Ok(Object { file: job.file.clone(), bytes, trusted: true, recipe, failure: None })
+}
+
+/// Whether an error that is at no place in the source quotes the option, or its name or its value.
+fn is_refused(option: &str, complaints: &str) -> bool {
+    if !["-f", "-m", "-std=", "--target="].iter().any(|start| option.starts_with(start)) {
+        return false;
+    }
+    let (name, value) = option.split_at(option.find('=').map_or(option.len(), |at| at + 1));
+    complaints.lines().filter_map(|line| line.split_once("error: ")).any(|(place, message)| {
+        let message = message.split("did you mean").next().unwrap_or(message);
+        let mut quoted = message.split('\'').skip(1).step_by(2);
+        let is_target = name == "--target=" && message.starts_with("unknown target triple");
+        let is_value = |text: &str| text == value && name != "--target=";
+        place.matches(':').count() <= 1
+            && (is_target || quoted.any(|text| text == option || text == name || is_value(text)))
+    })
 }
 
 /// Reads standard output and standard error to their ends, or until the budget is spent.
@@ -203,4 +259,25 @@ fn collect(child: &mut Child, job: &Job, budget: &Budget) -> Result<[Vec<u8>; 2]
     };
     let output = drain([(out.as_raw_fd(), &mut out), (err.as_raw_fd(), &mut err)], budget)?;
     output.ok_or_else(|| limits::large_file(&job.file))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::is_refused;
+
+    #[test]
+    fn only_the_option_that_clang_complains_of_is_refused() {
+        for (complaint, refused, other) in [
+            ("clang: error: unknown argument '-fx'; did you mean '-fy'?", "-fx", "-fy"),
+            ("error: unknown target CPU 'z9'", "-march=z9", "-mtune=z8"),
+            (
+                "clang: error: unsupported option '-mfpu=' for target 'a-b'",
+                "-mfpu=x",
+                "--target=a-b",
+            ),
+        ] {
+            assert!(is_refused(refused, complaint) && !is_refused(other, complaint), "{complaint}");
+        }
+        assert!(!is_refused("-std=c99", "a.c:1:2: error: use of undeclared identifier 'c99'"));
+    }
 }

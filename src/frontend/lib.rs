@@ -2,7 +2,6 @@
 
 mod child;
 mod clang;
-mod database;
 mod draft;
 pub mod encoding;
 mod input;
@@ -10,22 +9,34 @@ mod library;
 mod limits;
 mod llvm;
 mod lower;
+mod project;
 mod read;
-mod selection;
 mod start;
 
 pub use input::{Error, Input};
 pub use llvm::VERSION;
 
-use heddle_ir::Program;
+use heddle_ir::{Program, Property};
 use heddle_task::Budget;
-use std::path::PathBuf;
+
+const HIDDEN_OVERFLOWS: &str = "Bitcode does not show the overflow of signed left shifts or of \
+    constants that clang folded. Give the C source to have them checked.";
+
+const HIDDEN_SCOPES: &str = "In bitcode that does not mark the lives of its locals, each was taken \
+    to live until its function returns. Give the C source to have the ends of blocks checked.";
 
 pub fn load(input: &Input, budget: &Budget) -> Result<Program, Error> {
-    let objects = clang::compile_all(&jobs(input)?, input, budget)?;
-    let program = read::with_linked(&objects, input, budget, |module, assumption| {
+    let (jobs, notes) = project::jobs(input)?;
+    let objects = clang::compile_all(&jobs, input, budget)?;
+    let program = read::with_linked(&objects, input, budget, |module, assumptions| {
         let mut program = lower::lower(module, input, budget)?;
-        program.assumptions.extend(assumption);
+        program.assumptions.extend(notes.into_iter().chain(assumptions));
+        if input.checks(Property::Overflow) && objects.iter().any(|object| !object.trusted) {
+            program.assumptions.push(HIDDEN_OVERFLOWS.to_owned());
+        }
+        if input.checks(Property::Bounds) && objects.iter().any(|object| !object.trusted) {
+            program.assumptions.push(HIDDEN_SCOPES.to_owned());
+        }
         Ok(program)
     })?;
     if std::env::var_os("HEDDLE_DUMP_IR").is_some() {
@@ -34,25 +45,9 @@ pub fn load(input: &Input, budget: &Budget) -> Result<Program, Error> {
     Ok(program)
 }
 
-/// The files of the project, then those that are named and not among them.
-fn jobs(input: &Input) -> Result<Vec<clang::Job>, Error> {
-    let project = input.database.as_ref().map(|path| database::jobs(path, &input.clang_args));
-    let mut jobs = project.transpose()?.unwrap_or_default();
-    for file in &input.files {
-        if !jobs.iter().any(|job| selection::same_file(&job.file, file)) {
-            jobs.push(clang::Job {
-                file: file.clone(),
-                folder: None,
-                args: input.clang_args.clone(),
-            });
-        }
-    }
-    Ok(jobs)
-}
-
 /// Loads bitcode that is known to be well formed.
 pub fn load_trusted(bytes: Vec<u8>, budget: &Budget) -> Result<Program, Error> {
     let (input, object) =
-        (Input::default(), clang::Object { file: PathBuf::new(), bytes, trusted: true });
+        (Input::default(), clang::Object { bytes, trusted: true, ..Default::default() });
     read::with_linked(&[object], &input, budget, |module, _| lower::lower(module, &input, budget))
 }

@@ -7,8 +7,9 @@ use super::child::{self, Trial};
 use super::clang::Object;
 use super::encoding::is_bitcode;
 use super::llvm::{self, VERSION};
-use super::selection::{self, Selection};
-use super::{Error, Input, limits};
+use crate::input::{Error, Input};
+use crate::limits;
+use crate::project::{self, Selection};
 use heddle_task::Budget;
 use inkwell::context::Context;
 use inkwell::memory_buffer::MemoryBuffer;
@@ -20,7 +21,7 @@ pub fn with_linked<T>(
     objects: &[Object],
     input: &Input,
     budget: &Budget,
-    then: impl FnOnce(llvm::Module, Option<String>) -> Result<T, Error>,
+    then: impl FnOnce(llvm::Module, Vec<String>) -> Result<T, Error>,
 ) -> Result<T, Error> {
     // A child must not be made while another thread holds one of LLVM's own locks.
     static IN_USE: Mutex<()> = Mutex::new(());
@@ -29,8 +30,8 @@ pub fn with_linked<T>(
     CONFIGURED.call_once(llvm::leave_verifying_to_the_caller);
     vet(objects, input, budget)?;
     let context = Context::create();
-    let (module, assumption) = link(&context, objects, input, false).map_err(Error::Input)?;
-    then(llvm::Module::new(&module), assumption)
+    let (module, assumptions) = link(&context, objects, input, false).map_err(Error::Input)?;
+    then(llvm::Module::new(&module), assumptions)
 }
 
 fn vet(objects: &[Object], input: &Input, budget: &Budget) -> Result<(), Error> {
@@ -108,6 +109,9 @@ fn excerpt(message: &std::ffi::CStr) -> String {
 }
 
 fn parse<'c>(context: &'c Context, object: &Object, verify: bool) -> Result<Module<'c>, String> {
+    if object.failure.is_some() {
+        return Ok(context.create_module(""));
+    }
     let file = object.file.display();
     let bytes = crate::encoding::without_mark(&object.bytes);
     let buffer = MemoryBuffer::create_from_memory_range_copy(bytes, &object.file.to_string_lossy());
@@ -141,7 +145,7 @@ fn link<'c>(
     objects: &[Object],
     input: &Input,
     verify: bool,
-) -> Result<(Module<'c>, Option<String>), String> {
+) -> Result<(Module<'c>, Vec<String>), String> {
     let modules = objects.iter().map(|object| parse(context, object, verify));
     let modules = modules.collect::<Result<Vec<_>, _>>()?;
     let views: Vec<_> = modules.iter().map(llvm::Module::new).collect();
@@ -151,7 +155,7 @@ fn link<'c>(
             limits::INSTRUCTIONS
         ));
     }
-    let Selection { chosen, assumption } = selection::select(objects, &views, input)?;
+    let Selection { chosen, assumptions } = project::select(objects, &views, input)?;
     let all = modules.into_iter().zip(objects).zip(chosen);
     let mut kept = all.filter_map(|(pair, is_chosen)| is_chosen.then_some(pair));
     let (linked, first) = kept.next().ok_or("there is nothing to check")?;
@@ -167,10 +171,10 @@ fn link<'c>(
         linked.link_in_module(module).map_err(|message| {
             format!(
                 "cannot link `{file}` with the files before it ({}); give each file once, and only \
-                 the files of one program",
+                 the files of one program, or leave some out with --exclude",
                 excerpt(&message)
             )
         })?;
     }
-    Ok((linked, assumption))
+    Ok((linked, assumptions))
 }
