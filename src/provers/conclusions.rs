@@ -2,7 +2,7 @@
 
 use crate::absint::Lock;
 use heddle_analysis::model::{Action, Model, StmtId, address};
-use heddle_ir::{Check, Goal, Property};
+use heddle_ir::{Check, Goal, Property, Site, failure};
 use heddle_task::{Accessor, Candidates, Doubt, Engine, Task};
 use rustc_hash::FxHashSet;
 
@@ -13,6 +13,12 @@ pub fn unmodelled(engine: Engine, model: &Model, stmt: StmtId) -> Doubt {
     let reason = format!("the program may reach what Heddle does not model: {what}");
     let notes = vec![(stmt.site, "anything may happen here".to_owned())];
     Doubt { notes, ..Doubt::new(engine, reason) }
+}
+
+/// Ends the reason for a check that lies past undefined behaviour which is certain.
+pub fn past_cut(model: &Model, site: Site, property: Property) -> String {
+    let line = model.program.sites[site].place.line;
+    format!(", unless every run ends at the {} on line {line}", failure(property))
 }
 
 /// A lock that lies in no object stands for an atomic section.

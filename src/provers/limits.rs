@@ -39,6 +39,9 @@ pub mod absint {
     pub const HANDLES: usize = 4;
     /// The functions that a pointer may name, for a call through it to be proved valid.
     pub const CALLEES: usize = 16;
+    /// The objects that a compared pointer may point to. With more, it may equal any pointer to an
+    /// object that is not static, since addresses are used again.
+    pub const COMPARED_OBJECTS: usize = 16;
     /// The holds on a recursive lock that are counted. With more, it seems to be released early.
     pub const HOLDS: u8 = 4;
 }

@@ -7,6 +7,9 @@ use heddle_domains::{IntType, Linear, Values, Var};
 use heddle_ir::{BinOp, Overflow};
 use rustc_hash::FxHashMap;
 
+/// The variables from here on stand for how often the cast that defines a register has wrapped.
+const FIRST_WRAP: u32 = 1 << 31;
+
 /// What a register is, where that is no linear form of others.
 #[derive(PartialEq, Eq, Hash)]
 enum Leaf {
@@ -56,15 +59,7 @@ impl<'m> Forms<'m> {
                     .or_insert(own);
             }
         }
-        let starts_threads = |stmt: &StmtId| match model.stmts[*stmt].action {
-            Action::Call(callee) => model.procs[callee].changes_threads,
-            ref action => matches!(action, Action::Spawn { .. }),
-        };
-        let first_spawn = model
-            .stmts
-            .indices()
-            .find(starts_threads)
-            .map_or(StmtId::new(0), |spawn| earliest_after(model, spawn));
+        let first_spawn = model.first_spawn();
         let (leaves, operands) = Default::default();
         Forms { model, definitions, last_definitions, last_writes, first_spawn, leaves, operands }
     }
@@ -82,8 +77,8 @@ impl<'m> Forms<'m> {
         self.of(atom, false, 0)
     }
 
-    /// As [`Self::exactly`], but blind to casts that keep at least 32 bits. It is
-    /// right modulo 2^32.
+    /// As [`Self::exactly`], but it sees through casts that keep at least 32 bits. Each that may
+    /// change its operand adds an unknown multiple of 2^32, which [`split_wraps`] takes out.
     pub fn loosely(&mut self, atom: Atom) -> Option<Linear> {
         self.of(atom, true, 0)
     }
@@ -137,7 +132,10 @@ impl<'m> Forms<'m> {
             Action::Assign(_, Expr::Resize { a, from })
                 if loosely && from.bits.min(ty.bits) >= 32 =>
             {
-                return signed(a, from);
+                let is_exact = from.signed && from.bits <= ty.bits;
+                let wraps =
+                    Linear::var(Var(FIRST_WRAP + var.0)).times(i128::from(!is_exact) << 32)?;
+                return signed(a, from)?.plus(&wraps);
             }
             Action::Assign(_, Expr::Resize { a, from }) => {
                 Leaf::Resize(signed(a, from)?, from, ty.bits)
@@ -167,6 +165,7 @@ impl<'m> Forms<'m> {
             .terms()
             .iter()
             .chain(more)
+            .filter(|(leaf, _)| leaf.0 < FIRST_WRAP)
             .flat_map(|(leaf, _)| self.operands.get(leaf).cloned().unwrap_or(vec![*leaf]));
         let below = below.collect();
         let known = *self.leaves.entry(leaf).or_insert(var);
@@ -187,7 +186,7 @@ impl<'m> Forms<'m> {
         };
         let cell = model.cells_met(load, access).into_iter().find(whole)?;
         let from = match model.thread_of(load) {
-            MAIN if model.is_in_root(load) => earliest_after(model, load),
+            MAIN if model.is_in_root(load) => model.earliest_after(load),
             MAIN => StmtId::new(0),
             _ => self.first_spawn,
         };
@@ -199,10 +198,15 @@ impl<'m> Forms<'m> {
     }
 }
 
-/// The earliest statement of its procedure that can run after this one.
-fn earliest_after(model: &Model, stmt: StmtId) -> StmtId {
-    let outer = model.nodes[model.stmts[stmt].node].outer_loop;
-    outer.map_or(stmt, |head| StmtId::from_raw(model.nodes[head].stmts.start))
+/// A loose form without the wrapping of its casts, and a modulus up to which it is then right: a
+/// power of two, or 0 if it is exact.
+pub fn split_wraps(form: &Linear) -> Option<(Linear, i128)> {
+    let (mut plain, mut factors) = (form.clone(), 0);
+    for &(var, factor) in form.terms().iter().filter(|(var, _)| var.0 >= FIRST_WRAP) {
+        plain = plain.minus(&Linear::var(var).times(factor)?)?;
+        factors |= factor;
+    }
+    Some((plain, factors & factors.wrapping_neg()))
 }
 
 /// The object whose constant address a form starts from.

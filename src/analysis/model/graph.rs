@@ -206,6 +206,9 @@ pub enum Action {
     Alarm(Property),
     /// An indirect call or spawn is about to go through this pointer.
     Target(Atom),
+    /// A value that may hold an address goes where no variable follows it: into a float, a wide
+    /// integer or the library.
+    Expose(Atom),
     /// The condition of the assertion that fails at this site is being evaluated.
     Evaluate(Site),
     /// A source line starts, with these variables in registers and these objects in its frame.
@@ -235,6 +238,11 @@ impl Action {
     pub fn overwrites_locks(&self, access: &Access) -> bool {
         let plain = matches!(access.atomicity, Atomicity::Plain | Atomicity::Flag);
         access.writes && plain && !matches!(self, Action::Free(_))
+    }
+
+    /// Whether another thread may see it half done.
+    pub fn is_divisible(&self) -> bool {
+        matches!(self, Action::Copy { .. } | Action::Fill(..))
     }
 
     /// What it assumes, or chooses a value by.
@@ -272,6 +280,7 @@ impl Action {
             Action::Store(_, a)
             | Action::Fill(_, a)
             | Action::Target(a)
+            | Action::Expose(a)
             | Action::Alloc { size: Some(a), .. }
             | Action::Lock { kind: a, .. }
             | Action::Spawn { arg: a, .. }
@@ -346,6 +355,8 @@ pub struct Thread {
     /// Whether it stands for the calls of a signal handler. Each has the thread-locals and the
     /// locks of some other thread.
     pub interrupts: bool,
+    /// Whether it may get the handle and the stack of a thread that has ended.
+    pub inherits: bool,
     pub argument: Var,
     pub result: Var,
     /// Its handles point to this.

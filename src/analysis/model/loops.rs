@@ -1,6 +1,6 @@
 //! Loops that count, and what they do with threads: start one in each round, and join them all.
 
-use super::forms::Forms;
+use super::forms::{Forms, split_wraps};
 use super::order::Order;
 use super::{Access, Action, Atom, Expr, Model, NodeId, StmtId, Test, ThreadId};
 use heddle_domains::{Linear, Var};
@@ -114,11 +114,20 @@ impl Loop {
     }
 
     /// The address of an access in round 0, and how far it moves in a round.
-    fn slots(&self, forms: &mut Forms, counter: Var, access: &Access) -> Option<(Linear, i128)> {
+    fn slots(
+        &self,
+        model: &Model,
+        forms: &mut Forms,
+        counter: Var,
+        access: &Access,
+    ) -> Option<(Linear, i128)> {
         let address = forms.loosely(access.pointer?)?.offset(access.offset.into())?;
+        let (address, modulus) = split_wraps(&address)?;
         let &(_, stride) = address.terms().iter().find(|&&(var, _)| var == counter)?;
         let first = address.minus(&Linear::var(counter).times(stride)?)?;
-        let apart = stride >= i128::from(access.constant_size()?);
+        let reach = stride.checked_mul(1 << model.sort(counter).ty.bits)?;
+        let apart =
+            stride >= i128::from(access.constant_size()?) && (modulus == 0 || reach <= modulus);
         (apart && forms.is_constant_from(&first, self.stmts.start)).then_some((first, stride))
     }
 }
@@ -172,7 +181,7 @@ fn joined_at(
     else {
         return None;
     };
-    let slots = starting.slots(forms, first.counter, stored)?;
+    let slots = starting.slots(model, forms, first.counter, stored)?;
     let every_round = |&latch: &NodeId| {
         model.nodes[latch].statements().next_back().is_some_and(|last| order.dominates(join, last))
     };
@@ -182,7 +191,7 @@ fn joined_at(
     let is_natural = started.terms().is_empty() && started.constant_part() >= 0;
     let matches = started == joined
         && (first.predicate == second.predicate || is_natural)
-        && Some(&slots) == joining.slots(forms, second.counter, loaded).as_ref()
+        && Some(&slots) == joining.slots(model, forms, second.counter, loaded).as_ref()
         && joining.stmts.contains(&load);
     if !(in_order
         && matches

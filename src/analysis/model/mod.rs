@@ -5,6 +5,7 @@ pub mod address;
 pub mod dependence;
 pub mod forms;
 mod graph;
+mod lifetimes;
 mod liveness;
 pub mod loops;
 mod names;
@@ -99,6 +100,7 @@ impl<'p> Model<'p> {
         }));
         model.choose_signs();
         model.summarise_procedures();
+        model.find_lifetimes();
         model.find_deaths();
         let (threads, stmts, cells) = (model.threads.len(), model.stmts.len(), model.cells.len());
         tracing::debug!(

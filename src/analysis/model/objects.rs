@@ -5,7 +5,7 @@
 //! Pointer Arithmetics": a store updates all that it meets, so any of them can answer a load.
 
 use super::points_to::{self, ANYWHERE, Offsets, PointsTo, Root};
-use super::{Action, Model, ThreadId, address};
+use super::{Action, Model, StmtId, ThreadId, address};
 use crate::limits::model as limits;
 use fixedbitset::FixedBitSet;
 use heddle_ir::{FuncId, GlobalId, Operand, Program, Site, Ty, VariableId};
@@ -50,6 +50,10 @@ pub struct Object {
     pub outlived: bool,
     /// Its life may end with no statement that says so.
     pub ends_unseen: bool,
+    /// Its allocation, if that lies in its owner's start function.
+    pub born: Option<StmtId>,
+    /// Its owner runs no earlier statement of that function after its life has ended.
+    pub dies: Option<StmtId>,
     /// A second thread may reach it.
     pub escapes: bool,
     /// A thread can reach at most one live instance, so a store to it replaces the old value.
@@ -93,6 +97,8 @@ impl Object {
             overlaps: false,
             outlived: false,
             ends_unseen: false,
+            born: None,
+            dies: None,
             escapes: true,
             single: false,
             cells: 0..0,

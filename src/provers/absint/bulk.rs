@@ -7,6 +7,16 @@ use super::memory::Hit;
 use heddle_analysis::model::{Access, Atom, CellId, StmtId};
 use heddle_domains::{Env, IntType, Values};
 
+/// What `size` bytes may hold if each is from any of some values. `None` if only those.
+fn mixed(values: &Values, size: u64) -> Option<Values> {
+    if size == 1 || values.as_constant().is_some() || values.leq(&Values::range(0, 255)) {
+        return None;
+    }
+    let fitting = (2..=size).map(|bytes| Values::range(0, (1 << (8 * bytes)) - 1));
+    let all = Values::range(0, (1 << (8 * size)) - 1).join(values);
+    fitting.chain([all]).find(|range| values.leq(range))
+}
+
 impl Machine<'_> {
     /// Each cell that an access may meet, with the place that meets it.
     fn met<'f>(&self, footprint: &'f Footprint) -> Vec<(CellId, &'f Place)> {
@@ -28,6 +38,28 @@ impl Machine<'_> {
             object.size.map(i128::from)
         };
         object.single && start <= first && end.is_some_and(|end| end <= start + footprint.shortest)
+    }
+
+    /// As [`Self::write`], but byte by byte.
+    fn write_bytes(
+        &self,
+        env: &mut Env,
+        cell: CellId,
+        mut term: Option<Term>,
+        certain: bool,
+        observer: &mut dyn Observer,
+    ) {
+        let fitted = |term: Term| self.fit(term, self.model.var_of(cell));
+        if let Some(new) = &term
+            && let Some((old, contended)) = observer.exposed(env, cell)
+            && let all = old.join(&fitted(new.clone()).values)
+            && let Some(mixed) = mixed(&all, self.model.cells[cell].size)
+        {
+            let mixed = fitted(Term::of(mixed));
+            observer.wrote_meanwhile(cell, &mixed.values);
+            term = if contended { Some(mixed) } else { term };
+        }
+        self.write(env, cell, term, certain, observer);
     }
 
     pub(super) fn touch(
@@ -72,7 +104,7 @@ impl Machine<'_> {
             let certain = self.covers(&footprint, id);
             let ones = (0..size).fold(0, |pattern, _| pattern << 8 | 1);
             let value = (certain || whole).then(|| Term::of(bytes.mul(&Values::constant(ones))));
-            self.write(env, id, value, certain, observer);
+            self.write_bytes(env, id, value, certain, observer);
         }
         true
     }
@@ -106,13 +138,16 @@ impl Machine<'_> {
                     offsets: from.offsets.add(&within),
                 };
                 let places: Vec<_> = source.places.iter().map(moved).collect();
-                self.read(env, &places, cell.size, observer)
+                let term = self.read(env, &places, cell.size, observer)?;
+                let mut cells = places.iter().flat_map(|it| self.cover(it, cell.size)).flatten();
+                let changes = cells.any(|id| observer.exposed(env, id).is_some_and(|it| it.1));
+                Some(mixed(&term.values, cell.size).filter(|_| changes).map_or(term, Term::of))
             });
             writes.push((id, term.flatten().map(|term| Term::of(term.values)), certain));
         }
         writes
             .into_iter()
-            .for_each(|(cell, term, certain)| self.write(env, cell, term, certain, observer));
+            .for_each(|(cell, term, certain)| self.write_bytes(env, cell, term, certain, observer));
         true
     }
 }

@@ -227,7 +227,8 @@ impl Machine<'_> {
             if possible {
                 observer.alarm(Property::Overflow, term.values.is_empty());
             }
-            if let Some(linear) = term.linear.as_ref().filter(|linear| linear.terms().len() == 1) {
+            let bounded = |linear: &&Linear| linear.terms().len() == 1 && !term.values.is_empty();
+            if let Some(linear) = term.linear.as_ref().filter(bounded) {
                 at_most(env, linear, &Linear::constant(ty.max()), 0);
                 at_most(env, &Linear::constant(ty.min()), linear, 0);
             }
@@ -246,7 +247,8 @@ impl Machine<'_> {
         let divisors = y.values.without(0);
         if y.values.contains(0) {
             observer.alarm(Property::Division, divisors.is_empty());
-            y.linear.iter().for_each(|divisor| env.assume(divisor, Relation::Ne));
+            let divisor = y.linear.as_ref().filter(|_| !divisors.is_empty());
+            divisor.into_iter().for_each(|divisor| env.assume(divisor, Relation::Ne));
         }
         if ty.signed && x.values.contains(ty.min()) && divisors.contains(-1) {
             observer.alarm(

@@ -13,6 +13,18 @@ pub enum Seen {
     OwnOr(Values),
 }
 
+/// What becomes of the executions that come to a statement.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Completion {
+    /// Some may go on.
+    Goes,
+    Blocks,
+    /// All end in undefined behaviour. The environment is that of a compiled program which goes on
+    /// regardless. An engine goes on too where no execution gets past the statement otherwise, so
+    /// that nothing is proved only because every run is cut.
+    Cut,
+}
+
 /// Is told what a statement does.
 pub trait Observer {
     fn reading(&mut self, _env: &mut Env, _cell: CellId) -> Seen {
@@ -21,6 +33,15 @@ pub trait Observer {
 
     /// The environment has been updated. `certain` if the old value is gone for sure.
     fn wrote(&mut self, _env: &mut Env, _cell: CellId, _values: &Values, _certain: bool) {}
+
+    /// If other threads may see a copy or a fill of this cell half done: all that it may hold
+    /// meanwhile without that, and whether some of it is what they store.
+    fn exposed(&mut self, _env: &Env, _cell: CellId) -> Option<(Values, bool)> {
+        None
+    }
+
+    /// Other threads may find these values in the cell before the statement is done.
+    fn wrote_meanwhile(&mut self, _cell: CellId, _values: &Values) {}
 
     fn accessed(&mut self, _access: &Access, _footprint: &Footprint) {}
 

@@ -119,7 +119,7 @@ impl Machine<'_> {
     }
 
     /// Cells that between them hold every `size` bytes that start at a place.
-    fn cover(&self, place: &Place, size: u64) -> Option<SmallVec<[CellId; 1]>> {
+    pub(super) fn cover(&self, place: &Place, size: u64) -> Option<SmallVec<[CellId; 1]>> {
         let cells = || {
             self.model.objects[place.object]
                 .cell_ids()

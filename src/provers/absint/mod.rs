@@ -16,7 +16,7 @@ pub mod widening;
 
 pub use footprint::{Footprint, Place, overlap};
 pub use locks::{Lock, Relock};
-pub use machine::{Machine, Observer, Seen};
+pub use machine::{Completion, Machine, Observer, Seen};
 pub use packs::packs;
 
 use heddle_analysis::model::{
@@ -55,12 +55,13 @@ impl<'m> Machine<'m> {
         self.preset[thread].iter().for_each(|&id| env.set(self.model.var_of(id), self.initial(id)));
     }
 
-    /// Runs a statement, and says whether it can complete. Dead registers are not forgotten.
+    /// Runs a statement. Dead registers are not forgotten.
     ///
     /// `Lock` and `Unlock` only check their pointer. `Spawn`, `Join`, `Call`, `Return`, `End`,
     /// `Unsupported` and the brackets of atomic sections do nothing here.
-    pub fn step(&self, env: &mut Env, stmt: StmtId, observer: &mut dyn Observer) -> bool {
-        let completes = match self.model.stmts[stmt].action {
+    pub fn step(&self, env: &mut Env, stmt: StmtId, observer: &mut dyn Observer) -> Completion {
+        let action = &self.model.stmts[stmt].action;
+        let completes = match *action {
             Action::Assign(dst, ref expr) => self.assign(env, dst, expr, observer),
             Action::Assume(test) => self.assume(env, test),
             Action::Load(dst, ref access) => self.load(env, stmt, dst, access, observer),
@@ -90,7 +91,17 @@ impl<'m> Machine<'m> {
             }
             _ => true,
         };
-        completes && !env.is_bottom()
+        let may_fail = matches!(action, Action::Assign(_, Expr::Binary { .. }))
+            || !action.accesses().is_empty();
+        match completes {
+            _ if env.is_bottom() => Completion::Blocks,
+            true => Completion::Goes,
+            false if may_fail => {
+                action.defines().into_iter().for_each(|var| env.forget(var));
+                Completion::Cut
+            }
+            false => Completion::Blocks,
+        }
     }
 
     /// If a statement chooses a value by a test: the variable, and each side of the test with its

@@ -131,7 +131,7 @@ impl Machine<'_> {
             observer.alarm(Property::Bounds, fails && !null);
         }
         if let (true, Some(Atom::Var(pointer)), 0..4096) =
-            (null && shortest > 0 && !access.nullable, access.pointer, access.offset)
+            (null && shortest > 0 && !access.nullable && !fails, access.pointer, access.offset)
         {
             let valid = Values::range(i128::MIN / 2, -1).join(&Values::range(4096, i128::MAX / 2));
             let valid = valid.sub(&Values::constant(access.offset.into()));

@@ -3,7 +3,7 @@
 use super::integers::{Term, relate};
 use super::machine::{Machine, Observer};
 use crate::limits::absint as limits;
-use heddle_analysis::model::{Atom, ObjectKind, Test, ThreadId, address};
+use heddle_analysis::model::{Atom, ObjectId, ObjectKind, Test, ThreadId, address};
 use heddle_domains::{Env, IntType, Values};
 use heddle_ir::{Predicate, Property};
 
@@ -67,8 +67,33 @@ impl Machine<'_> {
 
     fn in_one_object(&self, a: &Values, b: &Values) -> bool {
         address::sole_object(a).is_some_and(|object| {
-            address::sole_object(b) == Some(object) && self.model.objects[object].single
+            address::sole_object(b) == Some(object) && self.model.has_one_address(object)
         })
+    }
+
+    /// Whether addresses in different objects may be equal, one from each set.
+    fn may_coincide(&self, a: &Values, b: &Values) -> bool {
+        let [a, b] = [a, b].map(|values| {
+            let mut ids = Vec::new();
+            for (low, high) in address::parts(values).1.pieces() {
+                let [first, last] =
+                    [low, high].map(|at| address::split(at).map_or(0, |it| it.0.index()));
+                let known = first..self.model.objects.len().min(last + 1);
+                ids.extend(known.take(limits::COMPARED_OBJECTS + 1).map(ObjectId::new));
+            }
+            ids
+        });
+        let is_vague = |own: &[ObjectId], other: &[ObjectId]| {
+            let is_static = |&id: &ObjectId| {
+                let object = &self.model.objects[id];
+                object.owner.is_none() && !matches!(object.kind, ObjectKind::Handle(_))
+            };
+            own.len() > limits::COMPARED_OBJECTS
+                && (other.len() > limits::COMPARED_OBJECTS || !other.iter().all(is_static))
+        };
+        is_vague(&a, &b)
+            || is_vague(&b, &a)
+            || a.iter().any(|&a| b.iter().any(|&b| self.model.may_coincide(a, b)))
     }
 
     /// Assumes a test of values of which one at least may be an address. The numeric value of an
@@ -87,13 +112,14 @@ impl Machine<'_> {
             Predicate::Eq
                 if x.values == null || y.values == null || !(numbers(&x) || numbers(&y)) =>
             {
-                sides
-                    .into_iter()
-                    .all(|(atom, own, other)| keep(atom, own.values.meet(&other.values)))
+                self.may_coincide(&x.values, &y.values)
+                    || sides
+                        .into_iter()
+                        .all(|(atom, own, other)| keep(atom, own.values.meet(&other.values)))
             }
             Predicate::Ne => sides.into_iter().all(|(atom, own, other)| {
                 let names_one = |&value: &i128| match address::split(value) {
-                    Some((object, _)) => self.model.objects[object].single,
+                    Some((object, _)) => self.model.has_one_address(object),
                     None => !address::has_symbolic(&own.values) || value == 0,
                 };
                 other

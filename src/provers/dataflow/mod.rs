@@ -42,6 +42,10 @@ pub fn prove(task: Task, model: &Model) -> Doubt {
             segments.distrusted.extend(overwritten);
             continue;
         }
+        if !segments.passes_cuts && segments.total_cut().is_some() {
+            segments.passes_cuts = true;
+            continue;
+        }
         kinds.next();
         if let Some(stmt) = graph.seen.unsupported {
             return conclusions::unmodelled(Engine::Dataflow, model, stmt);
@@ -50,7 +54,8 @@ pub fn prove(task: Task, model: &Model) -> Doubt {
             graph.races(&coreachable)
         });
     }
-    doubt("the invariants of the data-flow graph are too weak")
+    let cut = segments.total_cut().unwrap_or_default();
+    Doubt::new(Engine::Dataflow, format!("the invariants of the data-flow graph are too weak{cut}"))
 }
 
 /// Gives the pairs of locations that two threads may be at. `None` if it had to give up.

@@ -2,7 +2,9 @@
 
 use super::effects::Outcome;
 use super::effects::{Alarm, Channel};
+use crate::conclusions;
 use crate::limits::modular as limits;
+use heddle_analysis::model::order::Order;
 use heddle_analysis::model::{Action, CellId, Model, NodeId, StmtId};
 use heddle_domains::{Values, Var};
 use heddle_ir::{Check, Goal, Property, Site};
@@ -19,9 +21,7 @@ pub fn warn(model: &Model, board: &Board, outcome: &Outcome) {
             Property::Null => "this goes through a null pointer",
             _ => "this access is out of bounds",
         };
-        let text = format!(
-            "{what} in some context whenever it is reached there, and proofs take the execution to end here"
-        );
+        let text = format!("{what} in some context whenever it is reached there");
         board.warn(Some(model.stmts[alarm.stmt].site), text);
     }
 }
@@ -63,6 +63,9 @@ pub fn explain_open(model: &Model, board: &Board, outcome: &Outcome, open: &FxHa
             alarms.entry(check).or_default().push(alarm);
         }
     }
+    let cuts: Vec<_> =
+        outcome.effects().flat_map(|it| &it.alarms).filter(|it| it.certain).collect();
+    let order = (!cuts.is_empty()).then(|| Order::new(model));
     for (check, alarms) in alarms {
         let reason = match check.property {
             Property::Assert => "values for which the assertion fails could not be excluded",
@@ -72,7 +75,17 @@ pub fn explain_open(model: &Model, board: &Board, outcome: &Outcome, open: &FxHa
             Property::Atomicity => "only the bounded and explore engines decide atomicity",
             _ => "an address outside any live object could not be excluded",
         };
-        let notes = evidence.notes(model, &alarms);
+        let (mut reason, mut notes) = (reason.to_owned(), evidence.notes(model, &alarms));
+        let precedes = |cut: &&&Alarm| {
+            order
+                .as_ref()
+                .is_some_and(|order| alarms.iter().any(|it| order.dominates(cut.stmt, it.stmt)))
+        };
+        if let Some(cut) = cuts.iter().find(precedes) {
+            let site = model.stmts[cut.stmt].site;
+            reason += &conclusions::past_cut(model, site, cut.property);
+            notes.push((site, "every run that gets here has undefined behaviour".to_owned()));
+        }
         board.doubt(Goal::Check(check), Doubt { notes, ..Doubt::new(Engine::Modular, reason) });
     }
 }

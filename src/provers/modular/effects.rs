@@ -3,7 +3,7 @@
 use super::history::{History, Query};
 use super::path::{Context, Lockset, Phase};
 use crate::absint::Footprint;
-use heddle_analysis::model::{Access, CellId, Model, StmtId, ThreadId};
+use heddle_analysis::model::{Access, CellId, Model, NodeId, StmtId, ThreadId};
 use heddle_domains::{Env, Values};
 use heddle_ir::{Property, Site};
 use index_vec::IndexVec;
@@ -100,6 +100,8 @@ pub struct Effects {
     /// Each taking of a lock, and each access that would leave a lock in any state.
     pub takings: Vec<Record>,
     pub overwrites: Vec<Record>,
+    /// The state at the head of each outermost loop, if accesses are recorded.
+    pub heads: Vec<(NodeId, Env)>,
     /// What each load gives. Not kept for a large program.
     pub loaded: Vec<(StmtId, Values)>,
     /// The one thread that each join waits for, if that is known.
@@ -130,6 +132,7 @@ impl Effects {
         self.records.append(&mut other.records);
         self.takings.append(&mut other.takings);
         self.overwrites.append(&mut other.overwrites);
+        self.heads.append(&mut other.heads);
         self.loaded.append(&mut other.loaded);
         self.joins.append(&mut other.joins);
         self.observed.append(&mut other.observed);

@@ -135,7 +135,9 @@ impl<'m> Ordering<'m> {
         cells.dedup();
         for (a, &event) in (0..).zip(events) {
             let once = match event {
-                Event::Ran(stmt) => self.model.runs_once(stmt),
+                Event::Ran(stmt) => {
+                    self.model.runs_once(stmt) && !self.model.stmts[stmt].action.is_divisible()
+                }
                 Event::Start(thread) | Event::End(thread) => self.model.threads[thread].unique,
                 Event::Init | Event::Pending(..) => true,
             };

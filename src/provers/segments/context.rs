@@ -10,7 +10,8 @@ use heddle_analysis::model::points_to::Offsets;
 use heddle_analysis::model::{ObjectId, StmtId, ThreadId};
 use heddle_domains::Env;
 use heddle_ir::Property;
-use std::collections::BTreeSet;
+use std::cell::RefCell;
+use std::collections::{BTreeMap, BTreeSet};
 
 /// The other threads, as one segment sees them.
 pub trait World {
@@ -56,6 +57,11 @@ pub struct Segments<'m> {
     pub vocabulary: Option<Vocabulary>,
     /// The locks that exclude nothing. An engine adds those that it finds overwritten.
     pub distrusted: BTreeSet<i128>,
+    /// Whether runs go on past undefined behaviour that is certain.
+    pub passes_cuts: bool,
+    /// The statements that some run has got past, and those that have cut one, with the failure.
+    pub(super) passed: RefCell<FixedBitSet>,
+    pub(super) cuts: RefCell<BTreeMap<StmtId, Property>>,
     /// Where the locks lie that a signal handler may release.
     pub(super) interrupted: Vec<(ObjectId, Offsets)>,
     /// The registers that only ever hold constants.

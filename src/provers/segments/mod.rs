@@ -21,7 +21,7 @@ pub use conflicts::{Touch, always_visible, list_races, visible};
 pub use context::{Segments, World};
 pub use run::{Location, Run};
 
-use crate::absint::{Footprint, Machine, Observer, Seen};
+use crate::absint::{Completion, Footprint, Machine, Observer, Seen};
 use fixedbitset::FixedBitSet;
 use heddle_analysis::model::{Access, Action, Atom, CellId, Expr, Model, NodeId, StmtId, Test};
 use heddle_domains::{Env, Values};
@@ -50,7 +50,7 @@ struct Watcher<'w> {
     read: &'w mut BTreeSet<CellId>,
     written: SmallVec<[CellId; 2]>,
     footprints: SmallVec<[(bool, Footprint); 1]>,
-    alarmed: bool,
+    alarmed: Option<Property>,
 }
 
 impl Observer for Watcher<'_> {
@@ -72,7 +72,7 @@ impl Observer for Watcher<'_> {
     }
 
     fn alarm(&mut self, property: Property, _: bool) {
-        self.alarmed = true;
+        self.alarmed = Some(property);
         self.world.alarm(self.stmt, property);
     }
 }
@@ -85,6 +85,8 @@ enum Progress {
     Went,
     /// It rests before the statement, or its thread has ended.
     Rests,
+    /// It went on, or else rests as this run does, with part of a copy or a fill done.
+    Divides(Box<Run>),
     Died,
 }
 
@@ -106,11 +108,21 @@ impl<'m> Segments<'m> {
             splits_differences: false,
             vocabulary: None,
             distrusted: machine.model.distrusted_locks(),
+            passes_cuts: false,
+            passed: FixedBitSet::with_capacity(machine.model.stmts.len()).into(),
+            cuts: Default::default(),
             interrupted: synchronise::released_by_handlers(machine.model),
             flags: machine.model.flags(),
             liveness: Liveness::new(machine.model),
             memo: None,
         }
+    }
+
+    /// Undefined behaviour that has cut every run so far that came to it, as the end of a reason.
+    pub fn total_cut(&self) -> Option<String> {
+        let (model, cuts, passed) = (self.machine.model, self.cuts.borrow(), self.passed.borrow());
+        let (&stmt, &failure) = cuts.iter().find(|(stmt, _)| !passed[stmt.index()])?;
+        Some(crate::conclusions::past_cut(model, model.stmts[stmt].site, failure))
     }
 
     /// Remembers the last elements accessed of each array. All threads must share one environment.
@@ -158,13 +170,14 @@ impl<'m> Segments<'m> {
                             pending.entry((side.at.node, side.at.next)).or_default().push(side)
                         }
                         Progress::Rests => done.push(side),
-                        Progress::Died => {}
+                        Progress::Died | Progress::Divides(_) => {}
                     }
                 }
                 return;
             }
             match self.statement(stmt, None, &mut run, halfway, world) {
                 Progress::Went => {}
+                Progress::Divides(unfinished) => done.push(*unfinished),
                 Progress::Rests => return done.push(run),
                 Progress::Died => return,
             }
@@ -260,19 +273,31 @@ impl<'m> Segments<'m> {
         let before = if looks_back { run.env.clone() } else { Env::top(run.env.kind()) };
         let (read, written) = (&mut run.read, SmallVec::new());
         let mut watcher =
-            Watcher { world, stmt: id, read, written, footprints: SmallVec::new(), alarmed: false };
-        let completes = match stmt.action.defines().zip(chosen) {
+            Watcher { world, stmt: id, read, written, footprints: SmallVec::new(), alarmed: None };
+        let completion = match stmt.action.defines().zip(chosen) {
             Some((var, value)) => {
                 self.machine.copy_atom(&mut run.env, var, value);
-                !run.env.is_bottom()
+                if run.env.is_bottom() { Completion::Blocks } else { Completion::Goes }
             }
             None => self.machine.step(&mut run.env, id, &mut watcher),
         };
         let Watcher { footprints, alarmed, written, .. } = watcher;
-        if trailing && (alarmed || !completes) && !matches!(stmt.action, Action::Assume(_)) {
+        match (completion, alarmed) {
+            (Completion::Goes, _) => self.passed.borrow_mut().insert(id.index()),
+            (Completion::Cut, Some(failure)) => _ = self.cuts.borrow_mut().insert(id, failure),
+            _ => {}
+        }
+        let completes =
+            completion == Completion::Goes || (completion == Completion::Cut && self.passes_cuts);
+        if trailing
+            && (alarmed.is_some() || !completes)
+            && !matches!(stmt.action, Action::Assume(_))
+        {
             run.env = before;
             return Progress::Rests;
         }
+        let divides = visible && open && stmt.action.is_divisible();
+        written.iter().filter(|_| divides).for_each(|&cell| run.env.forget(model.var_of(cell)));
         self.memo
             .iter()
             .for_each(|memo| memo.update(self.machine, id, &before, &mut run.env, &footprints));
@@ -294,8 +319,13 @@ impl<'m> Segments<'m> {
         if run.at.ended {
             return Progress::Rests;
         }
+        let unfinished = divides.then(|| {
+            let mut unfinished = Box::new(run.clone());
+            unfinished.looped = true;
+            unfinished
+        });
         run.forget(&stmt.dies);
         run.at.next += 1;
-        Progress::Went
+        unfinished.map_or(Progress::Went, Progress::Divides)
     }
 }

@@ -90,12 +90,14 @@ fn refine(task: Task, model: &Model, ladder: Ladder) -> Doubt {
             crate::options::chosen_domain(task.settings).is_none_or(|chosen| chosen == kind);
         (chosen || kind == Kind::Interval) && (small || method != Method::Algebraic)
     };
+    let mut cut = None;
     for &(method, kind, allowance) in ladder.iter().filter(selected) {
         let allowance = allowance / task.settings.thrift;
         let mut overwritten = Vec::new();
         while !task.over() {
             let mut segments = Segments::new(&machine, visible.clone());
             segments.distrusted.extend(&overwritten);
+            segments.passes_cuts = cut.is_some();
             if method == Method::Lockstep {
                 segments = segments.remembering();
             }
@@ -129,6 +131,12 @@ fn refine(task: Task, model: &Model, ladder: Ladder) -> Doubt {
                 overwritten.extend(findings.overwritten);
                 continue;
             }
+            if cut.is_none()
+                && let Some(found) = plan.segments.total_cut()
+            {
+                cut = Some(found);
+                continue;
+            }
             if let Some(stmt) = findings.unsupported {
                 return conclusions::unmodelled(Engine::Transactions, model, stmt);
             }
@@ -145,5 +153,6 @@ fn refine(task: Task, model: &Model, ladder: Ladder) -> Doubt {
             }
         }
     }
-    Doubt::new(Engine::Transactions, "the invariants of the transaction graph are too weak")
+    let reason = "the invariants of the transaction graph are too weak";
+    Doubt::new(Engine::Transactions, format!("{reason}{}", cut.unwrap_or_default()))
 }

@@ -261,11 +261,18 @@ impl<'a> Unfolder<'a> {
             touches.push(Access { nullable: summary.may_be_null(index), ..access });
         }
         touches.iter().for_each(|access| self.emit(Action::Touch(access.clone())));
+        if summary.carries == summary::Carry::Out {
+            args.iter().for_each(|&arg| self.expose(frame, arg));
+        }
         callbacks.retain(|&id| self.program.functions[id].has_body());
         if !callbacks.is_empty() {
             self.call_back(&callbacks, &touches);
         }
-        if pointers().any(|(index, _)| summary.use_of(index) == Use::Anything) {
+        let hands_over = |(index, &arg): (usize, &Operand)| {
+            let points = matches!(arg, Operand::Reg(reg) if !self.points_to.of_reg(frame.id, reg).is_empty());
+            summary.use_of(index) == Use::Anything && (points || frame.function.ty(arg) == Ty::Ptr)
+        };
+        if args.iter().enumerate().any(hands_over) {
             self.anything();
         }
         if let Some(errno) = self.errno.filter(|_| summary.sets_errno) {
@@ -404,6 +411,7 @@ impl<'a> Unfolder<'a> {
                 let fresh = self.allocate(frame, reg, Storage::Heap, None, false, None);
                 return self.either(fresh, null, sort);
             }
+            _ if summary.carries == summary::Carry::In => Expr::Any,
             Returns::Any if ty == Ty::Ptr && *summary != Summary::UNKNOWN => self.outside_pointer(),
             _ => Expr::Any,
         };

@@ -106,6 +106,7 @@ impl<'a> Unfolder<'a> {
             self.emit(Action::Alarm(Property::Division));
         }
         if !is_tracked(ty) || !op.operands().iter().all(tracked) {
+            op.operands().into_iter().for_each(|operand| self.expose(frame, operand));
             return self.fit(None, frame.id, dst);
         }
         let values: Vec<Value> = op.operands().into_iter().map(|a| self.value(frame, a)).collect();
@@ -115,7 +116,7 @@ impl<'a> Unfolder<'a> {
             Op::Binary { op, overflow, a, .. } => {
                 value::binary(op, overflow, bits(a), values[0], values[1])
             }
-            Op::Compare { predicate, a, .. } => {
+            Op::Compare { predicate, a, .. } if !self.may_coincide(values[0], values[1]) => {
                 value::compare(predicate, bits(a), values[0], values[1])
             }
             Op::Cast { op, a, .. } => value::cast(op, bits(a), program.bits(ty), values[0]),
@@ -178,6 +179,26 @@ impl<'a> Unfolder<'a> {
             _ => Expr::Any,
         };
         self.assign(self.sort_of(frame.id, dst), expr)
+    }
+
+    pub(super) fn expose(&mut self, frame: &Frame, operand: Operand) {
+        let Operand::Reg(reg) = operand else { return };
+        if is_tracked(frame.function.regs[reg]) && !self.points_to.of_reg(frame.id, reg).is_empty()
+        {
+            let atom = self.operand(frame, operand);
+            self.emit(Action::Expose(atom));
+        }
+    }
+
+    /// Whether two constants are different addresses that may be one number, since an object may
+    /// lie where a dead one did.
+    fn may_coincide(&self, a: Value, b: Value) -> bool {
+        let object = |value: Value| Some(address::split(value.as_constant()?)?.0);
+        let is_mortal = |id: ObjectId| {
+            let object = &self.out.objects[id];
+            object.owner.is_some() || matches!(object.kind, ObjectKind::Handle(_))
+        };
+        object(a).zip(object(b)).is_some_and(|(a, b)| a != b && is_mortal(a) && is_mortal(b))
     }
 
     /// Null, or a pointer to the library's own memory.

@@ -259,6 +259,7 @@ impl Unfolder<'_> {
             unique: false,
             callbacks: false,
             interrupts: false,
+            inherits: false,
             argument,
             result,
             handle,

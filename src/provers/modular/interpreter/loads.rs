@@ -63,7 +63,7 @@ impl<'a> Interpreter<'a> {
             Some(cell) => paths.extend(self.read_own(load, cell, path)),
             None => paths.push(path),
         }
-        paths.retain_mut(|path| self.step(load, path, cell));
+        self.step_all(load, &mut paths, cell);
         paths
     }
 
@@ -198,22 +198,36 @@ impl Observer for Watcher<'_, '_> {
             self.context.announced = false;
         } else {
             self.context.held.iter_mut().for_each(|held| path::insert(&mut held.written, cell));
-            if interpreter.last {
-                let history = if pass.ordering.is_some() {
-                    self.context.history.clone()
-                } else {
-                    Default::default()
-                };
-                let channel = Channel::Store { cell, stmt, locks: self.context.lockset(), history };
-                interpreter.effects.values.push((
-                    channel,
-                    values.clone(),
-                    self.context.phase.clone(),
-                ));
-            }
+            self.wrote_meanwhile(cell, values);
         }
         if certain {
             self.pin(cell);
+        }
+    }
+
+    fn exposed(&mut self, env: &Env, cell: CellId) -> Option<(Values, bool)> {
+        let (pass, thread) = (self.interpreter.pass, self.interpreter.thread);
+        let is_hidden = pass.model.cells[cell].sharing != Sharing::Shared
+            || self.context.is_atomic()
+            || pass.is_alone(thread, &self.context.phase);
+        (!is_hidden).then(|| {
+            let own = pass.machine.values(env, pass.model.var_of(cell));
+            let foreign = self.interpreter.foreign(cell, self.context);
+            foreign.map_or((own.clone(), false), |other| (own.join(&other), true))
+        })
+    }
+
+    fn wrote_meanwhile(&mut self, cell: CellId, values: &Values) {
+        if self.interpreter.last {
+            let ordered = self.interpreter.pass.ordering.is_some();
+            let history = if ordered { self.context.history.clone() } else { Default::default() };
+            let channel =
+                Channel::Store { cell, stmt: self.stmt, locks: self.context.lockset(), history };
+            self.interpreter.effects.values.push((
+                channel,
+                values.clone(),
+                self.context.phase.clone(),
+            ));
         }
     }
 

@@ -13,10 +13,10 @@ use super::interference::{Input, Rely};
 use super::pass::Pass;
 use super::path::{self, ATOMIC, Context, Growth, Path, Phase};
 use crate::absint::fixpoint::Flow;
-use crate::absint::{Lock, widening};
+use crate::absint::{Completion, Lock, widening};
 use crate::limits::modular as limits;
 use crate::limits::widening::{HASTY_LOOP, LOOP};
-use heddle_analysis::model::{Action, MAIN, NodeId, Sharing, StmtId, ThreadId};
+use heddle_analysis::model::{Action, CellId, MAIN, NodeId, Sharing, StmtId, ThreadId};
 use heddle_domains::{Env, Values};
 use loads::Watcher;
 use rustc_hash::{FxHashMap, FxHashSet};
@@ -94,6 +94,9 @@ impl Flow for Interpreter<'_> {
                 .retain(|read| !self.pass.expiry.is_over(read.load, self.thread, node.stmts.start));
         }
         self.narrow_down(&mut paths, &node.flags);
+        if last && self.pass.records_accesses && node.outer_loop == Some(id) {
+            self.effects.heads.extend(paths.iter().map(|path| (id, path.env.clone())));
+        }
         for stmt in node.statements() {
             self.last = last;
             let (before, alarms) = (paths.len(), self.effects.alarms.len());
@@ -206,7 +209,7 @@ impl Interpreter<'_> {
         {
             return paths.into_iter().flat_map(|path| self.split(stmt, access, path)).collect();
         }
-        paths.retain_mut(|path| self.step(stmt, path, None));
+        self.step_all(stmt, &mut paths, None);
         let mut next = Vec::new();
         match *action {
             Action::Lock { ref mutex, mode, kind } => paths
@@ -247,20 +250,28 @@ impl Interpreter<'_> {
     }
 
     /// Runs the sequential part of a statement. The own view of `settled` is its real value.
-    pub fn step(
-        &mut self,
-        stmt: StmtId,
-        path: &mut Path,
-        settled: Option<heddle_analysis::model::CellId>,
-    ) -> bool {
+    pub fn step_all(&mut self, stmt: StmtId, paths: &mut Vec<Path>, settled: Option<CellId>) {
+        let mut cut = Vec::new();
+        paths.retain_mut(|path| {
+            let completion = self.step(stmt, path, settled);
+            cut.extend((completion == Completion::Cut).then(|| path.clone()));
+            completion == Completion::Goes
+        });
+        if paths.is_empty() {
+            *paths = cut;
+        }
+    }
+
+    fn step(&mut self, stmt: StmtId, path: &mut Path, settled: Option<CellId>) -> Completion {
         let pass = self.pass;
         let mut watcher = Watcher { interpreter: self, context: &mut path.context, stmt, settled };
-        let completes = pass.machine.step(&mut path.env, stmt, &mut watcher);
-        if let (true, Action::Load(var, _)) =
-            (completes && self.last && !pass.model.large, &pass.model.stmts[stmt].action)
-        {
+        let completion = pass.machine.step(&mut path.env, stmt, &mut watcher);
+        if let (true, Action::Load(var, _)) = (
+            completion != Completion::Blocks && self.last && !pass.model.large,
+            &pass.model.stmts[stmt].action,
+        ) {
             self.effects.loaded.push((stmt, pass.machine.values(&path.env, *var)));
         }
-        completes
+        completion
     }
 }

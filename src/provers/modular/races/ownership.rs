@@ -2,14 +2,14 @@
 //! published yet, and the slot that a thread was given when a loop started it.
 
 use crate::limits::modular as limits;
-use crate::modular::effects::Record;
+use crate::modular::effects::{Outcome, Record};
 use crate::modular::pass::Pass;
-use heddle_analysis::model::forms::{Forms, base_object};
+use heddle_analysis::model::forms::{Forms, base_object, split_wraps};
 use heddle_analysis::model::loops::{BatchJoin, Counter, Loop};
 use heddle_analysis::model::{
     Action, Atom, Expr, Model, NodeId, ObjectId, StmtId, ThreadId, address,
 };
-use heddle_domains::{Linear, Var};
+use heddle_domains::{Linear, Values, Var};
 use rustc_hash::{FxHashMap, FxHashSet};
 
 /// The accesses to an object that are made before its address can have left the registers.
@@ -117,18 +117,19 @@ struct SpawnLoop {
     /// The loop's statements up to the spawn.
     before: std::ops::Range<StmtId>,
     argument: Linear,
-    counters: Vec<Counter>,
+    /// Each with how many integers lie between its bounds.
+    counters: Vec<(Counter, i128)>,
     /// The objects that each round allocates anew.
     allocated: Vec<ObjectId>,
 }
 
 impl Slots {
-    pub fn new(pass: &Pass, forms: &mut Forms, records: &[&Record]) -> Slots {
+    pub fn new(pass: &Pass, outcome: &Outcome, forms: &mut Forms, records: &[&Record]) -> Slots {
         let (model, batches) = (pass.model, &pass.preanalysis.batch_joins);
         let spawn_loops: Vec<_> = model
             .threads
             .indices()
-            .filter_map(|thread| Some((thread, spawn_loop(model, forms, thread)?)))
+            .filter_map(|thread| Some((thread, spawn_loop(pass, outcome, forms, thread)?)))
             .collect();
         let mut slots: FxHashMap<_, Vec<_>> = FxHashMap::default();
         let keys: FxHashSet<_> = records
@@ -171,7 +172,13 @@ impl Slots {
     }
 }
 
-fn spawn_loop(model: &Model, forms: &mut Forms, thread: ThreadId) -> Option<SpawnLoop> {
+fn spawn_loop(
+    pass: &Pass,
+    outcome: &Outcome,
+    forms: &mut Forms,
+    thread: ThreadId,
+) -> Option<SpawnLoop> {
+    let model = pass.model;
     let [spawn] = model.threads[thread].spawns[..] else { return None };
     let Action::Spawn { arg, .. } = model.stmts[spawn].action else { return None };
     let Loop { stmts, counters, .. } =
@@ -181,6 +188,15 @@ fn spawn_loop(model: &Model, forms: &mut Forms, thread: ThreadId) -> Option<Spaw
         _ => None,
     });
     let (allocated, before) = (allocated.collect(), stmts.start..spawn);
+    let head = model.nodes[model.stmts[spawn].node].outer_loop?;
+    let states = outcome.threads[model.thread_of(spawn)].heads.iter().filter(|it| it.0 == head);
+    let with_range = |counter: Counter| {
+        let values = states.clone().map(|(_, env)| pass.machine.values(env, counter.var));
+        let all = values.fold(Values::empty(), |all, more| all.join(&more));
+        let count = all.max()? - all.min()? + 1;
+        Some((counter, count))
+    };
+    let counters = counters.into_iter().filter_map(with_range).collect();
     Some(SpawnLoop { spawn, argument: forms.loosely(arg)?, counters, allocated, before })
 }
 
@@ -204,13 +220,19 @@ impl SpawnLoop {
             // An argument that is a constant has been propagated into the thread.
             form = substitute(&form, model.threads[thread].argument, &self.argument)?;
         }
+        let (form, modulus) = split_wraps(&form)?;
         if let Some(object) = base_object(&form).filter(|object| self.allocated.contains(object)) {
             let form = Linear::constant(address::base(object));
             return joined.is_none().then_some(Slot { form, start: 0, end: 0, pitch: 0 });
         }
         let mut moving = form.terms().iter().filter(|&&(var, _)| !forms.is_stable(var));
         let &(counter, factor) = moving.next().filter(|_| moving.next().is_none())?;
-        let step = self.counters.iter().find(|known| known.var == counter)?.least_step;
+        let (counter, count) = self.counters.iter().find(|known| known.0.var == counter)?;
+        let step = counter.least_step;
+        // Rounds that a cast cannot tell apart share their slot.
+        if modulus != 0 && factor.abs().checked_mul(count + step - 1)? > modulus {
+            return None;
+        }
         let start = form.constant_part();
         let fixed = base_object(&form).is_none_or(|object| model.objects[object].single);
         let end = start + i128::from(access.constant_size().filter(|_| fixed)?);

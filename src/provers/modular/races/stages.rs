@@ -40,7 +40,7 @@ impl<'p> Filter<'p> {
     pub fn new(pass: &'p Pass<'p>, outcome: &Outcome, records: &[&Record]) -> Self {
         let mut forms = Forms::new(pass.model);
         let fresh = ownership::fresh_accesses(pass.model, &mut forms);
-        let slots = Slots::new(pass, &mut forms, records);
+        let slots = Slots::new(pass, outcome, &mut forms, records);
         let is_fresh = |record: &Record| fresh.contains(&(record.stmt, record.index));
         let mut threats = guards::Threats::default();
         let writes: Vec<_> = outcome.effects().flat_map(|effects| &effects.overwrites).collect();
