@@ -70,8 +70,9 @@ pub mod text {
     pub const STEPS: usize = 96;
     pub const FEWEST_STEPS: usize = 12;
     pub const MOST_STEPS: usize = 48;
-    /// More threads than fit side by side share a column.
+    /// More threads than this share a column, and so do three whose steps are wider in all.
     pub const COLUMNS: usize = 6;
+    pub const COLUMNS_WIDTH: usize = 100;
 }
 
 /// GitHub refuses more than 25,000 results, 1,000 places in one, or 10 MB when compressed.
@@ -100,7 +101,7 @@ pub mod html {
     /// The steps that all traces share. Each gets between the other two numbers.
     pub const STEPS: usize = 2000;
     pub const FEWEST_STEPS: usize = 16;
-    pub const MOST_STEPS: usize = 400;
+    pub const MOST_STEPS: usize = 200;
     /// More threads than fit side by side share a lane.
     pub const LANES: usize = 12;
     /// The source is shown whole up to this many lines. Past them, only those that the page refers

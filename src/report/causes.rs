@@ -101,6 +101,9 @@ impl Builder<'_> {
         let functions = called.chain(quoted.filter(|name| self.is_unknown(name)));
         causes.extend(functions.map(|name| Cause::NoBody(name.to_owned())));
         causes.extend(doubts.iter().chain(&self.findings.doubts).filter_map(unmodelled));
+        if causes.is_empty() {
+            causes.extend(doubts.iter().filter_map(unconfirmed));
+        }
         causes.iter().map(|cause| self.intern(self.describe(cause))).collect()
     }
 
@@ -139,18 +142,13 @@ impl Builder<'_> {
     /// More time is advised only while an analysis that could prove the check was still at work.
     fn likely_cause(&self, entry: &Entry) -> RootCause {
         let is_listed_race = entry.property == Property::Race && entry.scope != Scope::Program;
-        let (what, advice) = match self.stop {
-            _ if entry.schedule().is_some() => (
-                "failing schedules that could not be confirmed",
-                "see whether the candidate schedule can happen",
-            ),
+        match self.stop {
             Some(Stop::Time) if is_listed_race || self.findings.provers_finished => {
-                return self.imprecision(entry);
+                self.imprecision(entry)
             }
-            Some(stop) => return RootCause::of_stop(stop),
-            None => return self.imprecision(entry),
-        };
-        RootCause::new(what, advice)
+            Some(stop) => RootCause::of_stop(stop),
+            None => self.imprecision(entry),
+        }
     }
 
     fn imprecision(&self, entry: &Entry) -> RootCause {
@@ -214,5 +212,15 @@ fn unmodelled(doubt: &Doubt) -> Option<Cause> {
     Some(Cause::Other {
         what: format!("what Heddle does not model: {construct}"),
         remedy: "replace it under a macro, or check a part without it with --entry".to_owned(),
+    })
+}
+
+/// What keeps a candidate schedule from being a violation.
+fn unconfirmed(doubt: &Doubt) -> Option<Cause> {
+    doubt.candidate.as_ref()?;
+    let what = doubt.reason.split_once("rests on ").map_or(&*doubt.reason, |(_, what)| what);
+    Some(Cause::Other {
+        what: what.to_owned(),
+        remedy: "see whether the candidate schedule can happen".to_owned(),
     })
 }

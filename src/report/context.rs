@@ -1,7 +1,7 @@
 //! What surrounds a failure: call stacks, where its threads and its memory come from, and the lock
 //! that should have been held.
 
-use super::{Entry, Location, Locator, Schedule, counted, name, printable};
+use super::{Entry, Location, Locator, Schedule, counted, printable};
 use heddle_task::trace;
 use serde::Serialize;
 use std::sync::Arc;
@@ -79,11 +79,12 @@ impl Entry {
     pub fn paragraphs(&self) -> Vec<Paragraph<'_>> {
         let accesses = self.accesses.iter().filter(|it| it.origin != Origin::default());
         let accesses = accesses.map(|it| {
-            paragraph(&format!("the {} is by", name(it.kind)), &it.thread, &it.location, &it.origin)
+            paragraph(&format!("the {} is by", it.verb()), &it.thread, &it.location, &it.origin)
         });
         let last = self.schedule().and_then(|schedule| schedule.steps.last());
-        let failure = (last.filter(|_| self.origin != Origin::default()))
-            .map(|step| paragraph("it fails in", &step.thread, &step.location, &self.origin));
+        let failure = (last.filter(|_| self.origin != Origin::default())).map(|step| {
+            paragraph("the failing step is by", &step.thread, &step.location, &self.origin)
+        });
         let events = [("freed", &self.freed), ("allocated", &self.allocated)];
         let events = events.into_iter().filter_map(|(verb, event)| {
             let Event { location, thread, origin } = event.as_deref()?;

@@ -1,5 +1,5 @@
 //! Findings: the checks that are not proved, with those that a reader takes as one put together.
-//! All races on a location are one finding, and so are the checks of one property in one place.
+//! All races on a location are one finding, and so are the unknown checks of a property on a line.
 
 use super::{Entry, File, Location, Report, Scope, Status};
 use heddle_ir::Property;
@@ -18,6 +18,7 @@ pub struct Finding<'a> {
 pub(super) enum Subject<'a> {
     Memory(String),
     Code(Property, Vec<&'a Location>),
+    Line(Property, &'a File, u32),
     Program,
 }
 
@@ -69,17 +70,22 @@ impl<'a> Finding<'a> {
 
 impl Entry {
     pub(super) fn subject(&self) -> Subject<'_> {
-        match &self.variable {
+        match (&self.variable, &self.location) {
             _ if self.scope == Scope::Program => Subject::Program,
-            Some(name) => Subject::Memory(without_instances(name)),
-            None => Subject::Code(self.property, self.places().collect()),
+            (Some(name), _) => Subject::Memory(without_instances(name)),
+            (None, Some(at)) if self.status == Status::Unknown && self.accesses.is_empty() => {
+                Subject::Line(self.property, &at.file, at.line)
+            }
+            (None, _) => Subject::Code(self.property, self.places().collect()),
         }
     }
 
     /// Least is first. Of unknown races, the likeliest to be real have a candidate schedule, or a
-    /// lock that only some of the accesses hold.
+    /// lock that only some of the accesses hold. Races go before the far more numerous other checks.
     fn urgency(&self) -> impl Ord + use<> {
-        let hints = [self.schedule().is_some(), self.skips_a_lock(), self.scope == Scope::Single];
+        let is_race = self.status == Status::Unknown && self.variable.is_some();
+        let hints =
+            [self.schedule().is_some(), self.skips_a_lock(), is_race, self.scope == Scope::Single];
         (self.is_dismissed(), Reverse(self.status), Reverse(hints))
     }
 }

@@ -147,6 +147,9 @@ pub struct Access {
     #[serde(flatten)]
     pub location: Location,
     pub kind: AccessKind,
+    /// Whether the write is a call of `free`.
+    #[serde(skip)]
+    pub frees: bool,
     pub thread: String,
     pub locks: Vec<String>,
     #[serde(flatten)]

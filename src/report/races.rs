@@ -75,6 +75,7 @@ impl Builder<'_> {
         let racers = last.map(|(which, (step, original))| Access {
             location: step.location.clone(),
             kind: kind(step.action != Action::Read),
+            frees: step.action == Action::Free,
             thread: step.thread.to_string(),
             locks: original.locks.clone(),
             origin: schedule.origin_of_failure(&self.locator, which, step.thread_id),
@@ -114,8 +115,9 @@ impl Builder<'_> {
         Access {
             location: self.locator.locate(accessor.site),
             kind: kind(accessor.writes),
+            frees: matches!(self.program.op(accessor.site), Some(Op::Free { .. })),
             thread: accessor.thread.clone(),
-            locks: accessor.locks.clone(),
+            locks: accessor.locks.iter().map(|lock| lock_name(lock)).collect(),
             origin: Origin::default(),
         }
     }
@@ -128,6 +130,7 @@ pub fn every_access(program: &Program, locator: &Locator) -> impl Iterator<Item 
             Some(Access {
                 kind: kind(may_write(program, function, &inst.op)?),
                 location: locator.locate(inst.site),
+                frees: false,
                 thread: "any thread".to_owned(),
                 locks: Vec::new(),
                 origin: Origin::default(),
@@ -162,6 +165,11 @@ fn find_guard(location: &mut [Entry]) {
             |location| Box::new(Guard { lock: lock.clone(), lines: places.len(), location });
         entry.guard = elsewhere.map(guard);
     }
+}
+
+/// Without the members of the library's own type, as in `queue.lock.__data`.
+fn lock_name(lock: &str) -> String {
+    lock.split(".__").next().unwrap_or(lock).to_owned()
 }
 
 fn kind(writes: bool) -> AccessKind {

@@ -63,7 +63,7 @@ impl Schedule {
 
     /// At most `limit` steps with their indices. The last `failing` ones are the failure. Chosen
     /// first are the creation and the last steps of each failing thread, the last uses of the memory
-    /// at fault, and the first inputs. The others are from the end.
+    /// at fault, and the first inputs. The others are from the end, the racing threads' first.
     pub fn shortened(&self, limit: usize, failing: usize) -> Vec<(usize, &Step)> {
         let failure = &self.steps[self.steps.len().saturating_sub(failing)..];
         let share = limit / 6;
@@ -80,6 +80,10 @@ impl Schedule {
         let subject = self.steps.iter().map(|step| &step.subject).rfind(|it| !it.is_empty());
         wishes.extend(last(those(&|step| Some(&step.subject) == subject)));
         wishes.extend(those(&|step| step.action == Action::Input).into_iter().take(share));
+        if failing > 1 {
+            let races = |step: &Step| failure.iter().any(|it| it.thread_id == step.thread_id);
+            wishes.extend(those(&races).into_iter().rev());
+        }
         let mut chosen = BTreeSet::new();
         let wishes = wishes.into_iter().chain((0..self.steps.len()).rev());
         let mut indices: Vec<_> =

@@ -133,7 +133,7 @@ fn races_at_the_same_places_are_one_check_with_the_worst_answer() {
           |        write by worker, holding guard
           |
           = note: neither a proof nor a failing schedule was found
-          = help: add the source of missing functions, or bound inputs with __VERIFIER_assume
+          = help: take the lock at the others, or say why not with `// heddle-accept(race): REASON`
 
         UNKNOWN 1 check: 1 unknown
     "#]]
@@ -171,7 +171,7 @@ fn a_long_trace_keeps_its_inputs_and_its_end() {
     let trace = Trace { threads: vec!["worker".into(); 10], steps, ..Trace::default() };
     case.board.violate(case.board.open()[0], Engine::Explore, trace);
     let text = case.text(None);
-    for row in ["     1  a.c:6    worker#0  input count = 1", "...  30 more", "   101  a.c:6"] {
+    for row in ["     1  a.c:6    worker#0  input count = 1", "...  29 more", "   101  a.c:6"] {
         assert!(text.contains(row), "{row:?} in {text}");
     }
 }

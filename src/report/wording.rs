@@ -117,9 +117,17 @@ impl Finding<'_> {
 }
 
 impl Access {
+    pub fn verb(&self) -> &'static str {
+        match self.kind {
+            _ if self.frees => "free",
+            AccessKind::Write => "write",
+            AccessKind::Read => "read",
+        }
+    }
+
     /// Such as `write by producer, holding queue.lock`. Safe to show.
     pub fn describe(&self) -> String {
-        let kind = if self.kind == AccessKind::Write { "write" } else { "read" };
+        let kind = self.verb();
         let locks = if self.locks.is_empty() { "no lock".into() } else { self.locks.join(", ") };
         printable(&format!("{kind} by {}, holding {locks}", self.thread)).into_owned()
     }

@@ -1,7 +1,7 @@
 //! A trace, with a column for each thread.
 
 use super::{Detail, FAINT, Table, style};
-use crate::limits::text::COLUMNS;
+use crate::limits::text::{COLUMNS, COLUMNS_WIDTH};
 use crate::report::schedule::{Schedule, lanes};
 use crate::report::{Status, printable};
 
@@ -10,7 +10,12 @@ pub fn table(schedule: &Schedule, failing: usize, steps: usize, detail: Detail) 
     let total = schedule.steps.len();
     let shown = schedule.shortened(detail.limit(steps), failing);
     let lanes = lanes(shown.iter().map(|&(_, step)| step));
-    let side_by_side = lanes.len() <= COLUMNS;
+    let widest = |&thread: &usize| {
+        let own = shown.iter().filter(|(_, step)| step.thread_id == thread);
+        own.map(|(_, step)| step.describe().len()).max().unwrap_or(0)
+    };
+    let side_by_side = lanes.len() <= 2
+        || (lanes.len() <= COLUMNS && lanes.keys().map(widest).sum::<usize>() <= COLUMNS_WIDTH);
     let titles = match side_by_side {
         true => lanes.values().map(|name| printable(name)).collect(),
         false => vec!["thread".into(), "action".into()],
