@@ -1,7 +1,7 @@
 //! The simplifier against plain evaluation.
 
 use super::model::Model;
-use super::node::{Node, Term, compute};
+use super::node::{Node, Term, compute, mask, signed};
 use super::table::Terms;
 use BinOp::*;
 use heddle_ir::BinOp;
