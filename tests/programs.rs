@@ -70,8 +70,8 @@ fn programs_get_the_answers_on_their_lines() {
 
 #[test]
 fn a_label_that_would_test_nothing_is_a_fault() {
-    let text = "a; // holds\nb; // fails?\n  // holds\nc; // hold\nd; // Fails: why\ne; // holds a lock\n\
-                // holds the lock\nf; // flags\n";
+    let text = "a; // holds\nb; // fails?\n  // holds\nc; // hold\nd; // Fails: why\n\
+                e; // holds a lock\n// holds the lock\nf; // flags\n";
     let faults: Vec<String> = idle_labels(text, &[1].into()).collect();
     let lines: Vec<&str> = faults.iter().filter_map(|fault| fault.split(':').next()).collect();
     assert_eq!(lines, ["2", "6", "3", "4", "5"]);

@@ -96,8 +96,13 @@ pub fn replace(
     let mut draft = draft(&target)?;
     write(draft.as_file_mut())?;
     draft.as_file().sync_all()?;
-    draft.persist(target)?;
-    Ok(())
+    match draft.persist(&target) {
+        // A file that is mounted into a container on its own can only be written in place.
+        Err(failed) if failed.error.kind() == io::ErrorKind::ResourceBusy => {
+            fs::copy(failed.file.path(), target).map(drop)
+        }
+        moved => Ok(moved.map(drop)?),
+    }
 }
 
 pub fn refusal(output: &Path, why: impl std::fmt::Display) -> Error {

@@ -95,7 +95,7 @@ pub struct LimitArgs {
     /// Seconds for the whole run; what is open by then is unknown
     #[arg(long, value_name = "SECONDS", default_value = "60", value_parser = seconds)]
     timeout: Duration,
-    /// Resident memory, with clang's and the solver's, such as 512M or 4G [default: three quarters of the machine's]
+    /// Resident memory, children included, such as 512M or 4G [default: three quarters of the machine's]
     #[arg(long, value_name = "SIZE", value_parser = bytes)]
     memory: Option<u64>,
 }

@@ -100,7 +100,9 @@ impl Builder<'_> {
         let quoted = texts.flat_map(|text| text.split('`').skip(1).step_by(2));
         let functions = called.chain(quoted.filter(|name| self.is_unknown(name)));
         causes.extend(functions.map(|name| Cause::NoBody(name.to_owned())));
-        causes.extend(doubts.iter().chain(&self.findings.doubts).filter_map(unmodelled));
+        causes.extend(
+            doubts.iter().chain(&self.findings.doubts).filter_map(|it| self.unmodelled(it)),
+        );
         if causes.is_empty() {
             causes.extend(doubts.iter().filter_map(unconfirmed));
         }
@@ -175,6 +177,18 @@ impl Builder<'_> {
         RootCause::new(what, advice)
     }
 
+    /// The construct that an engine gave up at, if its reason ends by naming one.
+    fn unmodelled(&self, doubt: &Doubt) -> Option<Cause> {
+        let after = |words| doubt.reason.split_once(words).map(|(_, construct)| construct);
+        let construct = after("does not model: ").or_else(|| after("is not modelled: "))?;
+        let place = doubt.notes.first().map(|&(site, _)| self.locator.locate(site).brief());
+        let place = place.map(|place| format!(" ({place})")).unwrap_or_default();
+        Some(Cause::Other {
+            what: format!("what Heddle does not model: {construct}{place}"),
+            remedy: "replace it under a macro, or check a part without it with --entry".to_owned(),
+        })
+    }
+
     fn describe(&self, cause: &Cause) -> RootCause {
         match cause {
             Cause::Other { what, remedy } => RootCause::new(what, remedy),
@@ -203,16 +217,6 @@ impl Builder<'_> {
             cause
         })
     }
-}
-
-/// The construct that an engine gave up at, if its reason ends by naming one.
-fn unmodelled(doubt: &Doubt) -> Option<Cause> {
-    let after = |words| doubt.reason.split_once(words).map(|(_, construct)| construct);
-    let construct = after("does not model: ").or_else(|| after("is not modelled: "))?;
-    Some(Cause::Other {
-        what: format!("what Heddle does not model: {construct}"),
-        remedy: "replace it under a macro, or check a part without it with --entry".to_owned(),
-    })
 }
 
 /// What keeps a candidate schedule from being a violation.

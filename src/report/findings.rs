@@ -80,12 +80,13 @@ impl Entry {
         }
     }
 
-    /// Least is first. Of unknown races, the likeliest to be real have a candidate schedule, or a
-    /// lock that only some of the accesses hold. Races go before the far more numerous other checks.
+    /// Least is first. A check that stands for the whole program leads the unknown ones. Of unknown
+    /// races, the likeliest to be real have a candidate schedule, or a lock that only some of the
+    /// accesses hold. Races go before the far more numerous other checks.
     fn urgency(&self) -> impl Ord + use<> {
         let is_race = self.status == Status::Unknown && self.variable.is_some();
-        let hints =
-            [self.schedule().is_some(), self.skips_a_lock(), is_race, self.scope == Scope::Single];
+        let (is_whole, is_single) = (self.scope == Scope::Program, self.scope == Scope::Single);
+        let hints = [is_whole, self.schedule().is_some(), self.skips_a_lock(), is_race, is_single];
         (self.is_dismissed(), Reverse(self.status), Reverse(hints))
     }
 }

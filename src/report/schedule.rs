@@ -62,8 +62,9 @@ impl Schedule {
     }
 
     /// At most `limit` steps with their indices. The last `failing` ones are the failure. Chosen
-    /// first are the creation and the last steps of each failing thread, the last uses of the memory
-    /// at fault, and the first inputs. The others are from the end, the racing threads' first.
+    /// first are the creation and the last steps of each failing thread, the last uses of the
+    /// memory at fault, and the first inputs. The others are from the end, the racing threads'
+    /// first.
     pub fn shortened(&self, limit: usize, failing: usize) -> Vec<(usize, &Step)> {
         let failure = &self.steps[self.steps.len().saturating_sub(failing)..];
         let share = limit / 6;

@@ -145,11 +145,12 @@ impl Page<'_> {
         let (lead, lines) = (finding.lead, finding.lines());
         let files: BTreeSet<usize> = lines.iter().map(|at| self.listings.id(&at.file)).collect();
         let files: String = files.iter().map(|id| format!(" in-{id}")).collect();
+        let first = lines.first().filter(|_| lead.scope != Scope::Program);
         context! {
             classes => format!("{} of-{}{files}", lead.label(), name(lead.property)),
             label => lead.label(),
             headline => lead.headline(),
-            link => lines.first().filter(|_| lead.scope != Scope::Program).map(|at| self.link(at, at.brief())),
+            link => first.map(|at| self.link(at, at.brief())),
             lines => lines.len(),
         }
     }
