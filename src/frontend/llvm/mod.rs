@@ -60,6 +60,7 @@ macro_rules! getters {
 }
 
 mod metadata;
+mod walk;
 
 pub use metadata::DebugNote;
 
@@ -284,45 +285,12 @@ impl Value {
         self.kind() == ValueKind::LLVMGlobalVariableValueKind
     }
 
+    pub fn is_pointer(self) -> bool {
+        self.ty().kind() == TypeKind::LLVMPointerTypeKind
+    }
+
     pub fn is_call(self) -> bool {
         matches!(self.opcode(), Some(Opcode::LLVMCall | Opcode::LLVMInvoke))
-    }
-
-    /// Whether it is a direct call of a function whose name starts so.
-    pub fn calls(self, prefix: &str) -> bool {
-        self.called_name().is_some_and(|name| name.starts_with(prefix))
-    }
-
-    /// Of a call.
-    pub fn arguments(self) -> impl Iterator<Item = Value> {
-        (0..self.argument_count()).map(move |index| self.operand(index))
-    }
-
-    /// Of an instruction, a constant expression or a constant aggregate.
-    pub fn operands(self) -> impl Iterator<Item = Value> {
-        (0..self.operand_count()).map(move |index| self.operand(index))
-    }
-
-    /// What an alias stands for; any other value itself.
-    pub fn unaliased(mut self) -> Value {
-        while self.kind() == ValueKind::LLVMGlobalAliasValueKind {
-            self = self.operand(0);
-        }
-        self
-    }
-
-    /// The pointer that this one is an offset from, or the thread-local that it is the address of.
-    pub fn base(self) -> Value {
-        let inner = |value: &Value| {
-            let is_derived = value.is(Opcode::LLVMGetElementPtr) || value.calls("llvm.threadlocal");
-            is_derived.then(|| value.operand(0))
-        };
-        successors(Some(self), inner).take(crate::limits::ADDRESS_STEPS).last().unwrap_or(self)
-    }
-
-    /// Of a function.
-    pub fn instructions(self) -> impl Iterator<Item = Value> {
-        self.blocks().flat_map(BasicBlock::instructions)
     }
 
     /// The name of the function that this calls, if it is a direct call.

@@ -64,9 +64,6 @@ impl Lowering<'_> {
 
     /// Machine code that is not modelled, as a call of an unknown function.
     pub(super) fn unknown_effect(&mut self, name: &str, args: &[Operand], results: &[Ty]) -> Parts {
-        if args.iter().all(|&arg| self.b.ty(arg) != Ty::Ptr) {
-            return results.iter().map(|&ty| self.b.arbitrary(ty, Origin::Opaque)).collect();
-        }
         let callee = self.b.unit.summarised(name, &Summary::UNKNOWN);
         self.b.call(Operand::Func(callee), args, results)
     }

@@ -2,9 +2,9 @@
 //! a write changes nothing.
 
 use super::state::{Lowered, Lowering, Symbols};
-use crate::draft::{Parts, Unit};
+use crate::draft::{BOOL, Parts, Unit};
 use crate::llvm::Opcode::*;
-use crate::llvm::{Value, ValueKind};
+use crate::llvm::Value;
 use crate::{library, limits};
 use heddle_ir::*;
 use std::collections::BTreeSet;
@@ -24,7 +24,6 @@ impl Symbols {
     }
 
     fn find_fixed_addresses(&mut self) -> BTreeSet<u128> {
-        use ValueKind::*;
         let module = self.module;
         let mut found = BTreeSet::new();
         for root in module.instructions().chain(module.globals().filter_map(Value::initialiser)) {
@@ -33,16 +32,8 @@ impl Symbols {
                 if value.is(LLVMIntToPtr) {
                     found.extend(self.cast_constants(value));
                 }
-                let is_compound = |value: &Value| {
-                    matches!(
-                        value.kind(),
-                        LLVMConstantExprValueKind
-                            | LLVMConstantStructValueKind
-                            | LLVMConstantArrayValueKind
-                    )
-                };
-                if value.is_instruction() || is_compound(&value) {
-                    pending.extend(value.operands().filter(is_compound));
+                if value.is_instruction() || value.is_compound() {
+                    pending.extend(value.operands().filter(|it| it.is_compound()));
                 }
             }
         }
@@ -101,7 +92,7 @@ impl Lowering<'_> {
         let types = self.symbols.part_types(inst.ty())?;
         let results: Vec<Reg> = types.iter().map(|&ty| self.b.variable(ty, None)).collect();
         let [number, device, memory, after] = [(); 4].map(|()| self.b.block());
-        let in_object = self.b.value(crate::draft::BOOL, |dst| Op::InObject { dst, ptr });
+        let in_object = self.b.value(BOOL, |dst| Op::InObject { dst, ptr });
         self.b.branch(in_object, memory, number);
         self.b.enter(number);
         let is_null = self.b.compare(Predicate::ULt, ptr, Operand::Const(Ty::Ptr, PAGE));

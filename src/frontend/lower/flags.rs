@@ -1,6 +1,6 @@
 //! Tells the accesses to a `volatile sig_atomic_t`, by the types in the debug information.
 
-use super::jumpers::INSTALLERS;
+use super::handlers::INSTALLERS;
 use super::state::Lowering;
 use crate::llvm::{Metadata, Opcode, Value};
 

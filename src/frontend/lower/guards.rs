@@ -8,7 +8,7 @@
 
 use super::arithmetic;
 use super::state::{Lowered, Lowering};
-use crate::draft::{BOOL, INT, Parts, constant, int};
+use crate::draft::{BOOL, Builder, INT, Parts, constant, int};
 use crate::llvm::Opcode::*;
 use crate::llvm::{Opcode, Value};
 use heddle_ir::*;
@@ -65,12 +65,13 @@ pub fn is_sanitizer_arithmetic(value: Value) -> bool {
 impl Lowering<'_> {
     /// An overflow check that fails if the condition holds.
     fn overflows_if(&mut self, condition: Operand) {
-        self.b.when(condition, |b| {
+        let either = |b: &mut Builder| {
             let choice = b.coin();
-            let step = b.convert(choice, INT, false);
-            let (op, overflow, a) = (BinOp::Add, Overflow::Signed, int(i32::MAX));
-            b.value(INT, |dst| Op::Binary { dst, op, overflow, a, b: step });
-        });
+            b.convert(choice, INT, false)
+        };
+        let b = self.b.choose(condition, either, |_| int(0));
+        let (op, overflow, a) = (BinOp::Add, Overflow::Signed, int(i32::MAX));
+        self.b.value(INT, |dst| Op::Binary { dst, op, overflow, a, b });
     }
 
     /// Turns a guard into a check, and returns the exit and the successor to go on by.

@@ -109,6 +109,9 @@ impl Lowering<'_> {
             if !is_instruction {
                 return Err(format!("the compiler built-in `llvm.{name}`"));
             }
+            if !takes_pointers {
+                return self.opaque_result(inst);
+            }
             let args = self.arguments(inst, inst.argument_count())?;
             let results = self.symbols.part_types(inst.ty())?;
             return Ok(self.unknown_effect(&format!("llvm.{name}"), &args, &results));

@@ -1,15 +1,12 @@
 //! Which functions and calls a `longjmp` may leave.
 
+use super::handlers::{self, INSTALLERS};
 use crate::library::{self, Meaning};
-use crate::llvm::Opcode::*;
-use crate::llvm::{Module, TypeKind, Value, ValueKind};
+use crate::llvm::{Module, Value, ValueKind};
 use heddle_ir::names::plain_name;
 use rustc_hash::{FxHashMap, FxHashSet};
 
-/// The functions that install a signal handler.
-pub const INSTALLERS: &[&str] = &["signal", "sigaction", "sysv_signal", "bsd_signal", "sigset"];
-
-/// Those that run a function with none of the caller's frames below it.
+/// The functions that run a function with none of the caller's frames below it.
 const STARTERS: &[&str] = &["pthread_create", "thrd_create", "atexit", "pthread_key_create"];
 
 type Externals = FxHashMap<Value, (String, &'static Meaning)>;
@@ -40,23 +37,11 @@ pub struct Jumpers {
     pub handlers: FxHashSet<Value>,
 }
 
-fn calls_of(function: Value) -> impl Iterator<Item = Value> {
-    function.users().filter(move |user| user.is_call() && user.callee() == function)
-}
-
-fn is_pointer(value: Value) -> bool {
-    value.ty().kind() == TypeKind::LLVMPointerTypeKind
-}
-
 fn is_unknown(call: Value, external: &Externals) -> bool {
     call.is_call()
         && external.get(&call.callee()).is_some_and(|(name, meaning)| {
             std::ptr::eq(*meaning, &library::UNKNOWN) && !name.starts_with("llvm.")
         })
-}
-
-fn calls_one_of(user: Value, names: &[&str]) -> bool {
-    user.called_name().is_some_and(|name| names.contains(&plain_name(&name)))
 }
 
 /// Whether it is the `setjmp` in glibc's `pthread_cleanup_push`, which needs no jump.
@@ -78,7 +63,7 @@ impl Jumpers {
                 || is_unknown(buffer, external)
                 || buffer.users().any(|user| is_unknown(user, external))
         };
-        let setjmps = named(is_setjmp).flat_map(calls_of);
+        let setjmps = named(is_setjmp).flat_map(Value::direct_calls);
         let setjmps = setjmps.filter(|&call| call.argument_count() > 0 && !is_cleanup(call));
         let targets = setjmps.map(|call| (call, is_foreign(call))).collect();
         let mut found = Jumpers { targets, ..Jumpers::default() };
@@ -89,7 +74,9 @@ impl Jumpers {
     }
 
     fn spread(&mut self, module: Module, external: &Externals, longjmps: &[Value]) {
-        let installs = external.values().any(|(name, _)| INSTALLERS.contains(&plain_name(name)));
+        let installers =
+            external.iter().filter(|(_, (name, _))| INSTALLERS.contains(&plain_name(name)));
+        let handlers = handlers::find(installers.map(|(&function, _)| function));
         let calls = |function: Value| {
             (function, function.instructions().filter(|it| it.is_call()).collect())
         };
@@ -97,8 +84,9 @@ impl Jumpers {
             module.functions().filter(|it| !external.contains_key(it)).map(calls).collect();
         if self.targets.values().any(|&foreign| foreign) {
             let all = bodies.iter().flat_map(|(_, calls)| calls).copied();
-            let may_jump =
-                |&call: &Value| is_unknown(call, external) && call.arguments().any(is_pointer);
+            let may_jump = |&call: &Value| {
+                is_unknown(call, external) && call.arguments().any(Value::is_pointer)
+            };
             self.unknown_calls = all.filter(may_jump).collect();
         }
         self.calls = self.unknown_calls.clone();
@@ -113,7 +101,7 @@ impl Jumpers {
                     let count = function.global_type().param_count();
                     fewest = Some(count.min(fewest.unwrap_or(count)));
                 }
-                if installs && may_be_handler(function) {
+                if handlers.may_include(function, is_callback(function)) {
                     self.handlers.insert(function);
                 }
             }
@@ -146,8 +134,8 @@ fn may_jump(
     let calls_back = || {
         let is_leaver = |argument: Value| leavers.contains(&argument.unaliased());
         if is_unknown(call, external) {
-            call.arguments().any(is_pointer)
-        } else if calls_one_of(call, STARTERS) || calls_one_of(call, INSTALLERS) {
+            call.arguments().any(Value::is_pointer)
+        } else if call.calls_one_of(STARTERS) || call.calls_one_of(INSTALLERS) {
             false
         } else {
             call.arguments().any(is_leaver) || takes_callback(call, external)
@@ -166,41 +154,17 @@ fn takes_callback(call: Value, external: &Externals) -> bool {
         }
         _ => {
             index > 0
-                && calls_one_of(call, &["pthread_once", "call_once", "qsort", "qsort_r", "bsearch"])
+                && call.calls_one_of(&["pthread_once", "call_once", "qsort", "qsort_r", "bsearch"])
         }
     };
     !call.calls("llvm.")
         && call
             .arguments()
             .enumerate()
-            .any(|(index, it)| it.is_instruction() && is_pointer(it) && is_callback(index))
+            .any(|(index, it)| it.is_instruction() && it.is_pointer() && is_callback(index))
 }
 
-/// The users that take the address of a function.
-fn takers(function: Value) -> impl Iterator<Item = Value> {
-    function
-        .users()
-        .filter(move |user| !user.is_call() || user.arguments().any(|it| it == function))
-}
-
+/// Whether its address is taken, for anything but to start a thread or the like.
 fn is_callback(function: Value) -> bool {
-    takers(function).any(|user| !calls_one_of(user, STARTERS))
-}
-
-/// Whether it is installed where that shows, or has a handler's type and an address that goes out of
-/// sight.
-fn may_be_handler(function: Value) -> bool {
-    let ty = function.global_type();
-    let has_the_type = !function.is_declaration()
-        && ty.param_count() <= 3
-        && (ty.param_count() == 0 || function.param(0).ty().number_bits() == Some(32));
-    let is_action = |address: Value| {
-        let base = address.base();
-        base.is(LLVMAlloca) && base.allocated_type().name().starts_with("struct.sigaction")
-    };
-    takers(function).any(|user| {
-        calls_one_of(user, INSTALLERS)
-            || (user.is(LLVMStore) && is_action(user.operand(1)))
-            || (has_the_type && !calls_one_of(user, STARTERS))
-    })
+    function.address_takers().any(|user| !user.calls_one_of(STARTERS))
 }

@@ -76,20 +76,26 @@ fn reachable_from(block: BasicBlock) -> FxHashSet<BasicBlock> {
     seen
 }
 
-/// Where a result other than zero leads, if the program only compares it with zero and branches.
-fn second_branch(setjmp: Value) -> Option<BasicBlock> {
-    let is_only_user = |value: Value, user: &Value| value.users().all(|it| it == *user);
-    let test = setjmp.next().filter(|it| it.is(LLVMICmp) && is_only_user(setjmp, it))?;
-    let branch = test.next().filter(|it| it.is(LLVMBr) && is_only_user(test, it))?;
-    let is_plain = test.operand(0) == setjmp
-        && test.operand(1).is_zero()
-        && branch.operands().any(|it| it == test);
+/// Where a result other than zero leads, if the program at once compares it with zero and branches,
+/// and the store that keeps it in a local on the way.
+fn second_branch(setjmp: Value) -> Option<(BasicBlock, Option<Value>)> {
+    let only_user = |value: Value| value.next().filter(|&next| value.users().eq([next]));
+    let store = only_user(setjmp).filter(|it| it.is(LLVMStore));
+    let result = match store {
+        Some(store) => {
+            store.next().filter(|it| it.is(LLVMLoad) && it.operand(0) == store.operand(1))?
+        }
+        None => setjmp,
+    };
+    let test = only_user(result).filter(|it| it.is(LLVMICmp))?;
+    let branch = only_user(test).filter(|it| it.is(LLVMBr))?;
+    let is_plain = test.operand(1).is_zero();
     let successor = match test.int_predicate() {
         IntPredicate::LLVMIntNE if is_plain => 0,
         IntPredicate::LLVMIntEQ if is_plain => 1,
         _ => return None,
     };
-    Some(branch.successor(successor)).filter(|block| !block.first().is(LLVMPHI))
+    Some((branch.successor(successor), store)).filter(|(block, _)| !block.first().is(LLVMPHI))
 }
 
 impl Landing {
@@ -190,15 +196,20 @@ impl Lowering<'_> {
         b.enter(block);
         let [to, slot] = [destination(b), jump_value(b)];
         b.store(to, NULL, Internal);
-        if let Some(target) = second_branch(call) {
-            b.jump(self.blocks[&target]);
+        let value = b.load(INT, slot, Internal);
+        // Joining the first return would make all that follows it look like a loop.
+        if let Some((target, store)) =
+            second_branch(call).filter(|_| call.ty().number_bits() == Some(32))
+        {
+            self.values.insert(call, [value].into());
+            store.into_iter().for_each(|store| self.instruction(store));
+            self.b.jump(self.blocks[&target]);
         } else {
-            let value = b.load(INT, slot, Internal);
             b.assign(result, value);
             b.jump(after);
         }
-        b.enter(after);
-        Ok(b.read(result))
+        self.b.enter(after);
+        Ok(self.b.read(result))
     }
 
     /// Tests for a jump after an instruction that may have ended in one.

@@ -13,6 +13,7 @@ mod flags;
 mod function;
 mod globals;
 mod guards;
+mod handlers;
 mod intrinsics;
 mod jumpers;
 mod jumps;

@@ -32,10 +32,6 @@ fn cells(address: Value) -> SmallVec<[Cell; 2]> {
     if cells.is_empty() { smallvec![Cell::Elsewhere] } else { cells }
 }
 
-fn is_pointer(value: Value) -> bool {
-    value.ty().kind() == TypeKind::LLVMPointerTypeKind
-}
-
 pub struct Origins {
     module: Module,
     /// What is stored in each cell. It is filled on first use.
@@ -54,7 +50,7 @@ impl Origins {
             return false;
         }
         let found = self.sources(integer);
-        let may = found.len() >= limits::ORIGINS || found.iter().any(|&value| is_pointer(value));
+        let may = found.len() >= limits::ORIGINS || found.iter().any(|&value| value.is_pointer());
         if !may {
             self.numbers.extend(found);
         }
@@ -70,7 +66,7 @@ impl Origins {
     fn sources(&mut self, integer: Value) -> FxHashSet<Value> {
         let (mut seen, mut pending) = (FxHashSet::default(), vec![integer]);
         while let Some(value) = pending.pop().filter(|_| seen.len() < limits::ORIGINS) {
-            if seen.insert(value) && !is_pointer(value) {
+            if seen.insert(value) && !value.is_pointer() {
                 self.add_inputs(value, &mut pending);
             }
         }
@@ -98,12 +94,7 @@ impl Origins {
                 inputs.extend(exits.filter(|exit| exit.is(LLVMRet)).flat_map(Value::operands));
             }
             None if value.kind() == ValueKind::LLVMArgumentValueKind => {
-                let function = value.param_owner();
-                let mut indices = 0..function.global_type().param_count();
-                let index = indices.find(|&index| function.param(index) == value).unwrap_or(0);
-                let calls =
-                    function.users().filter(|user| user.is_call() && user.callee() == function);
-                inputs.extend(calls.filter_map(|call| call.arguments().nth(index as usize)));
+                inputs.extend(value.passed_values());
             }
             _ => {}
         }

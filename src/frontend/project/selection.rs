@@ -93,8 +93,14 @@ pub fn select(objects: &[Object], modules: &[Module], input: &Input) -> Result<S
         missing.insert("main");
     }
     for (_, object) in objects.iter().enumerate().filter(|(index, _)| !all_mains.contains(index)) {
+        // With no text to go by, a weak or tentative definition is taken to stand.
+        let is_wanted = |name: &&str| {
+            object.file.exists()
+                || !interfaces.iter().any(|it| it.weak.iter().any(|weak| weak == name))
+        };
         if let Some(failure) = &object.failure
-            && let Some(name) = failures::may_define(object, missing.iter().copied())
+            && let Some(name) =
+                failures::may_define(object, missing.iter().copied().filter(is_wanted))
         {
             return Err(format!(
                 "{failure}\nThe program may need that file for `{name}`. If it does not, leave it out with --exclude."

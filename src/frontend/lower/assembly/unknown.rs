@@ -60,12 +60,13 @@ impl Lowering<'_> {
                 args.push(self.scalar(symbol)?);
             }
         }
-        let touches_memory = args.len() > operands
+        let has_address = args.iter().any(|&arg| self.b.ty(arg) == Ty::Ptr);
+        let dereferences = args.len() > operands
             || constraints.contains('*')
-            || constraints.contains("~{memory}")
             || template.contains(['(', '['])
             || template.contains("s:");
-        if touches_memory {
+        // With a clobber it may be a lock, even if it reaches nothing, as one that masks interrupts is.
+        if (has_address && dereferences) || constraints.contains("~{memory}") {
             return Ok(self.unknown_effect(&format!("asm({start})"), &args, types));
         }
         args.retain(|&arg| self.b.ty(arg) == Ty::Ptr);
