@@ -28,6 +28,8 @@ pub const MAX_DESCRIPTORS: usize = 256;
 pub const MAX_PATH: u64 = 4096;
 /// Only so many bytes of one read are chosen and recorded. The others are zero.
 pub const MAX_CHOSEN_BYTES: usize = 64;
+/// A call of `fscanf` that needs more lines is not followed.
+pub const MAX_SCANNED_LINES: u64 = 16;
 /// A read into a larger buffer is not followed.
 pub const MAX_READ: u64 = 1 << 20;
 
@@ -87,6 +89,18 @@ pub const MAX_EXCHANGES: u32 = 200;
 pub const MAX_BURST: u32 = 1 << 14;
 /// After a longer burst, the new threads mostly get their turn.
 pub const LONG_BURST: u32 = 8;
+/// Where steered runs are cut off at first. One that got somewhere new by then is given longer.
+pub const FIRST_STEERED_LENGTH: u64 = 100_000;
+/// Further inputs take the place of those that have had the most work for their promise.
+pub const MAX_KEPT_INPUTS: usize = 256;
+/// Inputs forget their oldest mutations past so many, since each choice looks through them.
+pub const MAX_MUTATIONS: usize = 64;
+/// Only the first choices at a site are varied one by one.
+pub const MAX_CHOICES: u32 = 4;
+/// Blocks that are further from every goal count as equally far.
+pub const FAR: u32 = 56;
+/// A report names so many of the things that stop runs.
+pub const MAX_OBSTACLES: usize = 3;
 /// Longer string constants are messages, and are not tried as input.
 pub const MAX_WORD: usize = 16;
 /// More threads share the lanes of a vector clock, which may hide a race from one run.

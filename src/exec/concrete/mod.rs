@@ -12,14 +12,14 @@ mod replay;
 mod step;
 
 pub use data::code::Code;
-pub use data::driver::{Alarm, Driver, Lap, Mode, Need, Stop};
+pub use data::driver::{Alarm, Driver, Lap, Mode, Need, Stop, Text};
 pub use data::event::{Access, Event, LockId, Order, Suspended, Touch};
 pub use data::fingerprint::Fingerprinter;
 pub use data::inputs::{Inputs, Memory, Occurrence, Source};
 pub use data::ranges::Ranges;
 pub use data::state::State;
 pub use data::value::{ObjectId, Value, signed};
-pub use replay::confirm::describe_place;
+pub use replay::confirm::{describe_doubt, describe_place};
 pub use replay::judge::Replayer;
 pub use replay::plan::{Leg, Plan, Replayed};
 pub use replay::playback::replay_recording;

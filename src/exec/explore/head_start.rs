@@ -80,8 +80,8 @@ impl Driver for Solo<'_> {
         hazard.is_none() && self.sampler.decide(site, &self.knowledge)
     }
 
-    fn pick(&mut self, _: Site, set: &Ranges, need: Need) -> Option<i128> {
-        Some(self.sampler.pick(set, need, &self.knowledge))
+    fn pick(&mut self, site: Site, set: &Ranges, need: Need) -> Option<i128> {
+        Some(self.sampler.pick(site, set, need, &self.knowledge))
     }
 
     fn select(&mut self, count: usize) -> usize {

@@ -15,14 +15,18 @@ mod goals;
 mod head_start;
 mod races;
 mod random;
+mod run;
 mod sampler;
 mod schedule;
 mod search;
+mod steering;
 mod suspects;
+mod texts;
 mod transition;
 mod verdicts;
+mod vocabulary;
 
-use crate::concrete::Code;
+use crate::concrete::{Code, describe_doubt};
 use crate::limits::{BRIEF_WORK, LAST_WORK, SEARCH_TURN, TOO_MANY_THREADS};
 use abstraction::Abstraction;
 use goals::Goals;
@@ -135,6 +139,10 @@ impl Explorer<'_> {
             self.exact.states,
             self.exact.status(),
         );
-        self.task.board.doubt_all(Doubt::new(Engine::Explore, reason));
+        let note = |site| {
+            (site, format!("runs are stopped by {}", describe_doubt(self.task.program, site)))
+        };
+        let notes = self.random.obstacles().into_iter().map(note).collect();
+        self.task.board.doubt_all(Doubt { notes, ..Doubt::new(Engine::Explore, reason) });
     }
 }

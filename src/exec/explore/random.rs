@@ -2,19 +2,20 @@
 //!
 //! A run keeps no record but its schedule. One that has found something is run again from its
 //! seed, with a journal of its inputs. Runs are cut off at lengths from short to very long, and
-//! each class, which is a length and a style of inputs, gets an equal share of the work.
+//! each class, which is a length and a style of inputs, gets an equal share of the work. Once
+//! a run has read text or met something that is not modelled, most runs are steered instead.
 
 use super::goals::{Backoff, Goals};
 use super::head_start::HeadStart;
+use super::run::{Lessons, Record, Run};
 use super::sampler::{Knowledge, STYLES, Sampler};
 use super::schedule::Schedule;
+use super::steering::{Attempt, Outcome, Steering};
 use super::suspects::Detector;
-use crate::concrete::{
-    Alarm, Code, Driver, Event, Lap, Leg, Machine, Mode, Need, Order, Plan, Ranges, Stop,
-};
-use crate::limits::{BLAME_EVENTS, MAX_THREADS, RUN_LENGTHS, THREAD_TURN, TOO_MANY_THREADS};
+use crate::concrete::{Code, Machine, Mode, Plan};
+use crate::limits::{MAX_OBSTACLES, MAX_THREADS, RUN_LENGTHS, THREAD_TURN, TOO_MANY_THREADS};
 use fixedbitset::FixedBitSet;
-use heddle_ir::{Check, Goal, Property, Site};
+use heddle_ir::{Goal, Property, Site};
 use heddle_task::Task;
 use rand::rngs::SmallRng;
 use rand::{Rng, SeedableRng};
@@ -28,26 +29,21 @@ struct Class {
 }
 
 /// All that determines a run.
-#[derive(Clone, Copy)]
 struct Recipe {
     seed: u64,
     style: usize,
     events: u64,
     length: u64,
     head_start: bool,
+    steered: Option<Attempt>,
 }
 
 pub struct Random<'p> {
     task: Task<'p>,
     machine: Machine<'p>,
     rng: SmallRng,
-    knowledge: Knowledge<'p>,
-    /// Atomic sections that have ended an execution, as a failed assumption does. Such a section
-    /// is tried on a copy of the state first, and its thread waits if that fails.
-    risky: FxHashSet<Site>,
-    /// Events after which a thread has stopped. It may only have come too early, so some runs let
-    /// the other threads go first.
-    premature: FixedBitSet,
+    lessons: Lessons<'p>,
+    steering: Option<Steering<'p>>,
     detector: Detector,
     classes: [Class; RUN_LENGTHS.len() * STYLES],
     head_start: Option<HeadStart>,
@@ -62,30 +58,18 @@ pub struct Random<'p> {
     pub most_threads: usize,
 }
 
-/// What a run did.
-#[derive(Default)]
-struct Record {
-    legs: Vec<Leg>,
-    /// Each with how many legs there were by then.
-    alarms: Vec<(Alarm, usize)>,
-    /// Tests, their outcomes, and whether this entry stands for a stop that followed.
-    lessons: Vec<(Site, bool, bool)>,
-    fatal_section: Option<Site>,
-    /// The last few events of each thread that stopped for good.
-    last_words: Vec<Site>,
-    finished: bool,
-    events: u64,
-}
-
 impl<'p> Random<'p> {
     pub fn new(task: Task<'p>, code: &'p Code<'p>) -> Random<'p> {
         Random {
             task,
             machine: Machine::new(code, Mode::Sample, task.settings.wants(Property::Atomicity)),
             rng: SmallRng::seed_from_u64(task.settings.seed),
-            knowledge: Knowledge::new(task.program),
-            risky: FxHashSet::default(),
-            premature: FixedBitSet::with_capacity(task.program.sites.len()),
+            lessons: Lessons {
+                knowledge: Knowledge::new(task.program),
+                risky: FxHashSet::default(),
+                premature: FixedBitSet::with_capacity(task.program.sites.len()),
+            },
+            steering: None,
             detector: Detector::default(),
             classes: Default::default(),
             head_start: None,
@@ -108,6 +92,47 @@ impl<'p> Random<'p> {
 
     /// Makes one run of at most `limit` instructions, and reports what it finds.
     pub fn sample(&mut self, goals: &mut Goals, limit: u64) {
+        let work = self.work();
+        // Steered runs get two thirds of the work.
+        match self.steering.take_if(|steering| 3 * steering.work < 2 * work) {
+            Some(mut steering) => {
+                self.steer(&mut steering, goals, limit);
+                self.steering = Some(steering);
+            }
+            None => self.roam(goals, limit),
+        }
+    }
+
+    /// What is not modelled and has stopped steered runs most often.
+    pub fn obstacles(&self) -> Vec<Site> {
+        let mut all = Vec::from_iter(self.steering.iter().flat_map(|steering| &steering.obstacles));
+        all.sort_unstable_by_key(|&(&site, &count)| (u64::MAX - count, site));
+        all.into_iter().take(MAX_OBSTACLES).map(|(&site, _)| site).collect()
+    }
+
+    fn steer(&mut self, steering: &mut Steering, goals: &mut Goals, limit: u64) {
+        let (start, attempt) = (self.work(), steering.next(&mut self.rng));
+        let (seed, length, events) = (self.rng.random(), attempt.length.min(limit), attempt.events);
+        let recipe = Recipe {
+            seed,
+            style: 0,
+            events,
+            length,
+            head_start: false,
+            steered: Some(attempt.clone()),
+        };
+        std::mem::swap(&mut self.machine.progress, &mut steering.progress);
+        let Record { choices, finished, events, obstacles, .. } = self.try_recipe(goals, &recipe);
+        std::mem::swap(&mut self.machine.progress, &mut steering.progress);
+        obstacles.into_iter().for_each(|site| *steering.obstacles.entry(site).or_insert(0) += 1);
+        let (has_threads, work, before) =
+            (self.machine.state.threads() > 1, self.work() - start, steering.work);
+        steering.learn(attempt, Outcome { choices, has_threads, finished, events, work });
+        self.overhead += steering.work - before - work;
+    }
+
+    /// Makes a run with fresh inputs.
+    fn roam(&mut self, goals: &mut Goals, limit: u64) {
         self.renew_head_start(limit);
         let start = self.work();
         // Long runs come early only if the short ones hardly ever get to an end.
@@ -128,7 +153,21 @@ impl<'p> Random<'p> {
             head_start: self.head_start.is_some()
                 && class < 2 * STYLES
                 && self.rng.random_ratio(7, 8),
+            steered: None,
         };
+        let record = self.try_recipe(goals, &recipe);
+        if self.steering.is_none() && (record.has_text || self.machine.state.doubt.is_some()) {
+            self.steering = Some(Steering::new(self.task));
+        }
+        for (site, outcome, fatal) in record.lessons {
+            self.lessons.knowledge.learn(site, outcome, fatal);
+        }
+        self.classes[class].work += self.work() - start;
+        self.classes[class].events = record.events.max(recipe.events * 7 / 8);
+    }
+
+    /// Makes a run, and reports what it finds.
+    fn try_recipe(&mut self, goals: &mut Goals, recipe: &Recipe) -> Record {
         let record = self.run(goals, recipe, false);
         self.runs += 1;
         self.finished += u64::from(record.finished);
@@ -152,13 +191,9 @@ impl<'p> Random<'p> {
                     + THREAD_TURN,
             );
         }
-        for (site, outcome, fatal) in record.lessons {
-            self.knowledge.learn(site, outcome, fatal);
-        }
-        self.risky.extend(record.fatal_section);
-        self.premature.extend(record.last_words.iter().map(|site| site.index()));
-        self.classes[class].work += self.work() - start;
-        self.classes[class].events = record.events.max(recipe.events * 7 / 8);
+        self.lessons.risky.extend(record.fatal_section);
+        self.lessons.premature.extend(record.final_events.iter().map(|site| site.index()));
+        record
     }
 
     fn renew_head_start(&mut self, limit: u64) {
@@ -190,7 +225,7 @@ impl<'p> Random<'p> {
         }
     }
 
-    fn run(&mut self, goals: &Goals, recipe: Recipe, journal: bool) -> Record {
+    fn run(&mut self, goals: &Goals, recipe: &Recipe, journal: bool) -> Record {
         let head_start = self.head_start.as_ref().filter(|_| recipe.head_start);
         match head_start {
             Some(head_start) => head_start.restore(&mut self.machine, journal),
@@ -198,24 +233,14 @@ impl<'p> Random<'p> {
         }
         let threads = if goals.wants_races() { self.machine.state.threads() } else { 0 };
         self.detector.restart(threads, journal);
-        let mut run = Run {
-            goals,
-            knowledge: &self.knowledge,
-            risky: &self.risky,
-            premature: &self.premature,
-            latest: [None; BLAME_EVENTS as usize],
-            detector: goals.wants_races().then_some(&mut self.detector),
-            sampler: Sampler::new(recipe.seed, recipe.style),
-            schedule: Schedule::new(!recipe.seed, recipe.events),
-            record: Record {
-                legs: Vec::from_iter(head_start.map(|head| head.leg)),
-                ..Record::default()
-            },
-            section: None,
-            trial: Trial::No,
-            spins: false,
-            last_test: None,
+        let sampler = match &recipe.steered {
+            Some(attempt) => Sampler::following(attempt.genome.clone(), recipe.seed),
+            None => Sampler::new(recipe.seed, recipe.style),
         };
+        let mut run =
+            Run::new(goals, &self.lessons, sampler, Schedule::new(!recipe.seed, recipe.events));
+        run.detector = goals.wants_races().then_some(&mut self.detector);
+        run.record.legs.extend(head_start.map(|head| head.leg));
         let machine = &mut self.machine;
         let (end, mut next_poll) = (machine.work + recipe.length, machine.work + 16 * THREAD_TURN);
         while machine.work < end && machine.state.threads() < MAX_THREADS {
@@ -236,196 +261,11 @@ impl<'p> Random<'p> {
         }
         let watched = if run.detector.is_some() { 4 * run.schedule.events } else { 0 };
         self.overhead += 200 + watched;
-        Record { events: run.schedule.events, finished: machine.work < end, ..run.record }
-    }
-}
-
-/// How far the running thread is with trying a risky atomic section.
-#[derive(Clone, Copy, PartialEq, Eq)]
-enum Trial {
-    No,
-    Wanted,
-    /// On a copy of the state, which has or has not entered the section.
-    Running {
-        entered: bool,
-    },
-    Passed,
-}
-
-/// The driver of one run.
-struct Run<'r, 'g, 'p> {
-    goals: &'r Goals<'g>,
-    knowledge: &'r Knowledge<'p>,
-    risky: &'r FxHashSet<Site>,
-    premature: &'r FixedBitSet,
-    /// The last events of this turn.
-    latest: [Option<Site>; BLAME_EVENTS as usize],
-    detector: Option<&'r mut Detector>,
-    sampler: Sampler,
-    schedule: Schedule,
-    record: Record,
-    /// The last atomic section to be entered.
-    section: Option<Site>,
-    trial: Trial,
-    spins: bool,
-    /// The running thread's last test, its outcome, and for how many more events it is to blame.
-    last_test: Option<(Site, bool, u32)>,
-}
-
-impl Run<'_, '_, '_> {
-    /// Runs a thread until another may. Gives false if the execution is over.
-    fn turn(&mut self, machine: &mut Machine, thread: usize, end: u64) -> bool {
-        let changes = machine.state.changes;
-        (self.spins, self.last_test, self.latest) = Default::default();
-        let mut stop = Stop::OutOfFuel;
-        while machine.work < end {
-            let threads = machine.state.threads();
-            stop = machine.run(thread, self, THREAD_TURN.min(end - machine.work));
-            if self.trial == Trial::Wanted {
-                if self.try_section(machine, thread) {
-                    continue;
-                }
-                stop = Stop::Blocked;
-            }
-            // A thread that is creating others has events, and the schedule decides at those.
-            let busy = machine.state.exclusive().is_some() || machine.state.threads() > threads;
-            if stop != Stop::OutOfFuel || !busy {
-                break;
-            }
+        Record {
+            events: run.schedule.events,
+            finished: machine.work < end,
+            choices: run.sampler.choices,
+            ..run.record
         }
-        if stop == Stop::Halted && machine.alarms.is_empty() {
-            self.record.last_words.extend(self.latest.iter().flatten());
-            self.blame();
-        }
-        let legs = &mut self.record.legs;
-        legs.pop_if(|last| last.thread == thread);
-        legs.push(Leg { thread, until: machine.state.events(thread) });
-        for alarm in machine.alarms.drain(..) {
-            let known = self.record.alarms.iter().rev().take(64).any(|known| known.0 == alarm);
-            if !known && self.goals.wants(Goal::Check(alarm.check)) {
-                self.record.alarms.push((alarm, legs.len()));
-            }
-        }
-        if machine.state.exclusive().is_some() {
-            self.record.fatal_section = self.section.filter(|_| stop != Stop::OutOfFuel);
-            return false;
-        }
-        if stop == Stop::OutOfFuel || self.spins {
-            self.schedule.give_way();
-        }
-        let (waits, finished) =
-            (self.spins || stop == Stop::Blocked, !machine.state.is_running(thread));
-        self.schedule.end_turn(machine.state.changes != changes, waits, finished);
-        true
-    }
-
-    /// Whether the section that a thread is about to enter would get to its end, or fail a goal.
-    fn try_section(&mut self, machine: &mut Machine, thread: usize) -> bool {
-        let (state, journal, alarms) =
-            (machine.state.clone(), machine.journal.take(), machine.alarms.len());
-        let sampler = self.sampler.clone();
-        self.trial = Trial::Running { entered: false };
-        let stop = machine.run(thread, self, THREAD_TURN);
-        let stuck = machine.state.exclusive().is_some() && stop != Stop::OutOfFuel;
-        let fails =
-            machine.alarms.drain(alarms..).any(|alarm| self.goals.wants(Goal::Check(alarm.check)));
-        machine.work += 24 + state.threads() as u64 / 32;
-        (machine.state, machine.journal, self.spins) = (state, journal, false);
-        if stuck && !fails {
-            self.blame();
-            self.trial = Trial::No;
-        } else {
-            (self.sampler, self.trial) = (sampler, Trial::Passed);
-        }
-        self.trial == Trial::Passed
-    }
-
-    fn blame(&mut self) {
-        self.record
-            .lessons
-            .extend(self.last_test.take().map(|(site, outcome, _)| (site, outcome, true)));
-    }
-}
-
-impl Driver for Run<'_, '_, '_> {
-    fn permit(&mut self, event: &Event) -> bool {
-        match self.trial {
-            _ if matches!(event.order, Order::Tick | Order::Interrupt(_)) => return true,
-            Trial::Running { entered } => {
-                self.trial = Trial::Running { entered: true };
-                return event.in_section || !entered;
-            }
-            Trial::Passed => self.trial = Trial::No,
-            _ if !self.schedule.permits(event, self.premature.contains(event.site.index())) => {
-                return false;
-            }
-            _ if event.order == Order::Section && self.risky.contains(&event.site) => {
-                self.trial = Trial::Wanted;
-                return false;
-            }
-            _ => {}
-        }
-        if event.order == Order::Section {
-            self.section = Some(event.site);
-        }
-        self.last_test =
-            self.last_test.and_then(|(at, was, left)| Some((at, was, left.checked_sub(1)?)));
-        self.latest[(event.index % u64::from(BLAME_EVENTS)) as usize] = Some(event.site);
-        self.schedule.note(event);
-        if let Some(detector) = &mut self.detector {
-            detector.note(event);
-        }
-        true
-    }
-
-    fn blocked(&mut self, event: &Event) {
-        if self.trial == Trial::No {
-            self.schedule.note_blocked(event);
-        }
-    }
-
-    fn interrupt(&mut self, _: &Event, count: usize) -> Option<usize> {
-        let idle = self.schedule.is_idle();
-        (self.trial == Trial::No).then(|| self.sampler.interrupt(count, idle)).flatten()
-    }
-
-    fn lap(&mut self, lap: Lap) -> bool {
-        self.last_test = None;
-        // A loop in an atomic section that changes nothing may still end by a choice of its own.
-        self.spins = lap.idle && (!lap.in_section || self.sampler.one_in(64));
-        !self.spins && (lap.in_section || !matches!(self.trial, Trial::Running { .. }))
-    }
-
-    fn decide(&mut self, site: Site, hazard: Option<Property>) -> bool {
-        if let Some(property) = hazard {
-            return self.goals.wants(Goal::Check(Check { site, property }))
-                && self.sampler.one_in(2);
-        }
-        let outcome = self.sampler.decide(site, self.knowledge);
-        self.last_test = Some((site, outcome, BLAME_EVENTS));
-        if self.record.lessons.len() < 1024 {
-            self.record.lessons.push((site, outcome, false));
-        }
-        outcome
-    }
-
-    fn pick(&mut self, _: Site, set: &Ranges, need: Need) -> Option<i128> {
-        Some(self.sampler.pick(set, need, self.knowledge))
-    }
-
-    fn select(&mut self, count: usize) -> usize {
-        self.sampler.select(count)
-    }
-
-    fn tear(&mut self, words: u64) -> u64 {
-        self.sampler.tear(words)
-    }
-
-    fn is_ordinary(&mut self) -> bool {
-        self.sampler.is_ordinary()
-    }
-
-    fn word(&mut self) -> Vec<u8> {
-        self.sampler.word(self.knowledge)
     }
 }

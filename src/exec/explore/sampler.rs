@@ -5,14 +5,16 @@
 //! makes long loops as likely as short ones (Groce and others, "Swarm Testing"). An outcome after
 //! which threads tend to stop, as at a failed assumption, is mostly avoided from then on.
 
+use super::vocabulary::Vocabulary;
 use crate::concrete::{Need, Ranges, signed};
-use crate::limits::MAX_WORD;
-use heddle_ir::{Exit, Op, Operand, Program, Site, Ty};
+use crate::limits::MAX_CHOICES;
+use heddle_ir::{Program, Site, Ty};
 use rand::rngs::SmallRng;
 use rand::seq::IndexedRandom;
 use rand::{Rng, SeedableRng};
 use rustc_hash::FxHashMap;
 use std::cell::OnceCell;
+use std::rc::Rc;
 
 /// There are so many ways to choose inputs, from those that make runs short to the boldest.
 pub const STYLES: usize = 4;
@@ -23,8 +25,7 @@ const FLOATS: [f64; 12] =
 /// What lasts from run to run.
 pub struct Knowledge<'p> {
     program: &'p Program,
-    constants: OnceCell<Vec<(Ty, u128)>>,
-    words: OnceCell<Vec<&'p [u8]>>,
+    vocabulary: OnceCell<Vocabulary<'p>>,
     /// For each outcome of each test, how often it was taken and how often the thread then stopped.
     outcomes: FxHashMap<(Site, bool), (u64, u64)>,
 }
@@ -42,6 +43,19 @@ pub struct Sampler {
     recent: [i128; 4],
     /// How many more signals may come.
     signals: u32,
+    genome: Option<Rc<Genome>>,
+    /// With a genome, how many choices have been made at each site, and the first of them.
+    visits: FxHashMap<Site, u32>,
+    pub choices: Vec<(Site, u32)>,
+}
+
+/// The inputs of a run, in a form that can be changed at one place. Each choice depends only on its
+/// site, on how many were made there before, and on the last mutation that applies to it.
+#[derive(Clone)]
+pub struct Genome {
+    pub seed: u64,
+    /// A site, the choice there or else all, and a new seed.
+    pub mutations: Vec<(Site, Option<u32>, u64)>,
 }
 
 /// A number that looks random, but is the same for a site throughout a run.
@@ -52,8 +66,7 @@ pub fn scatter(site: Site, salt: u64) -> u64 {
 
 impl<'p> Knowledge<'p> {
     pub fn new(program: &'p Program) -> Knowledge<'p> {
-        let (constants, words, outcomes) = Default::default();
-        Knowledge { program, constants, words, outcomes }
+        Knowledge { program, vocabulary: OnceCell::new(), outcomes: FxHashMap::default() }
     }
 
     pub fn learn(&mut self, site: Site, outcome: bool, fatal: bool) {
@@ -65,39 +78,8 @@ impl<'p> Knowledge<'p> {
         self.outcomes.get(&(site, outcome)).is_some_and(|&(taken, stopped)| 8 * stopped > 7 * taken)
     }
 
-    /// The string constants that the program may be looking for in its input.
-    fn words(&self) -> &[&'p [u8]] {
-        self.words.get_or_init(|| {
-            let texts = self.program.globals.indices().filter_map(|id| self.program.text_at(id, 0));
-            let is_word = |text: &&[u8]| {
-                (1..=MAX_WORD).contains(&text.len())
-                    && text.iter().all(|byte| byte.is_ascii_graphic() && *byte != b'%')
-            };
-            texts.map(<[u8]>::trim_ascii).filter(is_word).collect()
-        })
-    }
-
-    /// The numbers that the program computes with or compares to.
-    fn constants(&self) -> &[(Ty, u128)] {
-        self.constants.get_or_init(|| {
-            let mut found = Vec::new();
-            for function in &self.program.functions {
-                let telling = |op: &&Op| !matches!(op, Op::Offset { .. } | Op::Alloc { .. });
-                let ops = function.insts().map(|inst| &inst.op).filter(telling);
-                found.extend(ops.flat_map(Op::operands).filter_map(|operand| match operand {
-                    Operand::Const(ty, bits) => Some((ty, bits)),
-                    _ => None,
-                }));
-                for block in &function.blocks {
-                    if let Exit::Switch { value, cases, .. } = &block.exit {
-                        found.extend(cases.iter().map(|case| (function.ty(*value), case.0)));
-                    }
-                }
-            }
-            found.sort_by_key(|&(ty, bits)| (bits, self.program.bits(ty)));
-            found.dedup();
-            found
-        })
+    pub fn vocabulary(&self) -> &Vocabulary<'p> {
+        self.vocabulary.get_or_init(|| Vocabulary::new(self.program))
     }
 }
 
@@ -117,16 +99,51 @@ impl Sampler {
             modesty: if style < 2 { 8 } else { [8, 7, 5, 2][rng.random_range(0..4)] },
             recent: [0, 1, 2, 3],
             signals: [0, 0, 1, 2, 4, 8, 16, 64][(seed >> 32) as usize % 8],
+            genome: None,
+            visits: FxHashMap::default(),
+            choices: Vec::new(),
             rng,
         }
     }
 
+    /// `seed` decides only whether signals come.
+    pub fn following(genome: Rc<Genome>, seed: u64) -> Sampler {
+        let signals = if seed.is_multiple_of(4) { Sampler::new(seed, 0).signals } else { 0 };
+        let sampler = Sampler::new(genome.seed, genome.seed as usize % STYLES);
+        Sampler { signals, heeds_lessons: false, genome: Some(genome), ..sampler }
+    }
+
+    pub fn is_steered(&self) -> bool {
+        self.genome.is_some()
+    }
+
+    /// Prepares for a choice. Gives the salt of its site, and whether a mutation singles it out.
+    pub fn focus(&mut self, site: Site) -> (u64, bool) {
+        let Some(genome) = &self.genome else { return (self.salt, false) };
+        let visits = self.visits.entry(site).or_insert(0);
+        let count = std::mem::replace(visits, *visits + 1);
+        self.choices.extend((count < MAX_CHOICES).then_some((site, count)));
+        let applies =
+            |it: &&(Site, Option<u32>, u64)| it.0 == site && it.1.is_none_or(|it| it == count);
+        let (salt, is_single) = genome
+            .mutations
+            .iter()
+            .rfind(applies)
+            .map_or((self.salt, false), |it| (it.2, it.1.is_some()));
+        self.rng = SmallRng::seed_from_u64(salt ^ u64::from(site.raw()) << 32 ^ u64::from(count));
+        (salt, is_single)
+    }
+
     pub fn decide(&mut self, site: Site, knowledge: &Knowledge) -> bool {
+        let (salt, is_mutated) = self.focus(site);
+        if is_mutated {
+            return self.one_in(2);
+        }
         let fatal = [false, true].map(|outcome| knowledge.is_fatal(site, outcome));
         if self.heeds_lessons && fatal[0] != fatal[1] && self.rng.random_ratio(255, 256) {
             return fatal[0];
         }
-        let leaning = self.leanings[scatter(site, self.salt) as usize % self.leanings.len()];
+        let leaning = self.leanings[scatter(site, salt) as usize % self.leanings.len()];
         self.rng.random_ratio(leaning, 1024)
     }
 
@@ -157,22 +174,21 @@ impl Sampler {
 
     /// Whether the run follows the world outside. The others meet its failures too, as candidates.
     pub fn is_ordinary(&self) -> bool {
-        !self.salt.is_multiple_of(4)
+        !self.salt.is_multiple_of(4) || self.is_steered()
     }
 
-    /// A number, a character, or one of the program's own words.
-    pub fn word(&mut self, knowledge: &Knowledge) -> Vec<u8> {
-        match (self.select(4), knowledge.words().choose(&mut self.rng)) {
-            (0, Some(&word)) => word.into(),
-            (1, _) => match u8::try_from(self.constant(knowledge)) {
-                Ok(character) if character.is_ascii_graphic() => vec![character],
-                _ => vec![self.rng.random_range(b'a'..=b'z')],
-            },
-            _ => self.pick(&Ranges::of_width(32), Need::Arithmetic, knowledge).to_string().into(),
-        }
+    /// Whether a call on the world outside fails.
+    pub fn fails(&mut self, site: Site) -> bool {
+        let is_mutated = self.focus(site).1;
+        self.one_in(if is_mutated { 2 } else { 8 })
     }
 
-    pub fn pick(&mut self, set: &Ranges, need: Need, knowledge: &Knowledge) -> i128 {
+    pub fn pick(&mut self, site: Site, set: &Ranges, need: Need, knowledge: &Knowledge) -> i128 {
+        self.focus(site);
+        self.value(set, need, knowledge)
+    }
+
+    pub fn value(&mut self, set: &Ranges, need: Need, knowledge: &Knowledge) -> i128 {
         let wish = match need {
             Need::Float(bits) => self.float(bits, knowledge),
             _ if set.count() <= 256 && self.one_in(2) => self.member(set),
@@ -209,13 +225,16 @@ impl Sampler {
         centre.saturating_add([0, 0, 1, -1][self.select(4)])
     }
 
-    fn constant(&mut self, knowledge: &Knowledge) -> i128 {
-        let constant = knowledge.constants().choose(&mut self.rng);
-        constant.map_or(0, |&(ty, bits)| signed(bits, knowledge.program.bits(ty)))
+    pub fn constant(&mut self, knowledge: &Knowledge) -> i128 {
+        knowledge.vocabulary().constants.choose(&mut self.rng).map_or(0, |constant| constant.2)
     }
 
     fn float(&mut self, bits: u32, knowledge: &Knowledge) -> i128 {
-        let own = knowledge.constants().iter().filter(|known| known.0 == Ty::Float(bits as u8));
+        let own = knowledge
+            .vocabulary()
+            .constants
+            .iter()
+            .filter(|known| known.0 == Ty::Float(bits as u8));
         let own: Vec<u128> = own.map(|known| known.1).collect();
         let number = match (own.choose(&mut self.rng), self.select(3)) {
             (Some(&constant), 0) => return signed(constant, bits) + self.rng.random_range(-1..=1),

@@ -59,6 +59,18 @@ pub enum Need {
     Float(u32),
 }
 
+/// What a text from outside is read as.
+#[derive(Clone, Copy, Debug)]
+pub enum Text<'a> {
+    /// One of the program's arguments.
+    Argument,
+    Word,
+    /// Without its line feed.
+    Line,
+    /// A line that is scanned with this format.
+    Formatted(&'a [u8]),
+}
+
 pub trait Driver {
     /// Whether to perform an event now. If not, the thread pauses before it.
     fn permit(&mut self, event: &Event) -> bool;
@@ -114,9 +126,20 @@ pub trait Driver {
         0
     }
 
-    /// In [`Mode::Sample`], a word that comes in from outside.
-    fn word(&mut self) -> Vec<u8> {
+    /// In [`Mode::Sample`], whether such a call is to fail.
+    fn fails(&mut self, _site: Site) -> bool {
+        false
+    }
+
+    /// In [`Mode::Sample`], some text that comes in from outside.
+    fn text(&mut self, _site: Site, _wanted: Text) -> Vec<u8> {
         Vec::new()
+    }
+
+    /// Whether a thread goes on once it has depended on a value that is not modelled. If not, it
+    /// pauses, and the run stays real until that thread is run again.
+    fn guesses(&mut self) -> bool {
+        true
     }
 
     /// If the machine abstracts, whether to compute the arithmetic at a site. If not, it is opaque.

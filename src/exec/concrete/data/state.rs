@@ -62,6 +62,8 @@ pub(crate) struct Thread {
     /// The last of its stack objects and thread-locals to have died.
     pub vacant: Option<ObjectId>,
     pub joined: bool,
+    /// What [`State::doubt`] becomes when it runs again.
+    pub doubt: Option<Site>,
     /// Its last call of an unknown function, and how many threads had been created by then.
     pub unknown_call: Option<(Site, usize)>,
     /// How many events it has performed.
@@ -144,6 +146,7 @@ impl State {
     /// The globals, and no thread yet.
     pub(crate) fn new(code: &Code) -> State {
         let mut state = State { first_slot: code.program.functions.len(), ..State::default() };
+        state.outside = Rc::new(Outside::new());
         for id in code.program.globals.indices() {
             let mut object = Object::global(code, id);
             (object.id, object.shared) = (code.global(id), true);
@@ -191,6 +194,11 @@ impl State {
     /// A call of an unknown function that `thread` has made since `other` was created.
     pub(crate) fn unknown_call(&self, thread: usize, other: usize) -> Option<Site> {
         self.threads[thread].unknown_call.filter(|call| call.1 > other).map(|call| call.0)
+    }
+
+    /// What a thread has depended on that is not modelled, if it was stopped for that.
+    pub fn stalled(&self, thread: usize) -> Option<Site> {
+        self.threads[thread].doubt
     }
 
     pub fn has_handlers(&self) -> bool {

@@ -34,6 +34,8 @@ pub struct Call<'c, 'm, 'p> {
     pub(crate) cpu: &'c mut Cpu<'m, 'p>,
     args: &'c [(Value, Ty)],
     result: Option<Ty>,
+    /// Further arguments, which were read from memory.
+    unpacked: Vec<(Value, Ty)>,
     accesses: Vec<Access>,
     writes: Vec<(ObjectId, Vec<Cell>)>,
     /// The bytes of a new heap object, which is then the result.
@@ -46,7 +48,15 @@ impl<'c, 'm, 'p> Call<'c, 'm, 'p> {
         args: &'c [(Value, Ty)],
         result: Option<Ty>,
     ) -> Self {
-        Call { cpu, args, result, accesses: Vec::new(), writes: Vec::new(), fresh: None }
+        Call {
+            cpu,
+            args,
+            result,
+            unpacked: Vec::new(),
+            accesses: Vec::new(),
+            writes: Vec::new(),
+            fresh: None,
+        }
     }
 
     /// Performs the call, if it has got to its end or to an invalid access.
@@ -81,7 +91,16 @@ impl<'c, 'm, 'p> Call<'c, 'm, 'p> {
     }
 
     pub fn arg(&self, index: usize) -> Try<(Value, Ty)> {
-        self.args.get(index).copied().ok_or(Exception::Inexact)
+        self.args.iter().chain(&self.unpacked).nth(index).copied().ok_or(Exception::Inexact)
+    }
+
+    /// Makes a further argument of what a pointer leads to, and gives its index.
+    pub fn unpack(&mut self, pointer: Value, ty: Ty) -> Try<usize> {
+        let len = self.cpu.machine.code.program.bytes(ty);
+        let target = self.cpu.locate(pointer, len, false).map_err(|_| Exception::Inexact)?;
+        let value = self.cpu.read(target, len, ty == Ty::Ptr);
+        self.unpacked.push((value, ty));
+        Ok(self.args.len() + self.unpacked.len() - 1)
     }
 
     pub fn pointer(&self, index: usize) -> Try<Value> {

@@ -1,6 +1,7 @@
 //! Conversions, character classes, and the mathematical functions that have one right result.
 
 use super::call::{Call, Exception, Try};
+use super::scan::{decimal, is_space};
 use crate::concrete::data::object::{Cell, Object};
 use crate::concrete::data::value::{Value, mask};
 use heddle_ir::Ty;
@@ -23,6 +24,23 @@ pub fn run(call: &mut Call, name: &str) -> Try<Value> {
         "__ctype_b_loc" => table(call, 0, |c| classes(c).to_le_bytes().into()),
         "__ctype_tolower_loc" => table(call, 1, |c| change_case(c, false).to_le_bytes().into()),
         "__ctype_toupper_loc" => table(call, 2, |c| change_case(c, true).to_le_bytes().into()),
+        "atof" | "strtod" | "strtod (part)" => {
+            let whole = call.string(0)?;
+            let text = &whole[whole.iter().take_while(|byte| is_space(byte)).count()..];
+            let (len, number) = decimal(text).ok_or(Exception::Inexact)?;
+            let number: f64 =
+                number.parse().ok().filter(|_| len < 300).ok_or(Exception::Inexact)?;
+            let end = if len == 0 { 0 } else { whole.len() - text.len() + len };
+            match call.result_type() {
+                Some(Ty::Float(64)) if !call.cpu.covering() => {
+                    Ok(Value::plain(number.to_bits().into()))
+                }
+                _ if name.ends_with("(part)") && !call.cpu.covering() => {
+                    call.give_pointer(call.pointer(0)?, Some(end as u64))
+                }
+                _ => Err(Exception::Inexact),
+            }
+        }
         "atoi" | "atol" | "atoll" => Numeral::read(call, 10)?.give(call, false),
         _ => match CLASSES.iter().position(|class| class.0 == name) {
             Some(class) => classify(call, class),
@@ -67,10 +85,6 @@ const CLASSES: [Class; 12] = [
     ("isalnum", u8::is_ascii_alphanumeric),
 ];
 
-pub fn is_space(character: &u8) -> bool {
-    matches!(character, b' ' | b'\t'..=b'\r')
-}
-
 /// The other characters depend on the locale.
 fn ascii(call: &mut Call) -> Try<u8> {
     u8::try_from(call.integer(0)?.0).ok().filter(u8::is_ascii).ok_or(Exception::Inexact)
@@ -103,7 +117,13 @@ fn classify(call: &mut Call, class: usize) -> Try<Value> {
 
 /// A pointer to a pointer to entry 0 of one of the tables that glibc's macros index from -128.
 fn table(call: &mut Call, index: usize, entry: fn(i32) -> Vec<u8>) -> Try<Value> {
-    if call.cpu.machine.code.program.functions.iter().any(|function| function.name == "setlocale") {
+    // A single run follows `setlocale` only to the C locale.
+    let functions = &call.cpu.machine.code.program.functions;
+    let may_differ = match call.cpu.covering() {
+        true => functions.iter().any(|function| function.name == "setlocale"),
+        false => call.cpu.machine.state.outside.has_locale,
+    };
+    if may_differ {
         return Err(Exception::Inexact);
     }
     let id = match call.cpu.machine.state.tables[index] {
@@ -167,7 +187,9 @@ impl Numeral {
         };
         let greatest =
             mask(u32::from(bits) - u32::from(!unsigned)) + u128::from(!unsigned && self.negative);
-        if self.magnitude > greatest || (self.end == 0 && call.cpu.machine.code.errno.is_some()) {
+        if self.magnitude > greatest
+            || (self.end == 0 && call.cpu.covering() && call.cpu.machine.code.errno.is_some())
+        {
             return Err(Exception::Inexact);
         }
         call.give_integer(self.magnitude as i128 * if self.negative { -1 } else { 1 })

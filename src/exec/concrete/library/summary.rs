@@ -44,6 +44,9 @@ impl Cpu<'_, '_> {
                 }
             }
         }
+        if summary.fidelity != Fidelity::Unknown {
+            self.await_outside(name, args, &mut footprint.accesses)?;
+        }
         let errno = self.machine.code.errno.filter(|_| summary.sets_errno);
         let errno = errno.map(|errno| self.machine.thread_local(self.thread, errno));
         if let Some(errno) = errno.filter(|_| self.machine.code.has_interrupts) {

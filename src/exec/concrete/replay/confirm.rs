@@ -103,7 +103,7 @@ impl Replayer<'_> {
 }
 
 /// Says what it is at a site that is not modelled.
-fn describe_doubt(program: &Program, site: Site) -> String {
+pub fn describe_doubt(program: &Program, site: Site) -> String {
     let what = match program.op(site) {
         Some(&Op::Call { callee: Operand::Func(id), .. }) if !program.functions[id].has_body() => {
             format!("what `{}` does", program.functions[id].name)

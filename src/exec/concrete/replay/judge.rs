@@ -67,6 +67,10 @@ impl Driver for Follower<'_> {
         self.done < self.until || lap.in_section || !self.stop_early
     }
 
+    fn guesses(&mut self) -> bool {
+        self.done < self.until || !self.stop_early
+    }
+
     fn input(&mut self, source: &Source, offset: u64, bits: u32) -> u128 {
         self.inputs.get(&source.key, offset, bits)
     }

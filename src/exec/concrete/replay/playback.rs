@@ -62,6 +62,10 @@ impl Driver for Reader<'_> {
         self.reached.is_none() || lap.in_section
     }
 
+    fn guesses(&mut self) -> bool {
+        self.reached.is_none()
+    }
+
     fn input(&mut self, source: &Source, offset: u64, bits: u32) -> u128 {
         source.label.as_ref().map_or(0, |label| self.inputs.get(label, offset, bits))
     }

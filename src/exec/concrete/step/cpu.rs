@@ -152,6 +152,13 @@ impl<'p> Cpu<'_, 'p> {
         Stop::Halted
     }
 
+    /// Whether anything reads the result of the current instruction.
+    pub fn is_result_used(&self) -> bool {
+        let (results, mut used) = (&self.body.instrs[self.pc].results, false);
+        self.body.live[self.pc + 1].for_each(|slot| used |= results.contains(&Slot(slot as u32)));
+        used
+    }
+
     pub fn covering(&self) -> bool {
         self.machine.mode == Mode::Cover
     }

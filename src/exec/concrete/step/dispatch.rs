@@ -22,6 +22,7 @@ impl Machine<'_> {
         self.state.threads.swap(thread, &mut taken);
         let own = Rc::make_mut(&mut taken);
         own.digest.take();
+        self.state.doubt = self.state.doubt.or(own.doubt.take());
         let frame = *own.frames.last().expect("the thread is running");
         let body = self.code.body(frame.function);
         let mut cpu = Cpu {
@@ -64,7 +65,15 @@ impl<'p> Cpu<'_, 'p> {
                 if self.machine.work >= limit {
                     return Stop::OutOfFuel;
                 }
+                let (was_real, events) = (self.machine.state.doubt.is_none(), self.thread.events);
                 outcome = self.step();
+                if was_real
+                    && self.machine.state.doubt.is_some()
+                    && events == self.thread.events
+                    && self.stalls(outcome)
+                {
+                    outcome = outcome.and(Err(Stop::Paused));
+                }
             }
             if outcome.is_err() && self.machine.code.has_interrupts {
                 if outcome == Err(Stop::Halted) {
@@ -80,6 +89,15 @@ impl<'p> Cpu<'_, 'p> {
                 return stop;
             }
         }
+    }
+
+    /// Keeps a doubt that has just arisen to the thread, if the driver is to stop that here.
+    fn stalls(&mut self, outcome: Flow<()>) -> bool {
+        let stalls = outcome != Err(Stop::Halted) && !self.in_section() && !self.driver.guesses();
+        if stalls {
+            self.thread.doubt = self.machine.state.doubt.take();
+        }
+        stalls
     }
 
     /// Runs any one instruction.

@@ -1,152 +1,138 @@
-//! Descriptors and streams: opening, connecting, writing and closing. The constants are Linux's.
+//! What any descriptor or stream allows: writing, copying, closing, and its flags.
 
-use super::syscall::Syscall;
-use crate::concrete::data::object::Kind;
+use super::syscall::{Syscall, errno};
 use crate::concrete::data::value::Value;
 use crate::concrete::data::world::{Channel, Role};
-use crate::limits::MAX_DESCRIPTORS;
-use heddle_ir::Ty;
+use crate::concrete::library::call::Call;
+use crate::concrete::library::format::render;
 
-/// No C library's `FILE` is larger.
-const STREAM_BYTES: u64 = 256;
-const STANDARD_STREAMS: [&str; 3] = ["stdin", "stdout", "stderr"];
-
-impl Syscall<'_, '_, '_> {
-    /// The descriptor that an argument is, or is a stream on.
-    pub(crate) fn descriptor(&mut self, index: usize) -> Option<usize> {
-        let &(value, ty) = self.args.get(index)?;
-        if ty != Ty::Ptr {
-            return self.integer(index)?.try_into().ok();
-        }
-        let is_on = |channel: &Option<Channel>| channel.is_some_and(|it| it.stream == Some(value));
-        let opened = self.outside().channels.iter().position(is_on);
-        let holds = |name: &&str| !value.is_plain() && self.variable(name) == Some(value);
-        opened.or_else(|| STANDARD_STREAMS.iter().position(holds))
-    }
-
-    pub(crate) fn channel(&self, descriptor: usize) -> Option<Channel> {
-        *self.outside().channels.get(descriptor)?
-    }
-
-    pub(crate) fn change(&mut self, descriptor: usize, change: impl FnOnce(&mut Channel)) {
-        self.outside_mut().channels[descriptor].as_mut().map(change);
-    }
-
-    /// The descriptor and the role of the first argument.
-    fn first(&mut self) -> Option<(usize, Role)> {
-        let descriptor = self.descriptor(0)?;
-        Some((descriptor, self.channel(descriptor)?.role))
-    }
-
-    /// Takes the lowest free descriptor.
-    fn add(&mut self, role: Role) -> Option<usize> {
-        let channels = &mut self.outside_mut().channels;
-        if channels.len() < MAX_DESCRIPTORS && channels.iter().all(Option::is_some) {
-            channels.push(None);
-        }
-        let free = channels.iter().position(Option::is_none)?;
-        channels[free] = Channel::new(role);
-        Some(free)
-    }
-
-    /// Opens the file that the first argument names, if it could have any contents.
-    fn open_file(&mut self, role: Role) -> Option<usize> {
-        let path = self.string(0)?;
-        let name = path.rsplit(|&byte| byte == b'/').next()?.to_owned();
-        let is_special =
-            ["/dev/", "/proc/", "/sys/"].iter().any(|it| path.starts_with(it.as_bytes()));
-        let is_folder = matches!(&name[..], b"" | b"." | b"..");
-        if is_special || is_folder || self.outside().opened.contains(&name) {
-            return None;
-        }
-        self.outside_mut().opened.push(name);
-        self.add(role)
-    }
-}
-
-pub fn open(call: &mut Syscall) -> Option<Value> {
-    // O_CREAT, O_TRUNC, O_APPEND and O_CLOEXEC.
-    const HARMLESS: i128 = 0o100 | 0o1000 | 0o2000 | 0o2000000;
-    let role = match call.integer(1)? {
-        0 | 0o2000000 => Role::File,
-        flags if flags & !HARMLESS == 1 => Role::Output,
-        _ => return None,
-    };
-    let descriptor = call.open_file(role)?;
-    call.give(descriptor as i128)
-}
-
-pub fn open_stream(call: &mut Syscall) -> Option<Value> {
-    let role = match call.string(1)?[..] {
-        [b'r'] | [b'r', b'b' | b'e' | b't'] => Role::File,
-        [b'w' | b'a'] | [b'w' | b'a', b'b' | b'e' | b't' | b'+'] => Role::Output,
-        _ => return None,
-    };
-    let descriptor = call.open_file(role)?;
-    let stream = call.allocate(Kind::Extern, STREAM_BYTES)?;
-    call.change(descriptor, |channel| channel.stream = Some(stream));
-    Some(stream)
-}
+pub const NONBLOCK: i128 = 0o4000;
+pub const CLOEXEC: i128 = 0o2000000;
 
 pub fn close(call: &mut Syscall) -> Option<Value> {
-    let (descriptor, _) = call.first().filter(|it| it.0 >= STANDARD_STREAMS.len())?;
-    call.outside_mut().channels[descriptor] = None;
+    let descriptor = call.descriptor(0).filter(|_| !call.outside().disturbed)?;
+    let outside = call.outside_mut();
+    outside.channels.get_mut(descriptor)?.take()?;
+    outside.watches.retain(|watch| descriptor != watch.descriptor && descriptor != watch.poller);
+    // A reader of a pipe may now meet its end.
+    call.cpu.machine.state.changes += 1;
     call.give(0)
 }
 
-pub fn socket(call: &mut Syscall) -> Option<Value> {
-    // AF_INET or AF_INET6, SOCK_STREAM, and the default protocol or TCP.
-    let (family @ (2 | 10), 1, 0 | 6) = (call.integer(0)?, call.integer(1)?, call.integer(2)?)
-    else {
+/// `dup` and `dup2`, for channels that have no position to share.
+pub fn duplicate(call: &mut Syscall) -> Option<Value> {
+    let (old, Role::Output | Role::Input) = call.role(0)? else { return None };
+    let copy = Channel { stream: None, ..call.channel(old)?.clone() };
+    if call.name == "dup" {
+        let descriptor = call.add(copy)?;
+        return call.give(descriptor as i128);
+    }
+    let new = call.descriptor(1)?;
+    let slot = call.outside_mut().channels.get_mut(new)?;
+    *slot = Some(Channel { stream: slot.as_ref().and_then(|it| it.stream), ..copy });
+    call.give(new as i128)
+}
+
+/// `fdopen`, given the new stream.
+pub fn adopt(call: &mut Syscall) -> Option<Value> {
+    let (descriptor, role) = call.role(0)?;
+    let fits = match role {
+        Role::Input | Role::File => call.byte(1, 0)? == b'r',
+        Role::Output => call.byte(1, 0)? != b'r',
+        _ => matches!(role, Role::Connected(_)),
+    };
+    let stream = call.pointer(2).filter(|_| fits)?;
+    call.change(descriptor, |channel| channel.stream.replace(stream).is_none().then_some(()))??;
+    call.give(0)
+}
+
+pub fn number(call: &mut Syscall) -> Option<Value> {
+    let (descriptor, _) = call.role(0)?;
+    call.give(descriptor as i128)
+}
+
+/// `fcntl`, to get and set flags.
+pub fn control(call: &mut Syscall) -> Option<Value> {
+    let (descriptor, role) = call.role(0)?;
+    let flags = match (call.integer(1)?, role) {
+        // F_GETFD, F_SETFD, F_GETFL and F_SETFL.
+        (1 | 2, _) => 0,
+        (3, Role::Input | Role::File | Role::Pipe { writes: None, .. }) => 0,
+        (3, Role::Output | Role::Pipe { reads: None, .. }) => 1,
+        (3, _) => 2,
+        (4, _) => {
+            let blocks = call.integer(2)? & NONBLOCK == 0;
+            call.change(descriptor, |channel| channel.blocks = blocks);
+            0
+        }
+        _ => return None,
+    };
+    let tells_mode = call.integer(1)? == 3 && !call.channel(descriptor)?.blocks;
+    call.give(flags | if tells_mode { NONBLOCK } else { 0 })
+}
+
+/// `ioctl` and the calls on terminals. No descriptor is one.
+pub fn control_device(call: &mut Syscall) -> Option<Value> {
+    let (descriptor, _) = call.role(0)?;
+    match (call.name, call.integer(1)) {
+        ("isatty", _) => call.fail(errno::NOT_A_TERMINAL).and(call.give(0)),
+        // TCGETS and TIOCGWINSZ, then FIONBIO.
+        ("tcgetattr" | "tcsetattr", _) | (_, Some(0x5401 | 0x5413)) => {
+            call.fail(errno::NOT_A_TERMINAL)
+        }
+        (_, Some(0x5421)) => {
+            let blocks = call.number_at(call.pointer(2)?, 0, 4)? == 0;
+            call.change(descriptor, |channel| channel.blocks = blocks);
+            call.outputs.clear();
+            call.give(0)
+        }
+        _ => None,
+    }
+}
+
+pub fn seek(call: &mut Syscall) -> Option<Value> {
+    let (_, Role::Input | Role::Connected(_) | Role::Pipe { .. }) = call.role(0)? else {
         return None;
     };
-    let descriptor = call.add(Role::Socket(family as u8))?;
-    call.give(descriptor as i128)
+    call.fail(errno::NOT_SEEKABLE)
 }
 
-pub fn set_option(call: &mut Syscall) -> Option<Value> {
-    let is_socket = !matches!(call.first()?.1, Role::Input | Role::File | Role::Output);
-    // SO_REUSEADDR, SO_KEEPALIVE, SO_REUSEPORT and TCP_NODELAY.
-    let is_switch = matches!((call.integer(1)?, call.integer(2)?), (1, 2 | 9 | 15) | (6, 1));
-    let has_value = call.integer(4)? == 4 && call.byte(3, 0).is_some();
-    call.give(0).filter(|_| is_socket && is_switch && has_value)
-}
-
-/// `bind`, once in a run, or else `connect`.
-pub fn take_address(call: &mut Syscall) -> Option<Value> {
-    let (descriptor, Role::Socket(family)) = call.first()? else { return None };
-    let (connects, [bound, connected]) = (call.name == "connect", call.outside().roles);
-    let fits = [call.byte(1, 0)?, call.byte(1, 1)?] == [family, 0]
-        && (if family == 2 { 16 } else { 28 }..=128).contains(&call.integer(2)?);
-    if !fits || bound || (connected && !connects) {
-        return None;
-    }
-    call.outside_mut().roles[usize::from(connects)] = true;
-    call.change(descriptor, |it| it.role = if connects { Role::Connected } else { Role::Bound });
-    call.give(0)
-}
-
-pub fn listen(call: &mut Syscall) -> Option<Value> {
-    let (descriptor, Role::Bound) = call.first()? else { return None };
-    call.change(descriptor, |channel| channel.role = Role::Listening);
-    call.give(0)
-}
-
-pub fn accept(call: &mut Syscall) -> Option<Value> {
-    let (_, Role::Listening) = call.first()? else { return None };
-    let descriptor = call.add(Role::Connected)?;
-    call.give(descriptor as i128)
+/// A call that succeeds on any open descriptor, and that no later one can tell.
+pub fn settle(call: &mut Syscall) -> Option<Value> {
+    let is_all = call.name == "fflush" && call.pointer(0) == Some(Value::ZERO);
+    (is_all || !matches!(call.role(0)?.1, Role::Pipe { .. })).then(|| call.give(0))?
 }
 
 /// All of it is written.
 pub fn write(call: &mut Syscall) -> Option<Value> {
-    let descriptor = call.descriptor(if call.name == "fwrite" { 3 } else { 0 })?;
-    let count = match (call.name, call.channel(descriptor)?.role) {
-        ("fflush", Role::Output) => 0,
-        ("fwrite", Role::Output) if call.integer(1)? > 0 => call.integer(2)?,
-        ("write", Role::Output | Role::Connected) => call.integer(2)?,
-        // With no flag but MSG_NOSIGNAL.
-        ("send", Role::Connected) if call.integer(3)? & !0x4000 == 0 => call.integer(2)?,
+    let role = match call.name {
+        "puts" | "putchar" | "printf" | "vprintf" => call.channel(1)?.role,
+        "fputs" | "fputc" | "putc" => call.role(1)?.1,
+        "fwrite" => call.role(3)?.1,
+        _ => call.role(0)?.1,
+    };
+    // MSG_DONTWAIT, MSG_NOSIGNAL and MSG_MORE.
+    let is_plain = !call.name.starts_with("send") || call.integer(3)? & !0xc040 == 0;
+    let count = match (call.name, role) {
+        _ if !is_plain => return None,
+        ("send", Role::Connected(_)) | ("sendto", Role::Connected(_) | Role::Datagram(_)) => {
+            call.integer(2)?
+        }
+        ("send" | "sendto", _) => return None,
+        (_, Role::Output | Role::Connected(_)) if !call.cpu.is_result_used() => 0,
+        (name, Role::Output | Role::Connected(_)) => match name {
+            "write" | "pwrite" => call.integer(2)?,
+            "fwrite" if call.integer(1)? > 0 => call.integer(2)?,
+            "fwrite" => 0,
+            "puts" => call.string(0)?.len() as i128 + 1,
+            "fputs" => 1,
+            "putchar" | "fputc" | "putc" => call.integer(0)? & 0xff,
+            _ => {
+                let format = usize::from(!matches!(name, "printf" | "vprintf"));
+                let mut printing = Call::new(call.cpu, call.args, None);
+                render(&mut printing, format, name.starts_with('v')).ok()?.len() as i128
+            }
+        },
         _ => return None,
     };
     call.give(count).filter(|_| (0..1 << 30).contains(&count))

@@ -7,7 +7,12 @@
 
 mod arguments;
 mod channels;
+mod files;
+mod pipes;
+mod readiness;
 mod reading;
+mod sockets;
+mod system;
 mod table;
 
 pub(crate) mod syscall;

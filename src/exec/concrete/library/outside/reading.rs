@@ -1,11 +1,15 @@
 //! What comes in through a channel: bytes and lines.
 
+use super::sockets;
 use super::syscall::{FOLLOWED, Syscall};
+use crate::concrete::data::driver::Text;
 use crate::concrete::data::object::Kind;
-use crate::concrete::data::value::{Tag, Value};
-use crate::concrete::data::world::Role;
+use crate::concrete::data::ranges::Ranges;
+use crate::concrete::data::value::{Tag, Value, mask};
+use crate::concrete::data::world::{Channel, Role};
+use crate::concrete::library::scan::scan;
 use crate::concrete::step::cpu::Cpu;
-use crate::limits::{MAX_CHOSEN_BYTES, MAX_READ};
+use crate::limits::{MAX_CHOSEN_BYTES, MAX_READ, MAX_SCANNED_LINES};
 
 /// Where a call's source has how many bytes came, and the first of them. The others are zero.
 const LENGTH: u64 = FOLLOWED + 4;
@@ -13,24 +17,28 @@ const TEXT: u64 = LENGTH + 4;
 /// What glibc's `getline` allocates first.
 const LINE_BUFFER: u64 = 120;
 
-/// A few words and a line feed, or nothing if the input is to end.
-fn new_line(cpu: &mut Cpu) -> Vec<u8> {
+/// A line with its line feed, or nothing if the input is to end.
+fn new_line(cpu: &mut Cpu, wanted: Text) -> Vec<u8> {
     if cpu.driver.decide(cpu.site, None) {
         return Vec::new();
     }
-    let words: Vec<Vec<u8>> = (0..cpu.driver.select(4).max(1)).map(|_| cpu.driver.word()).collect();
-    [words.join(&b' '), vec![b'\n']].concat()
+    let mut line = cpu.driver.text(cpu.site, wanted);
+    line.truncate(MAX_CHOSEN_BYTES - 1);
+    line.push(b'\n');
+    line
 }
 
 impl Syscall<'_, '_, '_> {
-    /// The first bytes that come in, and how many there are, which is at most `most`.
+    /// The first bytes that come in, and how many there are, which is at most `most`. A call that
+    /// asks several times counts its `round`s.
     pub(crate) fn receive(
         &mut self,
+        round: u64,
         most: u64,
         new: impl FnOnce(&mut Cpu) -> (Vec<u8>, u64),
     ) -> (Vec<u8>, u64) {
-        let mut text = Vec::new();
-        let len = self.choose(LENGTH, 32, |cpu| {
+        let (mut text, start) = (Vec::new(), round * (TEXT + MAX_CHOSEN_BYTES as u64));
+        let len = self.choose(start + LENGTH, 32, |cpu| {
             let len;
             (text, len) = new(cpu);
             len.min(most).into()
@@ -38,31 +46,50 @@ impl Syscall<'_, '_, '_> {
         let len = (len as u64).min(most);
         let byte = |index: usize| {
             let new = text.get(index).copied().unwrap_or(0);
-            self.choose(TEXT + index as u64, 8, |_| new.into()) as u8
+            self.choose(start + TEXT + index as u64, 8, |_| new.into()) as u8
         };
         ((0..MAX_CHOSEN_BYTES.min(len as usize)).map(byte).collect(), len)
     }
 
-    /// The next line, cut to `most` bytes. It is empty at the end of the input.
-    fn receive_line(&mut self, descriptor: usize, most: u64) -> Option<Vec<u8>> {
-        let mut line = Vec::new();
-        if !self.has_ended(descriptor)? {
-            line = self.receive(most, |cpu| with_length(new_line(cpu))).0;
-        }
-        if line.is_empty() {
-            self.change(descriptor, |channel| channel.ended = true);
-        } else {
+    /// Lets one more line come in, or the input end.
+    fn refill(&mut self, descriptor: usize, round: u64, wanted: Text) {
+        let mut line = self.receive(round, u64::MAX, |cpu| with_length(new_line(cpu, wanted))).0;
+        if !line.is_empty() {
             line.truncate(line.iter().take_while(|&&byte| byte != b'\n').count());
-            line.extend(((line.len() as u64) < most).then_some(b'\n'));
+            line.push(b'\n');
             self.cpu.note_text(self.name, &line);
         }
-        Some(line)
+        self.change(descriptor, |channel| {
+            channel.ended = line.is_empty();
+            channel.pending.extend(line);
+        });
     }
 
-    /// `None` if it cannot be read from.
-    fn has_ended(&self, descriptor: usize) -> Option<bool> {
-        let channel = self.channel(descriptor)?;
-        matches!(channel.role, Role::Input | Role::File | Role::Connected).then_some(channel.ended)
+    /// The next line, cut to `most` bytes. It is empty at the end of the input.
+    fn receive_line(&mut self, descriptor: usize, most: u64) -> Option<Vec<u8>> {
+        let channel = self.readable(descriptor)?;
+        if !channel.ended
+            && !channel.pending.contains(&b'\n')
+            && (channel.pending.len() as u64) < most
+        {
+            self.refill(descriptor, 0, Text::Line);
+        }
+        self.change(descriptor, |Channel { pending, .. }| {
+            let len =
+                pending.iter().position(|&byte| byte == b'\n').map_or(pending.len(), |at| at + 1);
+            pending.drain(..len.min(most as usize)).collect()
+        })
+    }
+
+    fn readable(&self, descriptor: usize) -> Option<&Channel> {
+        use Role::{Connected, Datagram, File, Input, Random};
+        self.channel(descriptor)
+            .filter(|it| matches!(it.role, Input | File | Random | Connected(_) | Datagram(_)))
+    }
+
+    /// The stream that a call reads: the argument with this index, or else the standard input.
+    fn stream(&mut self, index: usize) -> Option<usize> {
+        if matches!(self.name, "getchar" | "scanf") { Some(0) } else { self.descriptor(index) }
     }
 
     /// Stores a line as a string, unless it is empty.
@@ -76,26 +103,35 @@ pub fn with_length(text: Vec<u8>) -> (Vec<u8>, u64) {
     (text, len)
 }
 
-/// `read`, `recv` and `fread`, which get a line, or all that they ask for.
+/// `read`, `recv`, `recvfrom` and `fread`, which get a line, or all that they ask for.
 pub fn bytes(call: &mut Syscall) -> Option<Value> {
     let (channel, buffer, item) =
         if call.name == "fread" { (3, 0, call.integer(1)?) } else { (0, 1, 1) };
     let (descriptor, most) = (call.descriptor(channel)?, call.room(buffer)?);
-    let role = call.channel(descriptor)?.role;
-    let is_plain = call.name != "recv" || (role == Role::Connected && call.integer(3)? == 0);
+    let &Channel { role, ended, ref pending, .. } = call.readable(descriptor)?;
+    let is_socket = matches!(role, Role::Connected(_) | Role::Datagram(_));
+    // With no flag but MSG_DONTWAIT and MSG_NOSIGNAL.
+    let is_plain = pending.is_empty()
+        && (!call.name.starts_with("recv") || (is_socket && call.integer(3)? & !0x4040 == 0));
     if !is_plain || most > MAX_READ || item.checked_mul(call.integer(2)?)? != i128::from(most) {
         return None;
     }
-    let (text, len) = match call.has_ended(descriptor)? {
-        true => (Vec::new(), 0),
-        false => call.receive(most, |cpu| match (new_line(cpu), cpu.driver.select(3)) {
+    match role {
+        Role::Datagram(family) if call.name == "recvfrom" => sockets::name_peer(call, 4, family)?,
+        _ => {}
+    }
+    let (text, len) = match role {
+        _ if ended => (Vec::new(), 0),
+        Role::Random => (call.receive(0, most, |cpu| (new_line(cpu, Text::Line), most)).0, most),
+        _ => call.receive(0, most, |cpu| match (new_line(cpu, Text::Line), cpu.driver.select(3)) {
             (line, kind) if line.is_empty() || kind == 0 => with_length(line),
             (line, 1) => (line, most),
             _ => (vec![cpu.driver.select(8) as u8], most),
         }),
     };
     // Only a single read of a terminal or a socket can be short with more to come.
-    if len == 0 || (len < most && (role == Role::File || call.name == "fread")) {
+    let is_short = len == 0 || (len < most && (role == Role::File || call.name == "fread"));
+    if is_short && !matches!(role, Role::Datagram(_)) {
         call.change(descriptor, |channel| channel.ended = true);
     }
     call.cpu.note_text(call.name, &text);
@@ -111,7 +147,7 @@ pub fn line(call: &mut Syscall) -> Option<Value> {
     }
     let line = call.receive_line(descriptor, room - 1)?;
     call.store_line(&line);
-    Some(if line.is_empty() { Value::ZERO } else { call.args[0].0 })
+    call.give_pointer(if line.is_empty() { Value::ZERO } else { call.args[0].0 })
 }
 
 /// A buffer for `getline` if it has none. Lines are so short that it never has to grow.
@@ -126,7 +162,7 @@ pub fn line_buffer(call: &mut Syscall) -> Option<Value> {
 /// `getline`, given its buffer, the buffer's size, and the stream.
 pub fn whole_line(call: &mut Syscall) -> Option<Value> {
     let (descriptor, room, word) = (call.descriptor(2)?, call.room(0)?, call.room(1)?);
-    if room < MAX_CHOSEN_BYTES as u64 + 2 {
+    if room < MAX_CHOSEN_BYTES as u64 + 2 + call.channel(descriptor)?.pending.len() as u64 {
         return None;
     }
     let line = call.receive_line(descriptor, room - 1)?;
@@ -135,17 +171,63 @@ pub fn whole_line(call: &mut Syscall) -> Option<Value> {
     call.give(if line.is_empty() { -1 } else { line.len() as i128 })
 }
 
-/// The summary gives any character, which is right until the input has ended.
+/// `getc` and its kin give an input, so that a run can meet any test on it. Unlike the other calls,
+/// they are followed in every run.
 pub fn character(call: &mut Syscall) -> Option<Value> {
-    let descriptor = if call.name == "getchar" { 0 } else { call.descriptor(0)? };
-    call.give(-1).filter(|_| call.has_ended(descriptor) == Some(true))
+    let descriptor = call.stream(0)?;
+    let channel = call.readable(descriptor)?;
+    if !channel.pending.is_empty() {
+        let byte = call.change(descriptor, |channel| channel.pending.remove(0))?;
+        return call.give(byte.into());
+    } else if channel.ended {
+        return call.give(-1);
+    }
+    let least = if channel.role == Role::Random { 0 } else { -1 };
+    let end = call.give(-1).filter(|end| end.bits == mask(32))?;
+    let character = call.cpu.draw(call.source, 0, 32, Some(Ranges::between(least, 255)));
+    if call.cpu.test(character, 32, end.bits, 1, None) {
+        call.change(descriptor, |channel| channel.ended = true);
+    }
+    Some(call.cpu.settled(character, 32))
 }
 
-/// `feof` and `ferror`. A read that was not followed may have failed with an error.
+/// `ungetc`
+pub fn push_back(call: &mut Syscall) -> Option<Value> {
+    let (character, descriptor) = (call.integer(0)?, call.descriptor(1)?);
+    call.readable(descriptor)?;
+    if character == -1 {
+        return call.give(-1);
+    }
+    call.change(descriptor, |channel| channel.pending.insert(0, character as u8));
+    call.give(character & 0xff)
+}
+
+/// `scanf` and `fscanf`
+pub fn formatted(call: &mut Syscall) -> Option<Value> {
+    let (descriptor, first) = (call.stream(0)?, 1 + usize::from(call.name != "scanf"));
+    let format = call.string(first - 1)?;
+    for round in 0..MAX_SCANNED_LINES {
+        let channel = call.readable(descriptor)?;
+        let scanned = scan(&channel.pending, &format, call.word() as usize)?;
+        if scanned.met_end && !channel.ended {
+            call.refill(descriptor, round, Text::Formatted(&format));
+            continue;
+        }
+        for (index, bytes) in (first..).zip(&scanned.values) {
+            call.room(index).filter(|&room| room >= bytes.len() as u64)?;
+            call.fill(index, bytes, bytes.len() as u64);
+        }
+        call.change(descriptor, |channel| drop(channel.pending.drain(..scanned.consumed)));
+        call.outputs.clear();
+        return call.give(scanned.result);
+    }
+    None
+}
+
+/// `feof` and `ferror`. No read that is followed has an error.
 pub fn status(call: &mut Syscall) -> Option<Value> {
     let descriptor = call.descriptor(0)?;
-    match (call.name, call.has_ended(descriptor)?) {
-        ("feof", ended) => call.give(ended.into()),
-        (_, ended) => call.give(0).filter(|_| ended),
-    }
+    let channel = call.channel(descriptor)?;
+    let is_at_end = channel.ended && channel.pending.is_empty() && channel.role != Role::Output;
+    call.give((call.name == "feof" && is_at_end).into())
 }

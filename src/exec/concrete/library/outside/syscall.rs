@@ -3,17 +3,18 @@
 use crate::concrete::data::driver::Need;
 use crate::concrete::data::object::{Cell, Kind, Object};
 use crate::concrete::data::value::{ObjectId, Tag, Value, mask};
-use crate::concrete::data::world::Outside;
+use crate::concrete::data::world::{Channel, Outside, Role};
 use crate::concrete::step::cpu::Cpu;
 use crate::concrete::step::memory::Target;
-use crate::limits::MAX_PATH;
+use crate::limits::{MAX_DESCRIPTORS, MAX_PATH};
 use heddle_ir::Ty;
-use rustc_hash::FxHashSet;
 use std::rc::Rc;
-use std::sync::LazyLock;
 
 /// Where a call's source says whether it is followed. The first bytes are its opaque result.
 pub const FOLLOWED: u64 = 16;
+/// Where it says whether the call fails, and which of its ordinary outcomes it has.
+const FAILS: u64 = FOLLOWED + 1;
+const VARIANT: u64 = FOLLOWED + 2;
 
 /// Some bytes that a call may overwrite.
 pub(crate) struct Output {
@@ -25,15 +26,16 @@ pub(crate) struct Output {
     pub free: bool,
 }
 
-/// The functions that leave it open what later calls give, unless they are followed.
-static DISTURBING: LazyLock<FxHashSet<&str>> = LazyLock::new(|| {
-    "open openat creat fopen freopen fdopen mkstemp mkostemp mkfifo bind connect \
-     close fclose fcloseall dup2 dup3 shutdown fseek fseeko rewind lseek ungetc clearerr \
-     unlink remove rename link symlink mkdir chmod truncate chroot setenv putenv \
-     system popen fork vfork daemon"
-        .split(' ')
-        .collect()
-});
+/// Linux's values of `errno`.
+pub mod errno {
+    pub const NO_ENTRY: u8 = 2;
+    pub const AGAIN: u8 = 11;
+    pub const EXISTS: u8 = 17;
+    pub const NOT_A_TERMINAL: u8 = 25;
+    pub const NOT_SEEKABLE: u8 = 29;
+}
+
+const STANDARD_STREAMS: [&str; 3] = ["stdin", "stdout", "stderr"];
 
 /// One call, whose accesses have been made.
 pub struct Syscall<'v, 'm, 'p> {
@@ -56,25 +58,11 @@ impl Syscall<'_, '_, '_> {
     }
 
     pub fn is_followed(&mut self) -> bool {
-        !self.outside().disturbed
-            && self.choose(FOLLOWED, 8, |cpu| cpu.driver.is_ordinary().into()) == 1
-    }
-
-    pub fn lose_track(&mut self) {
-        match self.name {
-            "pipe" | "pipe2" | "socketpair" | "eventfd" => self.outside_mut().has_pipe = true,
-            // It may have to wait for another thread's write, which orders the two.
-            "read" | "recv" | "select" | "poll" | "fread" | "fgets" | "getc" | "fgetc"
-            | "getline"
-                if self.outside().has_pipe =>
-            {
-                self.cpu.machine.state.doubt.get_or_insert(self.cpu.site);
-            }
-            name if !self.outside().disturbed && DISTURBING.contains(name) => {
-                self.outside_mut().disturbed = true
-            }
-            _ => {}
+        let is_followed = self.choose(FOLLOWED, 8, |cpu| cpu.driver.is_ordinary().into()) == 1;
+        if is_followed && !self.outside().is_followed {
+            self.outside_mut().is_followed = true;
         }
+        is_followed
     }
 
     /// An input at an offset into the call's source: the one that was recorded, or else a new one.
@@ -83,6 +71,85 @@ impl Syscall<'_, '_, '_> {
         let number = cpu.recorded(self.source, offset, bits).unwrap_or_else(|| new(cpu));
         cpu.note_draw(self.source, offset, bits, Value::plain(number));
         number
+    }
+
+    pub fn is_to_fail(&mut self) -> bool {
+        self.choose(FAILS, 8, |cpu| cpu.driver.fails(cpu.site).into()) == 1
+    }
+
+    /// One of so many outcomes, up to 65,536. A call may ask once.
+    pub fn variant(&mut self, count: usize) -> usize {
+        self.choose(VARIANT, 16, |cpu| cpu.driver.select(count) as u128) as usize % count
+    }
+
+    pub fn word(&self) -> u64 {
+        u64::from(self.cpu.pointer_bits / 8)
+    }
+
+    pub fn pointer(&self, index: usize) -> Option<Value> {
+        let &(value, ty) = self.args.get(index)?;
+        (ty == Ty::Ptr && (value == Value::ZERO || matches!(value.tag, Tag::Address(_))))
+            .then_some(value)
+    }
+
+    pub fn number_at(&mut self, pointer: Value, offset: u64, len: u64) -> Option<u128> {
+        self.load(pointer, offset, len)?.number()
+    }
+
+    /// Writes a value at an offset from a pointer, whatever the summary says of it.
+    pub fn store(&mut self, pointer: Value, offset: u64, len: u64, value: Value) -> Option<()> {
+        let at = Value { bits: pointer.bits + u128::from(offset), ..pointer };
+        let target = self.cpu.locate(at, len, true).ok()?;
+        self.cpu.write(target, len, value);
+        Some(())
+    }
+
+    /// The descriptor that an argument is, or is a stream on.
+    pub fn descriptor(&mut self, index: usize) -> Option<usize> {
+        let &(value, ty) = self.args.get(index)?;
+        if ty != Ty::Ptr {
+            return self.integer(index)?.try_into().ok();
+        }
+        let is_on = |it: &Option<Channel>| it.as_ref().is_some_and(|it| it.stream == Some(value));
+        let opened = self.outside().channels.iter().position(is_on);
+        let holds = |name: &&str| !value.is_plain() && self.variable(name) == Some(value);
+        opened.or_else(|| STANDARD_STREAMS.iter().position(holds))
+    }
+
+    pub fn channel(&self, descriptor: usize) -> Option<&Channel> {
+        let channel = self.outside().channels.get(descriptor)?.as_ref();
+        channel.filter(|channel| channel.role != Role::Lost && !self.outside().disturbed)
+    }
+
+    pub fn change<T>(
+        &mut self,
+        descriptor: usize,
+        change: impl FnOnce(&mut Channel) -> T,
+    ) -> Option<T> {
+        self.outside_mut().channels.get_mut(descriptor)?.as_mut().map(change)
+    }
+
+    /// The descriptor and the role of an argument.
+    pub fn role(&mut self, index: usize) -> Option<(usize, Role)> {
+        let descriptor = self.descriptor(index)?;
+        Some((descriptor, self.channel(descriptor)?.role))
+    }
+
+    /// Takes the lowest free descriptor.
+    pub fn add(&mut self, channel: Channel) -> Option<usize> {
+        let outside = Some(self.outside_mut()).filter(|outside| !outside.disturbed)?;
+        if outside.channels.len() < MAX_DESCRIPTORS && outside.channels.iter().all(Option::is_some)
+        {
+            outside.channels.push(None);
+        }
+        let free = outside.channels.iter().position(Option::is_none)?;
+        outside.channels[free] = Some(channel);
+        Some(free)
+    }
+
+    pub fn give_descriptor(&mut self, role: Role, blocks: bool) -> Option<Value> {
+        let descriptor = self.add(Channel { blocks, ..Channel::new(role) })?;
+        self.give(descriptor as i128)
     }
 
     pub fn integer(&mut self, index: usize) -> Option<i128> {
@@ -112,13 +179,37 @@ impl Syscall<'_, '_, '_> {
     }
 
     pub fn string(&mut self, index: usize) -> Option<Vec<u8>> {
-        let bytes = (0..MAX_PATH).map(|offset| self.byte(index, offset));
+        self.string_at(self.args.get(index)?.0)
+    }
+
+    pub fn string_at(&mut self, start: Value) -> Option<Vec<u8>> {
+        let bytes = (0..MAX_PATH).map(|at| self.number_at(start, at, 1).map(|byte| byte as u8));
         bytes.take_while(|&byte| byte != Some(0)).collect()
     }
 
     pub fn give(&self, number: i128) -> Option<Value> {
-        let bits = self.result.map_or(32, |ty| self.cpu.machine.code.program.bits(ty));
-        Some(Value::plain(number as u128 & mask(bits)))
+        let Ty::Int(bits @ 16..) = self.result.unwrap_or(Ty::Int(32)) else { return None };
+        Some(Value::plain(number as u128 & mask(bits.into())))
+    }
+
+    pub fn give_pointer(&self, pointer: Value) -> Option<Value> {
+        matches!(self.result, None | Some(Ty::Ptr)).then_some(pointer)
+    }
+
+    /// A string in the library's own memory.
+    pub fn give_text(&mut self, text: &[u8]) -> Option<Value> {
+        let id = self.cpu.add_object(Object::constant(&[text, &[0]].concat())).ok()?;
+        self.give_pointer(Value::address(id, 0))
+    }
+
+    /// Sets `errno`, and gives -1 or null. Nothing else is written.
+    pub fn fail(&mut self, errno: u8) -> Option<Value> {
+        if let Some(global) = self.cpu.machine.code.errno {
+            let object = self.cpu.machine.thread_local(self.cpu.thread, global);
+            self.cpu.write(Target::At(object, 0), 4, Value::plain(errno.into()));
+        }
+        self.outputs.clear();
+        self.give(-1).or(Some(Value::ZERO))
     }
 
     /// A new object whose contents are not modelled.
@@ -136,9 +227,12 @@ impl Syscall<'_, '_, '_> {
     /// Writes `len` bytes through an argument, zeros after the given ones, and no more.
     pub fn fill(&mut self, argument: usize, bytes: &[u8], len: u64) {
         let index = self.outputs.iter().position(|output| output.argument == argument);
-        let Some(Output { object, offset, .. }) = index.map(|at| self.outputs.remove(at)) else {
+        let Some(Output { object, offset, len: room, .. }) =
+            index.map(|at| self.outputs.remove(at))
+        else {
             return;
         };
+        let (bytes, len) = (&bytes[..bytes.len().min(room as usize)], len.min(room));
         let mut cells = Cell::bytes(offset, bytes);
         let given = bytes.len() as u64;
         cells.extend((len > given).then(|| Cell::filled(offset + given, len - given, Value::ZERO)));

@@ -1,50 +1,168 @@
-//! Which calls are followed.
+//! Which calls are followed, and what is lost by one that is not.
 
 use super::syscall::{Output, Syscall};
-use super::{arguments, channels, reading};
+use super::{arguments, channels, files, pipes, readiness, reading, sockets, system};
+use crate::concrete::data::event::{Access, Order};
+use crate::concrete::data::ranges::Ranges;
 use crate::concrete::data::value::Value;
-use crate::concrete::step::cpu::Cpu;
+use crate::concrete::data::world::{Channel, Role};
+use crate::concrete::step::cpu::{Cpu, Flow};
 use heddle_ir::Ty;
 use heddle_ir::names::{FILL_ARGUMENT, FIND_OPTION, plain_name};
 
 type Handler = fn(&mut Syscall) -> Option<Value>;
 
-/// What a function does, and whether it returns a pointer.
-fn handler(name: &str) -> Option<(Handler, bool)> {
-    let number = |handler: Handler| Some((handler, false));
-    let pointer = |handler: Handler| Some((handler, true));
-    match name {
-        "open" => number(channels::open),
-        "fopen" => pointer(channels::open_stream),
-        "close" | "fclose" => number(channels::close),
-        "socket" => number(channels::socket),
-        "setsockopt" => number(channels::set_option),
-        "bind" | "connect" => number(channels::take_address),
-        "listen" => number(channels::listen),
-        "accept" => number(channels::accept),
-        "write" | "send" | "fwrite" | "fflush" => number(channels::write),
-        "read" | "recv" | "fread" => number(reading::bytes),
-        "fgets" => pointer(reading::line),
-        "getline (part)" => pointer(reading::line_buffer),
-        "getline" => number(reading::whole_line),
-        "getc" | "fgetc" | "getchar" => number(reading::character),
-        "feof" | "ferror" => number(reading::status),
-        FILL_ARGUMENT => number(arguments::fill),
-        FIND_OPTION => number(arguments::find_option),
-        "getenv" => pointer(|_| Some(Value::ZERO)),
-        "getpid" => number(|call| call.give(4242)),
-        "getpagesize" => number(|call| call.give(4096)),
-        "get_nprocs" => number(|call| call.give(2)),
-        "sysconf" => number(|call| match call.integer(0)? {
-            30 => call.give(4096),
-            83 | 84 => call.give(2),
-            _ => None,
-        }),
-        _ => None,
+fn handler(name: &str) -> Option<Handler> {
+    Some(match name {
+        "open" | "creat" => files::open,
+        "fopen" => files::open_stream,
+        "opendir" => files::open_folder,
+        "access" | "chmod" | "chown" | "chdir" => files::access,
+        "unlink" | "remove" => files::remove,
+        "mkdir" => files::make_folder,
+        "stat" | "lstat" | "fstat" => files::describe,
+        "close" | "fclose" | "closedir" => channels::close,
+        "dup" | "dup2" => channels::duplicate,
+        "fdopen" => channels::adopt,
+        "fileno" | "dirfd" => channels::number,
+        "fcntl" => channels::control,
+        "ioctl" | "isatty" | "tcgetattr" | "tcsetattr" => channels::control_device,
+        "lseek" | "fseek" | "fseeko" | "ftell" | "ftello" => channels::seek,
+        "fflush" | "setvbuf" | "fchmod" | "fchown" => channels::settle,
+        "write" | "send" | "eventfd_write" => |call| match call.role(0)?.1 {
+            Role::Pipe { writes, .. } => pipes::write(call, writes?),
+            _ => channels::write(call),
+        },
+        "sendto" | "fwrite" | "puts" | "fputs" | "putchar" | "fputc" | "putc" | "printf"
+        | "fprintf" | "dprintf" | "vprintf" | "vfprintf" => channels::write,
+        "read" | "recv" | "eventfd_read" => |call| match call.role(0)?.1 {
+            Role::Pipe { reads, .. } => pipes::read(call, reads?),
+            _ => reading::bytes(call),
+        },
+        "recvfrom" | "fread" => reading::bytes,
+        "fgets" => reading::line,
+        "getline (part)" => reading::line_buffer,
+        "getline" => reading::whole_line,
+        "getc" | "fgetc" | "getchar" => reading::character,
+        "ungetc" => reading::push_back,
+        "scanf" | "fscanf" => reading::formatted,
+        "feof" | "ferror" => reading::status,
+        "pipe" | "pipe2" | "socketpair" => pipes::make,
+        "eventfd" => pipes::make_counter,
+        "select" | "pselect" => readiness::select,
+        "poll" => readiness::poll,
+        "epoll_create" | "epoll_create1" => |call| call.give_descriptor(Role::Poller, true),
+        "epoll_ctl" => readiness::watch,
+        "epoll_wait" | "epoll_pwait" => readiness::collect,
+        "socket" => sockets::socket,
+        "setsockopt" => sockets::set_option,
+        "bind" | "connect" => sockets::take_address,
+        "listen" => sockets::listen,
+        "accept" | "accept4" => sockets::accept,
+        "getpeername" => sockets::describe_peer,
+        "shutdown" => sockets::shut_down,
+        "inet_addr" | "inet_aton" | "inet_pton" => sockets::parse_address,
+        "inet_ntop" => sockets::print_address,
+        FILL_ARGUMENT => arguments::fill,
+        FIND_OPTION => arguments::find_option,
+        "getenv" | "secure_getenv" => system::variable,
+        "sysconf" => system::configuration,
+        "getrlimit" => system::limit,
+        "setrlimit" => system::set_limit,
+        "gethostname" => system::host_name,
+        "nanosleep" | "clock_nanosleep" => system::sleep,
+        "setlocale" => system::locale,
+        "getpid" | "getpgrp" => |call| call.give(4242).filter(|_| !call.outside().disturbed),
+        "getppid" => |call| call.give(4241).filter(|_| !call.outside().disturbed),
+        "getpagesize" => |call| call.give(4096),
+        "getdtablesize" => |call| call.give(1024).filter(|_| !call.outside().has_set_limit),
+        "get_nprocs" | "get_nprocs_conf" => |call| call.give(2),
+        "getuid" | "geteuid" | "getgid" | "getegid" => {
+            |call| call.give(0).filter(|_| !call.outside().files_disturbed)
+        }
+        "sleep" | "usleep" | "mlockall" | "setpriority" | "sched_setaffinity" => {
+            |call| call.give(0)
+        }
+        _ => return None,
+    })
+}
+
+/// Notes what a call that was not followed may have changed.
+fn lose_track(call: &mut Syscall) {
+    let channel = match call.name {
+        "pipe" | "pipe2" | "socketpair" | "eventfd" | "mkfifo" => {
+            call.outside_mut().has_pipe = true;
+            None
+        }
+        "setlocale" | "uselocale" => return call.outside_mut().has_locale = true,
+        "setenv" | "putenv" => return call.outside_mut().has_set_variable = true,
+        "unlink" | "unlinkat" | "remove" | "rename" | "renameat" | "link" | "symlink" | "mkdir"
+        | "rmdir" | "chmod" | "truncate" | "chroot" | "system" | "setuid" | "seteuid"
+        | "setgid" | "setegid" | "setreuid" | "setregid" | "setresuid" | "setresgid" => {
+            return call.outside_mut().files_disturbed = true;
+        }
+        "open" | "openat" | "creat" | "fopen" | "freopen" | "mkstemp" | "mkostemp" | "popen"
+        | "close" | "fclose" | "fcloseall" | "dup2" | "dup3" | "fork" | "vfork" | "daemon"
+        | "bind" | "connect" => None,
+        "fdopen" | "dup" | "shutdown" | "fseek" | "fseeko" | "fsetpos" | "rewind" | "lseek"
+        | "clearerr" | "fcntl" | "ioctl" | "epoll_ctl" | "splice" | "sendfile" => Some(0),
+        "ungetc" => Some(1),
+        "write" | "writev" | "send" | "sendto" | "sendmsg" | "dprintf" | "eventfd_write" => {
+            let Some((_, Role::Pipe { .. })) = call.role(0) else { return };
+            None
+        }
+        name => {
+            let index = match name {
+                "fread" => 3,
+                "fgets" | "getline" => 2,
+                "read" | "readv" | "recv" | "recvfrom" | "recvmsg" | "eventfd_read" | "getc"
+                | "fgetc" | "getchar" | "scanf" | "fscanf" | "select" | "pselect" | "poll"
+                | "ppoll" | "epoll_wait" | "epoll_pwait" => 0,
+                _ => return,
+            };
+            // It may have to wait for another thread's write, which orders the two.
+            if call.outside().has_pipe {
+                call.cpu.machine.state.doubt.get_or_insert(call.cpu.site);
+            }
+            // Whatever it took, the characters that follow are free.
+            let is_open =
+                |it: &Channel| it.pending.is_empty() && !matches!(it.role, Role::Pipe { .. });
+            if call.descriptor(index).and_then(|it| call.channel(it)).is_none_or(is_open) {
+                return;
+            }
+            Some(index)
+        }
+    };
+    match channel.and_then(|index| call.role(index)) {
+        Some((descriptor, role)) if !matches!(role, Role::Pipe { .. }) => {
+            call.change(descriptor, |channel| channel.role = Role::Lost);
+        }
+        _ if call.outside().disturbed => {}
+        _ => (call.outside_mut().disturbed, call.outside_mut().files_disturbed) = (true, true),
     }
 }
 
 impl Cpu<'_, '_> {
+    /// Blocks if a call has to wait for the program itself, and adds the accesses that order it.
+    pub(crate) fn await_outside(
+        &mut self,
+        name: &str,
+        args: &[(Value, Ty)],
+        accesses: &mut Vec<Access>,
+    ) -> Flow<()> {
+        let outside = &self.machine.state.outside;
+        if self.covering() || !outside.is_followed {
+            return Ok(());
+        }
+        let (name, outputs) = (plain_name(name), &mut Vec::new());
+        let mut call = Syscall { cpu: self, name, args, result: None, source: 0, outputs };
+        match readiness::must_wait(&mut call, accesses) {
+            // The buffers are not touched yet.
+            Some(true) => Err(self.block(Order::None, &[])),
+            _ => Ok(()),
+        }
+    }
+
     /// The result of a call, if it is followed. The outputs that it leaves are still to be written.
     pub(crate) fn ordinary_outcome(
         &mut self,
@@ -57,15 +175,15 @@ impl Cpu<'_, '_> {
             return None;
         }
         let mut call = Syscall { cpu: self, name: plain_name(name), args, result, source, outputs };
-        let fits = |&(_, pointer): &(Handler, bool)| {
-            result
-                .is_none_or(|ty| if pointer { ty == Ty::Ptr } else { matches!(ty, Ty::Int(32..)) })
-        };
-        let handler = handler(call.name).filter(fits).filter(|_| call.is_followed());
-        let value = handler.and_then(|(handler, _)| handler(&mut call));
+        let is_character = matches!(call.name, "getc" | "fgetc" | "getchar" | "ungetc");
+        let handler = handler(call.name).filter(|_| is_character || call.is_followed());
+        let value = handler.and_then(|handler| handler(&mut call));
         if value.is_none() {
-            call.lose_track();
+            lose_track(&mut call);
         }
-        value
+        // The summary allows any character, but this stream may have been read or written before.
+        value.or_else(|| {
+            is_character.then(|| self.draw_opaque(source, 0, 32, Some(Ranges::between(-1, 255))))
+        })
     }
 }
