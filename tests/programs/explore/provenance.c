@@ -9,5 +9,5 @@ int main(void) {
   unsigned long tagged = (unsigned long)q | 1;
   *(int *)((tagged & ~1ul) + sizeof(int)) = 7;
   assert(cells[2] == 7); // holds
-  assert((unsigned long)p % 1000003 != 17); // fails
+  assert((unsigned long)p % 1000003 != 17); // fails?
 }

@@ -64,7 +64,7 @@ pub(crate) struct Thread {
     pub joined: bool,
     /// What [`State::doubt`] becomes when it runs again.
     pub doubt: Option<Site>,
-    /// Its last call of an unknown function, and how many threads had been created by then.
+    /// Its last call of an unknown function, and the first thread that it has created since.
     pub unknown_call: Option<(Site, usize)>,
     /// How many events it has performed.
     pub events: u64,
@@ -191,7 +191,7 @@ impl State {
             .is_some_and(|handle| matches!(handle.kind, Kind::Thread { ended: false, .. }))
     }
 
-    /// A call of an unknown function that `thread` has made since `other` was created.
+    /// A call of an unknown function by `thread`, unless that was to prepare for creating `other`.
     pub(crate) fn unknown_call(&self, thread: usize, other: usize) -> Option<Site> {
         self.threads[thread].unknown_call.filter(|call| call.1 > other).map(|call| call.0)
     }

@@ -125,6 +125,7 @@ impl Cpu<'_, '_> {
         self.perform(Order::Spawn(child), access.as_slice())?;
         let thread = self.machine.new_thread().ok_or_else(|| self.give_up(TOO_MANY_OBJECTS))?;
         let handle = thread.handle;
+        self.thread.unknown_call = self.thread.unknown_call.map(|(site, first)| (site, first.min(child)));
         self.write(target, len, Value::address(handle, 0));
         self.machine.state.publish(arg);
         let mut args = smallvec![arg];
@@ -183,7 +184,7 @@ impl Cpu<'_, '_> {
     /// Notes a call of a function with no body and no model, which may be a lock.
     pub fn note_unknown_call(&mut self) {
         let (code, state) = (self.machine.code, &mut self.machine.state);
-        self.thread.unknown_call = Some((self.site, state.threads()));
+        self.thread.unknown_call = Some((self.site, usize::MAX));
         if state.overlap.is_none() {
             let may_hold = |other: usize| {
                 state.is_running(other)
