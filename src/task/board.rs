@@ -110,9 +110,6 @@ pub struct Board {
     findings: Mutex<Findings>,
     settled: AtomicBool,
     pub hints: OnceLock<Hints>,
-    /// Set if an access is certain to be out of bounds, and that is not being checked. Only the
-    /// first, quick exploration sets it, so that no verdict depends on which engine is faster.
-    pub strays: OnceLock<()>,
 }
 
 impl Board {

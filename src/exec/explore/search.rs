@@ -15,7 +15,7 @@ use crate::concrete::{
 };
 use crate::limits::{DEPTH_PER_LEVEL, FEW_THREADS, MAX_FRONTIER_BYTES, MAX_STATES};
 use fixedbitset::FixedBitSet;
-use heddle_ir::{Goal, Op, Program, Property, Site};
+use heddle_ir::{Goal, Op, Operand, Program, Property, Site};
 use heddle_task::Task;
 use rustc_hash::FxHashSet;
 
@@ -141,7 +141,16 @@ impl<'p> Search<'p> {
         match (self.machine.gap, self.pass.cut_short) {
             (Some(gap), _) => {
                 let place = describe_place(self.task.program, gap.site);
-                format!("the search proves nothing, because {}{place}", gap.reason)
+                let program = self.task.program;
+                let callee = match program.op(gap.site) {
+                    Some(&Op::Call { callee: Operand::Func(id), .. })
+                        if gap.reason.contains("unknown function") =>
+                    {
+                        format!(" (`{}`)", program.functions[id].name)
+                    }
+                    _ => String::new(),
+                };
+                format!("the search proves nothing, because {}{place}{callee}", gap.reason)
             }
             (_, Some(reason)) => format!("the search was cut short, because {reason}"),
             _ if let Some(cut) = &self.cut => cut.clone(),

@@ -31,9 +31,6 @@ impl Evidence {
         warn(task, &certain);
         // A compiled program goes on past a stray access, so no assertion is called safe for it.
         let stray = certain.iter().find(|check| check.property == Property::Bounds);
-        if stray.is_some() && goals.brief {
-            task.board.strays.get_or_init(|| ());
-        }
         let failures = self.checks().filter(|check| {
             let is_sure = self.0[&Goal::Check(*check)].is_none() || certain.contains(check);
             is_sure && undefined(check.property).is_some()

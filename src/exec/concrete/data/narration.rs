@@ -21,6 +21,8 @@ pub(crate) struct Narration {
     /// The last invalid use of an object, which a failure may be about to report.
     pub misuse: Option<(Site, ObjectId, trace::Kind)>,
     pub names: FxHashMap<ObjectId, Name>,
+    /// For each access looked at, the pointer variable that it goes through and its offset.
+    pub bases: FxHashMap<Site, Option<(VariableId, i64)>>,
     pub blocks: usize,
 }
 

@@ -23,6 +23,8 @@ pub struct Outside {
     pub is_followed: bool,
     /// Whether the locale may be other than "C".
     pub has_locale: bool,
+    /// The microseconds since the run began.
+    pub elapsed: u64,
     pub has_set_limit: bool,
     pub has_set_variable: bool,
     /// Whether a pipe has been made, followed or not.

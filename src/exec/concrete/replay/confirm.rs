@@ -47,6 +47,7 @@ impl Replayer<'_> {
 
     fn trace(&mut self, goal: Goal, success: &Success) -> Trace {
         let racers = success.racers.iter().flatten();
+        racers.clone().for_each(|(pending, access)| self.machine.learn_type(pending.site, access));
         let mut last: Vec<Step> = racers
             .filter_map(|(pending, access)| {
                 self.machine.pending_step(pending.thread, pending.shown, access)

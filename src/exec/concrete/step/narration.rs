@@ -7,13 +7,26 @@ use crate::concrete::data::event::{Access, LockId, Touch};
 use crate::concrete::data::narration::{Failure, Misuse, Name, Narration};
 use crate::concrete::data::object::Kind;
 use crate::concrete::data::value::{ObjectId, Value};
-use heddle_ir::{Atomicity, Check, FuncId, Op, Origin, Site, Storage, Ty};
+use heddle_ir::{
+    Atomicity, Check, FuncId, Op, Operand, Origin, Program, Site, Storage, Ty, VariableId,
+};
 use heddle_task::trace;
 use heddle_task::trace::{Action, Step};
 
 impl Machine<'_> {
     pub(crate) fn narration(&mut self) -> Option<&mut Narration> {
         self.journal.as_mut()?.narration.as_mut()
+    }
+
+    /// Gives a block of no known type that of the pointer variable which an access goes through.
+    pub(crate) fn learn_type(&mut self, site: Site, access: &Access) {
+        let program = self.code.program;
+        let Some(narration) = self.narration() else { return };
+        let Some(Name::Block(_, pointer @ None)) = narration.names.get_mut(&access.object) else {
+            return;
+        };
+        let found = narration.bases.entry(site).or_insert_with(|| base_variable(program, site));
+        *pointer = found.filter(|it| u64::try_from(it.1) == Ok(access.start)).map(|it| it.0);
     }
 
     /// The step for an access that a thread is about to make.
@@ -31,6 +44,28 @@ impl Machine<'_> {
         };
         Some(Step { thread, site, action: action(access), subject, value: String::new(), locks })
     }
+}
+
+/// The pointer to a structure that a load or a store goes through, and the field's offset.
+fn base_variable(program: &Program, site: Site) -> Option<(VariableId, i64)> {
+    let (&Op::Load { mut ptr, .. } | &Op::Store { mut ptr, .. }) = program.op(site)? else {
+        return None;
+    };
+    let function = &program.functions[program.sites[site].function];
+    let (definitions, mut offset) = (heddle_ir::Definitions::new(function), 0);
+    while let Some(&Op::Offset { base, index: Operand::Const(_, 0), bytes, .. }) =
+        definitions.op(ptr)
+    {
+        (ptr, offset) = (base, bytes.wrapping_add(offset));
+    }
+    let is_record = |&id: &VariableId| {
+        let target = program.source.variables[id].target;
+        target.is_some_and(|(ty, _)| {
+            matches!(program.source.types[ty], heddle_ir::SourceType::Record { .. })
+        })
+    };
+    let bindings = function.blocks.iter().flat_map(|block| &block.bindings);
+    Some((bindings.filter(|it| it.value == ptr).map(|it| it.variable).find(is_record)?, offset))
 }
 
 fn action(access: &Access) -> Action {
@@ -71,6 +106,7 @@ impl Cpu<'_, '_> {
     #[inline]
     pub(crate) fn note_access(&mut self, access: Option<Access>, value: Option<(Value, u32)>) {
         let Some(access) = access.filter(|_| self.machine.narration().is_some()) else { return };
+        self.machine.learn_type(self.site, &access);
         let value = value.map(|(value, bits)| (value, self.accessed_type(bits)));
         let constant = self.machine.state.live(access.object).kind == Kind::Constant;
         if access.atomicity != Atomicity::Internal && !constant {

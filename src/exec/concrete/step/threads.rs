@@ -125,7 +125,8 @@ impl Cpu<'_, '_> {
         self.perform(Order::Spawn(child), access.as_slice())?;
         let thread = self.machine.new_thread().ok_or_else(|| self.give_up(TOO_MANY_OBJECTS))?;
         let handle = thread.handle;
-        self.thread.unknown_call = self.thread.unknown_call.map(|(site, first)| (site, first.min(child)));
+        self.thread.unknown_call =
+            self.thread.unknown_call.map(|(site, first)| (site, first.min(child)));
         self.write(target, len, Value::address(handle, 0));
         self.machine.state.publish(arg);
         let mut args = smallvec![arg];

@@ -7,6 +7,7 @@
 
 mod arguments;
 mod channels;
+mod clocks;
 mod files;
 mod pipes;
 mod readiness;

@@ -197,9 +197,9 @@ impl Syscall<'_, '_, '_> {
     }
 
     /// A string in the library's own memory.
-    pub fn give_text(&mut self, text: &[u8]) -> Option<Value> {
+    pub fn text(&mut self, text: &[u8]) -> Option<Value> {
         let id = self.cpu.add_object(Object::constant(&[text, &[0]].concat())).ok()?;
-        self.give_pointer(Value::address(id, 0))
+        Some(Value::address(id, 0))
     }
 
     /// Sets `errno`, and gives -1 or null. Nothing else is written.

@@ -1,9 +1,8 @@
 //! What the process learns of its machine: one with two processors, where it runs as root.
 
-use super::syscall::{FOLLOWED, Syscall};
+use super::syscall::Syscall;
 use crate::concrete::data::value::{Value, signed};
 use crate::limits::MAX_DESCRIPTORS;
-use heddle_ir::Ty;
 
 pub fn configuration(call: &mut Syscall) -> Option<Value> {
     // _SC_CLK_TCK, _SC_OPEN_MAX, _SC_PAGESIZE, the processors, and _SC_PHYS_PAGES.
@@ -61,14 +60,11 @@ pub fn sleep(call: &mut Syscall) -> Option<Value> {
 pub fn locale(call: &mut Syscall) -> Option<Value> {
     let is_plain =
         call.pointer(1)? == Value::ZERO || matches!(&call.string(1)?[..], b"" | b"C" | b"POSIX");
-    is_plain.then(|| call.give_text(b"C"))?
+    let name = is_plain.then(|| call.text(b"C"))??;
+    call.give_pointer(name)
 }
 
-/// `getenv`, which gives a pointer, or else whether the variable is set.
+/// `getenv` finds nothing.
 pub fn variable(call: &mut Syscall) -> Option<Value> {
-    if call.result == Some(Ty::Ptr) {
-        return (!call.outside().has_set_variable).then_some(Value::ZERO);
-    }
-    let is_set = call.choose(FOLLOWED + 2, 8, |cpu| cpu.driver.decide(cpu.site, None).into());
-    call.give((is_set == 1).into())
+    call.give_pointer(Value::ZERO).filter(|_| !call.outside().has_set_variable)
 }

@@ -1,7 +1,7 @@
 //! Which calls are followed, and what is lost by one that is not.
 
 use super::syscall::{Output, Syscall};
-use super::{arguments, channels, files, pipes, readiness, reading, sockets, system};
+use super::{arguments, channels, clocks, files, pipes, readiness, reading, sockets, system};
 use crate::concrete::data::event::{Access, Order};
 use crate::concrete::data::ranges::Ranges;
 use crate::concrete::data::value::Value;
@@ -66,6 +66,9 @@ fn handler(name: &str) -> Option<Handler> {
         FILL_ARGUMENT => arguments::fill,
         FIND_OPTION => arguments::find_option,
         "getenv" | "secure_getenv" => system::variable,
+        "gettimeofday" | "clock_gettime" => clocks::now,
+        "gmtime_r" | "localtime_r" => clocks::split,
+        "strftime" => clocks::print,
         "sysconf" => system::configuration,
         "getrlimit" => system::limit,
         "setrlimit" => system::set_limit,

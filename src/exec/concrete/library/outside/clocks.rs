@@ -1,0 +1,93 @@
+//! The time, which starts in November 2023 and is told in UTC.
+
+use super::syscall::Syscall;
+use crate::concrete::data::value::Value;
+
+const START: u64 = 1_700_000_000;
+const MICROSECONDS: u64 = 1_000_000;
+const DAYS: [&str; 7] = ["Sun", "Mon", "Tue", "Wed", "Thu", "Fri", "Sat"];
+const MONTHS: [&str; 12] =
+    ["Jan", "Feb", "Mar", "Apr", "May", "Jun", "Jul", "Aug", "Sep", "Oct", "Nov", "Dec"];
+
+/// `gettimeofday` and `clock_gettime`. Any time may have passed since the last.
+pub fn now(call: &mut Syscall) -> Option<Value> {
+    let (output, scale) = if call.name == "gettimeofday" { (0, 1) } else { (1, 1000) };
+    if output == 1 && !(0..=7).contains(&call.integer(0)?) {
+        return None;
+    }
+    let word = call.room(output).filter(|&room| room == 2 * call.word())? as usize / 2;
+    call.outside_mut().elapsed += [1, 100, 10_000, 2 * MICROSECONDS][call.variant(4)];
+    let elapsed = call.outside().elapsed;
+    let fields =
+        [START + elapsed / MICROSECONDS, elapsed % MICROSECONDS * scale].map(u64::to_le_bytes);
+    call.fill(output, &[&fields[0][..word], &fields[1][..word]].concat(), 2 * word as u64);
+    call.give(0)
+}
+
+/// `gmtime_r` and `localtime_r`, up to the year 2099.
+pub fn split(call: &mut Syscall) -> Option<Value> {
+    let (word, calendar) = (call.word(), call.pointer(1)?);
+    let time = call.number_at(call.pointer(0)?, 0, word).filter(|&time| time < 1 << 31)? as u32;
+    let (mut day, mut year, mut month) = (time / 86_400, 70, 0);
+    let is_leap = |year: u32| u32::from(year.is_multiple_of(4));
+    while day >= 365 + is_leap(year) {
+        (day, year) = (day - 365 - is_leap(year), year + 1);
+    }
+    let (day_of_year, lengths) =
+        (day, [31, 28 + is_leap(year), 31, 30, 31, 30, 31, 31, 30, 31, 30, 31]);
+    while day >= lengths[month] {
+        (day, month) = (day - lengths[month], month + 1);
+    }
+    let weekday = (time / 86_400 + 4) % 7;
+    let fields = [
+        time % 60,
+        time / 60 % 60,
+        time / 3600 % 24,
+        day + 1,
+        month as u32,
+        year,
+        weekday,
+        day_of_year,
+    ];
+    let zone_at = 36u64.next_multiple_of(word) + word;
+    let zone = call.text(if call.name == "gmtime_r" { b"GMT" } else { b"UTC" })?;
+    call.room(1).filter(|&room| room >= zone_at)?;
+    call.fill(1, fields.map(u32::to_le_bytes).as_flattened(), zone_at);
+    call.store(calendar, zone_at, word, zone)?;
+    call.give_pointer(calendar).or(call.give(0))
+}
+
+/// `strftime`, for the conversions that depend on neither the zone nor the week.
+pub fn print(call: &mut Syscall) -> Option<Value> {
+    let (format, calendar) =
+        (call.string(2).filter(|_| !call.outside().has_locale)?, call.pointer(3)?);
+    let fields = (0..7).map(|index| call.number_at(calendar, 4 * index, 4).filter(|&it| it < 8000));
+    let fields: Vec<u128> = fields.collect::<Option<_>>()?;
+    let [second, minute, hour, day, month, year, weekday] = fields[..] else { return None };
+    let (mut rest, mut text) = (&format[..], Vec::new());
+    while let Some(&byte) = rest.split_off_first() {
+        if byte != b'%' {
+            text.push(byte);
+            continue;
+        }
+        let part = match rest.split_off_first()? {
+            b'S' => format!("{second:02}"),
+            b'M' => format!("{minute:02}"),
+            b'H' => format!("{hour:02}"),
+            b'd' => format!("{day:02}"),
+            b'e' => format!("{day:2}"),
+            b'm' => format!("{:02}", month + 1),
+            b'y' => format!("{:02}", year % 100),
+            b'Y' => (year + 1900).to_string(),
+            b'T' | b'X' => format!("{hour:02}:{minute:02}:{second:02}"),
+            b'F' => format!("{}-{:02}-{day:02}", year + 1900, month + 1),
+            b'a' => DAYS.get(weekday as usize)?.to_string(),
+            b'b' => MONTHS.get(month as usize)?.to_string(),
+            _ => return None,
+        };
+        text.extend(part.bytes());
+    }
+    call.room(0).filter(|&room| room > text.len() as u64)?;
+    call.fill(0, &text, text.len() as u64 + 1);
+    call.give(text.len() as i128)
+}
