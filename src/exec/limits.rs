@@ -97,6 +97,8 @@ pub const MAX_KEPT_INPUTS: usize = 256;
 pub const MAX_MUTATIONS: usize = 64;
 /// Only the first choices at a site are varied one by one.
 pub const MAX_CHOICES: u32 = 4;
+/// More rounds of a loop than this count as nothing new.
+pub const MAX_ROUNDS: u32 = 1024;
 /// Blocks that are further from every goal count as equally far.
 pub const FAR: u32 = 56;
 /// A report names so many of the things that stop runs.

@@ -122,12 +122,13 @@ impl<'p> Random<'p> {
             steered: Some(attempt.clone()),
         };
         std::mem::swap(&mut self.machine.progress, &mut steering.progress);
-        let Record { choices, finished, events, obstacles, .. } = self.try_recipe(goals, &recipe);
+        let Record { choices, visits, finished, events, obstacles, .. } =
+            self.try_recipe(goals, &recipe);
         std::mem::swap(&mut self.machine.progress, &mut steering.progress);
         obstacles.into_iter().for_each(|site| *steering.obstacles.entry(site).or_insert(0) += 1);
         let (has_threads, work, before) =
             (self.machine.state.threads() > 1, self.work() - start, steering.work);
-        steering.learn(attempt, Outcome { choices, has_threads, finished, events, work });
+        steering.learn(attempt, Outcome { choices, visits, has_threads, finished, events, work });
         self.overhead += steering.work - before - work;
     }
 
@@ -265,6 +266,7 @@ impl<'p> Random<'p> {
             events: run.schedule.events,
             finished: machine.work < end,
             choices: run.sampler.choices,
+            visits: run.sampler.visits,
             ..run.record
         }
     }

@@ -8,7 +8,7 @@ use crate::concrete::{Alarm, Driver, Event, Lap, Leg, Machine, Need, Order, Rang
 use crate::limits::{BLAME_EVENTS, THREAD_TURN};
 use fixedbitset::FixedBitSet;
 use heddle_ir::{Check, Goal, Property, Site};
-use rustc_hash::FxHashSet;
+use rustc_hash::{FxHashMap, FxHashSet};
 
 /// What earlier runs have shown.
 pub struct Lessons<'p> {
@@ -38,7 +38,9 @@ pub struct Record {
     pub has_text: bool,
     /// What has stopped threads of a steered run, as it is not modelled.
     pub obstacles: Vec<Site>,
+    /// In a steered run, the first choices, and how many there were at each site.
     pub choices: Vec<(Site, u32)>,
+    pub visits: FxHashMap<Site, u32>,
 }
 
 /// How far the running thread is with trying a risky atomic section.

@@ -45,7 +45,7 @@ pub struct Sampler {
     signals: u32,
     genome: Option<Rc<Genome>>,
     /// With a genome, how many choices have been made at each site, and the first of them.
-    visits: FxHashMap<Site, u32>,
+    pub visits: FxHashMap<Site, u32>,
     pub choices: Vec<(Site, u32)>,
 }
 

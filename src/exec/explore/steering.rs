@@ -1,12 +1,14 @@
 //! Steers random runs through a program's start-up, to the threads and the accesses that are open.
 //!
-//! The inputs of a run that gets somewhere new, without resting on anything that is not modelled,
+//! The inputs of a run that gets somewhere new or further round a loop, without resting on anything that is not modelled,
 //! are kept and varied. Those that came closest to a goal that no run has reached get most of the
 //! work.
 
 use super::sampler::Genome;
 use crate::concrete::Progress;
-use crate::limits::{FAR, FIRST_STEERED_LENGTH, MAX_KEPT_INPUTS, MAX_MUTATIONS, RUN_LENGTHS};
+use crate::limits::{
+    FAR, FIRST_STEERED_LENGTH, MAX_KEPT_INPUTS, MAX_MUTATIONS, MAX_ROUNDS, RUN_LENGTHS,
+};
 use fixedbitset::FixedBitSet;
 use heddle_ir::{BlockId, FuncId, Function, Goal, Op, Operand, Program, Site};
 use heddle_task::Task;
@@ -41,6 +43,7 @@ pub struct Attempt {
 
 /// How it went.
 pub struct Outcome {
+    pub visits: FxHashMap<Site, u32>,
     pub choices: Vec<(Site, u32)>,
     pub has_threads: bool,
     pub finished: bool,
@@ -57,6 +60,8 @@ pub struct Steering<'p> {
     pub progress: IndexVec<Site, Progress>,
     covered: FixedBitSet,
     covered_count: usize,
+    /// For each site of a choice, the logarithm of the most that one run has made there.
+    rounds: FxHashMap<Site, u32>,
     /// How many jumps and calls it takes from a block to a goal that no run has reached.
     distances: FxHashMap<Node, u32>,
     next_survey: u64,
@@ -74,6 +79,7 @@ impl<'p> Steering<'p> {
             progress: index_vec![Progress::Unreached; sites],
             covered: FixedBitSet::with_capacity(sites),
             covered_count: 0,
+            rounds: FxHashMap::default(),
             distances: FxHashMap::default(),
             next_survey: 0,
             obstacles: FxHashMap::default(),
@@ -117,17 +123,22 @@ impl<'p> Steering<'p> {
     }
 
     pub fn learn(&mut self, attempt: Attempt, outcome: Outcome) {
-        let Outcome { choices, has_threads, finished, events, work } = outcome;
+        let Outcome { choices, visits, has_threads, finished, events, work } = outcome;
         let work = work + (self.progress.len() / 32 + 4 * self.kept.len()) as u64;
         self.work += work;
         attempt.parent.into_iter().for_each(|parent| self.kept[parent].work += work);
         let count = self.progress.iter().filter(|&&it| it != Progress::Unreached).count();
-        if std::mem::replace(&mut self.covered_count, count) == count {
-            return;
+        let mut new = Vec::new();
+        if std::mem::replace(&mut self.covered_count, count) != count {
+            let reached = self.progress.iter_enumerated().filter(|it| *it.1 != Progress::Unreached);
+            new.extend(reached.map(|it| it.0).filter(|site| !self.covered.put(site.index())));
         }
-        let reached = self.progress.iter_enumerated().filter(|it| *it.1 != Progress::Unreached);
-        let new: Vec<Site> =
-            reached.map(|it| it.0).filter(|site| !self.covered.put(site.index())).collect();
+        for (site, count) in visits {
+            let (rounds, most) =
+                (count.min(MAX_ROUNDS).ilog(4), self.rounds.entry(site).or_insert(0));
+            new.extend((rounds > *most).then_some(site));
+            *most = rounds.max(*most);
+        }
         let Some(closest) = new.into_iter().min_by_key(|&site| self.distance(site)) else { return };
         if self.kept.len() == MAX_KEPT_INPUTS {
             let worst = (0..self.kept.len()).max_by_key(|&index| self.rank(&self.kept[index]));

@@ -27,6 +27,10 @@ pub struct Outside {
     pub elapsed: u64,
     pub has_set_limit: bool,
     pub has_set_variable: bool,
+    /// Whether the working folder has been changed.
+    pub has_moved: bool,
+    /// What `getenv` has given for each name.
+    pub variables: Vec<(Vec<u8>, Value)>,
     /// Whether a pipe has been made, followed or not.
     pub has_pipe: bool,
     /// Whether a call that was not followed may have changed any file,

@@ -1,7 +1,7 @@
 //! One exact library call. It reads as it goes, but its writes wait until it is known that it can
 //! be finished and that the driver lets it happen now.
 
-use crate::concrete::data::driver::{Need, Stop};
+use crate::concrete::data::driver::{Mode, Need, Stop};
 use crate::concrete::data::event::{Access, Order, Touch};
 use crate::concrete::data::object::{Cell, Kind, Object};
 use crate::concrete::data::value::{ObjectId, Tag, Value, mask, signed};
@@ -177,6 +177,22 @@ impl<'c, 'm, 'p> Call<'c, 'm, 'p> {
         }
         self.cpu.machine.work += 2;
         Ok((object, offset))
+    }
+
+    /// Gives a byte that is still an input an even chance to be in a range.
+    pub fn try_byte(&mut self, pointer: Value, index: u64, range: std::ops::RangeInclusive<u8>) {
+        let is_there = |_: &Target| self.cpu.machine.mode == Mode::Sample;
+        let place = self.moved(pointer, index);
+        let object = place.tag.object().and_then(|id| self.cpu.machine.state.object(id));
+        let target = object.filter(|it| it.holds_data() && place.bits < it.size.into());
+        let Some(target) = target.map(|it| Target::At(it.id, place.bits as u64)).filter(is_there)
+        else {
+            return;
+        };
+        let byte = self.cpu.read(target, 1, false);
+        if let Tag::Lazy(_) = byte.tag {
+            self.cpu.test(byte, 8, (*range.start()).into(), range.len() as u128, None);
+        }
     }
 
     pub fn byte(&mut self, pointer: Value, index: u64) -> Try<u8> {

@@ -8,6 +8,12 @@ use heddle_ir::summary::{Fidelity, Summary};
 use heddle_ir::{FuncId, Ty};
 use smallvec::SmallVec;
 
+/// The name of the function that one of glibc's variants does the same as.
+fn exact_name(name: &str) -> &str {
+    let plain = if name.starts_with("__ctype") { name } else { heddle_ir::names::plain_name(name) };
+    plain.strip_suffix("_internal").unwrap_or(plain)
+}
+
 impl Cpu<'_, '_> {
     /// Gives the result, or `None` if a callback has been entered and the call is to be run again
     /// when that returns.
@@ -26,6 +32,7 @@ impl Cpu<'_, '_> {
         let mut exact = Err(Exception::Inexact);
         if summary.fidelity == Fidelity::Loose {
             let mut call = Call::new(self, args, result);
+            let name = exact_name(name);
             exact = match name {
                 "bsearch" => search::run(&mut call),
                 _ => strings::run(&mut call, name)

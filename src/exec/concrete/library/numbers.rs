@@ -52,9 +52,8 @@ pub fn run(call: &mut Call, name: &str) -> Try<Value> {
 
 /// `strtol` and its kin, or the part of them that finds the end of the number.
 fn convert(call: &mut Call, name: &str) -> Try<Value> {
-    let name = name.strip_prefix("__isoc23_").unwrap_or(name);
     let whole = name.strip_suffix(" (part)");
-    let unsigned = match whole.unwrap_or(name) {
+    let unsigned = match whole.map_or(name, |whole| whole.trim_end_matches("_internal")) {
         "strtol" | "strtoll" | "strtoimax" => false,
         "strtoul" | "strtoull" | "strtoumax" => true,
         _ => return Err(Exception::Unknown),
@@ -155,6 +154,7 @@ impl Numeral {
     fn read(call: &mut Call, base: i128) -> Try<Numeral> {
         let (0 | 2..=36) = base else { return Err(Exception::Inexact) };
         let (start, mut at, mut base) = (call.pointer(0)?, 0, base as u32);
+        call.try_byte(start, 0, b'1'..=b'9');
         while is_space(&call.byte(start, at)?) {
             at += 1;
         }

@@ -7,7 +7,7 @@ use crate::concrete::data::value::{Value, mask};
 const DIGITS: &[u8] = b"0123456789";
 
 pub fn run(call: &mut Call, name: &str) -> Try<Value> {
-    if heddle_ir::names::plain_name(name) != "sscanf" {
+    if name != "sscanf" {
         return Err(Exception::Unknown);
     }
     let (text, format) = (call.string(0)?, call.string(1)?);

@@ -101,7 +101,9 @@ fn compare(call: &mut Call, name: &str) -> Try<Value> {
     }
     let fold = |byte: u8| if name.contains("case") { byte.to_ascii_lowercase() } else { byte };
     for index in 0..len {
-        let (x, y) = (fold(call.byte(a, index)?), fold(call.byte(b, index)?));
+        let y = call.byte(b, index)?;
+        call.try_byte(a, index, y..=y);
+        let (x, y) = (fold(call.byte(a, index)?), fold(y));
         if x != y {
             return give_order(call, i128::from(x) - i128::from(y));
         } else if x == 0 && strings {

@@ -21,7 +21,13 @@ fn named(call: &mut Syscall) -> Option<Named> {
     match (&path[..], name) {
         (b"/dev/null", _) => Some(Named::Null),
         (b"/dev/urandom" | b"/dev/random", _) => Some(Named::Random),
-        _ if ["/dev/", "/proc/", "/sys/"].iter().any(|it| path.starts_with(it.as_bytes())) => None,
+        // What these hold is not free, but they may be missing, as in a container.
+        _ if ["/dev/", "/proc/", "/sys/"].iter().any(|it| path.starts_with(it.as_bytes())) => {
+            let is_missing =
+                call.outside().files.iter().any(|file| file.0 == path) || call.is_to_fail();
+            is_missing.then(|| note(call, path.clone(), Presence::Absent))?;
+            Some(Named::Entry(Vec::new(), Some(Presence::Absent)))
+        }
         (b"", _) => Some(Named::Entry(Vec::new(), Some(Presence::Absent))),
         (_, b"" | b"." | b"..") | (b"/tmp", _) => Some(Named::Folder),
         _ => {

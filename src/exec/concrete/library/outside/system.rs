@@ -1,8 +1,11 @@
 //! What the process learns of its machine: one with two processors, where it runs as root.
 
+use super::reading::with_length;
 use super::syscall::Syscall;
+use crate::concrete::data::driver::Text;
 use crate::concrete::data::value::{Value, signed};
-use crate::limits::MAX_DESCRIPTORS;
+use crate::concrete::step::cpu::Cpu;
+use crate::limits::{MAX_CHOSEN_BYTES, MAX_DESCRIPTORS};
 
 pub fn configuration(call: &mut Syscall) -> Option<Value> {
     // _SC_CLK_TCK, _SC_OPEN_MAX, _SC_PAGESIZE, the processors, and _SC_PHYS_PAGES.
@@ -64,7 +67,40 @@ pub fn locale(call: &mut Syscall) -> Option<Value> {
     call.give_pointer(name)
 }
 
-/// `getenv` finds nothing.
+/// `getenv`. A variable is unset, or has a word in it, and stays so.
 pub fn variable(call: &mut Syscall) -> Option<Value> {
-    call.give_pointer(Value::ZERO).filter(|_| !call.outside().has_set_variable)
+    let name = call.string(0).filter(|_| !call.outside().has_set_variable)?;
+    if let Some(known) = call.outside().variables.iter().find(|known| known.0 == name) {
+        return call.give_pointer(known.1);
+    }
+    let new = |cpu: &mut Cpu| match cpu.driver.decide(cpu.site, None) {
+        true => with_length(cpu.driver.text(cpu.site, Text::Word)),
+        false => (Vec::new(), 0),
+    };
+    let (word, _) = call.receive(0, MAX_CHOSEN_BYTES as u64, new);
+    let mut value = Value::ZERO;
+    if !word.is_empty() {
+        call.cpu.note_text(&String::from_utf8_lossy(&name), &word);
+        value = call.text(&word)?;
+    }
+    call.outside_mut().variables.push((name, value));
+    call.give_pointer(value)
+}
+
+/// `uname`
+pub fn system_name(call: &mut Syscall) -> Option<Value> {
+    const FIELD: usize = 65;
+    let fields =
+        ["Linux", "host", "6.1.0", "#1", if call.word() == 8 { "x86_64" } else { "i686" }, ""];
+    let bytes = fields.map(|field| format!("{field:\0<FIELD$}")).concat();
+    call.room(0).filter(|&room| room >= bytes.len() as u64)?;
+    call.fill(0, bytes.as_bytes(), bytes.len() as u64);
+    call.give(0)
+}
+
+/// `getcwd` into a buffer of the program's, until it changes its folder.
+pub fn working_folder(call: &mut Syscall) -> Option<Value> {
+    call.room(0).filter(|&room| room > 5 && !call.outside().has_moved)?;
+    call.fill(0, b"/home", 6);
+    call.give_pointer(call.pointer(0)?)
 }

@@ -72,6 +72,8 @@ fn handler(name: &str) -> Option<Handler> {
         "sysconf" => system::configuration,
         "getrlimit" => system::limit,
         "setrlimit" => system::set_limit,
+        "uname" => system::system_name,
+        "getcwd" => system::working_folder,
         "gethostname" => system::host_name,
         "nanosleep" | "clock_nanosleep" => system::sleep,
         "setlocale" => system::locale,
@@ -178,6 +180,9 @@ impl Cpu<'_, '_> {
             return None;
         }
         let mut call = Syscall { cpu: self, name: plain_name(name), args, result, source, outputs };
+        if matches!(call.name, "chdir" | "fchdir" | "daemon") {
+            call.outside_mut().has_moved = true;
+        }
         let is_character = matches!(call.name, "getc" | "fgetc" | "getchar" | "ungetc");
         let handler = handler(call.name).filter(|_| is_character || call.is_followed());
         let value = handler.and_then(|handler| handler(&mut call));
