@@ -82,7 +82,7 @@ impl Lowering<'_> {
             Operand::Const(_, address) => Some(address),
             _ => None,
         });
-        if let Some(address) = fixed.filter(|&address| self.symbols.may_be_device(address)) {
+        if let Some(address) = fixed.filter(|&address| address >= PAGE) {
             self.symbols.devices.insert(address);
             return self.on_device(inst, position);
         }

@@ -11,10 +11,9 @@ fn defined_names(text: &str) -> FxHashSet<&str> {
     let may_define = |line: &&str| {
         let is_prototype =
             line.trim_end().ends_with(");") && !line.contains(['=', '{']) && !line.contains("(*");
-        line.starts_with(|c: char| is_word(c) || c == '*')
-            && !is_prototype
-            && !line.starts_with("static ")
-            && !(line.starts_with("extern ") && line.contains(';'))
+        let is_external = line.starts_with("extern ") && line.contains(';');
+        let exports_nothing = is_prototype || is_external || line.starts_with("static ");
+        line.starts_with(|c: char| is_word(c) || c == '*') && !exports_nothing
     };
     let heads = text.lines().filter(may_define).filter_map(|line| line.split('{').next());
     heads.flat_map(|head| head.split(|c| !is_word(c))).collect()

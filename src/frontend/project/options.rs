@@ -46,7 +46,8 @@ const HARMLESS: &str = "-c -S -E -v -w -s -p -pg -P -C -CC -H -W* -M* -g* -L* -l
 /// These would load code or write files, or clang accepts them and does not do what they say.
 const NOT_HONOURED: &str = "-fplugin* -fpass-plugin* -fmodule* -fimplicit-module* -fprebuilt-* \
     -fcodegen-data* -fdepscan* -foffload* -fopenmp-targets* -fsycl* -fgpu* -fcuda* -fhip* -fdriver-only \
-    -fsanitize=* -fsingle-precision-constant -funsigned-bitfields -fno-signed-bitfields -module-*";
+    -fsanitize=* -fsingle-precision-constant -funsigned-bitfields -fno-signed-bitfields -module-* \
+    -mllvm=* -mmlir";
 
 /// Long forms with a value, and their short forms.
 const LONG_WITH_VALUE: &[(&str, &str)] = &[
@@ -161,7 +162,12 @@ pub fn translate(command: &[String]) -> Recipe {
             precompiled = Some(value(&word));
         } else if let Some(name) = WITH_VALUE.split_whitespace().find(|name| word.starts_with(name))
         {
-            recipe.options.extend([name.to_owned(), value(name)]);
+            match value(name) {
+                value if value == "-" && name == "-I" => recipe.ignored.push("-I-".to_owned()),
+                // As a word of its own, clang would take it for a response file.
+                value if value.starts_with('@') => recipe.options.push(format!("{name}{value}")),
+                value => recipe.options.extend([name.to_owned(), value]),
+            }
         } else if is_in(HARMLESS_WITH_VALUE, &word) {
             value(&word);
         } else if word.starts_with("-o") && !is_internal {
@@ -174,7 +180,9 @@ pub fn translate(command: &[String]) -> Recipe {
             }
         } else if let Some(chosen) = word.strip_prefix("-O") {
             level = chosen.to_owned();
-        } else if !word.starts_with('-') || word == "--" || is_harmless(&word) {
+        } else if !word.starts_with('-') || word == "--" {
+            // A file.
+        } else if is_harmless(&word) && (!is_internal || word.starts_with("-f")) {
         } else if is_in(HANDED_ON, &word) && !is_in(NOT_HONOURED, &word) && !is_internal {
             recipe.options.push(word);
         } else {
@@ -221,6 +229,11 @@ mod tests {
     fn nothing_that_loads_code_or_writes_a_file_is_handed_on() {
         let command = "cc -Xclang -load -Xclang p.so -fplugin=p.so -ftime-trace -save-temps -B. --config=x a.c";
         assert_eq!(read(command), ["", "-Xclang -load -fplugin=p.so -B. --config=x"]);
+    }
+
+    #[test]
+    fn a_value_does_not_become_a_response_file() {
+        assert_eq!(read("cc -I@dir -I- -mllvm=-x"), ["-I@dir", "-I- -mllvm=-x"]);
     }
 
     #[test]
