@@ -1,5 +1,56 @@
 //! Every budget and threshold of this crate, with what is lost past it. None affects soundness.
 
+/// How many definitions back, and how many tests, the bounds of an index are looked for in. Past
+/// that it may be anything, and its access may reach the neighbouring fields.
+pub const RANGE_DEPTH: u32 = 6;
+pub const RANGE_TESTS: usize = 12;
+
+/// A program may grow by cloning to so many instructions, and so many times its own. The functions
+/// that do not fit mix the pointers of their callers.
+pub const CLONED_INSTRUCTIONS: u64 = 40_000;
+pub const CLONED_GROWTH: u64 = 4;
+/// How much larger a cloned function may be if it returns what it allocates.
+pub const ALLOCATOR_PREFERENCE: u64 = 8;
+/// A pointer with more offsets in one object than this may have any beyond them.
+pub const OFFSETS_BEFORE_WIDENING: i64 = 4;
+/// The differently placed reads, and writes, of pointers in one object. Others cover all of it.
+pub const CELLS_PER_OBJECT: usize = 160;
+
+/// How deep the name of a value may be. A deeper one is not seen to equal any other.
+pub const TERM_DEPTH: u8 = 8;
+/// The names that are kept of one lock, and the locks, tests and memory cells that are kept in mind
+/// at one point. A lock beyond them guards nothing, and the oldest test or cell is forgotten.
+pub const LOCK_NAMES: usize = 4;
+pub const HOLDS_PER_STATE: usize = 16;
+pub const TESTS_PER_STATE: usize = 24;
+pub const CELLS_PER_STATE: usize = 32;
+/// The sets of locks that are kept apart at one point, and among the calls of one context by one
+/// thread. Of any more, only the locks that they share are known.
+pub const STATES_PER_POINT: usize = 6;
+pub const SITUATIONS: usize = 12;
+/// After so many passes through one loop, or visits to the average block of a function, loops
+/// forget the names of locks and objects. They keep only the locks that have one instance.
+pub const PASSES_WITH_TERMS: u32 = 6;
+pub const VISITS_PER_BLOCK: usize = 40;
+/// The summaries of one instance. Further callers tell it only of the locks that it may release,
+/// and then of nothing.
+pub const CONTEXTS_WITH_TERMS: u64 = 24;
+pub const CONTEXTS_WITH_LOCKS: u64 = 64;
+/// A call that is nested deeper than this is treated as a recursive one: it may release any lock
+/// that it names. That bounds the stack.
+pub const CALL_DEPTH: u32 = 150;
+/// Each round follows pointers one step further through memory that the last has found steady.
+pub const ROUNDS: u32 = 3;
+
+/// Races are listed pair by pair for an object of up to about so many classes of access, up to so
+/// many pairs for one location and in all. Other locations are listed whole, and the numeric
+/// provers cannot clear their pairs one by one.
+pub const LISTED_CLASSES: usize = 200;
+pub const LISTED_PAIRS_EACH: usize = 2_000;
+pub const LISTED_PAIRS: usize = 20_000;
+/// How many accesses such a location repeats that are listed under another already.
+pub const REPEATED_ACCESSES: usize = 16;
+
 /// Of the model that the provers work on. Those of work are divided by `Options::thrift`.
 pub mod model {
     /// The instructions that a program may grow to if it is inlined in full. A larger one is

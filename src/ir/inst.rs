@@ -146,7 +146,7 @@ pub enum Storage {
     Heap,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
 pub enum LockMode {
     Exclusive,
     /// A read lock. It excludes only exclusive holders, and one thread may hold it many times.

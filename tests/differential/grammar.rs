@@ -33,7 +33,7 @@ pub struct Alternative {
 impl Grammar {
     /// The files are read at run time, so that a new rule needs no build.
     pub fn read() -> Grammar {
-        let folder = Path::new(env!("CARGO_MANIFEST_DIR")).join("src/differential/grammar");
+        let folder = Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/differential/grammar");
         let mut files: Vec<_> =
             folder.read_dir().unwrap().map(|file| file.unwrap().path()).collect();
         files.sort();

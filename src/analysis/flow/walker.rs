@@ -1,0 +1,179 @@
+//! The data of the walk. The other modules give it its steps.
+
+use super::effects::{self, AreaId, Areas, Effects, NOWHERE};
+use super::events::*;
+use super::owners::Owners;
+use super::state::State;
+use super::terms::{Term, TermId, Terms};
+use super::threads::CountedLoop;
+use crate::Facts;
+use crate::intern::Interner;
+use crate::pointers::*;
+use crate::shape::Shape;
+use heddle_ir::{BlockId, FuncId, Operand, Site};
+use index_vec::{IndexVec, index_vec};
+use rustc_hash::FxHashMap;
+use std::rc::Rc;
+
+/// Why no other thread writes what an instruction accesses, at the time.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Debug)]
+pub enum Steadiness {
+    Ordered,
+    Locked,
+    Unsteady,
+}
+
+/// What an earlier round has shown.
+#[derive(PartialEq)]
+pub struct Assumptions {
+    pub steady: FxHashMap<(InstanceId, Site), Steadiness>,
+    /// Locks that exclude nobody, since they may be overwritten or released by another thread.
+    pub distrusted: AreaId,
+}
+
+pub struct Context {
+    pub instance: InstanceId,
+    pub entry: Rc<State>,
+    /// The states that it returns in. `None` until it has been walked.
+    pub exits: Option<Rc<[State]>>,
+    pub events: Vec<Event>,
+}
+
+pub struct Flow<'f> {
+    pub facts: &'f Facts<'f>,
+    pub terms: Terms,
+    pub areas: Areas<'f>,
+    pub effects: IndexVec<InstanceId, Effects>,
+    pub owners: Owners,
+    pub assumptions: Assumptions,
+    pub contexts: IndexVec<ContextId, Context>,
+    /// The context that each thread starts in, once it is found to be started.
+    pub roots: IndexVec<ThreadId, Option<ContextId>>,
+    pub guards: Interner<GuardsId, Rc<[Guard]>>,
+    pub children: Interner<ChildrenId, Children>,
+    pub(super) known: FxHashMap<(InstanceId, Rc<State>), ContextId>,
+    pub(super) counts: IndexVec<InstanceId, u32>,
+    /// Contexts that have yet to be walked, though their callers have gone on.
+    pub(super) postponed: Vec<ContextId>,
+    pub(super) depth: u32,
+    /// All that a thread and those it starts may write.
+    pub(super) family_writes: IndexVec<ThreadId, AreaId>,
+    /// Whether a set has an object that two threads can reach and one can change.
+    pub(super) shared_sets: FxHashMap<SetId, bool>,
+    pub(super) loops: FxHashMap<FuncId, Rc<[CountedLoop]>>,
+    pub(super) errno: Option<ObjectId>,
+    pub(super) stop: &'f dyn Fn() -> bool,
+}
+
+/// One walk through one context.
+pub(super) struct Walk<'w, 'f> {
+    pub flow: &'w mut Flow<'f>,
+    pub instance: InstanceId,
+    pub shape: &'f Shape<'f>,
+    pub loops: Rc<[CountedLoop]>,
+    /// The block under way, and its events so far.
+    pub block: BlockId,
+    pub events: Vec<Event>,
+}
+
+impl<'f> Flow<'f> {
+    /// `None` if `stop` said to give up.
+    pub fn new(facts: &'f Facts<'f>, stop: &'f dyn Fn() -> bool) -> Option<Flow<'f>> {
+        let (pointers, mut areas) = (&facts.pointers, Areas::new(facts));
+        let effects = effects::summarise(&mut areas, stop)?;
+        let mut own = Vec::new();
+        for thread in &pointers.threads {
+            let foreign = thread.origin.and_then(|(at, site)| facts.unknown_access(at, site));
+            let foreign = foreign.map_or(NOWHERE, |access| areas.of(access));
+            own.push(thread.root.map_or(foreign, |root| effects[root].writes));
+        }
+        let families = facts.sharing.families.iter();
+        let family_writes =
+            families.map(|family| areas.union(family.ones().map(|it| own[it]).collect()));
+        let mut flow = Flow {
+            facts,
+            terms: Terms::default(),
+            family_writes: family_writes.collect(),
+            areas,
+            effects,
+            owners: Owners::new(facts),
+            assumptions: Assumptions { steady: FxHashMap::default(), distrusted: NOWHERE },
+            contexts: IndexVec::new(),
+            roots: index_vec![None; pointers.threads.len()],
+            guards: Interner::default(),
+            children: Interner::default(),
+            known: FxHashMap::default(),
+            counts: index_vec![0; pointers.instances.len()],
+            postponed: Vec::new(),
+            depth: 0,
+            shared_sets: FxHashMap::default(),
+            loops: FxHashMap::default(),
+            errno: effects::errno_object(facts),
+            stop,
+        };
+        flow.guards.id(Rc::from([]));
+        flow.children.id(Rc::from([]));
+        Some(flow)
+    }
+
+    /// The context for an entry, and whether it is new.
+    pub(super) fn context(&mut self, instance: InstanceId, entry: State) -> (ContextId, bool) {
+        let (entry, next) = (Rc::new(entry), self.contexts.next_idx());
+        let id = *self.known.entry((instance, Rc::clone(&entry))).or_insert(next);
+        if id == next {
+            self.counts[instance] += 1;
+            self.contexts.push(Context { instance, entry, exits: None, events: Vec::new() });
+        }
+        (id, id == next)
+    }
+
+    /// Notes that a thread is started.
+    pub(super) fn start(&mut self, thread: ThreadId) {
+        let it = &self.facts.pointers.threads[thread];
+        let (Some(root), None) = (it.root, self.roots[thread]) else { return };
+        let mut entry = State::default();
+        if let (Role::Ordinary, Some(&param)) =
+            (it.role, self.facts.shape(root).function.params().first())
+        {
+            entry.regs.push((param, self.terms.id(Term::Argument)));
+        }
+        let (context, is_new) = self.context(root, entry);
+        self.roots[thread] = Some(context);
+        self.postponed.extend(is_new.then_some(context));
+    }
+
+    pub fn guards_id(&mut self, mut guards: Vec<Guard>) -> GuardsId {
+        guards.sort_unstable();
+        guards.dedup();
+        if guards.is_empty() { NO_GUARDS } else { self.guards.id(guards.into()) }
+    }
+
+    pub(super) fn is_shared(&mut self, set: SetId) -> bool {
+        let facts = self.facts;
+        *self.shared_sets.entry(set).or_insert_with(|| {
+            facts.pointers.objects_in(set).any(|id| {
+                let object = &facts.pointers.objects[id];
+                facts.sharing.shared[id.index()] && !object.constant && object.size != Some(0)
+            })
+        })
+    }
+}
+
+impl Walk<'_, '_> {
+    /// `None` for a constant of more than 64 bits.
+    pub fn term(&mut self, state: &State, operand: Operand) -> Option<TermId> {
+        state.term(&mut self.flow.terms, self.shape.program, operand)
+    }
+
+    pub fn pointer(&self, operand: Operand) -> Pointer {
+        self.flow.facts.pointers.of(self.instance, operand)
+    }
+
+    pub fn children(&mut self, state: &State) -> ChildrenId {
+        if state.children.is_empty() {
+            return NO_CHILDREN;
+        }
+        let children = state.children.iter().map(|&(thread, count)| (thread, count.is_running()));
+        self.flow.children.id(children.collect())
+    }
+}

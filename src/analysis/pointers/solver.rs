@@ -1,0 +1,372 @@
+//! The rules by which sets reach memory and calls, and the loop that applies them.
+
+use super::cloning::Cloning;
+use super::graph::{Graph, Member, Node, PositionId, UNMOVED};
+use super::memory::{Memory, Mirror};
+use super::objects::*;
+use super::offsets::{Footprint, Offsets, Position};
+use super::template::{Derived, Source, Template};
+use crate::shape::Shapes;
+use heddle_ir::{FuncId, Program, Site, Ty};
+use index_vec::IndexVec;
+use rustc_hash::{FxHashMap, FxHashSet};
+
+/// The members of a set, moved.
+pub type Value = (Node, PositionId);
+
+/// How many bytes an access takes. `None` if that is not known.
+pub type Len = Option<u64>;
+
+/// What follows from each member of a set, once it has been moved `by` so much.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub enum Rule {
+    Load {
+        by: PositionId,
+        len: Len,
+        to: Node,
+    },
+    Store {
+        by: PositionId,
+        len: Len,
+        from: Node,
+    },
+    /// Once the set has any member, it is stored through `at`. Most stores are of plain numbers.
+    StoreThrough {
+        at: Value,
+        len: Len,
+        from: Node,
+    },
+    CopyFrom {
+        by: PositionId,
+        len: Len,
+        transit: ObjectId,
+    },
+    CopyTo {
+        by: PositionId,
+        len: Len,
+        transit: ObjectId,
+    },
+    /// An unknown function reaches it: all that it holds is in `found`, and `left` is put there.
+    Reach {
+        found: Node,
+        left: Node,
+    },
+    /// The call with this number goes there.
+    Call(u32),
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Mode {
+    Call,
+    Spawn,
+    Interrupt,
+    /// A library function calls back before it returns, with the one argument for every parameter.
+    Callback,
+    /// The same for an unknown function, which may also do so from other threads.
+    Handed,
+}
+
+#[derive(Clone)]
+pub struct Call {
+    pub at: (InstanceId, Site),
+    pub mode: Mode,
+    pub is_direct: bool,
+    pub args: Vec<Option<Value>>,
+    pub results: Vec<Option<Node>>,
+}
+
+/// The sets of one instance.
+pub struct Frame {
+    pub first: Node,
+    pub returns: Vec<Node>,
+    /// The start function of the only threads that use it, if there is one.
+    pub realm: Option<FuncId>,
+    /// For a clone, the most that each argument may be.
+    pub most: Vec<Option<u64>>,
+}
+
+/// Sets that belong to the program as a whole.
+pub struct Pools {
+    pub outside: Node,
+    /// All that unknown functions have been handed.
+    pub handed: Node,
+    /// [`LENT`] and [`OUTSIDE`].
+    pub lent: Node,
+    /// What the program stores through [`LENT`].
+    pub planted: Node,
+    /// Addresses that were carried out of the program as bytes or as text.
+    pub carried: Node,
+    /// Addresses between which a distance was taken.
+    pub subtracted: Node,
+    /// What threads end with, when they do not return it.
+    pub exits: Node,
+    pub thread_results: Node,
+    /// What may come back from `carried` or `subtracted`.
+    pub drawn: Node,
+    /// That, and what is given to a new thread or taken from one that has ended.
+    pub passed: Node,
+}
+
+pub struct Solver<'a, 'p> {
+    pub program: &'p Program,
+    pub shapes: &'a Shapes<'p>,
+    pub cloning: Cloning,
+    pub graph: Graph<Rule>,
+    pub memory: Memory,
+    pub pools: Pools,
+    pub templates: FxHashMap<FuncId, Template>,
+    pub instances: IndexVec<InstanceId, Instance>,
+    pub frames: IndexVec<InstanceId, Frame>,
+    pub threads: IndexVec<ThreadId, Thread>,
+    pub named: FxHashMap<Kind, (ObjectId, Node)>,
+    pub shared: FxHashMap<(FuncId, Option<FuncId>), InstanceId>,
+    pub callbacks: FxHashMap<FuncId, ThreadId>,
+    pub calls: Vec<Call>,
+    pub callees: FxHashMap<(InstanceId, Site), Vec<Callee>>,
+    /// All that each call of an unknown function reaches.
+    pub reaches: FxHashMap<(InstanceId, Site), Node>,
+    /// How many instructions the instances have.
+    pub instructions: u64,
+    /// The calls that have found a callee, for whoever links them.
+    pub found: Vec<(u32, ObjectId)>,
+    linked: FxHashSet<(u32, ObjectId)>,
+    enabled: FxHashSet<Rule>,
+    moved: FxHashMap<Value, Node>,
+    fired: Vec<(Rule, Member)>,
+}
+
+impl<'a, 'p> Solver<'a, 'p> {
+    pub fn new(program: &'p Program, shapes: &'a Shapes<'p>, cloning: Cloning) -> Self {
+        let mut graph = Graph::new();
+        let [outside, handed, lent, planted] = [(); 4].map(|()| graph.node());
+        let [carried, subtracted, exits, thread_results, drawn, passed] =
+            [(); 6].map(|()| graph.node());
+        let mut solver = Solver {
+            program,
+            shapes,
+            cloning,
+            graph,
+            memory: Memory::default(),
+            pools: Pools {
+                outside,
+                handed,
+                lent,
+                planted,
+                carried,
+                subtracted,
+                exits,
+                thread_results,
+                drawn,
+                passed,
+            },
+            templates: Default::default(),
+            instances: Default::default(),
+            frames: Default::default(),
+            threads: Default::default(),
+            named: Default::default(),
+            shared: Default::default(),
+            callbacks: Default::default(),
+            calls: Vec::new(),
+            callees: Default::default(),
+            reaches: Default::default(),
+            instructions: 0,
+            found: Vec::new(),
+            linked: Default::default(),
+            enabled: Default::default(),
+            moved: Default::default(),
+            fired: Vec::new(),
+        };
+        let library = solver.object(Kind::Outside, None).1;
+        let anywhere = solver.position(Position::ANY);
+        solver.graph.flow(library, outside, anywhere);
+        let token = solver.object(Kind::Lent, None).1;
+        solver.graph.flow(token, lent, anywhere);
+        solver.graph.flow(outside, lent, UNMOVED);
+        solver.fill(OUTSIDE, outside);
+        let stored = solver.memory.cell(&mut solver.graph, LENT, Footprint::ALL, true);
+        solver.flow(stored.map(|cell| (cell, UNMOVED)), Some(planted));
+        solver.graph.flow(drawn, passed, UNMOVED);
+        solver.graph.flow(exits, thread_results, UNMOVED);
+        solver.graph.flow(thread_results, passed, UNMOVED);
+        solver
+    }
+
+    pub fn position(&mut self, position: Position) -> PositionId {
+        self.graph.positions.all.id(position)
+    }
+
+    /// An object, and the set that holds just its start. A global gets its first value here.
+    pub fn object(&mut self, kind: Kind, size: Option<u64>) -> (ObjectId, Node) {
+        if let Some(&known) = self.named.get(&kind) {
+            return known;
+        }
+        let global =
+            if let Kind::Global(id) = kind { Some(&self.program.globals[id]) } else { None };
+        let size = match kind {
+            Kind::Function(_) | Kind::Handle(_) | Kind::OwnHandle => Some(0),
+            // The declaration of an array need not give its size.
+            _ => global.map_or(size, |it| (it.init.is_some() || it.size > 0).then_some(it.size)),
+        };
+        let constant = global.is_some_and(|global| global.constant);
+        let (id, node) = (self.memory.add(Object { kind, size, constant }), self.graph.node());
+        self.graph.offer(node, &[(id, UNMOVED)], UNMOVED);
+        self.named.insert(kind, (id, node));
+        match global.map(|global| &global.init) {
+            None => {}
+            Some(None) => self.fill(id, self.pools.outside),
+            Some(Some(init)) => {
+                for &(offset, pointer) in &init.pointers {
+                    let at = Position::from(Offsets::at(offset.into()));
+                    let bytes = at.footprint(Some(self.program.bytes(Ty::Ptr)));
+                    let value =
+                        self.value(None, super::template::of_constant(self.program, pointer));
+                    let cell = self.memory.cell(&mut self.graph, id, bytes, true);
+                    self.flow(value, cell);
+                }
+            }
+        }
+        (id, node)
+    }
+
+    /// Any part of an object may hold the members of a set.
+    pub fn fill(&mut self, object: ObjectId, with: Node) {
+        let cell = self.memory.cell(&mut self.graph, object, Footprint::ALL, true);
+        self.flow(Some((with, UNMOVED)), cell);
+    }
+
+    pub fn value(&mut self, instance: Option<InstanceId>, derived: Derived) -> Option<Value> {
+        let (source, by) = derived?;
+        let node = match source {
+            Source::Local(index) => self.frames[instance?].first + index as usize,
+            Source::Global(id) => self.object(Kind::Global(id), None).1,
+            Source::Function(id) => self.object(Kind::Function(id), None).1,
+        };
+        Some((node, self.position(by)))
+    }
+
+    pub fn moved_by(&mut self, value: Option<Value>, by: Position) -> Option<Value> {
+        let by = self.position(by);
+        value.map(|(node, first)| (node, self.graph.positions.plus(first, by)))
+    }
+
+    pub fn flow(&mut self, from: Option<Value>, to: Option<Node>) {
+        if let (Some((from, by)), Some(to)) = (from, to) {
+            self.graph.flow(from, to, by);
+        }
+    }
+
+    pub fn load(&mut self, at: Option<Value>, len: Len, to: Option<Node>) {
+        if let (Some((node, by)), Some(to)) = (at, to) {
+            self.graph.watch(node, Rule::Load { by, len, to });
+        }
+    }
+
+    pub fn store(&mut self, at: Option<Value>, len: Len, value: Option<Value>) {
+        let (Some(at), Some((mut from, by))) = (at, value) else { return };
+        if by != UNMOVED {
+            from = *self.moved.entry((from, by)).or_insert_with(|| {
+                let moved = self.graph.node();
+                self.graph.flow(from, moved, by);
+                moved
+            });
+        }
+        self.graph.watch(from, Rule::StoreThrough { at, len, from });
+    }
+
+    pub fn copy(&mut self, to: Option<Value>, from: Option<Value>, len: Len) {
+        let (Some(to), Some(from)) = (to, from) else { return };
+        let transit = self.memory.add(Object { kind: Kind::Transit, size: len, constant: false });
+        self.graph.watch(from.0, Rule::CopyFrom { by: from.1, len, transit });
+        self.graph.watch(to.0, Rule::CopyTo { by: to.1, len, transit });
+    }
+
+    pub fn call(&mut self, callee: Option<Value>, call: Call) {
+        if let Some((node, _)) = callee {
+            self.graph.watch(node, Rule::Call(self.calls.len() as u32));
+            self.calls.push(call);
+        }
+    }
+
+    /// Does some work, and returns false once there is none.
+    pub fn step(&mut self) -> bool {
+        self.memory.reflect(&mut self.graph);
+        let mut fired = std::mem::take(&mut self.fired);
+        let went = self.graph.step(&mut fired);
+        self.graph.work += fired.len() as u64;
+        fired.drain(..).for_each(|(rule, member)| self.apply(rule, member));
+        self.fired = fired;
+        went
+    }
+
+    fn apply(&mut self, rule: Rule, (object, start): Member) {
+        let writable = !self.memory.objects[object].constant;
+        match rule {
+            Rule::Load { by, len, to } => self.read(object, self.bytes(start, by, len), to),
+            Rule::Store { by, len, from } if writable => {
+                self.write(object, self.bytes(start, by, len), from)
+            }
+            Rule::StoreThrough { at: (node, by), len, from } if self.enabled.insert(rule) => {
+                self.graph.watch(node, Rule::Store { by, len, from })
+            }
+            Rule::CopyFrom { by, len, transit } => {
+                let (from, offsets) = (self.bytes(start, by, len), self.at(start, by).offsets());
+                if object == LENT || (len.is_none() && self.at(start, by).is_in_member()) {
+                    let cell = self.memory.cell(&mut self.graph, transit, Footprint::ALL, true);
+                    return cell.into_iter().for_each(|cell| self.read(object, from, cell));
+                }
+                let mirror =
+                    Mirror { from, by: offsets.negated(), to: transit, into: Footprint::ALL };
+                self.memory.mirror(object, mirror);
+            }
+            Rule::CopyTo { by, len, transit } if writable => {
+                let (into, offsets) = (self.bytes(start, by, len), self.at(start, by).offsets());
+                if len.is_none() && self.at(start, by).is_in_member() {
+                    let cell = self.memory.cell(&mut self.graph, transit, Footprint::ALL, false);
+                    return cell.into_iter().for_each(|cell| self.write(object, into, cell));
+                }
+                let mirror = Mirror { from: Footprint::ALL, by: offsets, to: object, into };
+                self.memory.mirror(transit, mirror);
+            }
+            // The library's memory is its own affair, and it keeps no pointer to write through.
+            Rule::Reach { found, left } if object > LENT => {
+                self.read(object, Footprint::ALL, found);
+                if writable {
+                    self.write(object, Footprint::ALL, left);
+                }
+            }
+            Rule::Call(number) if self.linked.insert((number, object)) => {
+                if object == LENT && self.calls[number as usize].mode != Mode::Handed {
+                    self.graph.watch(self.pools.handed, rule);
+                }
+                self.found.push((number, object))
+            }
+            _ => {}
+        }
+    }
+
+    fn at(&self, start: PositionId, by: PositionId) -> Position {
+        let all = &self.graph.positions.all;
+        all[start].plus(all[by])
+    }
+
+    /// Bytes that overrun an array into the next member are taken to carry no pointer.
+    fn bytes(&self, start: PositionId, by: PositionId, len: Len) -> Footprint {
+        let is_wide = len.is_some_and(|len| len >= self.program.bytes(Ty::Ptr));
+        let at = self.at(start, by);
+        if is_wide { at.footprint(len) } else { at.confined_footprint(len) }
+    }
+
+    fn read(&mut self, object: ObjectId, bytes: Footprint, to: Node) {
+        if object == LENT {
+            self.graph.flow(self.pools.lent, to, UNMOVED);
+        } else if let Some(cell) = self.memory.cell(&mut self.graph, object, bytes, false) {
+            self.graph.flow(cell, to, UNMOVED);
+        }
+    }
+
+    fn write(&mut self, object: ObjectId, bytes: Footprint, from: Node) {
+        if let Some(cell) = self.memory.cell(&mut self.graph, object, bytes, true) {
+            self.graph.flow(from, cell, UNMOVED);
+        }
+    }
+}

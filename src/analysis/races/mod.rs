@@ -1,0 +1,74 @@
+//! Decides, location by location, where two threads may race.
+//!
+//! It works in rounds. The first takes all shared memory to be able to change at any time. Each
+//! finds the loads that no other thread can disturb, and the next follows pointers, flags and loop
+//! bounds through those. Every round is sound by itself.
+
+mod classes;
+mod groups;
+mod judge;
+mod listing;
+mod ownership;
+mod round;
+
+pub use listing::{Location, Suspect};
+
+use crate::Facts;
+use crate::flow::{Flow, Steadiness};
+use crate::limits::ROUNDS;
+use crate::pointers::InstanceId;
+use heddle_ir::Site;
+use round::Round;
+use rustc_hash::FxHashMap;
+
+pub struct Races {
+    /// No two accesses race but those listed.
+    pub locations: Vec<Location>,
+    /// An instruction that may be reached and is not modelled. If there is one, anything may race.
+    pub unmodelled: Option<Site>,
+    /// For each access that may be reached and goes to shared memory, why no other thread writes
+    /// there at the time.
+    pub steady: FxHashMap<(InstanceId, Site), Steadiness>,
+    /// How many objects and classes of access were decided.
+    pub objects: u64,
+    pub classes: u64,
+}
+
+impl Races {
+    /// `None` if `stop` said to give up.
+    pub fn new(facts: &Facts, stop: &dyn Fn() -> bool) -> Option<Races> {
+        let mut flow = Flow::new(facts, stop)?;
+        let mut rounds = 0;
+        loop {
+            let round = Round::new(&mut flow, stop)?;
+            tracing::debug!(
+                round.objects,
+                round.classes,
+                contested = round.contested.len(),
+                "races"
+            );
+            rounds += 1;
+            if round.learned.distrusted != flow.assumptions.distrusted {
+                // All that this round has shown may rest on such a lock.
+                flow.assumptions.distrusted = round.learned.distrusted;
+                flow.assumptions.steady.clear();
+                rounds = 0;
+            } else if round.contested.is_empty()
+                || rounds == ROUNDS
+                || round.learned == flow.assumptions
+            {
+                let locations = listing::locations(&flow, &round);
+                let Round { unmodelled, objects, classes, learned, .. } = round;
+                return Some(Races {
+                    locations,
+                    unmodelled,
+                    steady: learned.steady,
+                    objects,
+                    classes,
+                });
+            } else {
+                flow.assumptions = round.learned;
+            }
+        }
+    }
+}
