@@ -9,7 +9,9 @@ pub mod modular;
 mod options;
 mod segments;
 mod transactions;
+mod whole;
 
+use heddle_analysis::Analysis;
 use heddle_analysis::model::{Model, Options};
 use heddle_domains::Kind;
 use heddle_task::{Doubt, Task};
@@ -18,24 +20,30 @@ use std::sync::OnceLock;
 /// The provers of one run. The first that needs the model builds it for all.
 pub struct Provers<'a> {
     task: Task<'a>,
+    analysis: Analysis<'a>,
     model: OnceLock<Option<Model<'a>>>,
 }
 
 impl<'a> Provers<'a> {
     pub fn new(task: Task<'a>) -> Self {
-        Provers { task, model: OnceLock::new() }
+        let analysis = Analysis::new(task.program, task.settings.thrift);
+        Provers { task, analysis, model: OnceLock::new() }
     }
 
     /// Calls `finished` with each domain in turn, when no pass in it is left.
     pub fn modular(&self, finished: &mut dyn FnMut(Kind)) {
+        whole::run(self.task, &self.analysis);
         let mut stages = limits::modular::LADDER.iter().map(|rung| rung.kind).peekable();
         let mut notify = |kind: Kind| {
             while let Some(stage) = stages.next_if(|&stage| stage <= kind) {
                 finished(stage);
             }
         };
-        let mut surveys =
-            |model| modular::Prover::new(self.task, model).prove(&mut notify).is_some();
+        let only_races = self.task.settings.properties == [heddle_ir::Property::Race];
+        let mut surveys = |model: &Model| {
+            (model.large && only_races)
+                || modular::Prover::new(self.task, model).prove(&mut notify).is_some()
+        };
         // A program whose survey takes too long is treated as a large one.
         let coarse;
         if self.model().is_some_and(|model| !surveys(model)) {

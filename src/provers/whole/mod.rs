@@ -1,7 +1,7 @@
 //! Puts what the whole-program analysis finds on the board. It is the first stage of the modular
 //! engine, and the later ones only narrow its list of races.
 
-pub use heddle_analysis::Analysis;
+use heddle_analysis::Analysis;
 use heddle_analysis::races::{Location, Races, Suspect};
 use heddle_ir::{Goal, Op, Property};
 use heddle_task::{Accessor, Blamed, Candidates, Cause, Conflict, Doubt, Engine, Task};
