@@ -132,6 +132,7 @@ impl Unroller<'_, '_> {
                     let (len, when) = (self.skeleton.size(object), t.and(when, t.is(ptr.bits, 0)));
                     places.push(Place { object, offset: self.skeleton.word(0), len, when });
                 }
+                Kind::Number => self.distrust_numbers(state, ptr, when),
                 Kind::Lost | Kind::Library => {
                     self.unmodelled(state, when, "a heap object of unknown origin");
                 }
