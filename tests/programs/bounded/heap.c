@@ -39,5 +39,5 @@ int main(void) {
   pthread_create(&sender, 0, send, 0);
   pthread_join(receiver, &result);
   assert(!result == !delivered); // holds
-  assert(delivered != 73); // fails
+  assert(delivered != 72); // fails
 }
