@@ -1,6 +1,6 @@
 //! The function that the first thread runs.
 
-use super::draft::{Builder, INT, NULL, Signature, Unit, int};
+use super::draft::{Builder, NULL, Signature, Unit};
 use super::{Error, Input};
 use crate::library;
 use heddle_ir::*;
@@ -58,8 +58,15 @@ pub fn build(
             b.unsupported(reason, &[]);
         }
         library::initialise(b);
+        let is_main =
+            |&id: &FuncId| input.entry.is_none() || b.unit.program.functions[id].name == "main";
+        let known = |&function| if let Operand::Func(id) = function { Some(id) } else { None };
+        let readers = prelude.constructors.iter().filter_map(known).chain(main.filter(is_main));
+        let readers: Vec<FuncId> = readers.collect();
+        let args = arguments(b, &readers);
+        let call_main = |b: &mut Builder, main| _ = b.call(Operand::Func(main), &args, &[]);
         for &constructor in &prelude.constructors {
-            b.call(constructor, &[], &[]);
+            b.call(constructor, &args, &[]);
         }
         match main {
             Some(main) if input.entry.is_none() => {
@@ -99,25 +106,14 @@ fn spawn_instances(b: &mut Builder, function: FuncId) {
     library::spawn_any_number(b, Operand::Func(body), NULL);
 }
 
-/// Builds only the arguments that `main` reads.
-fn call_main(b: &mut Builder, main: FuncId) {
-    let function = &b.unit.program.functions[main];
-    let reads = |index: usize| {
+/// The arguments of `main`, which the constructors get too. Only those that are read are built.
+fn arguments(b: &mut Builder, functions: &[FuncId]) -> [Operand; 3] {
+    let reads = |id: FuncId, index: usize| {
+        let function = &b.unit.program.functions[id];
         let in_exits = function.blocks.iter().flat_map(|block| block.exit.operands());
         let mut operands = function.insts().flat_map(|inst| inst.op.operands()).chain(in_exits);
         function.params().get(index).is_some_and(|&p| operands.any(|read| read == Operand::Reg(p)))
     };
-    let [reads_count, reads_vector, reads_environment] = [0, 1, 2].map(reads);
-    let mut args = [int(1), NULL, NULL];
-    if reads_count || reads_vector {
-        args[0] = b.arbitrary(INT, Origin::Input);
-        b.assume(Predicate::SLe, int(1), args[0]);
-    }
-    if reads_vector {
-        args[1] = library::argument_vector(b, args[0]);
-    }
-    if reads_environment {
-        args[2] = b.library_pointer();
-    }
-    b.call(Operand::Func(main), &args, &[]);
+    let wanted = [0, 1, 2].map(|index| functions.iter().any(|&id| reads(id, index)));
+    library::main_arguments(b, wanted)
 }

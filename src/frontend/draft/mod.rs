@@ -14,6 +14,6 @@ mod unit;
 mod values;
 
 pub use builder::*;
-pub use features::Features;
+pub use features::{Features, Processor, Target, Usage};
 pub use unit::*;
 pub use values::*;

@@ -7,7 +7,7 @@ use heddle_ir::summary::{Fidelity, Summary};
 use heddle_ir::{Exit, Op, Operand, Origin, Ty};
 
 const fn convention(expand: Expand) -> Meaning {
-    Meaning::Expansion { params: "", expand, overrides: true }
+    expansion("", expand).overriding()
 }
 
 pub const TABLE: Table = &[

@@ -1,6 +1,6 @@
 //! Lists of functions to call later, latest first: exit handlers and cleanup handlers.
 
-use super::unless_null;
+use super::emit::when;
 use crate::draft::{Builder, int};
 use heddle_ir::Atomicity::Internal;
 use heddle_ir::{Operand, Ty};
@@ -25,7 +25,7 @@ pub fn pop(b: &mut Builder, head: Operand, node: Operand, execute: Operand) {
     let [next, function, arg] = fields(b, node);
     let next = b.load(Ty::Ptr, next, Internal);
     b.store(head, next, Internal);
-    unless_null(b, execute, |b| {
+    when(b, execute, |b| {
         let [function, arg] = [function, arg].map(|field| b.load(Ty::Ptr, field, Internal));
         b.call(function, &[arg], &[]);
     });
@@ -36,7 +36,7 @@ pub fn run_all(b: &mut Builder, head: Operand) {
     b.jump(again);
     b.enter(again);
     let node = b.load(Ty::Ptr, head, Internal);
-    unless_null(b, node, |b| {
+    when(b, node, |b| {
         pop(b, head, node, int(1));
         b.jump(again);
     });

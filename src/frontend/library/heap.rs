@@ -1,11 +1,12 @@
 //! Allocation, and the functions that move memory together with the pointers in it.
 
-use super::{Call, Table, errno, expansion, set_errno};
-use crate::draft::{BYTE, Builder, INT, NULL, int};
+use super::notation::*;
+use super::{Call, Table, errno, expansion};
+use crate::draft::{BYTE, Builder, NULL, int};
 use heddle_ir::{Atomicity, BinOp, Op, Operand, Predicate, Storage, Ty};
 
 pub const TABLE: Table = &[
-    ("malloc valloc", expansion("z", |b, c| allocate(b, c[0], false))),
+    ("malloc valloc pvalloc", expansion("z", |b, c| allocate(b, c[0], false))),
     ("aligned_alloc memalign", expansion("zz", |b, c| allocate(b, c[1], false))),
     (
         "calloc",
@@ -25,30 +26,40 @@ pub const TABLE: Table = &[
             int(0)
         }),
     ),
-    (
-        "memcpy memmove __memcpy_chk __memmove_chk",
-        expansion("ppz", |b, c| copy(b, c[0], c[1], c[2])),
-    ),
+    ("memcpy memmove", expansion("ppz", |b, c| copy(b, c[0], c[1], c[2]))),
     ("bcopy", expansion("ppz", |b, c| copy(b, c[1], c[0], c[2]))),
     (
-        "mempcpy __mempcpy_chk",
+        "mempcpy",
         expansion("ppz", |b, c| {
             copy(b, c[0], c[1], c[2]);
             b.element(c[0], c[2], 1, 0)
         }),
     ),
-    ("memset __memset_chk", expansion("piz", |b, c| fill(b, c[0], c[1], c[2]))),
+    ("memset", expansion("piz", |b, c| fill(b, c[0], c[1], c[2]))),
     ("bzero explicit_bzero", expansion("pz", |b, c| fill(b, c[0], int(0), c[1]))),
-    ("qsort", expansion("pzzp", sort)),
-    ("qsort_r", expansion("pzzpp", sort)),
+    (
+        "wmemcpy wmemmove",
+        expansion("ppz", |b, c| {
+            let len = b.binary_with(BinOp::Mul, c[2], 4);
+            copy(b, c[0], c[1], len)
+        }),
+    ),
+    ("strdup", expansion("p", |b, c| duplicate(b, c, fallible(&[STRING], Fresh)))),
+    ("strndup", expansion("pz", |b, c| duplicate(b, c, fallible(&[Read(Arg(1))], Fresh)))),
+    ("wcsdup", expansion("p", |b, c| duplicate(b, c, fallible(&[Read(Unbounded)], Fresh)))),
+    (
+        "malloc_usable_size",
+        expansion("p", |b, c| b.value(b.word(), |dst| Op::SizeOf { dst, ptr: c[0] })),
+    ),
+    ("mallopt malloc_trim malloc_stats mtrace muntrace", pure(&[], Range(0, 1))),
 ];
 
 fn out_of_memory(b: &mut Builder) -> Operand {
-    set_errno(b, errno::NO_MEMORY);
+    errno::set(b, int(errno::NO_MEMORY));
     NULL
 }
 
-fn may_fail(b: &mut Builder, attempt: impl FnOnce(&mut Builder) -> Operand) -> Operand {
+pub fn may_fail(b: &mut Builder, attempt: impl FnOnce(&mut Builder) -> Operand) -> Operand {
     if !b.unit.features.malloc_may_fail {
         return attempt(b);
     }
@@ -56,11 +67,31 @@ fn may_fail(b: &mut Builder, attempt: impl FnOnce(&mut Builder) -> Operand) -> O
     b.choose(fails, out_of_memory, attempt)
 }
 
-fn allocate(b: &mut Builder, size: Operand, zeroed: bool) -> Operand {
+pub fn allocate(b: &mut Builder, size: Operand, zeroed: bool) -> Operand {
     may_fail(b, |b| b.alloc(Storage::Heap, size, zeroed))
 }
 
+/// A call that gives a new object.
+fn duplicate(b: &mut Builder, call: &Call, summary: Summary) -> Operand {
+    may_fail(b, |b| {
+        let object = call.giving(Ty::Ptr).summarised(b, summary);
+        b.assume_set(object);
+        object
+    })
+}
+
+/// A heap object of unknown size and contents.
+pub fn fresh_object(b: &mut Builder, call: &Call) -> Operand {
+    let name = format!("{} (part)", call.name);
+    duplicate(b, &Call { name: &name, args: &[], ..*call }, quiet(&[], Fresh))
+}
+
+/// The alignment has to be a power of two, and at least a pointer's.
 fn allocate_into(b: &mut Builder, call: &Call) -> Operand {
+    let is_valid = |it: i128| it >= b.word_bytes().into() && it.count_ones() == 1;
+    if known(call[1]).is_some_and(|alignment| !is_valid(alignment)) {
+        return int(errno::INVALID);
+    }
     let object = may_fail(b, |b| {
         let object = b.alloc(Storage::Heap, call[2], false);
         b.store(call[0], object, Atomicity::Plain);
@@ -71,7 +102,7 @@ fn allocate_into(b: &mut Builder, call: &Call) -> Operand {
 }
 
 /// Allocates `count * size` bytes. A product that does not fit is a failure to allocate.
-fn with_product(
+pub fn with_product(
     b: &mut Builder,
     count: Operand,
     size: Operand,
@@ -104,17 +135,22 @@ fn with_product(
     attempt(b)
 }
 
-/// The object always moves. As in glibc, a new size of zero frees it and gives null.
+/// The result is a new object. As in glibc, a new size of zero frees the old one and gives null.
 fn reallocate(b: &mut Builder, old: Operand, size: Operand) -> Operand {
     let resize = |b: &mut Builder| {
         may_fail(b, |b| {
             let old_size = b.value(b.word(), |dst| Op::SizeOf { dst, ptr: old });
             let grows = b.compare(Predicate::ULt, old_size, size);
-            let (kept, new) =
-                (b.select(grows, old_size, size), b.alloc(Storage::Heap, size, false));
-            copy(b, new, old, kept);
-            b.emit(Op::Free { ptr: old });
-            new
+            let kept = b.select(grows, old_size, size);
+            let moved = |b: &mut Builder, from: Operand| {
+                let new = b.alloc(Storage::Heap, size, false);
+                copy(b, new, from, kept);
+                b.emit(Op::Free { ptr: from });
+                new
+            };
+            // After a second move, it may have the address that it had at first.
+            let from = if b.unit.features.compares_reallocated { moved(b, old) } else { old };
+            moved(b, from)
         })
     };
     let release = |b: &mut Builder| {
@@ -125,7 +161,7 @@ fn reallocate(b: &mut Builder, old: Operand, size: Operand) -> Operand {
     b.choose(exists, |b| b.choose(has_size, resize, release), |b| allocate(b, size, false))
 }
 
-fn copy(b: &mut Builder, to: Operand, from: Operand, len: Operand) -> Operand {
+pub fn copy(b: &mut Builder, to: Operand, from: Operand, len: Operand) -> Operand {
     b.emit(Op::Copy { to, from, len });
     to
 }
@@ -134,38 +170,4 @@ fn fill(b: &mut Builder, to: Operand, byte: Operand, len: Operand) -> Operand {
     let byte = b.convert(byte, BYTE, false);
     b.emit(Op::Fill { to, byte, len });
     to
-}
-
-/// A stable insertion sort. A summary could not say that the array keeps its pointers.
-fn sort(b: &mut Builder, call: &Call) -> Operand {
-    let (array, size) = (call[0], call[2]);
-    let spare = b.alloc(Storage::Stack, size, false);
-    let at = |b: &mut Builder, index| match size {
-        Operand::Const(_, stride) => b.element(array, index, stride as i64, 0),
-        _ => {
-            let offset = b.binary(BinOp::Mul, index, size);
-            b.element(array, offset, 1, 0)
-        }
-    };
-    b.count_to(call[1], |b, next| {
-        let (position, placed) = (b.variable_with(next), b.block());
-        b.repeat(
-            |b| b.is_set(Operand::Reg(position)),
-            |b| {
-                let before = b.binary_with(BinOp::Sub, Operand::Reg(position), 1);
-                let (left, right) = (at(b, before), at(b, Operand::Reg(position)));
-                let args = [&[left, right], &call.args[4..]].concat();
-                let order = b.call(call[3], &args, &[INT])[0];
-                let in_order = b.compare(Predicate::SLe, order, int(0));
-                b.when(in_order, |b| b.jump(placed));
-                for (to, from) in [(spare, left), (left, right), (right, spare)] {
-                    copy(b, to, from, size);
-                }
-                b.assign(position, before);
-            },
-        );
-        b.jump(placed);
-        b.enter(placed);
-    });
-    int(0)
 }

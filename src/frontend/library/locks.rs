@@ -2,17 +2,21 @@
 //!
 //! A wait may wake spuriously at any time, so signalling a condition has no effect to model.
 
-use super::threads::cancellation_point;
-use super::{Call, SUCCEEDS, Table, UNSUPPORTED, errno, expansion, unless_null};
-use crate::draft::{Builder, INT, Unit, int};
+use super::cancellation::{self, Point};
+use super::emit::*;
+use super::{Call, SUCCEEDS, Table, clocks, errno, expansion, handlers, objects, robust};
+use crate::draft::{BYTE, Builder, INT, Signature, Unit, int};
 use heddle_ir::Atomicity::{Internal, Plain};
 use heddle_ir::LockMode::{self, Exclusive, Shared};
-use heddle_ir::{BinOp, Op, Operand, lock_kind};
+use heddle_ir::{BinOp, Op, Operand, Ty, lock_kind};
 
-const NORMAL: Operand = Operand::Const(INT, lock_kind::NORMAL);
+pub const NORMAL: Operand = Operand::Const(INT, lock_kind::NORMAL);
+pub const RECURSIVE: Operand = Operand::Const(INT, lock_kind::RECURSIVE);
+const CHECKING: Operand = Operand::Const(INT, lock_kind::ERROR_CHECKING);
 
-/// `thrd_busy` and `thrd_timedout`.
+/// `thrd_busy`, `thrd_error` and `thrd_timedout`.
 const C11_BUSY: i32 = 1;
+const C11_ERROR: i32 = 2;
 const C11_TIMED_OUT: i32 = 4;
 
 pub const TABLE: Table = &[
@@ -21,72 +25,210 @@ pub const TABLE: Table = &[
         "mtx_init",
         expansion("pi", |b, c| {
             let kind = b.binary_with(BinOp::And, c[1], lock_kind::RECURSIVE as i128);
+            objects::clear(b, c.name, c[0]);
             set_kind(b, c[0], kind)
         }),
     ),
-    ("pthread_mutex_lock mtx_lock", expansion("p", |b, c| lock_mutex(b, c[0], true))),
-    ("pthread_mutex_trylock", expansion("p", |b, c| lock_mutex(b, c[0], false))),
-    ("mtx_trylock", expansion("p", |b, c| try_mutex(b, c[0], C11_BUSY))),
     (
-        "pthread_mutex_timedlock pthread_mutex_clocklock",
-        expansion("p", |b, c| try_mutex(b, c[0], errno::TIMED_OUT)),
+        "pthread_rwlock_init pthread_spin_init pthread_cond_init cnd_init",
+        expansion("p", |b, c| {
+            objects::clear(b, c.name, c[0]);
+            int(0)
+        }),
     ),
-    ("mtx_timedlock", expansion("p", |b, c| try_mutex(b, c[0], C11_TIMED_OUT))),
+    ("pthread_mutex_destroy", expansion("p", destroy_mutex)),
     (
-        "pthread_mutex_unlock mtx_unlock pthread_rwlock_unlock pthread_spin_unlock",
-        expansion("p", |b, c| unlock(b, c[0])),
+        "mtx_destroy pthread_rwlock_destroy pthread_spin_destroy pthread_cond_destroy cnd_destroy \
+         pthread_cond_signal pthread_cond_broadcast cnd_signal cnd_broadcast",
+        expansion("p", |b, c| {
+            objects::consult(b, c.name, c[0]);
+            int(0)
+        }),
     ),
-    ("pthread_mutexattr_init", expansion("p", |b, c| set_attribute(b, c[0], NORMAL))),
+    ("pthread_mutex_lock mtx_lock", expansion("p", |b, c| Lock::mutex(b, c).acquire(b, true))),
+    ("pthread_mutex_trylock", expansion("p", |b, c| Lock::mutex(b, c).acquire(b, false))),
+    (
+        "mtx_trylock",
+        expansion("p", |b, c| {
+            let outcome = Lock::mutex(b, c).take(b, false);
+            let failed = b.is_set(outcome);
+            b.choose(failed, |_| int(C11_BUSY), |_| int(0))
+        }),
+    ),
+    (
+        "pthread_mutex_timedlock pthread_mutex_clocklock mtx_timedlock",
+        expansion("pp", |b, c| Lock::mutex(b, c).acquire_in_time(b, c)),
+    ),
+    (
+        "pthread_mutex_unlock",
+        expansion("p", |b, c| {
+            robust::releasing(b, c[0]);
+            Lock::plain(b, c).release(b)
+        }),
+    ),
+    (
+        "mtx_unlock pthread_rwlock_unlock pthread_spin_unlock",
+        expansion("p", |b, c| Lock::plain(b, c).release(b)),
+    ),
+    ("pthread_spin_lock", expansion("p", |b, c| Lock::plain(b, c).take(b, true))),
+    ("pthread_spin_trylock", expansion("p", |b, c| Lock::plain(b, c).take(b, false))),
+    (
+        "pthread_rwlock_rdlock pthread_rwlock_wrlock",
+        expansion("p", |b, c| Lock::read_write(b, c).take(b, true)),
+    ),
+    (
+        "pthread_rwlock_tryrdlock pthread_rwlock_trywrlock",
+        expansion("p", |b, c| Lock::read_write(b, c).take(b, false)),
+    ),
+    (
+        "pthread_rwlock_timedrdlock pthread_rwlock_clockrdlock pthread_rwlock_timedwrlock \
+         pthread_rwlock_clockwrlock",
+        expansion("pp", |b, c| Lock::read_write(b, c).acquire_in_time(b, c)),
+    ),
+    ("pthread_cond_wait cnd_wait", expansion("pp", wait)),
+    ("pthread_cond_timedwait pthread_cond_clockwait cnd_timedwait", expansion("ppp", timed_wait)),
+    ("pthread_once call_once", expansion("pp", once)),
+    (
+        "pthread_mutexattr_init",
+        expansion("p", |b, c| {
+            if has_kinds(b) || robust::is_used(b) {
+                b.store(c[0], NORMAL, Internal);
+            }
+            int(0)
+        }),
+    ),
     (
         "pthread_mutexattr_settype pthread_mutexattr_setkind_np",
-        expansion("pi", |b, c| set_attribute(b, c[0], c[1])),
+        expansion("pi", |b, c| {
+            let is_valid = is_between(b, c[1], 0, 3);
+            let kind = if robust::is_used(b) { b.convert(c[1], BYTE, false) } else { c[1] };
+            when(b, is_valid, |b| b.store(c[0], kind, Internal));
+            status(b, is_valid, errno::INVALID)
+        }),
     ),
     (
         "pthread_mutexattr_gettype",
         expansion("pp", |b, c| {
-            let kind = if has_kinds(b) { b.load(INT, c[0], Internal) } else { NORMAL };
+            let kind = if has_kinds(b) { chosen_kind(b, c[0]) } else { NORMAL };
             b.store(c[1], kind, Plain);
             int(0)
         }),
     ),
-    ("pthread_rwlock_rdlock", expansion("p", |b, c| lock(b, c[0], Shared, NORMAL, true))),
-    ("pthread_rwlock_tryrdlock", expansion("p", |b, c| lock(b, c[0], Shared, NORMAL, false))),
     (
-        "pthread_rwlock_wrlock pthread_spin_lock",
-        expansion("p", |b, c| lock(b, c[0], Exclusive, NORMAL, true)),
+        "pthread_mutexattr_setpshared pthread_rwlockattr_setpshared pthread_condattr_setpshared \
+         pthread_barrierattr_setpshared pthread_condattr_setclock",
+        expansion("pi", |b, c| one_of(b, c[1], 2)),
     ),
     (
-        "pthread_rwlock_trywrlock pthread_spin_trylock",
-        expansion("p", |b, c| lock(b, c[0], Exclusive, NORMAL, false)),
+        "pthread_mutexattr_setprotocol pthread_rwlockattr_setkind_np",
+        expansion("pi", |b, c| one_of(b, c[1], 3)),
     ),
     (
-        "pthread_rwlock_timedrdlock pthread_rwlock_clockrdlock",
-        expansion("p", |b, c| try_lock(b, c[0], Shared, NORMAL, errno::TIMED_OUT)),
-    ),
-    (
-        "pthread_rwlock_timedwrlock pthread_rwlock_clockwrlock",
-        expansion("p", |b, c| try_lock(b, c[0], Exclusive, NORMAL, errno::TIMED_OUT)),
-    ),
-    ("pthread_cond_wait cnd_wait", expansion("pp", wait)),
-    (
-        "pthread_cond_timedwait pthread_cond_clockwait",
-        expansion("pp", |b, c| timed_wait(b, c, errno::TIMED_OUT)),
-    ),
-    ("cnd_timedwait", expansion("pp", |b, c| timed_wait(b, c, C11_TIMED_OUT))),
-    ("pthread_mutexattr_setrobust pthread_mutexattr_setrobust_np", UNSUPPORTED),
-    ("pthread_once call_once", expansion("pp", once)),
-    (
-        "pthread_mutex_destroy mtx_destroy pthread_mutexattr_destroy pthread_mutexattr_setpshared \
-         pthread_mutexattr_setprotocol pthread_mutexattr_setprioceiling \
-         pthread_rwlock_init pthread_rwlock_destroy pthread_rwlockattr_init \
-         pthread_rwlockattr_destroy pthread_rwlockattr_setpshared pthread_rwlockattr_setkind_np \
-         pthread_spin_init pthread_spin_destroy \
-         pthread_cond_init pthread_cond_destroy pthread_cond_signal pthread_cond_broadcast \
-         pthread_condattr_init pthread_condattr_destroy pthread_condattr_setclock \
-         pthread_condattr_setpshared cnd_init cnd_destroy cnd_signal cnd_broadcast",
+        "pthread_mutexattr_destroy pthread_mutexattr_setprioceiling pthread_rwlockattr_init \
+         pthread_rwlockattr_destroy pthread_condattr_init pthread_condattr_destroy",
         SUCCEEDS,
     ),
 ];
+
+/// The result of choosing among the first `count` numbers.
+pub fn one_of(b: &mut Builder, choice: Operand, count: i128) -> Operand {
+    let is_valid = is_between(b, choice, 0, count - 1);
+    status(b, is_valid, errno::INVALID)
+}
+
+/// A lock, and the way in which it is asked for.
+#[derive(Clone, Copy)]
+pub struct Lock {
+    pub mutex: Operand,
+    pub size: u8,
+    pub mode: LockMode,
+    pub kind: Operand,
+    pub may_be_robust: bool,
+}
+
+impl Lock {
+    /// An exclusive lock in the byte at `mutex`.
+    pub fn at(mutex: Operand, kind: Operand) -> Lock {
+        Lock { mutex, size: 1, mode: Exclusive, kind, may_be_robust: false }
+    }
+
+    fn plain(b: &Builder, call: &Call) -> Lock {
+        Lock { size: objects::size(b, call.name), ..Lock::at(call[0], NORMAL) }
+    }
+
+    fn mutex(b: &mut Builder, call: &Call) -> Lock {
+        let mut kind = NORMAL;
+        if has_kinds(b) {
+            kind = load_at(b, INT, call[0], kind_at(b.unit), Internal);
+            if !b.unit.features.mutex_kinds && !b.unit.features.checking_mutexes {
+                kind = b.binary(BinOp::And, kind, RECURSIVE);
+            }
+        }
+        Lock { kind, may_be_robust: call.name.contains("pthread"), ..Lock::plain(b, call) }
+    }
+
+    /// glibc tells a writer that asks again of the deadlock.
+    fn read_write(b: &Builder, call: &Call) -> Lock {
+        let mode = if call.name.contains("rdlock") { Shared } else { Exclusive };
+        Lock { mode, kind: CHECKING, ..Lock::plain(b, call) }
+    }
+
+    pub fn take(self, b: &mut Builder, blocking: bool) -> Operand {
+        let Lock { mutex, size, mode, kind, .. } = self;
+        b.value(INT, |status| Op::Lock { status, mutex, size, mode, kind, blocking })
+    }
+
+    pub fn release(self, b: &mut Builder) -> Operand {
+        b.value(INT, |status| Op::Unlock { status, mutex: self.mutex, size: self.size })
+    }
+
+    fn acquire(self, b: &mut Builder, blocking: bool) -> Operand {
+        let outcome = self.take(b, blocking);
+        if self.may_be_robust { robust::acquired(b, self.mutex, outcome) } else { outcome }
+    }
+
+    /// Whether the lock could be taken with this kind. It is left as it was.
+    fn is_available(self, b: &mut Builder, kind: Operand) -> Operand {
+        let outcome = Lock { mode: Exclusive, kind, ..self }.take(b, false);
+        let is_taken = b.equals(outcome, 0);
+        b.when(is_taken, |b| _ = self.release(b));
+        is_taken
+    }
+
+    /// Whether the running thread holds it exclusively.
+    fn is_mine(self, b: &mut Builder) -> Operand {
+        atomically(b, |b| {
+            let [is_free, is_free_or_mine] = [NORMAL, RECURSIVE].map(|it| self.is_available(b, it));
+            let is_held = not(b, is_free);
+            both(b, is_held, is_free_or_mine)
+        })
+    }
+
+    /// It may time out whenever it would have to wait.
+    fn acquire_in_time(self, b: &mut Builder, call: &Call) -> Operand {
+        let outcome = self.acquire(b, false);
+        let is_busy = b.equals(outcome, errno::BUSY.into());
+        let give_up = |b: &mut Builder| {
+            let checks = is(b, self.kind, lock_kind::ERROR_CHECKING as i128);
+            let is_mine = choose(b, checks, |b| self.is_mine(b), |_| checks);
+            let error = time_out(b, call, int(timed_out(call)));
+            b.select(is_mine, int(errno::DEADLOCK), error)
+        };
+        let may_be_abandoned = self.may_be_robust && robust::is_used(b);
+        b.choose(is_busy, give_up, |_| if may_be_abandoned { outcome } else { int(0) })
+    }
+}
+
+fn timed_out(call: &Call) -> i32 {
+    if call.name.contains("pthread") { errno::TIMED_OUT } else { C11_TIMED_OUT }
+}
+
+/// `outcome`, unless the deadline is not valid.
+fn time_out(b: &mut Builder, call: &Call, outcome: Operand) -> Operand {
+    let is_valid = clocks::is_valid_deadline(b, call);
+    let error = if call.name.contains("pthread") { errno::INVALID } else { C11_ERROR };
+    b.select(is_valid, outcome, int(error))
+}
 
 /// Whether any mutex may be other than normal.
 fn has_kinds(b: &Builder) -> bool {
@@ -95,19 +237,15 @@ fn has_kinds(b: &Builder) -> bool {
 }
 
 /// Where glibc keeps the kind, and so where its static initialisers put it.
-fn kind_offset(unit: &Unit) -> usize {
-    8 + usize::from(unit.program.pointer_bits / 8)
-}
-
-fn kind_field(b: &mut Builder, mutex: Operand) -> Operand {
-    b.offset(mutex, kind_offset(b.unit) as i64)
+fn kind_at(unit: &Unit) -> i64 {
+    8 + i64::from(unit.program.pointer_bits / 8)
 }
 
 /// Whether an object of `size` bytes that starts with `bytes` may contain the initialiser of a
 /// recursive or error-checking mutex: the kind, with zeros all round it.
 pub fn may_hold_mutex_kind(unit: &Unit, bytes: &[u8], size: u64) -> bool {
     const FOLLOWING: usize = 11;
-    let before = kind_offset(unit);
+    let before = kind_at(unit) as usize;
     let is_kind = |at: usize| {
         matches!(bytes[at].into(), lock_kind::RECURSIVE | lock_kind::ERROR_CHECKING)
             && ((at + FOLLOWING) as u64) < size
@@ -120,83 +258,100 @@ pub fn may_hold_mutex_kind(unit: &Unit, bytes: &[u8], size: u64) -> bool {
     unit.features.uses_mutexes && (before..bytes.len()).step_by(4).any(is_kind)
 }
 
-fn kind_of(b: &mut Builder, mutex: Operand) -> Operand {
-    if !has_kinds(b) {
-        return NORMAL;
+/// A `pthread_mutexattr_t` has the kind in its low bits.
+fn chosen_kind(b: &mut Builder, attributes: Operand) -> Operand {
+    if !robust::is_used(b) {
+        return b.load(INT, attributes, Internal);
     }
-    let field = kind_field(b, mutex);
-    b.load(INT, field, Internal)
+    let kind = b.load(BYTE, attributes, Internal);
+    b.convert(kind, INT, false)
 }
 
 fn set_kind(b: &mut Builder, mutex: Operand, kind: Operand) -> Operand {
-    let field = kind_field(b, mutex);
-    set_attribute(b, field, kind)
-}
-
-fn set_attribute(b: &mut Builder, field: Operand, kind: Operand) -> Operand {
     if has_kinds(b) {
-        b.store(field, kind, Internal);
+        store_at(b, mutex, kind_at(b.unit), kind, Internal);
     }
     int(0)
 }
 
 fn initialise_mutex(b: &mut Builder, call: &Call) -> Operand {
     let kind = b.variable_with(NORMAL);
+    objects::clear(b, call.name, call[0]);
     if has_kinds(b) {
-        unless_null(b, call[1], |b| {
-            let chosen = b.load(INT, call[1], Internal);
+        when(b, call[1], |b| {
+            let chosen = chosen_kind(b, call[1]);
             b.assign(kind, chosen);
         });
     }
+    robust::initialise(b, call[0], call[1]);
     set_kind(b, call[0], Operand::Reg(kind))
 }
 
-fn lock(b: &mut Builder, mutex: Operand, mode: LockMode, kind: Operand, blocking: bool) -> Operand {
-    b.value(INT, |status| Op::Lock { status, mutex, size: 1, mode, kind, blocking })
+fn destroy_mutex(b: &mut Builder, call: &Call) -> Operand {
+    objects::consult(b, call.name, call[0]);
+    if !b.unit.features.reads_result(call.name) {
+        return int(0);
+    }
+    let is_free = atomically(b, |b| Lock::plain(b, call).is_available(b, NORMAL));
+    status(b, is_free, errno::BUSY)
 }
 
-fn try_lock(b: &mut Builder, mutex: Operand, mode: LockMode, kind: Operand, error: i32) -> Operand {
-    let status = lock(b, mutex, mode, kind, false);
-    let failed = b.is_set(status);
-    b.choose(failed, |_| int(error), |_| int(0))
-}
-
-fn lock_mutex(b: &mut Builder, mutex: Operand, blocking: bool) -> Operand {
-    let kind = kind_of(b, mutex);
-    lock(b, mutex, Exclusive, kind, blocking)
-}
-
-fn try_mutex(b: &mut Builder, mutex: Operand, error: i32) -> Operand {
-    let kind = kind_of(b, mutex);
-    try_lock(b, mutex, Exclusive, kind, error)
-}
-
-fn unlock(b: &mut Builder, mutex: Operand) -> Operand {
-    b.value(INT, |status| Op::Unlock { status, mutex, size: 1 })
-}
-
+/// A mutex that knows its holder refuses a wait by any other thread.
 fn wait(b: &mut Builder, call: &Call) -> Operand {
-    unlock(b, call[1]);
-    lock_mutex(b, call[1], true);
-    cancellation_point(b);
-    int(0)
+    let name = if call.name.contains("pthread") { "pthread_mutex_lock" } else { "mtx_lock" };
+    objects::consult(b, call.name, call[0]);
+    let lock = Lock::mutex(b, &Call { name, args: &call.args[1..], ..*call });
+    robust::releasing(b, lock.mutex);
+    let released = lock.release(b);
+    let sleep = |b: &mut Builder| {
+        let outcome = lock.acquire(b, true);
+        cancellation::point(b, Point::Possible);
+        if robust::is_used(b) { outcome } else { int(0) }
+    };
+    let features = &b.unit.features;
+    if !features.reads_result(call.name) || !(features.checking_mutexes || features.mutex_kinds) {
+        return sleep(b);
+    }
+    let knows = is_between(b, lock.kind, 1, 2);
+    let failed = b.is_set(released);
+    let refuses = both(b, knows, failed);
+    b.choose(refuses, |_| released, sleep)
 }
 
-fn timed_wait(b: &mut Builder, call: &Call, error: i32) -> Operand {
-    wait(b, call);
-    let timed_out = b.coin();
-    b.select(timed_out, int(error), int(0))
+fn timed_wait(b: &mut Builder, call: &Call) -> Operand {
+    let (outcome, is_late) = (wait(b, call), b.coin());
+    let outcome = b.select(is_late, int(timed_out(call)), outcome);
+    time_out(b, call, outcome)
 }
 
 /// The control word is both the lock and the flag.
 fn once(b: &mut Builder, call: &Call) -> Operand {
-    lock(b, call[0], Exclusive, NORMAL, true);
+    let lock = Lock::at(call[0], NORMAL);
+    lock.take(b, true);
     let done = b.load(INT, call[0], Internal);
     let is_first = b.equals(done, 0);
     b.when(is_first, |b| {
-        b.call(call[1], &[], &[]);
+        if b.unit.features.leaves_once {
+            run_or_abandon(b, call);
+        } else {
+            b.call(call[1], &[], &[]);
+        }
         b.store(call[0], int(1), Internal);
     });
-    unlock(b, call[0]);
+    lock.release(b);
     int(0)
+}
+
+/// If the thread ends inside the routine, the next caller runs it again.
+fn run_or_abandon(b: &mut Builder, call: &Call) {
+    let signature = Signature::new(&[Ty::Ptr], &[]);
+    let abandon = b.unit.helper("heddle.abandon_once", signature, b.place, &mut |b, args| {
+        Lock::at(args[0], NORMAL).release(b);
+        b.ret(&[]);
+    });
+    let (head, node) =
+        (cancellation::cleanups(b), b.scratch(handlers::NODE_WORDS * b.word_bytes()));
+    handlers::push(b, head, node, Operand::Func(abandon), call[0]);
+    b.call(call[1], &[], &[]);
+    handlers::pop(b, head, node, int(0));
 }

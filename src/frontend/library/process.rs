@@ -1,102 +1,130 @@
 //! The start and end of the process, and jumps out of functions.
 
 use super::notation::*;
-use super::{Call, SUCCEEDS, Table, UNSUPPORTED, errno_address, expansion, handlers};
-use crate::draft::{Builder, NULL, Signature, int};
+use super::{Call, SUCCEEDS, Table, UNSUPPORTED, errno, expansion, handlers, signals, streams};
+use crate::draft::{Builder, INT, NULL, Signature, int};
 use heddle_ir::Atomicity::Internal;
-use heddle_ir::{Exit, Initialiser, Op, Operand, Origin, Storage, Ty};
+use heddle_ir::{Exit, Initialiser, Operand, Origin, Ty};
+
+const EXIT_HANDLERS: &str = "heddle.exit_handlers";
+const QUICK_HANDLERS: &str = "heddle.quick_exit_handlers";
+const EXIT_STATUS: &str = "heddle.exit_status";
 
 pub const TABLE: Table = &[
     (
         "exit",
-        expansion("", |b, _| {
-            exit_process(b);
+        expansion("i", |b, c| {
+            exit_with(b, c[0]);
             int(0)
         }),
     ),
-    ("abort _exit _Exit quick_exit __stack_chk_fail __chk_fail", expansion("", halt)),
-    ("atexit", expansion("p", |b, c| register(b, c[0], NULL))),
-    ("__cxa_atexit", expansion("pp", |b, c| register(b, c[0], c[1]))),
-    ("__errno_location __errno __error", expansion("", |b, _| errno_address(b))),
+    ("abort _exit _Exit __stack_chk_fail __chk_fail __fortify_fail", expansion("", halt)),
+    ("atexit", expansion("p", |b, c| register(b, EXIT_HANDLERS, c[0], NULL))),
+    ("__cxa_atexit", expansion("pp", |b, c| register(b, EXIT_HANDLERS, c[0], c[1]))),
+    ("on_exit", expansion("pp", register_with_status)),
+    (
+        "at_quick_exit cxa_at_quick_exit",
+        expansion("p", |b, c| register(b, QUICK_HANDLERS, c[0], NULL)),
+    ),
+    (
+        "quick_exit",
+        expansion("", |b, c| {
+            let head = shared_word(b, QUICK_HANDLERS);
+            handlers::run_all(b, head);
+            halt(b, c)
+        }),
+    ),
+    ("__errno_location __errno __error", expansion("", |b, _| errno::address(b))),
     ("setjmp _setjmp sigsetjmp", SUCCEEDS),
     (
-        "longjmp _longjmp siglongjmp __longjmp_chk setcontext swapcontext makecontext \
-         __cxa_throw __cxa_rethrow _Unwind_RaiseException _Unwind_Resume \
-         _Unwind_ForcedUnwind",
+        "longjmp _longjmp siglongjmp setcontext swapcontext makecontext __cxa_throw __cxa_rethrow \
+         _Unwind_RaiseException _Unwind_Resume _Unwind_ForcedUnwind",
         UNSUPPORTED,
     ),
-    // The child is the calling thread going on alone, which is one of the schedules anyway.
-    ("fork vfork", system(&[], NUMBER)),
-    ("execl execlp execle execv execvp execve execvpe", expansion("p", replace_process)),
 ];
-
-fn replace_process(b: &mut Builder, call: &Call) -> Operand {
-    static FAILS: super::Summary = fallible(&[STRING], Range(-1, -1));
-    call.summarised(b, &FAILS)
-}
 
 /// Gives the library's variables their first values.
 pub fn initialise(b: &mut Builder) {
     for id in b.unit.program.globals.indices() {
         let global = &b.unit.program.globals[id];
-        let (address, size) = (Operand::Global(id, 0), global.size);
-        let value = match global.name.as_str() {
-            _ if global.init.is_some() => continue,
-            "optind" | "opterr" if size == 4 => int(1),
+        if global.init.is_some() {
+            continue;
+        }
+        let (name, size) = (global.name.clone(), global.size);
+        let (mut init, mut is_unknown) = (Initialiser::default(), false);
+        match name.trim_start_matches('_') {
+            "optind" | "opterr" if size == 4 => init.bytes = vec![1],
+            "optopt" if size == 4 => init.bytes = vec![b'?'],
+            "in6addr_any" => {}
+            "tzname" => is_unknown = true,
             _ if size != b.word_bytes() as u64 => continue,
-            "optarg" => NULL,
-            "stdin"
-            | "stdout"
-            | "stderr"
-            | "__stdinp"
-            | "__stdoutp"
-            | "__stderrp"
-            | "environ"
-            | "__environ"
-            | "program_invocation_name"
-            | "program_invocation_short_name"
-            | "__progname" => b.arbitrary(Ty::Ptr, Origin::Opaque),
+            "optarg" | "environ" => {}
+            name @ ("stdin" | "stdout" | "stderr" | "stdinp" | "stdoutp" | "stderrp") => {
+                init.pointers.push((0, streams::standard(b, name.trim_end_matches('p'))))
+            }
+            "program_invocation_name" | "program_invocation_short_name" | "progname" => {
+                is_unknown = true
+            }
             _ => continue,
-        };
+        }
         let global = &mut b.unit.program.globals[id];
-        (global.init, global.constant) = (Some(Initialiser::default()), false);
-        b.store(address, value, Internal);
+        (global.init, global.constant) = (Some(init), false);
+        for offset in (0..size as i64).step_by(b.word_bytes() as usize).filter(|_| is_unknown) {
+            let value = unknown_pointer(b);
+            b.store(Operand::Global(id, offset), value, Internal);
+        }
     }
+    signals::initialise(b);
 }
 
 fn registers_handlers(b: &Builder) -> bool {
-    b.unit.features.uses(&["atexit", "cxa_atexit"])
+    b.unit.features.uses(&["atexit", "cxa_atexit", "on_exit"])
 }
 
-pub(super) fn has_exit_handlers(b: &Builder) -> bool {
+pub fn has_exit_handlers(b: &Builder) -> bool {
     registers_handlers(b) || !b.unit.features.destructors.is_empty()
 }
 
-/// The head of the list of exit handlers.
-fn exit_handlers(b: &mut Builder) -> Operand {
-    b.unit.state("heddle.exit_handlers", b.word_bytes() as u64, false)
-}
-
-fn register(b: &mut Builder, function: Operand, arg: Operand) -> Operand {
-    let head = exit_handlers(b);
-    let node = b.alloc(Storage::Heap, b.size(handlers::NODE_WORDS * b.word_bytes()), false);
-    b.emit(Op::AtomicBegin);
-    handlers::push(b, head, node, function, arg);
-    b.emit(Op::AtomicEnd);
+fn register(b: &mut Builder, list: &str, function: Operand, arg: Operand) -> Operand {
+    let head = shared_word(b, list);
+    prepend(b, head, &[function, arg]);
     int(0)
 }
 
-pub(super) fn halt(b: &mut Builder, _: &Call) -> Operand {
+fn register_with_status(b: &mut Builder, call: &Call) -> Operand {
+    let signature = Signature::new(&[Ty::Ptr], &[]);
+    let adapter = b.unit.helper("heddle.on_exit", signature, b.place, &mut |b, args| {
+        let [function, arg] = [0, 1].map(|index| field(b, args[0], index));
+        let status = b.unit.state(EXIT_STATUS, 4, true);
+        let status = b.load(INT, status, Internal);
+        b.call(function, &[status, arg], &[]);
+        b.ret(&[]);
+    });
+    let pair = record(b, &call.args[..2]);
+    register(b, EXIT_HANDLERS, Operand::Func(adapter), pair)
+}
+
+/// As [`exit_with`], where the status is not known.
+pub fn exit_process(b: &mut Builder) {
+    let status = b.arbitrary(INT, Origin::Opaque);
+    exit_with(b, status);
+}
+
+pub fn halt(b: &mut Builder, _: &Call) -> Operand {
     b.exit(Exit::Halt);
     int(0)
 }
 
 /// Runs the exit handlers, latest first, then the destructors, and ends the process.
-pub fn exit_process(b: &mut Builder) {
+pub fn exit_with(b: &mut Builder, status: Operand) {
+    if b.unit.features.uses(&["on_exit"]) {
+        let place = b.unit.state(EXIT_STATUS, 4, true);
+        b.store(place, status, Internal);
+    }
     if has_exit_handlers(b) {
         let run = b.unit.helper("heddle.exit", Signature::default(), b.place, &mut |b, _| {
             if registers_handlers(b) {
-                let head = exit_handlers(b);
+                let head = shared_word(b, EXIT_HANDLERS);
                 handlers::run_all(b, head);
             }
             for destructor in b.unit.features.destructors.clone() {

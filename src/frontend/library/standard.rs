@@ -1,113 +1,104 @@
-//! Summaries of ISO C's functions and their close relatives.
+//! Numbers, characters and locales.
 
 use super::notation::*;
-use super::{Meaning, SUCCEEDS, Table};
-use heddle_ir::summary::{Extent, Fidelity, Returns, Summary};
+use super::{Call, Meaning, SUCCEEDS, Table, expansion};
+use crate::draft::{Builder, INT, Parts, constant, int};
+use heddle_ir::Atomicity::Plain;
+use heddle_ir::{BinOp, Operand, Predicate, Ty};
 
-const CHARACTER: Returns = Range(-1, 255);
-const LENGTH: Returns = Range(0, i64::MAX);
-const TEXT: Extent = Extent::String;
-/// A `struct tm`, which has nine integers, a `long` and a pointer.
-const CALENDAR: Extent = Unbounded;
+const GENERATOR: &str = "heddle.drand48";
 
 pub const TABLE: Table = &[
-    // string.h
-    ("strlen", pure(&[STRING], LENGTH)),
-    ("strnlen", pure(&[Read(Unbounded)], LENGTH)),
-    ("strcmp strcasecmp strcoll strverscmp", pure(&[STRING, STRING], ANY)),
-    ("strncmp strncasecmp", pure(&[Read(Unbounded), Read(Unbounded)], ANY)),
-    ("memcmp bcmp", pure(&[Read(Arg(2)), Read(Arg(2))], ANY)),
-    ("strcpy strcpy_chk", pure(&[Write(Unbounded), STRING], FIRST)),
-    ("stpcpy stpcpy_chk", pure(&[Write(Unbounded), STRING], Into(0))),
-    ("strncpy strncpy_chk", pure(&[Write(Arg(2)), Read(Unbounded)], FIRST)),
-    ("stpncpy", pure(&[Write(Arg(2)), Read(Unbounded)], Into(0))),
-    ("strcat strcat_chk", pure(&[ReadWrite(Unbounded), STRING], FIRST)),
-    ("strncat strncat_chk", pure(&[ReadWrite(Unbounded), Read(Unbounded)], FIRST)),
-    ("strlcpy strxfrm", pure(&[Write(Arg(2)), STRING], LENGTH)),
-    ("strlcat", pure(&[ReadWrite(Arg(2)), STRING], LENGTH)),
-    ("strchr strrchr index rindex strchrnul", pure(&[STRING], Into(0))),
-    ("strstr strcasestr strpbrk", pure(&[STRING, STRING], Into(0))),
-    ("memchr memrchr", pure(&[Read(Arg(2))], Into(0))),
-    ("rawmemchr", pure(&[Read(Unbounded)], Into(0))),
-    ("memmem", pure(&[Read(Arg(1)), Value, Read(Arg(3))], Into(0))),
-    ("strspn strcspn", pure(&[STRING, STRING], LENGTH)),
-    ("strdup", system(&[STRING], Fresh)),
-    ("strndup", system(&[Read(Unbounded)], Fresh)),
-    ("xpg_strerror_r", system(&[Value, Write(Arg(2))], ANY)),
-    ("ffs ffsl ffsll", pure(&[], Range(0, 64))),
-    ("wcslen", pure(&[Read(Unbounded)], LENGTH)),
-    ("mbstowcs wcstombs mbtowc", optional(0b11, &[Write(Unbounded), Read(Unbounded)], ANY)),
-    // stdlib.h and ctype.h
-    ("atoi atol atoll atof", system(&[STRING], ANY)),
-    ("rand random lrand48", input(NATURAL)),
-    ("mrand48", input(Range(i32::MIN as i64, i32::MAX as i64))),
+    ("rand random", input(NATURAL)),
+    ("srand srandom", SUCCEEDS),
     ("rand_r", pure(&[ReadWrite(Bytes(4))], NATURAL)),
-    ("srand srandom srand48 tzset", SUCCEEDS),
-    ("getenv secure_getenv", pure(&[STRING], ANY)),
-    ("setenv", system(&[STRING, STRING], STATUS)),
-    ("unsetenv putenv", system(&[STRING], STATUS)),
-    ("system", optional(1, &[STRING], ANY)),
-    ("mkstemp mkostemp", system(&[ReadWrite(TEXT)], NUMBER)),
-    ("mkdtemp mktemp", system(&[ReadWrite(TEXT)], Into(0))),
-    ("bsearch", pure(&[Read(Unbounded), Read(Product(2, 3)), Value, Value, Callback], Into(1))),
+    ("lrand48", input(NATURAL).changes(GENERATOR)),
+    ("mrand48", input(Range(i32::MIN as i64, i32::MAX as i64)).changes(GENERATOR)),
+    ("drand48 srand48", pure(&[], ANY).changes(GENERATOR)),
+    ("erand48 jrand48", pure(&[ReadWrite(Bytes(6))], ANY)),
+    ("nrand48", pure(&[ReadWrite(Bytes(6))], NATURAL)),
+    ("arc4random", input(ANY)),
+    ("arc4random_uniform", pure(&[], ANY)),
+    ("arc4random_buf getentropy", system(&[Write(Arg(1))], STATUS)),
+    ("getrandom", system(&[Write(Arg(1))], UpToArg(1))),
+    ("abs", expansion("i", |b, c| absolute(b, c[0]))),
+    ("labs", expansion("z", |b, c| absolute(b, c[0]))),
+    ("llabs imaxabs", expansion("l", |b, c| absolute(b, c[0]))),
+    ("div ldiv lldiv imaxdiv", Meaning::General(&divide)),
     (
         "isalnum isalpha isascii isblank iscntrl isdigit isgraph islower isprint ispunct isspace \
-         isupper isxdigit",
+         isupper isxdigit iswalnum iswalpha iswblank iswcntrl iswdigit iswgraph iswlower iswprint \
+         iswpunct iswspace iswupper iswxdigit",
         pure(&[], NATURAL),
     ),
+    ("tolower toupper toascii towlower towupper btowc wctob wcwidth", pure(&[], ANY)),
+    ("ctype_get_mb_cur_max", pure(&[], Range(1, 16))),
+    ("setlocale", optional(0b10, &[Value, STRING], ANY).reads_environment()),
     (
-        "tolower toupper toascii drand48 difftime clock div ldiv lldiv ctype_get_mb_cur_max",
-        pure(&[], ANY),
+        "ctype_b_loc ctype_tolower_loc ctype_toupper_loc h_errno_location localeconv strerror \
+         strsignal gai_strerror hstrerror nl_langinfo gnu_get_libc_version",
+        expansion("", |b, c| {
+            let pointer = c.giving(Ty::Ptr).summarised(b, quiet(&[], ANY));
+            b.assume_set(pointer);
+            pointer
+        }),
     ),
-    ("setlocale", optional(0b10, &[Value, STRING], ANY)),
-    // math.h
     (
-        "sin cos tan asin acos atan atan2 sinh cosh tanh exp exp2 expm1 log log2 log10 log1p pow \
-         sqrt cbrt hypot fmod remainder ldexp erf erfc tgamma lround llround lrint llrint \
-         asinh acosh atanh sinf cosf tanf atanf atan2f expf logf log2f log10f powf sqrtf fmodf sqrtl powl logl expl",
+        "sin sinf sinl cos cosf cosl tan tanf tanl asin asinf asinl acos acosf acosl atan atanf \
+         atanl atan2 atan2f atan2l sinh sinhf sinhl cosh coshf coshl tanh tanhf tanhl asinh \
+         asinhf asinhl acosh acoshf acoshl atanh atanhf atanhl exp expf expl exp2 exp2f exp2l \
+         exp10 exp10f exp10l expm1 expm1f expm1l log logf logl log2 log2f log2l log10 log10f \
+         log10l log1p log1pf log1pl logb logbf logbl ilogb ilogbf ilogbl pow powf powl sqrt sqrtf \
+         sqrtl cbrt cbrtf cbrtl hypot hypotf hypotl fmod fmodf fmodl remainder remainderf \
+         remainderl ldexp ldexpf ldexpl scalbn scalbnf scalbnl erf erff erfl erfc erfcf erfcl \
+         tgamma tgammaf tgammal lround lroundf lroundl llround llroundf llroundl lrint lrintf \
+         lrintl llrint llrintf llrintl fdim fdimf fdiml fma fmaf fmal nextafter nextafterf \
+         nextafterl",
         system(&[], ANY),
     ),
     (
-        "fabs fabsf floor floorf ceil ceilf round roundf trunc truncf rint nearbyint fmin fmax \
-         isnan isnanf isinf isinff finite fpclassify fpclassifyf signbit",
+        "fabs fabsf fabsl floor floorf floorl ceil ceilf ceill round roundf roundl trunc truncf \
+         truncl rint rintf rintl nearbyint nearbyintf nearbyintl fmin fminf fminl fmax fmaxf \
+         fmaxl copysign copysignf copysignl isnan isnanf isnanl isinf isinff isinfl finite \
+         finitef finitel fpclassify fpclassifyf fpclassifyl signbit signbitf signbitl",
         pure(&[], ANY),
     ),
-    ("frexp frexpf modff", pure(&[Value, Write(Bytes(4))], ANY)),
+    ("lgamma lgammaf lgammal", system(&[], ANY).changes("heddle.signgam")),
+    ("frexp frexpf frexpl modff lgamma_r", pure(&[Value, Write(Bytes(4))], ANY)),
     ("modf", pure(&[Value, Write(Bytes(8))], ANY)),
-    // stdio.h
-    ("fopen popen", system(&[STRING, STRING], ANY)),
-    ("freopen", optional(1, &[STRING, STRING], ANY)),
-    ("fdopen", system(&[Value, STRING], ANY)),
-    ("tmpfile", system(&[], ANY)),
-    ("fclose fflush fseek fseeko fcloseall", system(&[], STATUS)),
-    ("pclose fileno", system(&[], NUMBER)),
-    ("ftell ftello", system(&[], Range(-1, i64::MAX))),
-    ("feof ferror", pure(&[], NATURAL)),
-    ("flockfile funlockfile rewind clearerr setvbuf setbuf setlinebuf", system(&[], ANY)),
-    ("puts fputs", system(&[STRING], NUMBER)),
-    ("perror", optional(1, &[STRING], ANY)),
-    ("putchar putc fputc ungetc", system(&[], CHARACTER)),
-    (
-        "getchar getc fgetc",
-        Meaning::Summary(Summary { fidelity: Fidelity::Free, ..fallible(&[], CHARACTER) }),
-    ),
-    ("fgets", system(&[Write(Arg(1))], Into(0))),
-    ("gets", system(&[Write(Unbounded)], Into(0))),
-    ("fread", system(&[Write(Product(1, 2))], UpToArg(2))),
-    ("fread_chk", system(&[Write(Product(2, 3))], UpToArg(3))),
-    ("fgets_chk", system(&[Write(Arg(2))], Into(0))),
-    ("fwrite", system(&[Read(Product(1, 2))], UpToArg(2))),
-    ("remove", system(&[STRING], STATUS)),
-    ("rename", system(&[STRING, STRING], STATUS)),
-    // time.h
-    ("localtime gmtime ctime", system(&[Read(Words(1))], ANY)),
-    ("localtime_r gmtime_r", system(&[Read(Words(1)), Write(CALENDAR)], Into(1))),
-    ("ctime_r", system(&[Read(Words(1)), Write(Bytes(26))], Into(1))),
-    ("asctime", system(&[Read(Bytes(36))], ANY)),
-    ("asctime_r", system(&[Read(Bytes(36)), Write(Bytes(26))], Into(1))),
-    ("mktime timegm", system(&[ReadWrite(CALENDAR)], ANY)),
-    ("strftime", pure(&[Write(Arg(1)), Value, STRING, Read(CALENDAR)], UpToArg(1))),
-    ("strptime", pure(&[STRING, STRING, ReadWrite(CALENDAR)], Into(0))),
-    ("timespec_get", pure(&[Write(Words(2))], NATURAL)),
-    ("nanosleep thrd_sleep", optional(0b10, &[Read(Words(2)), Write(Words(2))], Range(-2, 0))),
+    ("sincos", pure(&[Value, Write(Bytes(8)), Write(Bytes(8))], ANY)),
+    ("fesetround fegetround feclearexcept fetestexcept feraiseexcept", pure(&[], ANY)),
 ];
+
+fn absolute(b: &mut Builder, value: Operand) -> Operand {
+    let zero = constant(b.ty(value), 0);
+    let is_negative = b.compare(Predicate::SLt, value, zero);
+    b.choose(is_negative, |b| b.binary(BinOp::Sub, zero, value), |_| value)
+}
+
+/// The quotient and the remainder come back in two registers, in one, or in memory.
+fn divide(b: &mut Builder, call: &Call, results: &[Ty]) -> Parts {
+    let (place, x, y) = match *call.args {
+        [x, y] => (None, x, y),
+        [place, x, y] if b.ty(place) == Ty::Ptr => (Some(place), x, y),
+        _ => return Parts::new(),
+    };
+    let ty = if matches!(b.ty(x), Ty::Int(_)) { b.ty(x) } else { INT };
+    let operands = b.fit(&[x, y], &[ty, ty]);
+    let parts = [BinOp::SDiv, BinOp::SRem].map(|op| b.binary(op, operands[0], operands[1]));
+    let bits = b.bits(ty);
+    match (place, results) {
+        (Some(place), _) => {
+            for (index, part) in (0..).zip(parts) {
+                store_at(b, place, index * i64::from(bits / 8), part, Plain);
+            }
+            [int(0)][..].into()
+        }
+        (None, &[whole]) if b.bits(whole) == 2 * bits => {
+            let [low, high] = parts.map(|part| b.convert(part, whole, false));
+            let high = b.binary_with(BinOp::Shl, high, bits.into());
+            [b.binary(BinOp::Or, low, high)][..].into()
+        }
+        _ => parts[..].into(),
+    }
+}

@@ -1,75 +1,116 @@
 //! Semaphores and barriers, as counters in the objects' own memory.
 
-use super::notation::{ANY, STRING, system};
-use super::threads::cancellation_point;
-use super::{Call, SUCCEEDS, Table, errno, expansion, set_errno};
-use crate::draft::{Builder, INT, int};
+use super::notation::*;
+use super::{Call, SUCCEEDS, Table, clocks, errno, expansion, objects, signals};
+use crate::draft::{Builder, INT, NULL, int};
 use heddle_ir::Atomicity::{Internal, Plain};
-use heddle_ir::{BinOp, Op, Operand, Predicate, UpdateOp};
+use heddle_ir::{BinOp, Op, Operand, Predicate, Storage, Ty, UpdateOp};
 
 pub const TABLE: Table = &[
-    (
-        "sem_init",
-        expansion("pii", |b, c| {
-            b.store(c[0], c[2], Internal);
-            int(0)
-        }),
-    ),
-    (
-        "sem_wait",
-        expansion("p", |b, c| {
-            cancellation_point(b);
-            take(b, c[0])
-        }),
-    ),
-    ("sem_trywait", expansion("p", |b, c| try_take(b, c[0], errno::AGAIN))),
-    (
-        "sem_timedwait sem_clockwait",
-        expansion("p", |b, c| {
-            cancellation_point(b);
-            try_take(b, c[0], errno::TIMED_OUT)
-        }),
-    ),
-    (
-        "sem_post",
-        expansion("p", |b, c| {
-            b.update(UpdateOp::Binary(BinOp::Add), c[0], int(1), Internal);
-            int(0)
-        }),
-    ),
+    ("sem_init", expansion("pii", initialise_semaphore)),
+    ("sem_wait", expansion("p", wait).waits()),
+    ("sem_trywait", expansion("p", |b, c| try_take(b, c, |b| errno::fail(b, errno::AGAIN)))),
+    ("sem_timedwait sem_clockwait", expansion("pp", timed_wait).waits()),
+    ("sem_post", expansion("p", post)),
     (
         "sem_getvalue",
         expansion("pp", |b, c| {
+            objects::consult(b, c.name, c[0]);
             let value = b.load(INT, c[0], Internal);
             b.store(c[1], value, Plain);
             int(0)
         }),
     ),
-    ("sem_open", system(&[STRING], ANY)),
+    ("sem_open", expansion("pi", open_semaphore)),
+    ("sem_unlink", system(&[STRING], STATUS)),
     ("pthread_barrier_init", expansion("ppi", initialise_barrier)),
     ("pthread_barrier_wait", expansion("p", pass_barrier)),
     (
-        "sem_destroy sem_close sem_unlink pthread_barrier_destroy pthread_barrierattr_init \
-         pthread_barrierattr_destroy pthread_barrierattr_setpshared",
-        SUCCEEDS,
+        "sem_destroy sem_close pthread_barrier_destroy",
+        expansion("p", |b, c| {
+            objects::consult(b, c.name, c[0]);
+            int(0)
+        }),
     ),
+    ("pthread_barrierattr_init pthread_barrierattr_destroy", SUCCEEDS),
 ];
+
+fn initialise_semaphore(b: &mut Builder, call: &Call) -> Operand {
+    objects::clear(b, call.name, call[0]);
+    b.store(call[0], call[2], Internal);
+    let fits = is_between(b, call[2], 0, i32::MAX.into());
+    choose(b, fits, |_| int(0), |b| errno::fail(b, errno::INVALID))
+}
+
+/// A semaphore that the program's only `sem_open` creates is its own. Any other is the library's
+/// memory, which other processes may change.
+fn open_semaphore(b: &mut Builder, call: &Call) -> Operand {
+    const CREATES_ANEW: i128 = 0o300;
+    let features = &b.unit.features;
+    let is_own = features.calls_once("sem_open") && !features.uses(&["fork", "system", "popen"]);
+    if !is_own || known(call[1]).is_none_or(|flags| flags & CREATES_ANEW != CREATES_ANEW) {
+        return call.giving(Ty::Ptr).summarised(b, fallible(&[STRING], ANY));
+    }
+    b.unit.assume("No other process uses the semaphore that sem_open creates.");
+    let value = b.fit(call.args.get(3..).unwrap_or_default(), &[INT])[0];
+    let outcome = call.giving(INT).summarised(b, fallible(&[STRING], STATUS));
+    let create = |b: &mut Builder| {
+        let size = objects::size(b, call.name).max(4);
+        let semaphore = b.alloc(Storage::Heap, b.size(size.into()), true);
+        b.store(semaphore, value, Internal);
+        semaphore
+    };
+    let failed = b.is_set(outcome);
+    b.choose(failed, |_| NULL, create)
+}
+
+/// Only a program that looks at the result can tell that the count has a limit.
+fn post(b: &mut Builder, call: &Call) -> Operand {
+    objects::consult(b, call.name, call[0]);
+    let add = |b: &mut Builder| {
+        b.update(UpdateOp::Binary(BinOp::Add), call[0], int(1), Internal);
+        int(0)
+    };
+    if !b.unit.features.reads_result(call.name) {
+        return add(b);
+    }
+    let value = b.load(INT, call[0], Internal);
+    let is_full = b.equals(value, i32::MAX.into());
+    b.choose(is_full, |b| errno::fail(b, errno::OVERFLOW), add)
+}
 
 fn take(b: &mut Builder, semaphore: Operand) -> Operand {
     b.emit(Op::Await { ptr: semaphore, predicate: Predicate::Ne, value: int(0), add: -1 });
     int(0)
 }
 
+fn is_empty(b: &mut Builder, semaphore: Operand) -> Operand {
+    let value = b.load(INT, semaphore, Internal);
+    b.equals(value, 0)
+}
+
+fn wait(b: &mut Builder, call: &Call) -> Operand {
+    objects::consult(b, call.name, call[0]);
+    let gives_up = signals::interrupts_wait(b, false, |b| is_empty(b, call[0]));
+    choose(b, gives_up, |b| errno::fail(b, errno::INTERRUPTED), |b| take(b, call[0]))
+}
+
+/// No handler lets a wait with a deadline go on.
+fn timed_wait(b: &mut Builder, call: &Call) -> Operand {
+    let is_valid = clocks::is_valid_deadline(b, call);
+    let gives_up = signals::interrupts_wait(b, true, |b| is_empty(b, call[0]));
+    let attempt = |b: &mut Builder| try_take(b, call, |b| errno::fail(b, errno::TIMED_OUT));
+    let wait =
+        |b: &mut Builder| choose(b, gives_up, |b| errno::fail(b, errno::INTERRUPTED), attempt);
+    choose(b, is_valid, wait, |b| errno::fail(b, errno::INVALID))
+}
+
 /// If another thread takes the last unit between the two steps, this one waits where it would
 /// have failed. Nothing is lost, since the schedule with a later first step fails.
-fn try_take(b: &mut Builder, semaphore: Operand, error: i32) -> Operand {
-    let value = b.load(INT, semaphore, Internal);
-    let is_empty = b.equals(value, 0);
-    let fail = |b: &mut Builder| {
-        set_errno(b, error);
-        int(-1)
-    };
-    b.choose(is_empty, fail, |b| take(b, semaphore))
+fn try_take(b: &mut Builder, call: &Call, fail: impl FnOnce(&mut Builder) -> Operand) -> Operand {
+    objects::consult(b, call.name, call[0]);
+    let is_empty = is_empty(b, call[0]);
+    choose(b, is_empty, fail, |b| take(b, call[0]))
 }
 
 /// How many threads a round takes, how many have arrived, and a bit that flips with each round.
@@ -78,14 +119,17 @@ fn barrier_fields(b: &mut Builder, barrier: Operand) -> [Operand; 3] {
 }
 
 fn initialise_barrier(b: &mut Builder, call: &Call) -> Operand {
+    objects::clear(b, call.name, call[0]);
     for (field, value) in barrier_fields(b, call[0]).into_iter().zip([call[2], int(0), int(0)]) {
         b.store(field, value, Internal);
     }
-    int(0)
+    let has_threads = b.is_set(call[2]);
+    status(b, has_threads, errno::INVALID)
 }
 
 /// The last thread to arrive gets `PTHREAD_BARRIER_SERIAL_THREAD`.
 fn pass_barrier(b: &mut Builder, call: &Call) -> Operand {
+    objects::consult(b, call.name, call[0]);
     let fields @ [_, arrived_field, round_field] = barrier_fields(b, call[0]);
     b.emit(Op::AtomicBegin);
     let [size, arrived, round] = fields.map(|field| b.load(INT, field, Internal));

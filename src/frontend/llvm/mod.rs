@@ -415,6 +415,7 @@ impl Value {
 
 impl BasicBlock {
     getters! {
+        function() -> Value = Value, LLVMGetBasicBlockParent;
         terminator() -> Value = Value, LLVMGetBasicBlockTerminator;
         first() -> Value = Value, LLVMGetFirstInstruction;
     }

@@ -2,9 +2,8 @@
 
 use super::state::{Lowered, Lowering};
 use crate::draft::Parts;
-use crate::library::Meaning;
 use crate::llvm::{Value, ValueKind};
-use heddle_ir::summary::{Summary, Use};
+use heddle_ir::summary::Summary;
 use heddle_ir::*;
 
 impl Lowering<'_> {
@@ -24,9 +23,7 @@ impl Lowering<'_> {
             if let Some(intrinsic) = name.strip_prefix("llvm.") {
                 return self.intrinsic(inst, intrinsic);
             }
-            let mut args = self.with_addresses(inst, |index| {
-                matches!(meaning, Meaning::Summary(summary) if summary.use_of(index) != Use::Value)
-            })?;
+            let mut args = self.with_addresses(inst, |index| meaning.may_follow(index))?;
             if name.starts_with("__pthread_register_cancel") {
                 args.extend(self.cleanup_handler(inst).ok_or("this form of pthread_cleanup_push")?);
             }

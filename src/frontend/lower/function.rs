@@ -176,7 +176,13 @@ impl Lowering<'_> {
         }
         let exit = match inst.opcode() {
             Some(LLVMRet) if self.ends_process => {
-                crate::library::exit_process(&mut self.b);
+                let status = if inst.operand_count() > 0 {
+                    self.parts(inst.operand(0))?
+                } else {
+                    Parts::new()
+                };
+                let status = self.b.fit(&status, &[Ty::Int(32)])[0];
+                crate::library::exit_with(&mut self.b, status);
                 return Ok(());
             }
             Some(LLVMRet) => {

@@ -148,14 +148,29 @@ fn may_jump(
 /// Whether a library function is given a function to call that is not known until the run.
 fn takes_callback(call: Value, external: &Externals) -> bool {
     use heddle_ir::summary::Use;
+    const CALLERS: &[&str] = &[
+        "pthread_once",
+        "call_once",
+        "qsort",
+        "qsort_r",
+        "lfind",
+        "lsearch",
+        "tsearch",
+        "tfind",
+        "tdelete",
+        "twalk",
+        "tdestroy",
+        "ftw",
+        "nftw",
+        "scandir",
+        "glob",
+    ];
     let is_callback = |index: usize| match external.get(&call.callee()) {
         Some((_, Meaning::Summary(summary))) => {
             matches!(summary.use_of(index), Use::Callback | Use::Anything)
         }
-        _ => {
-            index > 0
-                && call.calls_one_of(&["pthread_once", "call_once", "qsort", "qsort_r", "bsearch"])
-        }
+        Some((_, Meaning::General(_))) => true,
+        _ => index > 0 && call.calls_one_of(CALLERS),
     };
     !call.calls("llvm.")
         && call

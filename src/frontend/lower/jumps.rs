@@ -8,6 +8,7 @@
 use super::jumpers::{is_longjmp, is_setjmp};
 use super::state::{Landing, Lowered, Lowering, Symbols};
 use crate::draft::{BOOL, BYTE, Builder, INT, NULL, Parts, Signature, Unit, constant, int};
+use crate::library::signal_mask;
 use crate::llvm::Opcode::*;
 use crate::llvm::{BasicBlock, IntPredicate, Value};
 use heddle_ir::Atomicity::{Internal, Plain};
@@ -27,10 +28,6 @@ fn jump_value(b: &mut Builder) -> Operand {
 /// The marker that an unknown function may jump to, or null.
 fn offer(b: &mut Builder) -> Operand {
     b.unit.state("heddle.jump_offer", b.word_bytes() as u64, true)
-}
-
-fn signal_mask(_: &mut Builder) -> Option<Operand> {
-    None
 }
 
 /// Where a buffer says whether it holds a signal mask, and where it holds it.

@@ -27,7 +27,7 @@ mod varargs;
 
 use crate::draft::{Features, Signature, Unit};
 use crate::input::{Error, Input};
-use crate::llvm::{Linkage, Module, Opcode, Value};
+use crate::llvm::{Linkage, Module, Value};
 use crate::{library, start};
 use heddle_ir::*;
 use heddle_task::Budget;
@@ -92,22 +92,11 @@ impl Symbols {
                 bodies.push((function, id));
                 continue;
             }
-            if function.users().next().is_some() {
-                unit.features.note_use(&name);
-                let passes_more_than_zero = |index: u32| {
-                    function.users().any(|user| {
-                        !user.is(Opcode::LLVMCall)
-                            || user.argument_count() != 2
-                            || !user.operand(index).is_zero()
-                    })
-                };
-                unit.features.key_destructors |=
-                    library::creates_key(&name) && passes_more_than_zero(1);
-                unit.features.asynchronous_cancellation |=
-                    name == "pthread_setcanceltype" && passes_more_than_zero(0);
-            }
-            self.external.insert(function, (name, meaning.unwrap_or(&library::UNKNOWN)));
+            let meaning = meaning.unwrap_or_else(|| library::declared(function));
+            self.external.insert(function, (name, meaning));
         }
+        let external = self.external.iter().map(|(&function, it)| (function, &*it.0, it.1));
+        library::survey(self.module, external, &mut unit.features);
         bodies
     }
 

@@ -1,0 +1,166 @@
+//! Mapped memory. Each mapping is a heap object of whole pages.
+
+use super::notation::*;
+use super::{Call, Table, errno, expansion, heap, threads};
+use crate::draft::{BOOL, BYTE, Builder, INT, NULL, constant, int};
+use heddle_ir::Atomicity::Internal;
+use heddle_ir::{BinOp, Op, Operand, Origin, Predicate, Storage, Ty};
+
+const PAGE: i128 = 4096;
+const SHARED: i128 = 1;
+const PRIVATE: i128 = 2;
+const FIXED: i128 = 0x10;
+const ANONYMOUS: i128 = 0x20;
+const FIXED_IF_FREE: i128 = 0x10_0000;
+/// The head of the list of mappings. Each has its start, or null once it is gone, and its size.
+const MAPPINGS: &str = "heddle.mappings";
+
+const PROTECTION: &str = "Mapped memory was taken to allow every access, whatever its protection, \
+    until all of it is unmapped.";
+
+pub const TABLE: Table = &[
+    ("mmap", expansion("pziii", map)),
+    ("munmap", expansion("pz", |b, c| unmap(b, c, c[1]))),
+    ("mremap", expansion("pzz", remap)),
+    ("madvise", expansion("pzi", advise)),
+    ("mprotect msync mlock munlock mlockall munlockall posix_madvise shmdt", system(&[], STATUS)),
+    ("shmget", system(&[], NUMBER)),
+    ("shmat", system(&[], ANY)),
+    ("shmctl msgctl", optional(0b100, &[Value, Value, ReadWrite(Bytes(120))], NUMBER)),
+];
+
+fn whole_pages(b: &mut Builder, length: Operand) -> Operand {
+    if let Some(length) = known(length) {
+        return constant(b.word(), (length + PAGE - 1) & -PAGE);
+    }
+    let padded = b.binary_with(BinOp::Add, length, PAGE - 1);
+    b.binary_with(BinOp::And, padded, -PAGE)
+}
+
+fn failure(b: &mut Builder) -> Operand {
+    errno::set_any(b);
+    b.convert(int(-1), Ty::Ptr, true)
+}
+
+/// Any mapping may fail, and one of no bytes does.
+fn attempt(
+    b: &mut Builder,
+    length: Operand,
+    create: impl FnOnce(&mut Builder) -> Operand,
+) -> Operand {
+    let most = if b.word_bytes() == 8 { 1 << 47 } else { i32::MAX.into() };
+    let (is_valid, has_room) = (is_between(b, length, 1, most), b.coin());
+    choose(b, is_valid, |b| choose(b, has_room, create, failure), failure)
+}
+
+fn new_mapping(b: &mut Builder, length: Operand) -> [Operand; 2] {
+    let size = whole_pages(b, length);
+    let start = b.alloc(Storage::Heap, size, true);
+    if b.unit.features.uses(&["munmap", "mremap"]) {
+        let list = shared_word(b, MAPPINGS);
+        prepend(b, list, &[start, size]);
+    }
+    [start, size]
+}
+
+fn map(b: &mut Builder, call: &Call) -> Operand {
+    b.unit.assume(PROTECTION);
+    let (wanted, flags) = (call[0], call[3]);
+    let is_anonymous = has_bits(b, flags, ANONYMOUS);
+    let (is_of_file, is_placed) = (not(b, is_anonymous), has_bits(b, flags, FIXED | FIXED_IF_FREE));
+    let create = |b: &mut Builder| {
+        let [start, size] = new_mapping(b, call[1]);
+        when(b, is_of_file, |b| {
+            let outcome = call.giving(INT).summarised(b, quiet(&[], STATUS));
+            b.assume(Predicate::Eq, outcome, int(0));
+            touch(b, call.name, Write(Arg(1)), Carry::In, &[start, size]);
+        });
+        let is_shared = has_bits(b, flags, SHARED);
+        let has_sharers =
+            if b.unit.features.uses(&["fork"]) { constant(BOOL, 1) } else { is_of_file };
+        let is_changed = both(b, is_shared, has_sharers);
+        when(b, is_changed, |b| share(b, start, size));
+        start
+    };
+    let place = |b: &mut Builder| {
+        doubt(b);
+        let is_object = b.value(BOOL, |dst| Op::InObject { dst, ptr: wanted });
+        let is_number = not(b, is_object);
+        b.when(is_number, |b| _ = b.unsupported("a mapping at a fixed address", &[]));
+        touch(b, call.name, Write(Arg(1)), Carry::In, &[wanted, call[1]]);
+        wanted
+    };
+    let has_kind = has_bits(b, flags, SHARED | PRIVATE);
+    let succeed = |b: &mut Builder| {
+        // The system may take an address that is only a hint.
+        let is_hint = known(wanted).is_some_and(|address| address != 0);
+        let is_placed = if is_hint { guess(b) } else { is_placed };
+        choose(b, is_placed, place, create)
+    };
+    let is_closed = is(b, call[4], -1);
+    let lacks_file = both(b, is_of_file, is_closed);
+    let has_source = not(b, lacks_file);
+    let is_valid = both(b, has_kind, has_source);
+    choose(b, is_valid, |b| attempt(b, call[1], succeed), failure)
+}
+
+/// Another process may write any bytes at any time, until the mapping is gone.
+fn share(b: &mut Builder, start: Operand, size: Operand) {
+    let mapping = record(b, &[start, size]);
+    threads::in_background(b, "another process", mapping, |b, mapping| {
+        let (start, size) =
+            (field(b, mapping, 0), load_at(b, b.word(), mapping, b.word_bytes(), Internal));
+        b.repeat(guess, |b| {
+            let (index, byte) =
+                (b.arbitrary(b.word(), Origin::Opaque), b.arbitrary(BYTE, Origin::Opaque));
+            b.assume(Predicate::ULt, index, size);
+            let place = b.element(start, index, 1, 0);
+            b.store(place, byte, Internal);
+        });
+    });
+}
+
+/// Only a whole mapping is freed.
+fn unmap(b: &mut Builder, call: &Call, length: Operand) -> Operand {
+    let (list, size) = (shared_word(b, MAPPINGS), whole_pages(b, length));
+    let node = find(b, list, |b, node| {
+        let (start, whole) =
+            (field(b, node, 1), load_at(b, b.word(), node, 2 * b.word_bytes(), Internal));
+        let (starts, covers) =
+            (b.compare(Predicate::Eq, start, call[0]), b.compare(Predicate::ULe, whole, size));
+        b.choose(starts, |_| covers, |_| starts)
+    });
+    let is_whole = b.is_set(node);
+    let release = |b: &mut Builder| {
+        set_field(b, node, 1, NULL);
+        b.emit(Op::Free { ptr: call[0] });
+        int(0)
+    };
+    b.choose(is_whole, release, |b| call.giving(INT).summarised(b, fallible(&[], STATUS)))
+}
+
+/// Without leave to move it, a mapping that grows keeps an address that the model cannot give it.
+fn remap(b: &mut Builder, call: &Call) -> Operand {
+    const MAY_MOVE: i128 = 1;
+    attempt(b, call[2], |b| {
+        let grows = b.compare(Predicate::ULt, call[1], call[2]);
+        let relocate = |b: &mut Builder| {
+            let flags = b.fit(&call.args[3..], &[INT])[0];
+            let may_move = has_bits(b, flags, MAY_MOVE);
+            let stays = not(b, may_move);
+            when(b, stays, |b| _ = b.unsupported("a mapping that grows in place", &[]));
+            let [start, _] = new_mapping(b, call[2]);
+            heap::copy(b, start, call[0], call[1]);
+            unmap(b, call, call[1]);
+            start
+        };
+        b.choose(grows, relocate, |_| call[0])
+    })
+}
+
+/// Some advice throws the contents away.
+fn advise(b: &mut Builder, call: &Call) -> Operand {
+    let keeps = matches!(known(call[2]), Some(0..=3 | 10..=17));
+    let uses: &[Use] = if keeps { &[] } else { &[Write(Arg(1))] };
+    call.using(b, uses, fallible(&[], STATUS))
+}
