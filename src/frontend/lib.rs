@@ -9,6 +9,7 @@ mod library;
 mod limits;
 mod llvm;
 mod lower;
+mod models;
 mod project;
 mod read;
 mod start;

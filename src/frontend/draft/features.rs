@@ -18,6 +18,8 @@ pub struct Features {
     pub destructors: Vec<Operand>,
     /// Whether code that Heddle does not see may run.
     pub unknown_code: bool,
+    /// Whether a user's model keeps pointers or hands them back.
+    pub models_carry: bool,
     /// Whether a stream may be other than `stdin`, `stdout` or `stderr`.
     pub other_streams: bool,
     /// Whether the environment is reached other than by `getenv`.

@@ -24,6 +24,7 @@ mod limits;
 mod locks;
 mod mappings;
 mod meaning;
+pub mod model;
 mod network;
 mod notation;
 mod objects;

@@ -47,7 +47,8 @@ pub fn may_carry(b: &Builder, carries: Carry) -> bool {
         Carry::In => WAYS_OUT,
         Carry::Out => WAYS_IN,
     };
-    ways.split_ascii_whitespace().any(|name| b.unit.features.uses(&[name]))
+    b.unit.features.models_carry
+        || ways.split_ascii_whitespace().any(|name| b.unit.features.uses(&[name]))
 }
 
 /// A call that does not fit the summary is of some other function of that name.

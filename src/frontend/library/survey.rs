@@ -197,7 +197,7 @@ fn note_globals(module: Module, features: &mut Features) {
                 features.other_streams |= name.starts_with("std");
                 features.assigned.insert(name);
             }
-        } else if !global.users().all(takes_format) {
+        } else if !(global.is_constant_global() && global.users().all(takes_format)) {
             let text = global.initialiser().and_then(Value::as_bytes).unwrap_or_default();
             features.conversions.extend(format::letters(&text));
         }

@@ -28,6 +28,7 @@ mod varargs;
 use crate::draft::{Features, Signature, Unit};
 use crate::input::{Error, Input};
 use crate::llvm::{Linkage, Module, Value};
+use crate::models::Models;
 use crate::{library, start};
 use heddle_ir::*;
 use heddle_task::Budget;
@@ -43,20 +44,26 @@ pub fn lower(module: Module, input: &Input, budget: &Budget) -> Result<Program, 
         )));
     }
     module.expose_debug_notes();
-    let (program, saw_mutex_kind) = lower_with(module, input, budget, false)?;
+    let models = Models::load(input)?;
+    let (program, saw_mutex_kind) = lower_with(module, input, &models, budget, false)?;
     // Mutexes with a kind are rare, so it is cheapest to start again on meeting one.
-    if saw_mutex_kind { Ok(lower_with(module, input, budget, true)?.0) } else { Ok(program) }
+    if saw_mutex_kind {
+        Ok(lower_with(module, input, &models, budget, true)?.0)
+    } else {
+        Ok(program)
+    }
 }
 
 fn lower_with(
     module: Module,
     input: &Input,
+    models: &Models,
     budget: &Budget,
     mutex_kinds: bool,
 ) -> Result<(Program, bool), Error> {
     let mut unit = Unit::new(module.pointer_bytes() as u8 * 8, Features::default());
     let mut symbols = Symbols::new(module, input);
-    let bodies = symbols.declare_functions(&mut unit);
+    let bodies = symbols.declare_functions(&mut unit, models)?;
     unit.features.malloc_may_fail = input.malloc_may_fail;
     unit.features.mutex_kinds = mutex_kinds;
     let main = start::main_function(&unit, input)?;
@@ -79,11 +86,17 @@ fn lower_with(
 
 impl Symbols {
     /// Decides what each function means, and returns those whose bodies are to be lowered.
-    fn declare_functions(&mut self, unit: &mut Unit) -> Vec<(Value, FuncId)> {
+    fn declare_functions(
+        &mut self,
+        unit: &mut Unit,
+        models: &Models,
+    ) -> Result<Vec<(Value, FuncId)>, Error> {
         let mut bodies = Vec::new();
         for function in self.module.functions() {
             let name = function.name();
-            let meaning = library::meaning(name.trim_start_matches('\u{1}'));
+            let plain = name.trim_start_matches('\u{1}');
+            let meaning =
+                models.meaning(unit, function, plain)?.or_else(|| library::meaning(plain));
             let is_copy = function.linkage() == Linkage::LLVMAvailableExternallyLinkage;
             let replaced = meaning.is_some_and(|meaning| is_copy || meaning.overrides_definition());
             if !function.is_declaration() && !replaced {
@@ -97,7 +110,7 @@ impl Symbols {
         }
         let external = self.external.iter().map(|(&function, it)| (function, &*it.0, it.1));
         library::survey(self.module, external, &mut unit.features);
-        bodies
+        Ok(bodies)
     }
 
     /// A variadic function takes the address of its other arguments as a last parameter.
