@@ -46,10 +46,12 @@ impl Lowering<'_> {
                 let unknown = if inst.operand(1).is_zero() { -1 } else { 0 };
                 return self.lanewise(inst, 0, &mut |_, _, ty| Ok(constant(ty, unknown)));
             }
-            ["stacksave" | "returnaddress" | "frameaddress" | "readcyclecounter", ..]
+            ["stacksave" | "returnaddress" | "frameaddress", ..]
             | ["invariant", "start", ..]
-            | ["get", "rounding"]
-            | ["x86", "rdtsc"] => return self.opaque_result(inst),
+            | ["get", "rounding"] => return self.opaque_result(inst),
+            ["readcyclecounter"] | ["x86", "rdtsc"] => {
+                return self.lanewise(inst, 0, &mut |b, _, ty| Ok(b.arbitrary(ty, Origin::Input)));
+            }
             [operation, "with", "overflow", ..] => {
                 if let Some(parts) = self.guarded_arithmetic(inst, operation)? {
                     return Ok(parts);

@@ -2,7 +2,7 @@
 
 use super::template::Reference;
 use crate::draft::{Builder, constant};
-use heddle_ir::{Operand, Ty};
+use heddle_ir::{Operand, Origin, Ty};
 
 /// Where an instruction's operand is.
 #[derive(Clone, Copy)]
@@ -146,6 +146,18 @@ impl<'c> Operands<'c> {
     /// Makes what is in every output unknown.
     pub fn clobber(&mut self) {
         self.registers.iter_mut().filter(|it| it.is_output).for_each(|it| it.value = None);
+    }
+
+    /// Gives each output that names one of the four first registers a value that the machine chooses.
+    pub fn take_inputs(&mut self, b: &mut Builder) {
+        self.clobber();
+        for register in self.registers.iter_mut().filter(|it| it.is_output) {
+            if matches!(register.class, "{ax}" | "{bx}" | "{cx}" | "{dx}" | "A") {
+                let bits = if register.class == "A" && b.word_bytes() == 4 { 64 } else { 32 };
+                let value = b.arbitrary(Ty::Int(bits), Origin::Input);
+                register.value = Some(b.convert(value, register.ty, false));
+            }
+        }
     }
 
     /// The value of each output, where it is known.

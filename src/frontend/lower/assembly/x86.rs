@@ -49,7 +49,7 @@ impl<'a, 'b, 'c> Processor<'a, 'b, 'c> {
                 Some(())
             }
             ("rdtsc" | "rdtscp" | "cpuid", []) => {
-                self.operands.clobber();
+                self.operands.take_inputs(self.b);
                 Some(())
             }
             (_, &[to]) if let Some(condition) = mnemonic.strip_prefix("set") => {
