@@ -12,9 +12,10 @@ const MOST_VECTORS: i128 = 1024;
 pub const TABLE: Table = &[
     ("close fsync fdatasync", system(&[], STATUS).waits()),
     (
-        "ftruncate fchmod fchown fchdir flock lockf sync syncfs fallocate inotify_rm_watch mq_close",
+        "ftruncate fchmod fchown fchdir sync syncfs fallocate inotify_rm_watch mq_close",
         system(&[], STATUS),
     ),
+    ("flock lockf", system(&[], STATUS).may_order()),
     ("posix_fadvise posix_fallocate", pure(&[], NATURAL)),
     (
         "dup dup2 dup3 eventfd epoll_create epoll_create1 inotify_init inotify_init1 fanotify_init \
@@ -42,10 +43,11 @@ pub const TABLE: Table = &[
             carries: Carry::In,
             ..fallible(&[Value, Write(Arg(2)), Value, Write(Bytes(4))], UpToArg(2))
         })
-        .waits(),
+        .waits()
+        .may_order(),
     ),
     ("msgsnd", carrying(Carry::Out, &[Value, Read(Unbounded)], STATUS).waits()),
-    ("msgrcv", carrying(Carry::In, &[Value, Write(Unbounded)], UpToArg(2)).waits()),
+    ("msgrcv", carrying(Carry::In, &[Value, Write(Unbounded)], UpToArg(2)).waits().may_order()),
     ("aio_read aio_write", expansion("p", start_transfer)),
     ("aio_error aio_return aio_cancel aio_suspend", system(&[], ANY)),
     // Waiting

@@ -300,6 +300,7 @@ fn destroy_mutex(b: &mut Builder, call: &Call) -> Operand {
 fn wait(b: &mut Builder, call: &Call) -> Operand {
     let name = if call.name.contains("pthread") { "pthread_mutex_lock" } else { "mtx_lock" };
     objects::consult(b, call.name, call[0]);
+    cancellation::point(b, Point::Certain);
     let lock = Lock::mutex(b, &Call { name, args: &call.args[1..], ..*call });
     robust::releasing(b, lock.mutex);
     let released = lock.release(b);

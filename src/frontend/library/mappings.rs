@@ -94,7 +94,9 @@ fn map(b: &mut Builder, call: &Call) -> Operand {
     let succeed = |b: &mut Builder| {
         // The system may take an address that is only a hint.
         let is_hint = known(wanted).is_some_and(|address| address != 0);
-        let is_placed = if is_hint { guess(b) } else { is_placed };
+        let (is_placed, is_null) = (if is_hint { guess(b) } else { is_placed }, is(b, wanted, 0));
+        let has_place = not(b, is_null);
+        let is_placed = both(b, has_place, is_placed);
         choose(b, is_placed, place, create)
     };
     let is_closed = is(b, call[4], -1);

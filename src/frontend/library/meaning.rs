@@ -3,7 +3,7 @@
 use super::cancellation::{self, Point};
 use super::streams::{self, Stream};
 use super::summaries::{call_summarised, intern};
-use super::{environment, format, fortified};
+use super::{emit, environment, format, fortified, threads};
 use crate::draft::{BYTE, Builder, INT, Parts, Signature, Unit, constant, int};
 use heddle_ir::summary::{Summary, Use};
 use heddle_ir::{Atomicity, FuncId, Operand, Place, Ty};
@@ -65,6 +65,7 @@ pub struct Effects {
     /// The name of static state that it changes without a lock.
     state: Option<&'static str>,
     reads_environment: bool,
+    orders: bool,
 }
 
 pub enum Meaning {
@@ -85,7 +86,7 @@ pub enum Meaning {
 pub static UNKNOWN: Meaning = Meaning::Summary(Summary::UNKNOWN);
 
 const NO_EFFECTS: Effects =
-    Effects { point: None, stream: None, state: None, reads_environment: false };
+    Effects { point: None, stream: None, state: None, reads_environment: false, orders: false };
 
 pub(super) const fn expansion(params: &'static str, expand: Expand) -> Meaning {
     Meaning::Expansion { params, expand, effects: NO_EFFECTS, overrides: false }
@@ -157,6 +158,13 @@ impl Meaning {
         self.having(effects)
     }
 
+    /// It may wait for another thread in a way that is not modelled, so no failure after it is
+    /// confirmed.
+    pub(super) const fn may_order(self) -> Meaning {
+        let effects = Effects { orders: true, ..self.effects() };
+        self.having(effects)
+    }
+
     pub fn overrides_definition(&self) -> bool {
         matches!(self, Meaning::Expansion { overrides: true, .. })
     }
@@ -199,6 +207,9 @@ impl Meaning {
         if let Some(state) = effects.state {
             let state = b.unit.state(state, 1, false);
             b.store(state, constant(BYTE, 0), Atomicity::Plain);
+        }
+        if effects.orders && threads::are_created(b) {
+            emit::doubt(b);
         }
         if effects.reads_environment {
             environment::consult(b);

@@ -22,6 +22,7 @@ pub fn describe(name: &str, model: &Model) -> String {
     let manner = if model.shared { " for reading" } else { "" };
     let mut parts =
         Vec::from_iter(model.lock.iter().map(|it| format!("{verb} {}{manner}", lock(it))));
+    parts.extend(model.failure.map(|it| format!("returns {it} if it gives up")));
     parts.extend(model.reads.iter().map(|it| access("reads", it)));
     parts.extend(model.keeps.iter().map(|&it| format!("keeps {}", argument(it))));
     parts.extend(model.writes.iter().map(|it| access("writes", it)));
@@ -33,9 +34,10 @@ pub fn describe(name: &str, model: &Model) -> String {
     parts.extend(model.allocate.map(|_| "allocates".into()));
     parts.extend(model.free.map(|it| format!("frees {}", argument(it))));
     parts.extend(model.unlock.iter().map(|it| format!("releases {}", lock(it))));
+    let otherwise = if model.failure.is_some() { "otherwise " } else { "" };
     parts.extend(match model.returns {
         Outcome::Any => None,
-        Outcome::Between(low, high) if low == high => Some(format!("returns {low}")),
+        Outcome::Between(low, high) if low == high => Some(format!("{otherwise}returns {low}")),
         Outcome::Between(low, high) => Some(format!("returns {low} to {high}")),
         Outcome::Argument(index) => Some(format!("returns {}", argument(index))),
         Outcome::Handle => Some("returns a new handle".into()),

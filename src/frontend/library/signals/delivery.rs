@@ -172,21 +172,25 @@ fn run(b: &mut Builder, signal: Operand, handler: Operand, flushes: bool) {
     b.store(mask, before, Internal);
 }
 
-/// Takes the action of a signal that is not blocked.
+/// Takes the action of a signal that is not blocked. No other signal comes between the choice of a
+/// handler and its start.
 fn deliver(b: &mut Builder, signal: Operand) {
+    b.emit(Op::AtomicBegin);
     let slot = Action(signal).handler(b);
     let handler = b.load(Ty::Ptr, slot, Internal);
-    let is_harmless = sets::contains(b, constant(LONG, HARMLESS), signal);
-    let (is_default, is_fatal) = (b.equals(handler, 0), not(b, is_harmless));
-    let ends = both(b, is_default, is_fatal);
-    when(b, ends, |b| b.exit(Exit::Halt));
-    if has_handlers(b) {
-        let is_function = is_function(b, handler);
-        b.when(is_function, |b| {
-            b.emit(Op::AtomicBegin);
-            run(b, signal, handler, false);
-        });
-    }
+    let is_function = if has_handlers(b) { is_function(b, handler) } else { constant(BOOL, 0) };
+    let handle = |b: &mut Builder| {
+        run(b, signal, handler, false);
+        int(0)
+    };
+    choose(b, is_function, handle, |b| {
+        b.emit(Op::AtomicEnd);
+        let is_harmless = sets::contains(b, constant(LONG, HARMLESS), signal);
+        let (is_default, is_fatal) = (b.equals(handler, 0), not(b, is_harmless));
+        let ends = both(b, is_default, is_fatal);
+        when(b, ends, |b| b.exit(Exit::Halt));
+        int(0)
+    });
 }
 
 /// Sends a signal to the running thread.
