@@ -72,7 +72,8 @@ pub const TABLE: Table = &[
     (
         "mktime timegm timelocal",
         expansion("p", |b, c| {
-            let seconds = c.summarised(b, fallible(&[ReadWrite(CALENDAR)], ANY));
+            let uses = [ReadWrite(Bytes(calendar_bytes(b)))];
+            let seconds = c.using(b, &uses, fallible(&[], ANY));
             name_zone(b, c[0]);
             set_zone(b);
             seconds
@@ -148,10 +149,8 @@ fn calendar_bytes(b: &Builder) -> u32 {
 
 fn name_zone(b: &mut Builder, calendar: Operand) {
     if b.unit.features.target.is_linux {
-        let (end, word) = (i64::from(calendar_bytes(b)), b.word_bytes());
-        let (offset, zone) = (b.arbitrary(b.word(), Origin::Opaque), unknown_pointer(b));
-        store_at(b, calendar, end - 2 * word, offset, Plain);
-        store_at(b, calendar, end - word, zone, Plain);
+        let (at, zone) = (i64::from(calendar_bytes(b)) - b.word_bytes(), unknown_pointer(b));
+        store_at(b, calendar, at, zone, Plain);
     }
 }
 
@@ -179,7 +178,8 @@ fn break_down(b: &mut Builder, call: &Call) -> Operand {
     const RANGES: [(i64, i128); 7] =
         [(0, 61), (4, 60), (8, 24), (12, 32), (16, 12), (24, 7), (28, 366)];
     let seconds = b.load(Ty::Int(8 * seconds_bytes(b, call) as u8), call[0], Plain);
-    call.giving(Ty::Ptr).summarised(b, fallible(&[Read(Words(1)), Write(CALENDAR)], Into(1)));
+    let uses = [Read(Words(1)), Write(Bytes(calendar_bytes(b)))];
+    call.giving(Ty::Ptr).using(b, &uses, fallible(&[], Into(1)));
     for (offset, limit) in RANGES {
         reduce(b, call[1], offset, INT, limit);
     }
