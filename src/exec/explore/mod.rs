@@ -97,8 +97,8 @@ impl Explorer<'_> {
         let coarsen = !self.goals.brief && finite && self.coarse.may_prove();
         let exact_share = match (provable, finite) {
             (true, _) => 1,
-            (false, true) => 3,
-            (false, false) => 10,
+            (false, true) if !self.random.is_steered() => 3,
+            (false, _) => 10,
         };
         let random_share = if provable { 2 } else { 1 };
         let turns = [

@@ -103,6 +103,10 @@ impl<'p> Random<'p> {
         }
     }
 
+    pub fn is_steered(&self) -> bool {
+        self.steering.is_some()
+    }
+
     /// What is not modelled and has stopped steered runs most often.
     pub fn obstacles(&self) -> Vec<Site> {
         let mut all = Vec::from_iter(self.steering.iter().flat_map(|steering| &steering.obstacles));

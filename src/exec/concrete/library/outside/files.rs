@@ -173,3 +173,20 @@ pub fn describe(call: &mut Syscall) -> Option<Value> {
     call.fill(1, &bytes, BYTES as u64);
     call.give(0)
 }
+
+/// `readdir`, given the entry to fill. It gives whether there was one more plain file.
+pub fn next_entry(call: &mut Syscall) -> Option<Value> {
+    let (descriptor, Role::Folder) = call.role(0)? else { return None };
+    let ends = call.channel(descriptor)?.ended || call.variant(3) == 0;
+    let name = format!("file{}", call.outside().files.len());
+    call.room(1).filter(|&room| room > 40 && call.word() == 8)?;
+    call.change(descriptor, |channel| channel.ended = ends);
+    if !ends {
+        // The inode, the offset, the length, DT_REG, and the name.
+        let inode = (2 + call.outside().files.len() as u64).to_le_bytes();
+        call.fill(1, &[&inode[..], &inode, &[40, 0, 8], name.as_bytes()].concat(), 40);
+        note(call, name.into(), Presence::File);
+    }
+    call.outputs.clear();
+    call.give((!ends).into())
+}

@@ -3,7 +3,10 @@
 use super::reading::with_length;
 use super::syscall::Syscall;
 use crate::concrete::data::driver::Text;
+use crate::concrete::data::object::{Cell, Kind, Object};
 use crate::concrete::data::value::{Value, signed};
+use crate::concrete::library::call::Call;
+use crate::concrete::library::format::render;
 use crate::concrete::step::cpu::Cpu;
 use crate::limits::{MAX_CHOSEN_BYTES, MAX_DESCRIPTORS};
 
@@ -80,7 +83,12 @@ pub fn variable(call: &mut Syscall) -> Option<Value> {
     let (word, _) = call.receive(0, MAX_CHOSEN_BYTES as u64, new);
     let mut value = Value::ZERO;
     if !word.is_empty() {
-        call.cpu.note_text(&String::from_utf8_lossy(&name), &word);
+        // The front end may keep a string of its own, and ask only whether there is one.
+        let name = String::from_utf8_lossy(&name);
+        if call.cpu.machine.code.program.global_named(&format!("heddle.variable.{name}")).is_none()
+        {
+            call.cpu.note_text(&name, &word);
+        }
         value = call.text(&word)?;
     }
     call.outside_mut().variables.push((name, value));
@@ -103,4 +111,30 @@ pub fn working_folder(call: &mut Syscall) -> Option<Value> {
     call.room(0).filter(|&room| room > 5 && !call.outside().has_moved)?;
     call.fill(0, b"/home", 6);
     call.give_pointer(call.pointer(0)?)
+}
+
+/// `daemon`, before there are other threads to be left behind.
+pub fn detach(call: &mut Syscall) -> Option<Value> {
+    let closes = call.integer(1).filter(|_| call.cpu.machine.state.threads() == 1)? == 0;
+    call.change(0, |input| input.ended |= closes);
+    call.outside_mut().detachments += 1;
+    call.give(0)
+}
+
+/// `asprintf` and `vasprintf`, whose text is kept for [`allocate_printed`].
+pub fn print(call: &mut Syscall) -> Option<Value> {
+    let has_list = call.name.starts_with('v');
+    let text = render(&mut Call::new(call.cpu, call.args, None), 1, has_list).ok()?;
+    let (thread, result) = (call.cpu.index, call.give(text.len() as i128));
+    call.outside_mut().printed.push((thread, text));
+    result
+}
+
+pub fn allocate_printed(call: &mut Syscall) -> Option<Value> {
+    let index = call.outside().printed.iter().position(|it| it.0 == call.cpu.index)?;
+    let (_, mut text) = call.outside_mut().printed.remove(index);
+    text.push(0);
+    let id = call.cpu.add_object(Object::new(Kind::Heap, text.len() as u64)).ok()?;
+    call.cpu.put(id, &Cell::bytes(0, &text));
+    call.give_pointer(Value::address(id, 0))
 }

@@ -19,6 +19,10 @@ fn handler(name: &str) -> Option<Handler> {
         "opendir" => files::open_folder,
         "access" | "chmod" | "chown" | "chdir" => files::access,
         "unlink" | "remove" => files::remove,
+        "readdir" => files::next_entry,
+        "daemon" => system::detach,
+        "asprintf" | "vasprintf" => system::print,
+        "asprintf (part)" | "vasprintf (part)" => system::allocate_printed,
         "mkdir" => files::make_folder,
         "stat" | "lstat" | "fstat" => files::describe,
         "close" | "fclose" | "closedir" => channels::close,
@@ -77,8 +81,10 @@ fn handler(name: &str) -> Option<Handler> {
         "gethostname" => system::host_name,
         "nanosleep" | "clock_nanosleep" => system::sleep,
         "setlocale" => system::locale,
-        "getpid" | "getpgrp" => |call| call.give(4242).filter(|_| !call.outside().disturbed),
-        "getppid" => |call| call.give(4241).filter(|_| !call.outside().disturbed),
+        "getpid" => |call| {
+            call.give((4242 + u32::from(call.outside().detachments)).into())
+                .filter(|_| !call.outside().disturbed)
+        },
         "getpagesize" => |call| call.give(4096),
         "getdtablesize" => |call| call.give(1024).filter(|_| !call.outside().has_set_limit),
         "get_nprocs" | "get_nprocs_conf" => |call| call.give(2),
@@ -95,9 +101,16 @@ fn handler(name: &str) -> Option<Handler> {
 /// Notes what a call that was not followed may have changed.
 fn lose_track(call: &mut Syscall) {
     let channel = match call.name {
-        "pipe" | "pipe2" | "socketpair" | "eventfd" | "mkfifo" => {
+        "pipe" | "pipe2" | "socketpair" | "eventfd" | "mkfifo" | "connect" => {
             call.outside_mut().has_pipe = true;
             None
+        }
+        // Another thread may be what it waits for.
+        "flock" | "lockf" | "semop" | "semtimedop" | "mq_receive" | "mq_timedreceive"
+        | "msgrcv" | "aio_suspend" => {
+            let state = &mut call.cpu.machine.state;
+            state.doubt = state.doubt.or((state.threads() > 1).then_some(call.cpu.site));
+            return;
         }
         "setlocale" | "uselocale" => return call.outside_mut().has_locale = true,
         "setenv" | "putenv" => return call.outside_mut().has_set_variable = true,
@@ -108,9 +121,10 @@ fn lose_track(call: &mut Syscall) {
         }
         "open" | "openat" | "creat" | "fopen" | "freopen" | "mkstemp" | "mkostemp" | "popen"
         | "close" | "fclose" | "fcloseall" | "dup2" | "dup3" | "fork" | "vfork" | "daemon"
-        | "bind" | "connect" => None,
-        "fdopen" | "dup" | "shutdown" | "fseek" | "fseeko" | "fsetpos" | "rewind" | "lseek"
-        | "clearerr" | "fcntl" | "ioctl" | "epoll_ctl" | "splice" | "sendfile" => Some(0),
+        | "bind" => None,
+        "fdopen" | "dup" | "shutdown" | "fseek" | "fseeko" | "fsetpos" | "rewinddir"
+        | "seekdir" | "rewind" | "lseek" | "clearerr" | "fcntl" | "ioctl" | "epoll_ctl"
+        | "splice" | "sendfile" => Some(0),
         "ungetc" => Some(1),
         "write" | "writev" | "send" | "sendto" | "sendmsg" | "dprintf" | "eventfd_write" => {
             let Some((_, Role::Pipe { .. })) = call.role(0) else { return };
