@@ -31,8 +31,8 @@ pub struct Outside {
     pub has_moved: bool,
     /// How often the process has gone on as its own child.
     pub detachments: u16,
-    /// The text of each thread's `asprintf`, until it is given its memory.
-    pub printed: Vec<(usize, Vec<u8>)>,
+    /// What a thread's call has left to its next part.
+    pub kept: Vec<(usize, Vec<u8>)>,
     /// What `getenv` has given for each name.
     pub variables: Vec<(Vec<u8>, Value)>,
     /// Whether a pipe has been made, followed or not.

@@ -124,7 +124,8 @@ impl Cpu<'_, '_> {
             self.recorded(source, 0, 32).map_or_else(|| self.driver.tear(len / 4), |it| it as u64);
         self.note_draw(source, 0, 32, Value::plain(choice.into()));
         let bytes = len.min(choice / 2 * 4);
-        let first = if choice.is_multiple_of(2) || bytes == 0 { 0..bytes } else { len - bytes..len };
+        let first =
+            if choice.is_multiple_of(2) || bytes == 0 { 0..bytes } else { len - bytes..len };
         self.thread.tears.push(Tear { depth, first, stage: Stage::Chosen });
         Some(count)
     }

@@ -46,6 +46,7 @@ impl Machine<'_> {
                 handle: own.handle,
                 events: own.events,
                 vacant: own.vacant,
+                doubt: own.doubt,
                 ..Thread::default()
             };
             self.state.running -= 1;
@@ -70,7 +71,7 @@ impl<'p> Cpu<'_, 'p> {
                 if was_real
                     && self.machine.state.doubt.is_some()
                     && events == self.thread.events
-                    && self.stalls(outcome)
+                    && self.stalls()
                 {
                     outcome = outcome.and(Err(Stop::Paused));
                 }
@@ -92,8 +93,8 @@ impl<'p> Cpu<'_, 'p> {
     }
 
     /// Keeps a doubt that has just arisen to the thread, if the driver is to stop that here.
-    fn stalls(&mut self, outcome: Flow<()>) -> bool {
-        let stalls = outcome != Err(Stop::Halted) && !self.in_section() && !self.driver.guesses();
+    fn stalls(&mut self) -> bool {
+        let stalls = !self.in_section() && !self.driver.guesses();
         if stalls {
             self.thread.doubt = self.machine.state.doubt.take();
         }

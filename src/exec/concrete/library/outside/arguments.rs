@@ -6,9 +6,7 @@ use crate::concrete::data::driver::Text;
 use crate::concrete::data::object::Cell;
 use crate::concrete::data::value::{Tag, Value, signed};
 use crate::concrete::step::cpu::Cpu;
-use heddle_ir::Function;
 use heddle_ir::names::{ARGUMENT_BYTES, ARGUMENT_STRINGS};
-use heddle_ir::summary::Returns;
 
 /// Puts a word in one of the empty strings of `argv` or of the environment.
 pub fn fill(call: &mut Syscall) -> Option<Value> {
@@ -96,11 +94,6 @@ pub fn find_option(call: &mut Syscall) -> Option<Value> {
             end(index)
         }
     };
-    let functions = &call.cpu.machine.code.program.functions;
-    let old = |it: &Function| it.summary.is_some_and(|it| it.returns == Returns::Range(0, 1));
-    if functions.iter().any(|it| it.name == call.name && old(it)) {
-        return call.give(0).filter(|_| found.result == -1 && found.next.0 == 1);
-    }
     call.outside_mut().next_option = found.next;
     call.set_variable("optind", 4, Value::plain(found.next.0.into()))?;
     call.set_variable("optarg", call.word(), found.value)?;

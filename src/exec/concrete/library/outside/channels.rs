@@ -122,6 +122,7 @@ pub fn write(call: &mut Syscall) -> Option<Value> {
         (_, Role::Output | Role::Connected(_)) if !call.cpu.is_result_used() => 0,
         (name, Role::Output | Role::Connected(_)) => match name {
             "write" | "pwrite" => call.integer(2)?,
+            "writev" => call.integer(3)?,
             "fwrite" if call.integer(1)? > 0 => call.integer(2)?,
             "fwrite" => 0,
             "puts" => call.string(0)?.len() as i128 + 1,

@@ -49,11 +49,8 @@ pub fn split(call: &mut Syscall) -> Option<Value> {
         weekday,
         day_of_year,
     ];
-    let zone_at = 36u64.next_multiple_of(word) + word;
-    let zone = call.text(if call.name == "gmtime_r" { b"GMT" } else { b"UTC" })?;
-    call.room(1).filter(|&room| room >= zone_at)?;
-    call.fill(1, fields.map(u32::to_le_bytes).as_flattened(), zone_at);
-    call.store(calendar, zone_at, word, zone)?;
+    call.room(1).filter(|&room| room >= 36)?;
+    call.fill(1, fields.map(u32::to_le_bytes).as_flattened(), 36);
     call.give_pointer(calendar).or(call.give(0))
 }
 

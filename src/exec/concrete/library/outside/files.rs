@@ -2,7 +2,6 @@
 
 use super::channels::{CLOEXEC, NONBLOCK};
 use super::syscall::{Syscall, errno};
-use crate::concrete::data::object::Kind;
 use crate::concrete::data::value::Value;
 use crate::concrete::data::world::{Channel, Presence, Role};
 
@@ -98,12 +97,12 @@ pub fn open_stream(call: &mut Syscall) -> Option<Value> {
         [b'w' | b'a'] | [b'w' | b'a', b'b' | b'e' | b't' | b'+'] => Role::Output,
         _ => return None,
     };
-    let stream = Some(call.pointer(2).or_else(|| call.allocate(Kind::Extern, 256))?);
+    let stream = Some(call.pointer(2)?);
     let Some(channel) = open_file(call, role, role == Role::Output)? else {
         return call.fail(errno::NO_ENTRY);
     };
     call.add(Channel { stream, ..channel })?;
-    call.give(0).or(stream)
+    call.give(0)
 }
 
 /// `opendir`, given the new stream.

@@ -3,7 +3,6 @@
 use super::sockets;
 use super::syscall::{FOLLOWED, Syscall};
 use crate::concrete::data::driver::Text;
-use crate::concrete::data::object::Kind;
 use crate::concrete::data::ranges::Ranges;
 use crate::concrete::data::value::{Tag, Value, mask};
 use crate::concrete::data::world::{Channel, Role};
@@ -153,7 +152,7 @@ pub fn line(call: &mut Syscall) -> Option<Value> {
 /// A buffer for `getline` if it has none. Lines are so short that it never has to grow.
 pub fn line_buffer(call: &mut Syscall) -> Option<Value> {
     match call.args.first()?.0 {
-        Value::ZERO => call.allocate(Kind::Heap, LINE_BUFFER),
+        Value::ZERO => call.allocate(LINE_BUFFER),
         Value { bits: 0, tag: Tag::Address(_) } => Some(Value::ZERO),
         _ => None,
     }

@@ -150,3 +150,40 @@ pub fn print_address(call: &mut Syscall) -> Option<Value> {
     call.fill(2, text.as_bytes(), text.len() as u64 + 1);
     call.give_pointer(call.pointer(2)?)
 }
+
+/// `getaddrinfo` finds one IPv4 address, which is this host's unless it is given as numbers.
+pub fn resolve(call: &mut Syscall) -> Option<Value> {
+    let mut text = |index| match call.pointer(index)? {
+        Value::ZERO => Some(None),
+        _ => String::from_utf8(call.string(index)?).ok().map(Some),
+    };
+    let (host, service) = (text(0)?, text(1)?);
+    let hints = call.pointer(2).filter(|&hints| hints != Value::ZERO)?;
+    let [flags, family, kind] = [0, 4, 8].map(|at| call.number_at(hints, at, 4));
+    // AI_PASSIVE, AI_V4MAPPED, AI_ALL, AI_ADDRCONFIG and AI_NUMERICSERV.
+    let (0, 0 | 2, kind @ (1 | 2)) = (flags? & !0x439, family?, kind?) else { return None };
+    let port: u16 = service.as_ref().map_or(host.as_ref().map(|_| 0), |it| it.parse().ok())?;
+    let address = match host {
+        None if flags? & 1 == 1 => Ipv4Addr::UNSPECIFIED,
+        Some(host) if !host.starts_with(char::is_alphabetic) || host.contains(':') => {
+            host.parse().ok()?
+        }
+        _ => Ipv4Addr::LOCALHOST,
+    };
+    let head = [flags? as u32, INET.into(), kind as u32, if kind == 1 { 6 } else { 17 }]
+        .map(u32::to_le_bytes);
+    let pointers = vec![0; 4 * call.word() as usize];
+    let entry =
+        [head.as_flattened(), &pointers, &[INET, 0], &port.to_be_bytes(), &address.octets()]
+            .concat();
+    call.keep(entry);
+    call.give(0)
+}
+
+/// Writes the `struct addrinfo` that was found, with its address behind it.
+pub fn store_resolved(call: &mut Syscall) -> Option<Value> {
+    let (entry, room) = (call.take_kept()?, call.room(0)?);
+    call.fill(0, &entry, room);
+    call.keep(vec![16]);
+    Some(Value::ZERO)
+}

@@ -82,6 +82,17 @@ impl Syscall<'_, '_, '_> {
         self.choose(VARIANT, 16, |cpu| cpu.driver.select(count) as u128) as usize % count
     }
 
+    /// Leaves some bytes to the next part of a function that the front end has split.
+    pub fn keep(&mut self, bytes: Vec<u8>) {
+        let thread = self.cpu.index;
+        self.outside_mut().kept.push((thread, bytes));
+    }
+
+    pub fn take_kept(&mut self) -> Option<Vec<u8>> {
+        let index = self.outside().kept.iter().position(|kept| kept.0 == self.cpu.index)?;
+        Some(self.outside_mut().kept.remove(index).1)
+    }
+
     pub fn word(&self) -> u64 {
         u64::from(self.cpu.pointer_bits / 8)
     }
@@ -212,9 +223,9 @@ impl Syscall<'_, '_, '_> {
         self.give(-1).or(Some(Value::ZERO))
     }
 
-    /// A new object whose contents are not modelled.
-    pub fn allocate(&mut self, kind: Kind, size: u64) -> Option<Value> {
-        let id = self.cpu.add_object(Object::new(kind, size)).ok()?;
+    /// A new heap object whose contents are not modelled.
+    pub fn allocate(&mut self, size: u64) -> Option<Value> {
+        let id = self.cpu.add_object(Object::new(Kind::Heap, size)).ok()?;
         self.cpu.havoc(id);
         Some(Value::address(id, 0))
     }

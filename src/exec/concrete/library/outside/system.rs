@@ -8,7 +8,7 @@ use crate::concrete::data::value::{Value, signed};
 use crate::concrete::library::call::Call;
 use crate::concrete::library::format::render;
 use crate::concrete::step::cpu::Cpu;
-use crate::limits::{MAX_CHOSEN_BYTES, MAX_DESCRIPTORS};
+use crate::limits::{MAX_CHOSEN_BYTES, MAX_DESCRIPTORS, MAX_READ};
 
 pub fn configuration(call: &mut Syscall) -> Option<Value> {
     // _SC_CLK_TCK, _SC_OPEN_MAX, _SC_PAGESIZE, the processors, and _SC_PHYS_PAGES.
@@ -125,16 +125,30 @@ pub fn detach(call: &mut Syscall) -> Option<Value> {
 pub fn print(call: &mut Syscall) -> Option<Value> {
     let has_list = call.name.starts_with('v');
     let text = render(&mut Call::new(call.cpu, call.args, None), 1, has_list).ok()?;
-    let (thread, result) = (call.cpu.index, call.give(text.len() as i128));
-    call.outside_mut().printed.push((thread, text));
+    let result = call.give(text.len() as i128);
+    call.keep(text);
     result
 }
 
 pub fn allocate_printed(call: &mut Syscall) -> Option<Value> {
-    let index = call.outside().printed.iter().position(|it| it.0 == call.cpu.index)?;
-    let (_, mut text) = call.outside_mut().printed.remove(index);
+    let mut text = call.take_kept()?;
     text.push(0);
     let id = call.cpu.add_object(Object::new(Kind::Heap, text.len() as u64)).ok()?;
     call.cpu.put(id, &Cell::bytes(0, &text));
     call.give_pointer(Value::address(id, 0))
+}
+
+/// `getrandom`
+pub fn random(call: &mut Syscall) -> Option<Value> {
+    let room = call.room(0).filter(|&room| room <= MAX_READ)?;
+    let (bytes, _) =
+        call.receive(0, room, |cpu| with_length(cpu.driver.text(cpu.site, Text::Word)));
+    call.fill(0, &bytes, room);
+    call.give(room.into())
+}
+
+/// A look-up in one of the system's databases finds nothing.
+pub fn find_nothing(call: &mut Syscall) -> Option<Value> {
+    call.outputs.clear();
+    call.give(0)
 }

@@ -37,8 +37,8 @@ fn handler(name: &str) -> Option<Handler> {
             Role::Pipe { writes, .. } => pipes::write(call, writes?),
             _ => channels::write(call),
         },
-        "sendto" | "fwrite" | "puts" | "fputs" | "putchar" | "fputc" | "putc" | "printf"
-        | "fprintf" | "dprintf" | "vprintf" | "vfprintf" => channels::write,
+        "sendto" | "writev" | "fwrite" | "puts" | "fputs" | "putchar" | "fputc" | "putc"
+        | "printf" | "fprintf" | "dprintf" | "vprintf" | "vfprintf" => channels::write,
         "read" | "recv" | "eventfd_read" => |call| match call.role(0)?.1 {
             Role::Pipe { reads, .. } => pipes::read(call, reads?),
             _ => reading::bytes(call),
@@ -66,6 +66,20 @@ fn handler(name: &str) -> Option<Handler> {
         "getpeername" => sockets::describe_peer,
         "shutdown" => sockets::shut_down,
         "inet_addr" | "inet_aton" | "inet_pton" => sockets::parse_address,
+        "getaddrinfo" => sockets::resolve,
+        "getaddrinfo (part)" => sockets::store_resolved,
+        // The length of that address.
+        "heddle.number" => {
+            |call| call.take_kept().and_then(|kept| call.give((*kept.first()?).into()))
+        }
+        "getpwnam" | "getgrnam" | "gethostbyname" | "getservbyname" | "getlogin" | "ttyname" => {
+            system::find_nothing
+        }
+        "getrandom" => system::random,
+        "gettid" => |call| {
+            call.give(4242 + call.cpu.index as i128)
+                .filter(|_| call.outside().detachments == 0 && !call.outside().disturbed)
+        },
         "inet_ntop" => sockets::print_address,
         FILL_ARGUMENT => arguments::fill,
         FIND_OPTION => arguments::find_option,
@@ -91,7 +105,7 @@ fn handler(name: &str) -> Option<Handler> {
         "getuid" | "geteuid" | "getgid" | "getegid" => {
             |call| call.give(0).filter(|_| !call.outside().files_disturbed)
         }
-        "sleep" | "usleep" | "mlockall" | "setpriority" | "sched_setaffinity" => {
+        "sleep" | "usleep" | "futex" | "mlockall" | "setpriority" | "sched_setaffinity" => {
             |call| call.give(0)
         }
         _ => return None,
