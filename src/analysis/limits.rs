@@ -51,20 +51,32 @@ pub const LISTED_PAIRS: usize = 20_000;
 /// How many accesses such a location repeats that are listed under another already.
 pub const REPEATED_ACCESSES: usize = 16;
 
-/// Of the model that the provers work on. Those of work are divided by `Options::thrift`.
+/// Of the model that the provers work on. Those for inlining are divided by the thrift.
 pub mod model {
-    /// The instructions that a program may grow to if it is inlined in full. A larger one is
-    /// analysed function by function, without calling contexts.
+    /// The instructions that a program may grow to if it is inlined in full. A larger one has no
+    /// model but those of its slices.
     pub const INLINED: u64 = 400_000;
+    /// The same for a slice. In a larger one, the calls of a function share one summary.
+    pub const INLINED_SLICE: u64 = 100_000;
     /// How many times as much each loop around an instruction makes it count, since it is iterated.
     pub const LOOP_WEIGHT: u64 = 3;
-    /// With more exposed roots than this, memory is so vague that inlining is worth much less.
-    pub const EXPOSED: usize = 32;
-    /// A function of so few instructions is always inlined, which covers wrappers of locks and
-    /// allocators.
-    pub const WRAPPER: u64 = 24;
-    /// The statements of a model, where [`INLINED`] has guessed too low. Nothing more is inlined.
+    /// A function of so few instructions is inlined even then, and is in every slice that calls it.
+    /// That covers wrappers of locks and allocators.
+    pub const WRAPPER: u64 = 40;
+    /// The statements of a model, where the guess was too low. A larger one is given up.
     pub const STATEMENTS: usize = 500_000;
+
+    /// The instructions of a slice. The checks of a larger one stay open.
+    pub const SLICE: u64 = 30_000;
+    /// The objects that a slice follows, and the functions that may write each. Any other object
+    /// may hold any value, and a lock with more writers excludes nothing.
+    pub const SLICED_ROOTS: usize = 12;
+    pub const SLICED_WRITERS: usize = 48;
+    /// The objects that a load or a lock may go to for a slice to follow it.
+    pub const SLICED_TARGETS: usize = 4;
+    /// The tests before a check, and the definitions behind those, that its inputs are looked for in.
+    pub const SLICED_TESTS: usize = 4;
+    pub const SLICED_STEPS: usize = 96;
 
     /// The rounds of a loop that is unrolled. A longer one is widened, and its threads are one.
     pub const UNROLLED_ROUNDS: u64 = 65;
@@ -75,8 +87,6 @@ pub mod model {
 
     /// Past this many threads, those with one start function are instances of one.
     pub const THREADS: usize = 4096;
-    /// Without calling contexts, the start functions past this many are all one thread.
-    pub const START_FUNCTIONS: usize = 8;
     /// An indirect call of more functions than this does not tell them apart by address.
     pub const TESTED_CALLEES: usize = 32;
 

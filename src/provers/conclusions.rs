@@ -10,9 +10,25 @@ use rustc_hash::FxHashSet;
 pub fn unmodelled(engine: Engine, model: &Model, stmt: StmtId) -> Doubt {
     let stmt = &model.stmts[stmt];
     let what = if let Action::Unsupported(what) = &stmt.action { what } else { "" };
+    unmodelled_at(engine, stmt.site, what)
+}
+
+pub fn unmodelled_at(engine: Engine, site: Site, what: &str) -> Doubt {
     let reason = format!("the program may reach what Heddle does not model: {what}");
-    let notes = vec![(stmt.site, "anything may happen here".to_owned())];
+    let notes = vec![(site, "anything may happen here".to_owned())];
     Doubt { notes, ..Doubt::new(engine, reason) }
+}
+
+/// Why a check with an alarm stays open.
+pub fn alarm(property: Property) -> &'static str {
+    match property {
+        Property::Assert => "values for which the assertion fails could not be excluded",
+        Property::Overflow => "operands that overflow could not be excluded",
+        Property::Division => "a zero divisor could not be excluded",
+        Property::Null => "a null pointer could not be excluded",
+        Property::Atomicity => "only the bounded and explore engines decide atomicity",
+        _ => "an address outside any live object could not be excluded",
+    }
 }
 
 /// Ends the reason for a check that lies past undefined behaviour which is certain.

@@ -4,6 +4,7 @@
 mod absint;
 mod conclusions;
 mod dataflow;
+mod interprocedural;
 mod limits;
 pub mod modular;
 mod options;
@@ -11,23 +12,25 @@ mod segments;
 mod transactions;
 mod whole;
 
-use heddle_analysis::Analysis;
-use heddle_analysis::model::{Model, Options};
+use heddle_analysis::model::{Model, Roots};
+use heddle_analysis::{Analysis, Facts};
 use heddle_domains::Kind;
-use heddle_task::{Doubt, Task};
+use heddle_ir::Goal;
+use heddle_task::{Doubt, Engine, Interference, Task};
 use std::sync::OnceLock;
 
 /// The provers of one run. The first that needs the model builds it for all.
 pub struct Provers<'a> {
     task: Task<'a>,
     analysis: Analysis<'a>,
+    roots: OnceLock<Roots>,
     model: OnceLock<Option<Model<'a>>>,
 }
 
 impl<'a> Provers<'a> {
     pub fn new(task: Task<'a>) -> Self {
         let analysis = Analysis::new(task.program, task.settings.thrift);
-        Provers { task, analysis, model: OnceLock::new() }
+        Provers { task, analysis, roots: OnceLock::new(), model: OnceLock::new() }
     }
 
     /// Calls `finished` with each domain in turn, when no pass in it is left.
@@ -39,43 +42,74 @@ impl<'a> Provers<'a> {
                 finished(stage);
             }
         };
-        let only_races = self.task.settings.properties == [heddle_ir::Property::Race];
-        let mut surveys = |model: &Model| {
-            (model.large && only_races)
-                || modular::Prover::new(self.task, model).prove(&mut notify).is_some()
+        let (task, model) = (self.task, self.model());
+        // Where the passes are dear, they are left only what the cheap analysis cannot prove.
+        let is_small = model.is_some_and(|it| it.stmts.len() <= limits::modular::THOROUGH_PASS);
+        let is_modelled = is_small || self.interprocedural(true);
+        let mut is_due = is_small && task.settings.interference == Interference::Optimized;
+        let mut finished = |kind| {
+            if std::mem::take(&mut is_due) {
+                self.interprocedural(false);
+            }
+            notify(kind);
         };
-        // A program whose survey takes too long is treated as a large one.
-        let coarse;
-        if self.model().is_some_and(|model| !surveys(model)) {
-            coarse =
-                self.build(Options { coarse: true, ..options::model_options(self.task.settings) });
-            coarse.as_ref().map(surveys);
+        let survey = model.and_then(|model| modular::Prover::new(task, model).prove(&mut finished));
+        if survey.is_none() && (if is_small { self.interprocedural(true) } else { is_modelled }) {
+            notify(Kind::Interval);
+            if let Some((facts, roots)) = self.facts().filter(|_| !task.over()) {
+                modular::refine(task, facts, roots);
+            }
         }
         notify(Kind::Polyhedra);
     }
 
     pub fn transactions(&self) {
-        self.run(transactions::prove);
+        self.run(Engine::Transactions, transactions::prove);
     }
 
     pub fn dataflow(&self) {
-        self.run(dataflow::prove);
+        self.run(Engine::Dataflow, dataflow::prove);
     }
 
     /// Runs a prover that gives the reason for what it leaves open.
-    fn run(&self, prove: fn(Task, &Model) -> Doubt) {
-        if let Some(model) = self.model().filter(|_| !self.task.over()) {
-            self.task.board.doubt_all(prove(self.task, model));
+    fn run(&self, engine: Engine, prove: fn(Task, &Model) -> Doubt) {
+        match self.model() {
+            _ if self.task.over() => {}
+            Some(model) => self.task.board.doubt_all(prove(self.task, model)),
+            None => self.task.board.doubt_all(Doubt::new(engine, segments::TOO_LARGE)),
         }
     }
 
-    fn model(&self) -> Option<&Model<'a>> {
-        self.model.get_or_init(|| self.build(options::model_options(self.task.settings))).as_ref()
+    /// False if the program may reach what is not modelled. With `explains`, it gives the reasons
+    /// for the checks that it leaves open.
+    fn interprocedural(&self, explains: bool) -> bool {
+        let stop = || self.task.over();
+        let Some((facts, races)) =
+            self.analysis.facts(&stop).zip((!stop()).then(|| self.analysis.races(&stop)).flatten())
+        else {
+            return false;
+        };
+        let has_checks = self.task.board.open().iter().any(|goal| matches!(goal, Goal::Check(_)));
+        if has_checks {
+            interprocedural::prove(self.task, facts, races, explains)
+        } else {
+            races.unmodelled.is_none()
+        }
     }
 
-    /// `None` if the run is over.
-    fn build(&self, options: Options) -> Option<Model<'a>> {
-        let stop = || self.task.over();
-        (!stop()).then(|| Model::new(self.task.program, options, &stop))?
+    fn facts(&self) -> Option<(&Facts<'a>, &Roots)> {
+        let facts = self.analysis.facts(&|| self.task.over())?;
+        Some((facts, self.roots.get_or_init(|| Roots::new(facts))))
+    }
+
+    /// `None` if the run is over, or the program is too large to unfold.
+    fn model(&self) -> Option<&Model<'a>> {
+        let build = || {
+            let (facts, roots) = (!self.task.over()).then(|| self.facts())??;
+            Model::new(facts, roots, None, options::model_options(self.task.settings), &|| {
+                self.task.over()
+            })
+        };
+        self.model.get_or_init(build).as_ref()
     }
 }

@@ -20,6 +20,11 @@ pub mod widening {
     pub const LAST_PATIENT_ROUND: u32 = 8;
     /// The entry and the exit of a procedure that is not inlined.
     pub const SUMMARY: Schedule = Schedule { joins: 3, thresholds: 0 };
+    /// In the interprocedural analysis: a loop's head, the entry and the exit of an instance, and
+    /// what one writer stores. Their thresholds are the bounds of types.
+    pub const INSTANCE_LOOP: Schedule = Schedule { joins: 0, thresholds: 0 };
+    pub const INSTANCE: Schedule = Schedule { joins: 8, thresholds: 0 };
+    pub const STORED: Schedule = Schedule { joins: 5, thresholds: 0 };
     pub const TRANSACTION: Schedule = Schedule { joins: 2, thresholds: 6 };
     pub const DATA_FLOW: Schedule = Schedule { joins: 2, thresholds: 8 };
     /// The constants of the program at which one widening pauses. Bounds at the others are lost.
@@ -85,8 +90,12 @@ pub mod modular {
     pub const AMPLE: u64 = 15_000;
     /// The statements in a unit of work.
     pub const UNIT: usize = 100;
-    /// The allowance grows with the program only up to this many exposed objects.
-    pub const FEW_EXPOSED: usize = 8;
+    /// The work of each domain on a slice, and of its survey. Thrift leads to slices, so it spares them.
+    pub const SLICE: u64 = 1_500;
+    /// The slices that are tried, and the statements of all their models together. Those for
+    /// assertions come first, then those for the most checks.
+    pub const TRIED_SLICES: usize = 64;
+    pub const SLICED_STATEMENTS: usize = 150_000;
     /// Up to these many statements, the survey and the later passes are thorough: they widen late,
     /// and analyse inner loops afresh.
     pub const THOROUGH_SURVEY: usize = 500;
@@ -132,6 +141,24 @@ pub mod modular {
     pub const RACE_SEARCH: usize = 1_000_000;
     /// The nodes after an allocation in which its object may still count as unpublished.
     pub const FRESH_NODES: usize = 256;
+}
+
+pub mod interprocedural {
+    /// The scalars in memory that a state follows, and those of them that go into a call with one
+    /// argument. A load of another gives all that may ever be there.
+    pub const CELLS: usize = 192;
+    pub const PASSED_CELLS: usize = 24;
+    /// The addresses of array elements that a state remembers. Another is checked anew.
+    pub const ELEMENTS: usize = 12;
+    /// How many definitions back a test refines values.
+    pub const TEST_DEPTH: u32 = 8;
+    /// The entries of an initialiser that a load looks at. Past that it gives any value.
+    pub const TABLE: usize = 4096;
+    /// A loop inside more than so many starts from knowing nothing.
+    pub const NESTED_LOOPS: u32 = 6;
+    /// The callees that are analysed within each other's analysis, which bounds the stack. Deeper
+    /// ones wait for the next sweep. It costs only time.
+    pub const NESTED_CALLS: u32 = 40;
 }
 
 pub mod segments {

@@ -50,7 +50,7 @@ impl<'m> Forms<'m> {
             last_definitions.insert(var, None);
         }
         let mut last_writes = FxHashMap::default();
-        for stmt in model.stmts.indices().filter(|_| !model.large) {
+        for stmt in model.stmts.indices() {
             let own = Some(stmt).filter(|_| model.proc_of(stmt) == model.threads[MAIN].root);
             for cell in model.cells_of(stmt, true) {
                 last_writes
@@ -176,7 +176,7 @@ impl<'m> Forms<'m> {
     /// The cell that a load reads, if nothing writes it afterwards.
     fn stable_cell(&self, load: StmtId, access: &Access) -> Option<Var> {
         let model = self.model;
-        access.constant_address().filter(|_| !model.large)?;
+        access.constant_address()?;
         let whole = |&id: &CellId| {
             let cell = &model.cells[id];
             cell.single

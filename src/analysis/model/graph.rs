@@ -198,6 +198,11 @@ pub enum Action {
     },
     /// A call that was not inlined. The callee's inputs have just been assigned.
     Call(ProcId),
+    /// A call that a slice leaves out. It may release any of these locks and end atomic sections.
+    Skip {
+        locks: TargetsId,
+        ends_sections: bool,
+    },
     /// The procedure's outputs have just been assigned. It ends its node, which has no successor.
     Return,
     /// The thread's result has just been assigned. It ends its node, which has no successor.

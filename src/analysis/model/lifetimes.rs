@@ -2,7 +2,7 @@
 //! freed one was, and a thread may get the handle, the stack and the thread-locals of one that has
 //! been joined or detached.
 
-use super::{Action, MAIN, Model, ObjectId, ObjectKind, StmtId, ThreadId};
+use super::{Action, MAIN, Model, Object, ObjectId, ObjectKind, StmtId, ThreadId};
 
 impl Model<'_> {
     /// The earliest statement of its procedure that can run after this one.
@@ -51,7 +51,7 @@ impl Model<'_> {
                 self.objects[object].dies = self.objects[object].dies.into_iter().chain(time).min();
             }
         }
-        let detaches = self.program.global_named("heddle.detaches").is_some();
+        let detaches = self.program.global_named(heddle_ir::names::DETACHES).is_some();
         for id in self.threads.indices() {
             let is_late = |&spawn: &StmtId| {
                 let is_timed = self.proc_of(spawn) == self.threads[MAIN].root;
@@ -68,6 +68,14 @@ impl Model<'_> {
 
     fn may_replace(&self, old: ObjectId, new: ObjectId) -> bool {
         let (first, second) = (&self.objects[old], &self.objects[new]);
+        if self.is_slice() {
+            // It lacks the ends of some lives, and has a stand-in for some objects.
+            let is_static = |it: &Object| match it.kind {
+                ObjectKind::Global(id) => !self.program.globals[id].thread_local,
+                kind => matches!(kind, ObjectKind::Function(_)),
+            };
+            return !is_static(first) && !is_static(second);
+        }
         let succeeds = |old: ThreadId, new: ThreadId| old != MAIN && self.threads[new].inherits;
         let owners = first.owner.zip(second.owner);
         let in_turn = |(owner, other): (ThreadId, ThreadId)| {

@@ -217,7 +217,8 @@ fn joined_at(
             && !early_or_late
             && model.stmts[id].action.accesses().iter().filter(|access| access.writes).any(meets)
     };
-    if model.large || model.stmts.indices().any(overwrites) {
+    if !places.iter().all(|place| model.is_closed(place.0)) || model.stmts.indices().any(overwrites)
+    {
         return None;
     }
     let later = (join.raw()..joining.stmts.end.raw()).map(StmtId::from_raw);

@@ -12,38 +12,40 @@ mod names;
 pub mod objects;
 pub mod order;
 pub mod origins;
-pub mod points_to;
+mod roots;
 mod signs;
+mod slices;
+mod strides;
 mod threads;
 mod unfold;
 
 pub use graph::*;
 pub use objects::{Cell, CellId, Object, ObjectId, ObjectKind, Sharing, TargetsId};
 
+pub use roots::{Root, Roots, Set};
+pub use slices::{Slice, Slicer};
+pub use strides::Offsets;
+
+use crate::Facts;
 use fixedbitset::FixedBitSet;
 use heddle_domains::{IntType, Values, Var};
 use heddle_ir::Program;
 use heddle_ir::races::Manner;
 use index_vec::{IndexVec, index_vec};
-use points_to::{Offsets, PointsTo, Root, Set};
 
 pub const MAIN: ThreadId = ThreadId::from_raw_unchecked(0);
 
 #[derive(Clone, Copy, Debug)]
 pub struct Options {
-    /// Divides the allowance for inlining.
-    pub thrift: u64,
     /// Track the sizes and lives of objects, to prove bounds.
     pub extents: bool,
     /// Keep source variables alive, and mark each line with an `Observe`.
     pub names: bool,
-    /// Treat the program as large whatever its size.
-    pub coarse: bool,
 }
 
 pub struct Model<'p> {
     pub program: &'p Program,
-    pub points_to: PointsTo,
+    pub roots: Roots,
     pub threads: IndexVec<ThreadId, Thread>,
     pub procs: IndexVec<ProcId, Procedure>,
     pub nodes: IndexVec<NodeId, Node>,
@@ -53,8 +55,8 @@ pub struct Model<'p> {
     pub targets: IndexVec<TargetsId, Set>,
     /// The objects that each root was unfolded into.
     pub instances: IndexVec<Root, Vec<ObjectId>>,
-    /// Too large to inline in full. Memory is then mostly tracked without regard to flow.
-    pub large: bool,
+    /// If it is the model of a slice, the roots of which it has every allocation and write.
+    closed: Option<FixedBitSet>,
     /// Loads that have no statement in some context, because they read a constant there.
     pub folded_loads: rustc_hash::FxHashSet<heddle_ir::Site>,
     /// The registers' sorts, then the cells'.
@@ -63,23 +65,20 @@ pub struct Model<'p> {
 }
 
 impl<'p> Model<'p> {
-    /// `None` if `stop` said to give up.
+    /// `None` if it would be too large, or if `stop` said to give up.
     pub fn new(
-        program: &'p Program,
+        facts: &Facts<'p>,
+        roots: &Roots,
+        slice: Option<&Slice>,
         options: Options,
         stop: &dyn Fn() -> bool,
     ) -> Option<Model<'p>> {
-        let points_to = PointsTo::new(program, stop)?;
-        tracing::debug!(
-            roots = points_to.roots(),
-            exposed = points_to.exposed().count(),
-            "points-to sets"
-        );
-        let unfolded = unfold::unfold(program, &points_to, options, stop)?;
+        let (program, unfolded) =
+            (facts.program, unfold::unfold(facts, roots, slice, options, stop)?);
         let mut model = Model {
             program,
-            instances: index_vec![Vec::new(); points_to.roots()],
-            points_to,
+            instances: index_vec![Vec::new(); roots.count()],
+            roots: roots.clone(),
             threads: unfolded.threads,
             procs: unfolded.procs,
             nodes: unfolded.nodes,
@@ -87,13 +86,13 @@ impl<'p> Model<'p> {
             objects: unfolded.objects,
             cells: IndexVec::new(),
             targets: unfolded.targets,
-            large: unfolded.large,
+            closed: slice.map(|slice| slice.closed.clone()),
             folded_loads: unfolded.folded_loads,
             registers: unfolded.sorts.len() as u32,
             sorts: unfolded.sorts,
         };
         model.relate_threads();
-        model.lay_out(options.extents);
+        model.lay_out(options.extents, slice.map(|slice| &slice.tracked));
         model.sorts.extend(model.cells.iter().map(|cell| {
             let ty = IntType { bits: cell.size as u32 * 8, signed: false };
             Sort { ty, symbolic: ty.bits == u32::from(program.pointer_bits) }
@@ -103,15 +102,17 @@ impl<'p> Model<'p> {
         model.find_lifetimes();
         model.find_deaths();
         let (threads, stmts, cells) = (model.threads.len(), model.stmts.len(), model.cells.len());
-        tracing::debug!(
-            threads,
-            procedures = model.procs.len(),
-            stmts,
-            cells,
-            model.large,
-            "model"
-        );
+        tracing::debug!(threads, procedures = model.procs.len(), stmts, cells, "model");
         Some(model)
+    }
+
+    pub fn is_slice(&self) -> bool {
+        self.closed.is_some()
+    }
+
+    /// Whether every write to an object is among the statements.
+    pub fn is_closed(&self, object: ObjectId) -> bool {
+        self.closed.as_ref().is_none_or(|closed| closed.contains(self.objects[object].root.index()))
     }
 
     /// How many variables there are. Engines may number their own from here on.
@@ -184,7 +185,7 @@ impl<'p> Model<'p> {
         if let Some((object, offset)) = access.constant_address().and_then(address::split) {
             return vec![(object, start(Offsets::new(offset, 0)))];
         }
-        let objects = self.roots(access.targets).flat_map(|(root, offsets)| {
+        let objects = self.targets[access.targets].iter().flat_map(|&(root, offsets)| {
             self.instances[root].iter().map(move |&object| (object, start(offsets)))
         });
         objects.filter(|&(object, _)| self.reaches(self.thread_of(stmt), object)).collect()

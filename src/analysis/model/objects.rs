@@ -4,8 +4,9 @@
 //! overlap, as in Miné, "Field-Sensitive Value Analysis of Embedded C Programs with Union Types and
 //! Pointer Arithmetics": a store updates all that it meets, so any of them can answer a load.
 
-use super::points_to::{self, ANYWHERE, Offsets, PointsTo, Root};
 use super::{Action, Model, StmtId, ThreadId, address};
+use super::{Offsets, Root, Roots};
+use crate::Facts;
 use crate::limits::model as limits;
 use fixedbitset::FixedBitSet;
 use heddle_ir::{FuncId, GlobalId, Operand, Program, Site, Ty, VariableId};
@@ -68,9 +69,6 @@ pub enum Sharing {
     /// Only its owner reaches it.
     Private,
     Shared,
-    /// In a large program: not in any environment. A load gives any constant that is stored, or
-    /// any value if something else may be.
-    FlowInsensitive,
 }
 
 #[derive(Debug)]
@@ -143,12 +141,13 @@ pub fn of_function(program: &Program, id: FuncId) -> ObjectId {
 }
 
 /// The objects that exist before the program starts.
-pub fn statics(program: &Program, points_to: &PointsTo) -> IndexVec<ObjectId, Object> {
+pub fn statics(facts: &Facts, roots: &Roots) -> IndexVec<ObjectId, Object> {
+    let program = facts.program;
     let mut objects = IndexVec::new();
-    objects.push(Object::new(ObjectKind::Outside, points_to::OUTSIDE));
+    objects.push(Object::new(ObjectKind::Outside, crate::pointers::OUTSIDE));
     for (id, global) in program.globals.iter_enumerated() {
-        let root = points_to::global_root(id);
-        let written = points_to.written[root.index()] || global.name == heddle_ir::names::ERRNO;
+        let root = facts.global_root(id);
+        let written = roots.written[root.index()] || global.name == heddle_ir::names::ERRNO;
         let fixed = global.init.is_some() && !written;
         // An `extern` array of unknown length is declared with size 0.
         let size = Some(global.size).filter(|&size| size > 0 || global.init.is_some());
@@ -156,7 +155,7 @@ pub fn statics(program: &Program, points_to: &PointsTo) -> IndexVec<ObjectId, Ob
         objects.push(Object { size, variable: global.variable, fixed, ..object });
     }
     for id in program.functions.indices() {
-        objects.push(Object::new(ObjectKind::Function(id), points_to.function_root(id)));
+        objects.push(Object::new(ObjectKind::Function(id), facts.void_root()));
     }
     objects
 }
@@ -166,29 +165,28 @@ pub fn statics(program: &Program, points_to: &PointsTo) -> IndexVec<ObjectId, Ob
 struct Usage {
     by_root: FxHashMap<Root, BTreeSet<(Offsets, u64)>>,
     by_object: FxHashMap<ObjectId, BTreeSet<(Offsets, u64)>>,
-    /// Roots that some access reaches through a pointer that is not a constant.
-    indirect: FixedBitSet,
     /// Roots that a store which is not followed may write.
     lost: FixedBitSet,
 }
 
 impl Model<'_> {
     /// Decides which objects are single and which escape, and gives them their cells.
-    pub(super) fn lay_out(&mut self, with_extents: bool) {
+    pub(super) fn lay_out(&mut self, with_extents: bool, tracked: Option<&FixedBitSet>) {
         for id in self.objects.indices() {
             self.classify(id);
         }
         let usage = self.usage();
         for id in self.objects.indices() {
+            if tracked.is_some_and(|tracked| !tracked.contains(self.objects[id].root.index())) {
+                continue;
+            }
             let Some(sharing) = self.sharing(id, &usage) else { continue };
             let object = &self.objects[id];
             let exact = usage.by_object.get(&id).into_iter().flatten();
             let shapes = exact.chain(usage.by_root.get(&object.root).into_iter().flatten());
-            let most_elements = if self.large { 1 } else { limits::ELEMENTS };
             let start = self.cells.len() as u32;
-            let mut shapes = cell_shapes(shapes, object.size, most_elements);
-            if matches!(object.kind, ObjectKind::Global(_)) && object.owner.is_some() && !self.large
-            {
+            let mut shapes = cell_shapes(shapes, object.size);
+            if matches!(object.kind, ObjectKind::Global(_)) && object.owner.is_some() {
                 shapes.extend(first_elements(&shapes));
             }
             for (offsets, size) in shapes {
@@ -218,10 +216,10 @@ impl Model<'_> {
     pub fn may_dangle(&self, id: ObjectId) -> bool {
         let object = &self.objects[id];
         match object.kind {
-            ObjectKind::Stack(_) => object.outlived || self.points_to.kept[object.root.index()],
-            ObjectKind::Heap(_) => self.points_to.freed[object.root.index()],
+            ObjectKind::Stack(_) => object.outlived || self.roots.kept[object.root.index()],
+            ObjectKind::Heap(_) => self.roots.freed[object.root.index()],
             ObjectKind::Global(_) => {
-                object.owner.is_some() && object.escapes && self.points_to.kept[object.root.index()]
+                object.owner.is_some() && object.escapes && self.roots.kept[object.root.index()]
             }
             _ => false,
         }
@@ -229,11 +227,11 @@ impl Model<'_> {
 
     fn classify(&mut self, id: ObjectId) {
         let object = &mut self.objects[id];
-        object.escapes = self.points_to.escaping[object.root.index()] || object.owner.is_none();
+        object.escapes = self.roots.escaping[object.root.index()] || object.owner.is_none();
         object.single = match (object.kind, object.owner) {
             (ObjectKind::Outside, _) => false,
             (ObjectKind::Handle(thread), _) => self.threads[thread].unique,
-            (_, None) => true,
+            (_, None) => !object.repeats,
             (_, Some(owner)) if object.escapes => self.threads[owner].unique && !object.repeats,
             (_, Some(_)) => !object.overlaps,
         };
@@ -253,24 +251,13 @@ impl Model<'_> {
         if !tracked || usage.lost[object.root.index()] {
             return None;
         }
-        if !self.large {
-            return Some(if object.escapes && self.threads.len() > 1 {
-                Sharing::Shared
-            } else {
-                Sharing::Private
-            });
-        }
-        let local =
-            matches!(object.kind, ObjectKind::Stack(_)) && !object.escapes && !object.overlaps;
-        match object.owner {
-            None => Some(Sharing::FlowInsensitive),
-            Some(_) => (local && !usage.indirect[object.root.index()]).then_some(Sharing::Private),
-        }
+        let is_shared = object.escapes && self.threads.len() > 1;
+        Some(if is_shared { Sharing::Shared } else { Sharing::Private })
     }
 
     fn usage(&self) -> Usage {
-        let none = FixedBitSet::with_capacity(self.points_to.roots());
-        let mut usage = Usage { indirect: none.clone(), lost: none, ..Usage::default() };
+        let none = FixedBitSet::with_capacity(self.roots.count());
+        let mut usage = Usage { lost: none, ..Usage::default() };
         let mut seen = rustc_hash::FxHashSet::default();
         for stmt in &self.stmts {
             let scalar = matches!(stmt.action, Action::Load(..) | Action::Store(..));
@@ -285,8 +272,7 @@ impl Model<'_> {
                     continue;
                 }
                 let loses = access.writes && self.is_wide(access.targets);
-                for (root, offsets) in self.roots(access.targets) {
-                    usage.indirect.insert(root.index());
+                for &(root, offsets) in &self.targets[access.targets] {
                     if loses {
                         usage.lost.insert(root.index());
                     }
@@ -309,37 +295,22 @@ impl Model<'_> {
         // Threads that run the same code each have their own copies of what does not escape.
         let count = |root: Root| {
             self.instances[root].len()
-                / if self.points_to.escaping[root.index()] { 1 } else { self.threads.len() }
+                / if self.roots.escaping[root.index()] { 1 } else { self.threads.len() }
         };
         let objects = || set.iter().map(|&(root, _)| count(root).max(1)).sum::<usize>();
-        (self.large || self.stmts.len() > limits::FEW_STATEMENTS)
-            && (set.iter().take(3).any(|&(root, _)| root == ANYWHERE)
-                || objects() > limits::ACCESS_WIDTH)
-    }
-
-    /// The members of a set of targets, with the exposed roots in place of `ANYWHERE`.
-    pub fn roots(&self, targets: TargetsId) -> impl Iterator<Item = (Root, Offsets)> {
-        let set = &self.targets[targets];
-        let anywhere = set.iter().take(3).any(|&(root, _)| root == ANYWHERE);
-        let exposed =
-            self.points_to.exposed().take_while(move |_| anywhere).map(|root| (root, Offsets::ANY));
-        let covered = move |root| root == ANYWHERE || (anywhere && self.points_to.is_exposed(root));
-        set.iter().copied().filter(move |&(root, _)| !covered(root)).chain(exposed)
+        self.stmts.len() > limits::FEW_STATEMENTS && objects() > limits::ACCESS_WIDTH
     }
 
     /// Where in a root an access with these targets may start.
     pub fn offsets_in(&self, targets: TargetsId, root: Root) -> Option<Offsets> {
         let set = &self.targets[targets];
-        let find =
-            |root| set.binary_search_by_key(&root, |&(root, _)| root).ok().map(|at| set[at].1);
-        find(ANYWHERE).filter(|_| self.points_to.is_exposed(root)).or_else(|| find(root))
+        set.binary_search_by_key(&root, |&(root, _)| root).ok().map(|at| set[at].1)
     }
 }
 
 fn cell_shapes<'s>(
     shapes: impl Iterator<Item = &'s (Offsets, u64)>,
     object_size: Option<u64>,
-    most_elements: u64,
 ) -> BTreeSet<(Offsets, u64)> {
     let mut cells = BTreeSet::new();
     for &(offsets, size) in shapes {
@@ -352,7 +323,7 @@ fn cell_shapes<'s>(
         let Ok(first) = u64::try_from(offsets.first) else { continue };
         match (object_size, offsets.stride) {
             (Some(total), _) if first + size > total => {}
-            (Some(total), stride @ 1..) if (total - first - size) / stride < most_elements => {
+            (Some(total), stride @ 1..) if (total - first - size) / stride < limits::ELEMENTS => {
                 let starts = (first..=total - size).step_by(stride as usize);
                 cells.extend(starts.map(|start| (Offsets::at(start as i64), size)));
             }

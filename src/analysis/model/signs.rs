@@ -82,9 +82,7 @@ impl Model<'_> {
                 }
                 _ => continue,
             };
-            if access.constant_address().is_some()
-                || (!self.large && self.targets[access.targets].len() == 1)
-            {
+            if access.constant_address().is_some() || self.targets[access.targets].len() == 1 {
                 for cell in self.cells_met(id, access) {
                     if Some(self.cells[cell].size) == access.constant_size()
                         && self.cells[cell].offsets.first >= 0

@@ -63,14 +63,14 @@ impl Model<'_> {
 
     /// The roots that a lock may lie in.
     pub fn lockable_roots(&self) -> FixedBitSet {
-        let mut roots = FixedBitSet::with_capacity(self.points_to.roots());
+        let mut roots = FixedBitSet::with_capacity(self.roots.count());
         let mut seen = FxHashSet::default();
         for stmt in &self.stmts {
             let Action::Lock { mutex, .. } = &stmt.action else { continue };
             if let Some((object, _)) = mutex.constant_address().and_then(address::split) {
                 roots.insert(self.objects[object].root.index());
             } else if seen.insert(mutex.targets) {
-                roots.extend(self.roots(mutex.targets).map(|(root, _)| root.index()));
+                roots.extend(self.targets[mutex.targets].iter().map(|(root, _)| root.index()));
             }
         }
         roots
@@ -80,7 +80,7 @@ impl Model<'_> {
         if self.procs.len() == self.threads.len() {
             return;
         }
-        let tracked = if self.large { 0 } else { self.cells.len() };
+        let tracked = self.cells.len();
         let mut shared = FixedBitSet::with_capacity(tracked);
         shared.extend((0..tracked).filter(|&cell| self.cells[cell].sharing == Sharing::Shared));
         let mut cells = index_vec![FixedBitSet::with_capacity(tracked); self.procs.len()];
@@ -94,7 +94,7 @@ impl Model<'_> {
                 }
                 _ => {}
             }
-            if self.large || self.is_in_root(id) {
+            if self.is_in_root(id) {
                 continue;
             }
             let met = self.cells_of(id, false).into_iter().chain(self.cells_of(id, true));
@@ -106,6 +106,7 @@ impl Model<'_> {
                     | Action::Unlock { .. }
                     | Action::AtomicBegin
                     | Action::AtomicEnd
+                    | Action::Skip { .. }
                     | Action::Spawn { .. }
                     | Action::Join { .. }
                     | Action::End

@@ -21,7 +21,7 @@ pub struct Footprint {
     pub longest: i128,
     /// It may also go to any of its targets, which are too many to list.
     pub wide: bool,
-    /// It may go to none of its places: to a device's address, or nowhere if its pointer is null.
+    /// It may go to none of its places: its pointer is a number, or is allowed to be null.
     pub may_miss: bool,
 }
 

@@ -64,6 +64,4 @@ pub struct Machine<'m> {
     pub(super) checks_memory: bool,
     /// The private cells that have a value when their thread starts.
     pub(super) preset: IndexVec<ThreadId, Vec<CellId>>,
-    /// All that each flow-insensitive cell ever holds.
-    pub(super) flow_insensitive: IndexVec<CellId, Values>,
 }

@@ -5,12 +5,9 @@ use super::integers::Term;
 use super::machine::{Machine, Observer, Seen};
 use crate::limits::absint as limits;
 use heddle_analysis::limits::model::ELEMENTS;
-use heddle_analysis::model::points_to::Offsets;
-use heddle_analysis::model::{
-    Access, Action, Atom, CellId, ObjectId, ObjectKind, Sharing, StmtId, address,
-};
+use heddle_analysis::model::Offsets;
+use heddle_analysis::model::{Access, Atom, CellId, ObjectId, ObjectKind, StmtId};
 use heddle_domains::{Env, IntType, Values, Var};
-use index_vec::IndexVec;
 use smallvec::SmallVec;
 
 /// How an access meets a cell.
@@ -48,29 +45,6 @@ impl Machine<'_> {
         };
         self.initial_at(&place, cell.size)
             .map_or(self.model.sort(var).values(), |values| self.fit(Term::of(values), var).values)
-    }
-
-    /// What each cell may ever hold, going by the constants that are stored in it.
-    pub(super) fn stored_constants(&self) -> IndexVec<CellId, Values> {
-        let model = self.model;
-        let mut all: IndexVec<CellId, Values> =
-            model.cells.indices().map(|cell| self.initial(cell)).collect();
-        for (id, stmt) in model.stmts.iter_enumerated() {
-            for cell in model.cells_of(id, true) {
-                let (var, found) = (model.var_of(cell), &model.cells[cell]);
-                let start = address::base(found.object) + i128::from(found.offsets.first);
-                all[cell] = match stmt.action {
-                    Action::Store(ref access, Atom::Const(value))
-                        if access.constant_address() == Some(start)
-                            && access.constant_size() == Some(found.size) =>
-                    {
-                        all[cell].join(&self.fit(Term::of(Values::constant(value)), var).values)
-                    }
-                    _ => model.sort(var).values(),
-                };
-            }
-        }
-        all
     }
 
     fn initial_at(&self, place: &Place, size: u64) -> Option<Values> {
@@ -167,10 +141,6 @@ impl Machine<'_> {
                 continue;
             }
             for cell in self.cover(place, size)? {
-                if self.model.cells[cell].sharing == Sharing::FlowInsensitive {
-                    terms.push(Term::of(self.flow_insensitive[cell].clone()));
-                    continue;
-                }
                 let seen = observer.reading(env, cell);
                 let own = Atom::Var(self.model.var_of(cell));
                 terms.push(match seen {
@@ -250,7 +220,6 @@ impl Machine<'_> {
         let values =
             term.as_ref().map_or_else(|| self.model.sort(var).values(), |term| term.values.clone());
         match term {
-            _ if self.model.cells[cell].sharing == Sharing::FlowInsensitive => {}
             None => env.forget(var),
             Some(term) if certain && self.model.cells[cell].single => self.put(env, var, term),
             Some(term) if certain => env.set(var, term.values),

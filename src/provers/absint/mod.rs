@@ -23,7 +23,7 @@ use heddle_analysis::model::{
     Action, Atom, Expr, Model, ObjectKind, Sharing, StmtId, Test, ThreadId,
 };
 use heddle_domains::{Env, Var};
-use index_vec::{IndexVec, index_vec};
+use index_vec::index_vec;
 
 impl<'m> Machine<'m> {
     pub fn new(model: &'m Model<'m>, checks_memory: bool) -> Self {
@@ -35,12 +35,7 @@ impl<'m> Machine<'m> {
                 preset[object.owner.unwrap_or(heddle_analysis::model::MAIN)].push(id);
             }
         }
-        let mut machine =
-            Machine { model, checks_memory, preset, flow_insensitive: IndexVec::new() };
-        if model.large {
-            machine.flow_insensitive = machine.stored_constants();
-        }
-        machine
+        Machine { model, checks_memory, preset }
     }
 
     /// Gives the shared cells the values that the program starts with.

@@ -16,16 +16,9 @@ pub fn packs(model: &Model, stmts: impl Iterator<Item = StmtId>) -> Arc<[u32]> {
         if let Action::Spawn { thread, .. } = *action {
             vars.push(model.threads[thread].argument);
         }
-        let constant = action.accesses().iter().all(|access| access.constant_address().is_some());
-        if constant || !model.large {
-            let cells = [false, true].into_iter().flat_map(|written| model.cells_of(stmt, written));
-            vars.extend(
-                cells
-                    .filter(|&cell| model.cells[cell].single)
-                    .take(limits::PACKED_CELLS)
-                    .map(|cell| model.var_of(cell)),
-            );
-        }
+        let cells = [false, true].into_iter().flat_map(|written| model.cells_of(stmt, written));
+        let scalars = cells.filter(|&cell| model.cells[cell].single).take(limits::PACKED_CELLS);
+        vars.extend(scalars.map(|cell| model.var_of(cell)));
         for var in &vars {
             used[var.0 as usize] = true;
             let [a, b] = [vars[0].0, var.0].map(|var| classes.find_mut(var));

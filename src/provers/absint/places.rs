@@ -2,7 +2,7 @@
 
 use super::footprint::{ENDLESS, Footprint, Place};
 use super::machine::{Machine, Observer, Seen};
-use heddle_analysis::model::points_to::Offsets;
+use heddle_analysis::model::Offsets;
 use heddle_analysis::model::{Access, Atom, Extent, ObjectId, ObjectKind, StmtId, address};
 use heddle_domains::{Env, Linear, Values};
 use heddle_ir::Property;
@@ -32,8 +32,9 @@ impl Machine<'_> {
         );
         // A large number may have been put together from the bits of an address.
         let forged = !plain.leq(&near_null());
-        footprint.may_miss =
-            forged || (access.nullable && pointer.contains(0)) || access.pointer.is_none();
+        footprint.may_miss = (forged && symbolic.is_empty())
+            || (access.nullable && pointer.contains(0))
+            || access.pointer.is_none();
         let symbolic = if forged { address::symbolic() } else { symbolic.add(&by) };
         let thread = self.model.thread_of(stmt);
         let mut add = |object: ObjectId, allowed: Offsets| {
@@ -58,7 +59,7 @@ impl Machine<'_> {
             }
             None if self.model.is_wide(access.targets) => footprint.wide = true,
             None => {
-                for (root, allowed) in self.model.roots(access.targets) {
+                for &(root, allowed) in &self.model.targets[access.targets] {
                     self.model.instances[root].iter().for_each(|&object| add(object, allowed));
                 }
             }

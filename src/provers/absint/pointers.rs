@@ -86,7 +86,8 @@ impl Machine<'_> {
         let is_vague = |own: &[ObjectId], other: &[ObjectId]| {
             let is_static = |&id: &ObjectId| {
                 let object = &self.model.objects[id];
-                object.owner.is_none() && !matches!(object.kind, ObjectKind::Handle(_))
+                object.owner.is_none()
+                    && matches!(object.kind, ObjectKind::Global(_) | ObjectKind::Function(_))
             };
             own.len() > limits::COMPARED_OBJECTS
                 && (other.len() > limits::COMPARED_OBJECTS || !other.iter().all(is_static))

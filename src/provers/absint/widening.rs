@@ -26,6 +26,11 @@ pub enum Step<'c> {
 }
 
 impl Schedule {
+    /// Whether a state that grows for the `growths`th time is widened.
+    pub fn widens(self, growths: u32) -> bool {
+        matches!(self.step(growths, &[]), Step::Widen(_))
+    }
+
     /// The step for a state that grows for the `growths`th time.
     pub fn step(self, growths: u32, constants: &[i128]) -> Step<'_> {
         match growths.saturating_sub(self.joins) {
@@ -80,7 +85,7 @@ impl Constants {
     pub fn new(model: &Model) -> Constants {
         let (mut sources, mut by_cell) =
             (FxHashMap::<Var, Var>::default(), FxHashMap::<Var, Vec<i128>>::default());
-        for (id, stmt) in model.stmts.iter_enumerated().filter(|_| !model.large) {
+        for (id, stmt) in model.stmts.iter_enumerated() {
             let source = stmt
                 .action
                 .data()

@@ -67,14 +67,7 @@ pub fn explain_open(model: &Model, board: &Board, outcome: &Outcome, open: &FxHa
         outcome.effects().flat_map(|it| &it.alarms).filter(|it| it.certain).collect();
     let order = (!cuts.is_empty()).then(|| Order::new(model));
     for (check, alarms) in alarms {
-        let reason = match check.property {
-            Property::Assert => "values for which the assertion fails could not be excluded",
-            Property::Overflow => "operands that overflow could not be excluded",
-            Property::Division => "a zero divisor could not be excluded",
-            Property::Null => "a null pointer could not be excluded",
-            Property::Atomicity => "only the bounded and explore engines decide atomicity",
-            _ => "an address outside any live object could not be excluded",
-        };
+        let reason = conclusions::alarm(check.property);
         let (mut reason, mut notes) = (reason.to_owned(), evidence.notes(model, &alarms));
         let precedes = |cut: &&&Alarm| {
             order

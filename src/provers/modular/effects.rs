@@ -102,7 +102,7 @@ pub struct Effects {
     pub overwrites: Vec<Record>,
     /// The state at the head of each outermost loop, if accesses are recorded.
     pub heads: Vec<(NodeId, Env)>,
-    /// What each load gives. Not kept for a large program.
+    /// What each load gives.
     pub loaded: Vec<(StmtId, Values)>,
     /// The one thread that each join waits for, if that is known.
     pub joins: Vec<(StmtId, Option<ThreadId>)>,

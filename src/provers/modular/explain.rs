@@ -4,7 +4,7 @@ use super::feasibility::{self, Ordering};
 use super::history::Query;
 use super::insight::{Event, Explanation, Refutation};
 use super::prover::Prover;
-use crate::options::model_options;
+use crate::options::{lone_model, model_options};
 use heddle_analysis::model::dependence::Dependences;
 use heddle_analysis::model::{Action, Model, StmtId};
 use heddle_datalog::feasibility::Reason;
@@ -13,7 +13,7 @@ use heddle_task::Task;
 
 /// Runs the engine, and says why each of the checks is proved.
 pub fn explain(task: Task, checks: &[Check]) -> Vec<Explanation> {
-    let model = Model::new(task.program, model_options(task.settings), &|| task.over());
+    let model = lone_model(task, model_options(task.settings));
     let Some(model) = model else { return Vec::new() };
     let mut prover = Prover::new(task, &model);
     prover.refutations = Some(Default::default());

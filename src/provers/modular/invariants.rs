@@ -8,7 +8,7 @@ use super::prover::{Prover, unsupported};
 use super::{clusters, rounds};
 use crate::absint::Machine;
 use crate::limits::modular::{LADDER, WIDE};
-use crate::options::model_options;
+use crate::options::{lone_model, model_options};
 use heddle_analysis::model::{Action, Model, ObjectKind, Options, StmtId, address};
 use heddle_domains::{Env, IntType, Kind, Linear, Relation, Values, Var};
 use heddle_ir::{FileId, Site};
@@ -20,7 +20,12 @@ use std::collections::BTreeMap;
 pub fn invariants(task: Task) -> Result<Vec<LineInvariant>, String> {
     let late = || "the time ran out before the analysis reached its fixpoint".to_owned();
     let options = Options { names: true, ..model_options(task.settings) };
-    let model = Model::new(task.program, options, &|| task.budget.spent()).ok_or_else(late)?;
+    let model = lone_model(task, options).ok_or_else(|| match task.budget.spent() {
+        true => late(),
+        false => {
+            "the program is too large for invariants by line; choose a part with --entry".to_owned()
+        }
+    })?;
     let prover = Prover::new(task, &model);
     let relational =
         task.settings.domain == Domain::Auto && model.stmts.len() <= LADDER[2].statements * 2;

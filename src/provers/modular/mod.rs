@@ -24,9 +24,11 @@ mod path;
 mod preanalysis;
 mod prover;
 mod races;
+mod refinement;
 mod rounds;
 
 pub use explain::explain;
 pub use insight::*;
 pub use invariants::invariants;
 pub(crate) use prover::Prover;
+pub(crate) use refinement::refine;

@@ -198,8 +198,6 @@ pub struct Growth<'a> {
     pub most: usize,
     pub flags: &'a [Var],
     pub step: Step<'a>,
-    /// Whether to forget every variable that differs, in place of joining or widening.
-    pub forgets: bool,
 }
 
 impl Growth<'_> {
@@ -223,10 +221,6 @@ impl Growth<'_> {
             return true;
         };
         paths[at].context.join(&path.context);
-        if self.forgets {
-            let differing = paths[at].env.differing(&path.env);
-            paths[at].env.forget_all(&differing);
-        }
         self.step.grow(self.model, &mut paths[at].env, &path.env);
         true
     }

@@ -12,9 +12,9 @@ use crate::conclusions;
 use crate::limits::modular::{self as limits, AMPLE, LADDER, NARROW, WIDE};
 use crate::options::chosen_domain;
 use fixedbitset::FixedBitSet;
-use heddle_analysis::model::Model;
+use heddle_analysis::model::{Model, Slice};
 use heddle_domains::Kind;
-use heddle_ir::{Check, Goal, Property};
+use heddle_ir::{Check, Goal, Property, Site};
 use heddle_task::{Doubt, Engine, Interference, Task};
 use rustc_hash::FxHashSet;
 use std::cell::RefCell;
@@ -28,6 +28,8 @@ pub struct Prover<'a> {
     model: &'a Model<'a>,
     pub machine: Machine<'a>,
     preanalysis: Preanalysis,
+    /// If the model is a slice's: the goals that it is for, sorted, and the slice.
+    pub part: Option<(&'a [Goal], &'a Slice<'a>)>,
     is_over: Box<dyn Fn() -> bool + Sync + 'a>,
     /// If present, gathers the combinations that were refuted in the passes that proved something.
     pub refutations: Option<RefCell<Vec<Refutations>>>,
@@ -38,7 +40,7 @@ impl<'a> Prover<'a> {
         let machine = Machine::new(model, task.settings.checks_memory());
         let (preanalysis, is_over) =
             (Preanalysis::new(model), Box::new(move || task.budget.spent()));
-        Prover { task, model, machine, preanalysis, is_over, refutations: None }
+        Prover { task, model, machine, preanalysis, is_over, part: None, refutations: None }
     }
 
     /// The domains to try, each with its allowance of work.
@@ -57,7 +59,8 @@ impl<'a> Prover<'a> {
     /// Says to stop once it has been asked too often, which does not depend on the clock.
     fn limit(&self, allowance: u64, per_statement: u64) -> impl Fn() -> bool + Sync + use<'a> {
         let units = allowance + per_statement * self.model.stmts.len() as u64 / 2;
-        let (task, left) = (self.task, AtomicU64::new(units / self.task.settings.thrift));
+        let thrift = if self.model.is_slice() { 1 } else { self.task.settings.thrift };
+        let (task, left) = (self.task, AtomicU64::new(units / thrift));
         move || {
             task.over() || left.fetch_update(Relaxed, Relaxed, |left| left.checked_sub(1)).is_err()
         }
@@ -96,15 +99,20 @@ impl<'a> Prover<'a> {
     /// Gives the survey, unless it was stopped.
     pub fn prove(&self, finished: &mut dyn FnMut(Kind)) -> Option<Outcome> {
         let (task, model, domains) = (self.task, self.model, self.domains());
-        let stop = self.limit(if model.large { u64::MAX / 2 } else { AMPLE }, 1);
+        let stop = self.limit(if model.is_slice() { limits::SLICE } else { AMPLE }, 1);
         let first = self.plain_pass(domains[0].0, &stop);
         let survey = rounds::solve(&first)?;
         self.conclude(&first, &survey);
-        if task.board.settled() || model.large || model.stmts.len() > LADDER[0].statements {
+        if task.board.settled()
+            || self.part.is_some() && self.open().is_empty()
+            || model.stmts.len() > LADDER[0].statements
+        {
             return Some(survey);
         }
         if unsupported(model, &survey).is_none() {
-            task.board.hints.get_or_init(|| hints::collect(model, &survey));
+            if !model.is_slice() {
+                task.board.hints.get_or_init(|| hints::collect(model, &survey));
+            }
         } else if !first.thorough {
             // Only in a small program is a later pass likely to find it unreachable.
             return Some(survey);
@@ -114,9 +122,11 @@ impl<'a> Prover<'a> {
         let slicer = clusters::Slicer::new(model, &survey, task.settings.interference);
         let mut groups = if full { Groups::find(model, &survey) } else { Groups::default() };
         for (kind, allowance) in domains {
+            let allowance = if model.is_slice() { allowance.min(limits::SLICE) } else { allowance };
             // Where pointers have been lost, each step is dear and more precision gains little.
-            let scales =
-                kind == Kind::Interval && model.points_to.exposed().count() <= limits::FEW_EXPOSED;
+            let scales = kind == Kind::Interval
+                && !model.is_slice()
+                && !model.targets.indices().any(|it| model.is_wide(it));
             let stop = self.limit(allowance, if scales { 2 } else { 0 });
             let mut attempt = |focus: clusters::Focus| {
                 let pass = Pass {
@@ -144,7 +154,7 @@ impl<'a> Prover<'a> {
                 true
             };
             let splits = kind != Kind::Polyhedra || chosen_domain(task.settings).is_some();
-            let affordable = slicer.for_each_focus(&|| task.board.open(), splits, &mut attempt);
+            let affordable = slicer.for_each_focus(&|| self.open(), splits, &mut attempt);
             tracing::debug!(?kind, affordable, "modular passes");
             finished(kind);
             if !affordable {
@@ -154,6 +164,20 @@ impl<'a> Prover<'a> {
         Some(survey)
     }
 
+    /// The goals that precision is to be spent on.
+    fn open(&self) -> Vec<Goal> {
+        match self.part {
+            Some((goals, _)) => {
+                goals.iter().copied().filter(|&goal| self.task.board.is_open(goal)).collect()
+            }
+            None => self.task.board.open(),
+        }
+    }
+
+    fn covers(&self, site: Site) -> bool {
+        self.part.is_none_or(|(_, slice)| slice.covers(site))
+    }
+
     fn note_exhaustion(&self, kind: Kind) {
         let advice = match (chosen_domain(self.task.settings), kind) {
             (Some(_), _) => "",
@@ -161,7 +185,7 @@ impl<'a> Prover<'a> {
             (None, Kind::Octagon) => "; --domain octagon allows it more",
             (None, Kind::Polyhedra) => "; --domain polyhedra allows it more",
         };
-        if !self.task.over() {
+        if !self.task.over() && self.part.is_none() {
             let reason = format!("a more precise analysis used up its allowance of work{advice}");
             self.task.board.doubt_all(Doubt::new(Engine::Modular, reason));
         }
@@ -185,7 +209,10 @@ impl<'a> Prover<'a> {
         let (mut proved, mut left) = (Vec::new(), FxHashSet::default());
         for goal in board.open() {
             match goal {
-                Goal::Check(check) if possible.contains(&check) => _ = left.insert(check),
+                Goal::Check(check) if !self.covers(check.site) => {}
+                Goal::Check(check) if possible.contains(&check) => left.extend(
+                    self.part.is_none_or(|it| it.0.binary_search(&goal).is_ok()).then_some(check),
+                ),
                 Goal::Check(check) => {
                     let unreachable =
                         check.property == Property::Assert && !evaluated.contains(&check.site);
@@ -204,7 +231,7 @@ impl<'a> Prover<'a> {
         alarms::warn(model, board, outcome);
         alarms::explain_open(model, board, outcome, &left);
         if pass.records_accesses {
-            races::report(pass, self.task, outcome);
+            races::report(pass, self.task, outcome, &|site| self.covers(site));
         }
     }
 }

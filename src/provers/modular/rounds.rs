@@ -66,7 +66,7 @@ fn solve_with_groups(pass: &Pass) -> Option<Outcome> {
         check(&Pass { stop, checking: true, ..pass.clone() }, &mut guarantees, &threads)?;
     }
     let is_sound = !pass.groups.clone().shrink(threads.iter().map(|slot| &slot.effects));
-    if is_sound && guarantees.widened && !model.large {
+    if is_sound && guarantees.widened {
         // What the threads do under sound guarantees is a sound guarantee, and was not widened.
         let mut guarantees = Guarantees::default();
         for (id, slot) in threads.iter_mut_enumerated() {

@@ -3,8 +3,8 @@
 use crate::absint::{Footprint, Lock, Machine, overlap};
 use crate::conclusions;
 use fixedbitset::FixedBitSet;
+use heddle_analysis::model::Offsets;
 use heddle_analysis::model::order::Order;
-use heddle_analysis::model::points_to::Offsets;
 use heddle_analysis::model::{Access, Action, Model, ObjectId, StmtId};
 use heddle_ir::Goal;
 use heddle_task::{Candidates, Conflict};

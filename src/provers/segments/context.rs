@@ -6,7 +6,7 @@ use super::liveness::Liveness;
 use super::memo::Memo;
 use crate::absint::{Lock, Machine};
 use fixedbitset::FixedBitSet;
-use heddle_analysis::model::points_to::Offsets;
+use heddle_analysis::model::Offsets;
 use heddle_analysis::model::{ObjectId, StmtId, ThreadId};
 use heddle_domains::Env;
 use heddle_ir::Property;

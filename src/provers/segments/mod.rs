@@ -31,13 +31,14 @@ use memo::Memo;
 use smallvec::SmallVec;
 use std::collections::{BTreeMap, BTreeSet};
 
+pub const TOO_LARGE: &str = "the program is too large for this engine";
+
 /// Why a program cannot be cut into segments, if that is so.
 pub fn obstacle(model: &Model, most_statements: usize) -> Option<&'static str> {
-    if model.large
-        || model.stmts.len() > most_statements
+    if model.stmts.len() > most_statements
         || model.targets.indices().any(|targets| model.is_wide(targets))
     {
-        Some("the program is too large for this engine")
+        Some(TOO_LARGE)
     } else {
         (model.procs.len() > model.threads.len())
             .then_some("this engine does not follow recursion or callbacks")

@@ -4,7 +4,7 @@ use super::context::{Segments, World};
 use super::run::{Location, Run};
 use crate::absint::{Lock, Relock};
 use crate::limits::absint as limits;
-use heddle_analysis::model::points_to::Offsets;
+use heddle_analysis::model::Offsets;
 use heddle_analysis::model::{
     Access, Action, Atom, Model, ObjectId, Stmt, StmtId, ThreadId, address,
 };

@@ -1,11 +1,12 @@
 //! Unfolds the control flow of one call.
 
-use super::plan::Shape;
 use super::value::{Value, is_tracked};
 use super::{Unfolder, expression};
 use crate::model::*;
+use crate::pointers::InstanceId;
+use crate::shape::Shape;
 use heddle_ir::cfg::Region;
-use heddle_ir::{BlockId, Edge, Exit, FuncId, Function, Operand, Predicate, Reg, Ty, VariableId};
+use heddle_ir::{BlockId, Edge, Exit, Function, Operand, Predicate, Reg, Ty, VariableId};
 use index_vec::{IndexVec, index_vec};
 
 /// A path that has reached a merge point, with the values that it brings.
@@ -15,7 +16,7 @@ pub struct Arrival {
 }
 
 pub struct Frame<'a> {
-    pub id: FuncId,
+    pub id: InstanceId,
     pub function: &'a Function,
     pub shape: &'a Shape<'a>,
     pub regs: IndexVec<Reg, Value>,
@@ -32,13 +33,13 @@ pub struct Frame<'a> {
 
 impl<'a> Unfolder<'a> {
     /// Emits the body of a function, and gives its results.
-    pub(super) fn inline(&mut self, id: FuncId, args: &[(Value, Ty)]) -> Vec<(Value, Ty)> {
+    pub(super) fn inline(&mut self, id: InstanceId, args: &[(Value, Ty)]) -> Vec<(Value, Ty)> {
         let Some(node) = self.node else { return Vec::new() };
-        let function = &self.program.functions[id];
+        let function = self.facts.shape(id).function;
         let mut frame = Frame {
             id,
             function,
-            shape: self.plan.shape(id),
+            shape: self.facts.shape(id),
             regs: index_vec![Value::Untracked; function.regs.len()],
             pending: function.blocks.iter().map(|_| Vec::new()).collect(),
             returns: Vec::new(),
@@ -66,8 +67,8 @@ impl<'a> Unfolder<'a> {
     }
 
     /// The value of `reg` for an argument or a result that may be missing or mistyped.
-    pub(super) fn fit(&mut self, given: Option<(Value, Ty)>, id: FuncId, reg: Reg) -> Value {
-        let wanted = self.program.functions[id].regs[reg];
+    pub(super) fn fit(&mut self, given: Option<(Value, Ty)>, id: InstanceId, reg: Reg) -> Value {
+        let wanted = self.facts.shape(id).function.regs[reg];
         match given {
             _ if !is_tracked(wanted) => Value::Untracked,
             Some((value, ty))
@@ -182,12 +183,18 @@ impl<'a> Unfolder<'a> {
     /// Merges the paths that reach a block, if there are any.
     fn enter(&mut self, frame: &mut Frame, block: BlockId) -> bool {
         let arrivals = std::mem::take(&mut frame.pending[block]);
-        let regs = || frame.function.blocks[block].params.iter().chain(&frame.shape.live_in[block]);
+        let regs = || {
+            frame.function.blocks[block]
+                .params
+                .iter()
+                .copied()
+                .chain(frame.shape.live_in(block).ones().map(Reg::new))
+        };
         let sorts: Vec<_> = regs()
             .take_while(|_| arrivals.len() > 1)
-            .map(|&reg| self.sort_of(frame.id, reg))
+            .map(|reg| self.sort_of(frame.id, reg))
             .collect();
-        for (&reg, value) in regs().zip(self.merge(arrivals, &sorts)) {
+        for (reg, value) in regs().zip(self.merge(arrivals, &sorts)) {
             frame.regs[reg] = value;
         }
         self.node.is_some()
@@ -325,20 +332,21 @@ impl<'a> Unfolder<'a> {
             }
             Exit::Fail => self.emit(Action::Alarm(heddle_ir::Property::Assert)),
             Exit::Halt => {}
-            Exit::EndThread(_) if self.in_handler() => {
-                self.emit(Action::Unsupported("a signal handler that ends its thread".into()))
-            }
             Exit::EndThread(value) => {
                 let value = self.value(frame, *value);
-                self.end_all_scopes();
-                self.emit(Action::Assign(
-                    self.out.threads[self.thread()].result,
-                    expression(value),
-                ));
-                self.emit(Action::End);
+                self.end_thread(value);
             }
         }
         self.node = None;
+    }
+
+    pub(super) fn end_thread(&mut self, result: Value) {
+        if self.in_handler() {
+            return self.emit(Action::Unsupported("a signal handler that ends its thread".into()));
+        }
+        self.end_all_scopes();
+        self.emit(Action::Assign(self.out.threads[self.thread()].result, expression(result)));
+        self.emit(Action::End);
     }
 
     fn switch(
@@ -391,7 +399,7 @@ impl<'a> Unfolder<'a> {
 
     fn jump(&mut self, frame: &mut Frame, edge: &Edge) {
         let mut values: Vec<_> = edge.args.iter().map(|&arg| self.value(frame, arg)).collect();
-        values.extend(frame.shape.live_in[edge.target].iter().map(|&reg| frame.regs[reg]));
+        values.extend(frame.shape.live_in(edge.target).ones().map(|reg| frame.regs[reg]));
         self.arrive(&mut frame.pending[edge.target], values);
     }
 }

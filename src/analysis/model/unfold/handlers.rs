@@ -12,9 +12,11 @@ impl Unfolder<'_> {
         self.out.threads[self.thread()].interrupts
     }
 
-    pub(super) fn install_handler(&mut self, frame: &Frame, handler: Operand, arg: Operand) {
-        let Operand::Func(id) = handler else {
-            return self.emit(Action::Unsupported("a signal handler that is not known".into()));
+    pub(super) fn install_handler(&mut self, frame: &Frame, arg: Operand) {
+        let callees = self.facts.pointers.callees(frame.id, self.site).iter();
+        let mut handlers = callees.filter_map(|&callee| self.facts.entered(callee));
+        let Some(id) = handlers.find(|&id| self.slice.is_none_or(|slice| slice.has(id))) else {
+            return;
         };
         let (given, arg) = (self.value(frame, arg), self.operand(frame, arg));
         let Some(head) = self.begin_loop() else { return };

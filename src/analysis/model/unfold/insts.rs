@@ -4,6 +4,7 @@ use super::frame::Frame;
 use super::value::{self, Value, is_tracked};
 use super::{Unfolder, expression};
 use crate::model::*;
+use crate::pointers::Kind;
 use heddle_ir::*;
 
 const ZERO: Atom = Atom::Const(0);
@@ -66,8 +67,14 @@ impl<'a> Unfolder<'a> {
                 }
             },
             Op::Lock { status, mutex, size, mode, kind, blocking } => {
+                let pointer = self.facts.pointers.of(frame.id, mutex);
                 let mutex = self.mutex(frame, mutex, size);
-                frame.regs[status] = self.lock(frame, mutex, mode, kind, blocking);
+                frame.regs[status] = if self.slice.is_none_or(|slice| slice.trusts(pointer)) {
+                    self.lock(frame, mutex, mode, kind, blocking)
+                } else {
+                    self.emit(Action::Touch(mutex));
+                    self.fit(None, frame.id, status)
+                };
             }
             Op::Unlock { status: dst, mutex, size } => {
                 let (status, mutex) =
@@ -87,7 +94,7 @@ impl<'a> Unfolder<'a> {
             Op::RegionBegin => self.emit(Action::Alarm(Property::Atomicity)),
             Op::RegionEnd => {}
             Op::EndScope { ptr } => self.end_scope(frame, ptr),
-            Op::Interrupts { handler, arg } => self.install_handler(frame, handler, arg),
+            Op::Interrupts { arg, .. } => self.install_handler(frame, arg),
             Op::Unsupported { ref results, ref reason } => {
                 self.emit(Action::Unsupported(reason.clone()));
                 results.iter().for_each(|&reg| frame.regs[reg] = self.fit(None, frame.id, reg));
@@ -126,9 +133,7 @@ impl<'a> Unfolder<'a> {
             Op::Offset { base, scale, bytes, .. } => {
                 value::offset(bits(base), values[0], values[1], scale, bytes)
             }
-            Op::InObject { ptr: Operand::Reg(reg), .. }
-                if self.points_to.of_reg(frame.id, reg).is_empty() =>
-            {
+            Op::InObject { ptr, .. } if !self.may_hold_address(frame.id, ptr) => {
                 Some(Value::Atom(ZERO))
             }
             Op::InObject { .. } => {
@@ -182,9 +187,7 @@ impl<'a> Unfolder<'a> {
     }
 
     pub(super) fn expose(&mut self, frame: &Frame, operand: Operand) {
-        let Operand::Reg(reg) = operand else { return };
-        if is_tracked(frame.function.regs[reg]) && !self.points_to.of_reg(frame.id, reg).is_empty()
-        {
+        if is_tracked(frame.function.ty(operand)) && self.may_hold_address(frame.id, operand) {
             let atom = self.operand(frame, operand);
             self.emit(Action::Expose(atom));
         }
@@ -229,7 +232,9 @@ impl<'a> Unfolder<'a> {
         };
         let known =
             if let Some(Atom::Const(size)) = size { u64::try_from(size).ok() } else { None };
-        let object = Object::new(kind, self.points_to.allocation(self.site));
+        let root = if storage == Storage::Heap { Kind::Heap } else { Kind::Stack };
+        let root = self.facts.pointers.object(root(frame.id, self.site));
+        let object = Object::new(kind, root.unwrap_or(self.facts.void_root()));
         let owner = Some(self.thread());
         let object = Object { size: known, variable, owner, zeroed, repeats, overlaps, ..object };
         let object = self.out.objects.push(object);
@@ -252,16 +257,12 @@ impl<'a> Unfolder<'a> {
             Value::Moved(var, offset) => (Atom::Var(var), offset),
             value => (self.atom(value, Ty::Ptr), 0),
         };
-        let points_to = self.points_to;
         let targets = match (ptr, pointer) {
-            (Operand::Reg(_), Atom::Const(address)) if address::is_symbolic(address) => {
-                self.targets(&[])
+            (_, Atom::Const(address)) if address::is_symbolic(address) => self.targets(&[]),
+            (Operand::Global(id, at), _) => {
+                self.targets(&[(self.facts.global_root(id), Offsets::new(at.into(), 0))])
             }
-            (Operand::Reg(reg), _) => self.targets(points_to.of_reg(frame.id, reg)),
-            (Operand::Global(id, at), Atom::Var(_)) => {
-                self.targets(&[(points_to::global_root(id), Offsets::new(at.into(), 0))])
-            }
-            _ => self.targets(&[]),
+            _ => self.targets_of(self.facts.pointers.of(frame.id, ptr)),
         };
         Access {
             pointer: Some(pointer),

@@ -7,15 +7,17 @@ mod calls;
 mod frame;
 mod handlers;
 mod insts;
+mod library;
 mod plan;
 mod scopes;
+mod skips;
 mod trips;
 mod value;
 
-use super::points_to::{self, Offsets, PointsTo, Root, Set};
 use super::*;
 use crate::limits::model as limits;
-use heddle_ir::{FuncId, GlobalId, Site, Ty};
+use crate::pointers::{InstanceId, Pointer};
+use heddle_ir::{GlobalId, Operand, Site, Ty};
 use plan::Plan;
 use rustc_hash::{FxHashMap, FxHashSet};
 use smallvec::SmallVec;
@@ -31,19 +33,18 @@ pub struct Unfolded {
     pub sorts: Vec<Sort>,
     pub objects: IndexVec<ObjectId, Object>,
     pub targets: IndexVec<TargetsId, Set>,
-    pub large: bool,
     pub folded_loads: FxHashSet<Site>,
 }
 
 enum Job {
     /// A thread's start function, with its argument if that is known.
-    Root(ThreadId, FuncId, Option<Value>),
-    Called(ProcId, FuncId),
+    Root(ThreadId, InstanceId, Option<Value>),
+    Called(ProcId, InstanceId),
     /// A thread that a spawn starts in a function with no body.
-    Foreign(ThreadId, Site),
+    Foreign(ThreadId, InstanceId, Site),
 }
 
-/// A thread that runs any one of several functions.
+/// The thread that runs any one of the functions that unknown ones were handed.
 #[derive(Default)]
 struct Pool {
     thread: Option<ThreadId>,
@@ -52,7 +53,9 @@ struct Pool {
 
 struct Unfolder<'a> {
     program: &'a Program,
-    points_to: &'a PointsTo,
+    facts: &'a Facts<'a>,
+    roots: &'a Roots,
+    slice: Option<&'a Slice<'a>>,
     plan: &'a Plan<'a>,
     keep_names: bool,
     errno: Option<GlobalId>,
@@ -63,13 +66,12 @@ struct Unfolder<'a> {
     drafts: IndexVec<NodeId, Vec<(Action, Site)>>,
     emitted: usize,
     jobs: VecDeque<Job>,
-    called: FxHashMap<(ThreadId, FuncId), ProcId>,
+    called: FxHashMap<(ThreadId, InstanceId), ProcId>,
     /// The start functions of each thread and its ancestors.
-    lineage: IndexVec<ThreadId, Vec<FuncId>>,
-    by_function: FxHashMap<FuncId, ThreadId>,
-    foreign: FxHashMap<Site, ThreadId>,
+    lineage: IndexVec<ThreadId, Vec<InstanceId>>,
+    by_function: FxHashMap<InstanceId, ThreadId>,
+    foreign: FxHashMap<(InstanceId, Site), ThreadId>,
     callbacks: Pool,
-    overflow: Pool,
     thread_locals: FxHashMap<(ThreadId, GlobalId), ObjectId>,
     /// The assignments that choose some thread's copy of a thread-local, by node and position.
     interrupted: Vec<(NodeId, usize, GlobalId)>,
@@ -78,13 +80,14 @@ struct Unfolder<'a> {
     /// The threads that may end in a call that is not inlined.
     end_in_calls: FxHashSet<ThreadId>,
     interned: FxHashMap<Set, TargetsId>,
+    by_pointer: FxHashMap<Pointer, TargetsId>,
     proc: ProcId,
     /// Where the next statement goes. `None` after one that does not return.
     node: Option<NodeId>,
     /// Nodes before this one are closed to further statements.
     first_open: usize,
     site: Site,
-    inlined: Vec<FuncId>,
+    inlined: Vec<InstanceId>,
     /// The head of the outermost loop being emitted, and how many are.
     outer_loop: Option<NodeId>,
     loops: u32,
@@ -92,28 +95,30 @@ struct Unfolder<'a> {
     copies: u64,
 }
 
-/// `None` if `stop` said to give up.
+/// `None` if it would be too large, or if `stop` said to give up.
 pub fn unfold(
-    program: &Program,
-    points_to: &PointsTo,
+    facts: &Facts,
+    roots: &Roots,
+    slice: Option<&Slice>,
     options: Options,
     stop: &dyn Fn() -> bool,
 ) -> Option<Unfolded> {
-    let plan = Plan::new(program, points_to, options);
+    let (program, plan) = (facts.program, Plan::new(facts, slice)?);
     let out = Unfolded {
         threads: IndexVec::new(),
         procs: IndexVec::new(),
         nodes: IndexVec::new(),
         stmts: IndexVec::new(),
         sorts: Vec::new(),
-        objects: objects::statics(program, points_to),
+        objects: objects::statics(facts, roots),
         targets: IndexVec::new(),
-        large: plan.large,
         folded_loads: FxHashSet::default(),
     };
     let mut unfolder = Unfolder {
         program,
-        points_to,
+        facts,
+        roots,
+        slice,
         plan: &plan,
         keep_names: options.names,
         errno: program.global_named(heddle_ir::names::ERRNO),
@@ -128,12 +133,12 @@ pub fn unfold(
         by_function: FxHashMap::default(),
         foreign: FxHashMap::default(),
         callbacks: Pool::default(),
-        overflow: Pool::default(),
         thread_locals: FxHashMap::default(),
         interrupted: Vec::new(),
         locals: Vec::new(),
         end_in_calls: FxHashSet::default(),
         interned: FxHashMap::default(),
+        by_pointer: FxHashMap::default(),
         proc: ProcId::new(0),
         node: None,
         first_open: 0,
@@ -144,16 +149,16 @@ pub fn unfold(
         copies: 1,
     };
     let main = unfolder.new_thread("main", Vec::new());
-    unfolder.jobs.push_back(Job::Root(main, program.start, None));
+    unfolder.jobs.push_back(Job::Root(
+        main,
+        facts.pointers.threads[crate::pointers::MAIN].root?,
+        None,
+    ));
     while let Some(job) = unfolder.jobs.pop_front() {
         unfolder.run(job);
     }
-    for pool in [std::mem::take(&mut unfolder.callbacks), std::mem::take(&mut unfolder.overflow)] {
-        unfolder.dispatch(pool);
-    }
-    if unfolder.emitted >= limits::STATEMENTS && !plan.large {
-        return unfold(program, points_to, Options { coarse: true, ..options }, stop);
-    }
+    let pool = std::mem::take(&mut unfolder.callbacks);
+    unfolder.dispatch(pool);
     (!unfolder.stopped).then(|| unfolder.finish())
 }
 
@@ -162,10 +167,10 @@ impl Unfolder<'_> {
         let (proc, id) = match job {
             Job::Root(thread, id, _) => (self.out.threads[thread].root, id),
             Job::Called(proc, id) => (proc, id),
-            Job::Foreign(thread, site) => return self.foreign(thread, site),
+            Job::Foreign(thread, id, site) => return self.foreign(thread, id, site),
         };
         self.open(proc);
-        let function = &self.program.functions[id];
+        let function = self.facts.shape(id).function;
         self.site =
             function.blocks[0].insts.first().map_or(function.blocks[0].exit_site, |i| i.site);
         let (args, outputs) = match job {
@@ -195,16 +200,13 @@ impl Unfolder<'_> {
     /// Builds the start of a pooled thread, which calls one of its members.
     fn dispatch(&mut self, pool: Pool) {
         let Some(thread) = pool.thread else { return };
-        let Thread { root, argument, result, callbacks, .. } = self.out.threads[thread];
+        let Thread { root, result, .. } = self.out.threads[thread];
         self.open(root);
         let start = self.node;
         for member in pool.members {
             self.fork(start);
-            for (index, input) in self.out.procs[member].inputs.clone().into_iter().enumerate() {
-                let given = (index == 0 && !callbacks)
-                    .then_some((Value::Atom(Atom::Var(argument)), Ty::Ptr));
-                let expr = self.fitted(given, input);
-                self.emit(Action::Assign(input, expr));
+            for input in self.out.procs[member].inputs.clone() {
+                self.emit(Action::Assign(input, Expr::Any));
             }
             self.emit(Action::Call(member));
             self.emit(Action::Assign(result, Expr::Any));
@@ -224,6 +226,7 @@ impl Unfolder<'_> {
     }
 
     fn finish(mut self) -> Unfolded {
+        self.add_stand_ins();
         self.list_interrupted_locals();
         for object in &mut self.out.objects {
             object.ends_unseen = matches!(object.kind, ObjectKind::Stack(_))
@@ -246,10 +249,11 @@ impl Unfolder<'_> {
         self.out.procs[self.proc].thread
     }
 
-    fn new_thread(&mut self, name: &str, lineage: Vec<FuncId>) -> ThreadId {
+    fn new_thread(&mut self, name: &str, lineage: Vec<InstanceId>) -> ThreadId {
         let id = self.out.threads.next_idx();
         let [argument, result] = [(); 2].map(|()| self.new_var(self.sort(Ty::Ptr, true)));
-        let handle = self.out.objects.push(Object::new(ObjectKind::Handle(id), points_to::HANDLE));
+        let handle =
+            self.out.objects.push(Object::new(ObjectKind::Handle(id), self.facts.void_root()));
         let root = self.new_proc(id, Vec::new(), Vec::new(), false);
         self.lineage.push(lineage);
         self.out.threads.push(Thread {
@@ -287,7 +291,8 @@ impl Unfolder<'_> {
     }
 
     fn new_node(&mut self) -> NodeId {
-        self.stopped |= self.out.nodes.len() % 1024 == 1023 && (self.stop)();
+        self.stopped |= self.emitted >= limits::STATEMENTS
+            || (self.out.nodes.len() % 1024 == 1023 && (self.stop)());
         self.first_open = self.out.nodes.len();
         self.drafts.push(Vec::new());
         self.out.nodes.push(Node {
@@ -329,11 +334,15 @@ impl Unfolder<'_> {
         Sort { ty: IntType { bits, signed: false }, symbolic }
     }
 
-    fn sort_of(&self, function: FuncId, reg: heddle_ir::Reg) -> Sort {
+    fn sort_of(&self, id: InstanceId, reg: heddle_ir::Reg) -> Sort {
         self.sort(
-            self.program.functions[function].regs[reg],
-            !self.points_to.of_reg(function, reg).is_empty(),
+            self.facts.shape(id).function.regs[reg],
+            self.may_hold_address(id, Operand::Reg(reg)),
         )
+    }
+
+    fn may_hold_address(&self, id: InstanceId, operand: Operand) -> bool {
+        self.facts.pointers.of(id, operand).set != crate::pointers::EMPTY
     }
 
     fn new_var(&mut self, sort: Sort) -> Var {
@@ -370,6 +379,14 @@ impl Unfolder<'_> {
         let id = self.out.targets.push(set.to_vec());
         self.interned.insert(set.to_vec(), id);
         id
+    }
+
+    fn targets_of(&mut self, pointer: Pointer) -> TargetsId {
+        self.by_pointer.get(&pointer).copied().unwrap_or_else(|| {
+            let id = self.targets(&self.facts.set([pointer]));
+            self.by_pointer.insert(pointer, id);
+            id
+        })
     }
 
     fn global(&mut self, id: GlobalId) -> ObjectId {

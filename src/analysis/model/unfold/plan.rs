@@ -1,52 +1,47 @@
-//! Decides what to inline, from the call graph and the size that each function would grow to.
+//! Decides what to inline, from the call graph and the size that each instance would grow to.
 
+use crate::Facts;
 use crate::limits::model as limits;
-use crate::model::Options;
-use crate::model::points_to::PointsTo;
-use heddle_ir::cfg::{self, Region};
-use heddle_ir::summary::Use;
-use heddle_ir::{BlockId, Definitions, FuncId, Function, Op, Program, Reg};
+use crate::model::slices::Slice;
+use crate::pointers::{Callee, InstanceId, MAIN, Role};
+use heddle_ir::cfg::Region;
+use heddle_ir::{BlockId, Op};
 use index_vec::{IndexVec, index_vec};
 use petgraph::algo::kosaraju_scc;
 use petgraph::graph::{DiGraph, NodeIndex};
-use std::cell::OnceCell;
 
 pub struct Plan<'p> {
-    program: &'p Program,
-    points_to: &'p PointsTo,
+    facts: &'p Facts<'p>,
+    slice: Option<&'p Slice<'p>>,
     /// Instructions after inlining everything, the threads that it starts included.
-    expanded: IndexVec<FuncId, u64>,
-    call_sites: IndexVec<FuncId, u32>,
-    pub recursive: IndexVec<FuncId, bool>,
-    pub large: bool,
-    shapes: IndexVec<FuncId, OnceCell<Shape<'p>>>,
-}
-
-/// What is worked out once for a function, however often it is inlined.
-pub struct Shape<'p> {
-    pub regions: Vec<Region>,
-    pub live_in: IndexVec<BlockId, Vec<Reg>>,
-    pub definitions: Definitions<'p>,
+    expanded: IndexVec<InstanceId, u64>,
+    call_sites: IndexVec<InstanceId, u32>,
+    /// Whether an instance may call or start itself, directly or not.
+    pub recursive: IndexVec<InstanceId, bool>,
+    /// Whether inlining everything would cost too much, so that calls share their callees.
+    pub shares: bool,
 }
 
 impl<'p> Plan<'p> {
-    pub fn new(program: &'p Program, points_to: &'p PointsTo, options: Options) -> Self {
-        let count = program.functions.len();
+    /// `None` if the program, or the slice of it, is too large.
+    pub fn new(facts: &'p Facts<'p>, slice: Option<&'p Slice<'p>>) -> Option<Self> {
+        let count = facts.pointers.instances.len();
         let mut plan = Plan {
-            program,
-            points_to,
+            facts,
+            slice,
             expanded: index_vec![0; count],
             call_sites: index_vec![0; count],
             recursive: index_vec![false; count],
-            large: false,
-            shapes: (0..count).map(|_| OnceCell::new()).collect(),
+            shares: false,
         };
         let mut graph = DiGraph::<(), ()>::with_capacity(count, count);
         (0..count).for_each(|_| _ = graph.add_node(()));
-        for (id, function) in program.functions.iter_enumerated() {
-            for callee in
-                function.insts().flat_map(|inst| callees(program, points_to, id, &inst.op))
-            {
+        let followed = || {
+            facts.pointers.instances.indices().filter(|&id| slice.is_none_or(|it| it.follows(id)))
+        };
+        for id in followed() {
+            for &(_, callee) in &facts.sharing.calls[id] {
+                let Some(callee) = plan.unfolded(callee) else { continue };
                 graph.add_edge(NodeIndex::new(id.index()), NodeIndex::new(callee.index()), ());
                 plan.call_sites[callee] += 1;
             }
@@ -55,23 +50,38 @@ impl<'p> Plan<'p> {
         // Callees come first.
         for component in kosaraju_scc(&graph) {
             let cyclic = component.len() > 1 || graph.contains_edge(component[0], component[0]);
-            for id in component.iter().map(|node| FuncId::new(node.index())) {
+            let members = component.iter().map(|node| InstanceId::new(node.index()));
+            for id in members.filter(|&id| slice.is_none_or(|it| it.follows(id))) {
                 plan.recursive[id] = cyclic;
-                plan.expanded[id] = plan.size(id, program.functions[id].blocks.indices());
-                let function = &program.functions[id];
-                let called =
-                    function.has_body() && (plan.call_sites[id] > 0 || id == program.start);
-                weights[id] =
-                    if called { plan.weight(id, &cfg::regions(function), &weights) } else { 0 };
+                plan.expanded[id] = plan.size(id, facts.shape(id).function.blocks.indices());
+                weights[id] = plan.weight(id, &facts.shape(id).regions, &weights);
             }
         }
-        let vague = points_to.exposed().count() > limits::EXPOSED;
-        let allowance = limits::INLINED / options.thrift / if vague { 8 } else { 1 };
-        plan.large = options.coarse || weights[program.start] > allowance;
-        plan
+        let weight = weights[facts.pointers.threads[MAIN].root?];
+        let Some(slice) = slice else {
+            return (weight <= limits::INLINED / facts.thrift).then_some(plan);
+        };
+        plan.shares = weight > limits::INLINED_SLICE / facts.thrift;
+        let size = |id| facts.shape(id).function.insts().count() as u64;
+        let code: u64 = followed().filter(|&id| slice.has(id)).map(size).sum();
+        (code <= limits::SLICE).then_some(plan)
     }
 
-    fn weight(&self, id: FuncId, regions: &[Region], weights: &IndexVec<FuncId, u64>) -> u64 {
+    /// The instance that is unfolded for a callee, if any.
+    fn unfolded(&self, callee: Callee) -> Option<InstanceId> {
+        // What an unknown function calls is there once as a callback already.
+        let is_twin = matches!(callee, Callee::Thread(id) if self.facts.pointers.threads[id].role == Role::Callback);
+        self.facts
+            .entered(callee)
+            .filter(|&id| !is_twin && self.slice.is_none_or(|it| it.follows(id)))
+    }
+
+    fn weight(
+        &self,
+        id: InstanceId,
+        regions: &[Region],
+        weights: &IndexVec<InstanceId, u64>,
+    ) -> u64 {
         let weigh = |region: &Region| match region {
             Region::Block(block) => self.measure(id, std::iter::once(*block), weights),
             Region::Loop { body, .. } => {
@@ -82,62 +92,30 @@ impl<'p> Plan<'p> {
     }
 
     /// How many instructions these blocks grow to.
-    pub fn size(&self, id: FuncId, blocks: impl Iterator<Item = BlockId>) -> u64 {
+    pub fn size(&self, id: InstanceId, blocks: impl Iterator<Item = BlockId>) -> u64 {
         self.measure(id, blocks, &self.expanded)
     }
 
     fn measure(
         &self,
-        id: FuncId,
+        id: InstanceId,
         blocks: impl Iterator<Item = BlockId>,
-        sizes: &IndexVec<FuncId, u64>,
+        sizes: &IndexVec<InstanceId, u64>,
     ) -> u64 {
         let mut size = 0_u64;
-        for block in blocks.map(|block| &self.program.functions[id].blocks[block]) {
-            size = size.saturating_add(1 + block.insts.len() as u64);
-            for callee in block
-                .insts
-                .iter()
-                .flat_map(|inst| callees(self.program, self.points_to, id, &inst.op))
-            {
-                size = size.saturating_add(sizes[callee]);
-            }
+        for block in blocks.map(|block| &self.facts.shape(id).function.blocks[block]) {
+            let calls = block.insts.iter().filter(|inst| {
+                matches!(inst.op, Op::Call { .. } | Op::Spawn { .. } | Op::Interrupts { .. })
+            });
+            let callees = calls.flat_map(|inst| self.facts.pointers.callees(id, inst.site));
+            let inside = callees.filter_map(|&callee| self.unfolded(callee)).map(|it| sizes[it]);
+            size = inside.chain([1 + block.insts.len() as u64]).fold(size, u64::saturating_add);
         }
         size
     }
 
-    pub fn inlines(&self, callee: FuncId, direct: bool) -> bool {
+    pub fn inlines(&self, callee: InstanceId) -> bool {
         let cheap = self.expanded[callee] <= limits::WRAPPER || self.call_sites[callee] == 1;
-        !self.large || (direct && cheap && !self.recursive[callee])
+        !self.shares || (cheap && !self.recursive[callee])
     }
-
-    pub fn shape(&self, id: FuncId) -> &Shape<'p> {
-        self.shapes[id].get_or_init(|| shape(&self.program.functions[id]))
-    }
-}
-
-/// The functions that an instruction may run, those that the library calls back included.
-fn callees(program: &Program, points_to: &PointsTo, caller: FuncId, op: &Op) -> Vec<FuncId> {
-    let (callee, args) = match *op {
-        Op::Call { callee, ref args, .. } => (callee, &args[..]),
-        Op::Spawn { function, .. } | Op::Interrupts { handler: function, .. } => {
-            (function, &[][..])
-        }
-        _ => return Vec::new(),
-    };
-    let mut callees = points_to.callees(caller, callee).0;
-    let summaries: Vec<_> =
-        callees.iter().filter_map(|&id| program.functions[id].summary).collect();
-    for (index, &arg) in args.iter().enumerate() {
-        if summaries.iter().any(|summary| summary.use_of(index) == Use::Callback) {
-            callees.extend(points_to.callees(caller, arg).0);
-        }
-    }
-    callees
-}
-
-fn shape(function: &Function) -> Shape<'_> {
-    let live_in =
-        cfg::live_in(function).iter().map(|set| set.ones().map(Reg::new).collect()).collect();
-    Shape { regions: cfg::regions(function), live_in, definitions: Definitions::new(function) }
 }

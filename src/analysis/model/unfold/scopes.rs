@@ -2,7 +2,6 @@
 
 use super::Unfolder;
 use super::frame::Frame;
-use crate::model::points_to::{ANYWHERE, Root};
 use crate::model::*;
 use fixedbitset::FixedBitSet;
 use heddle_ir::{Inst, Op, Operand, Reg};
@@ -28,16 +27,14 @@ impl Unfolder<'_> {
             self.end_in_calls.insert(self.thread());
         }
         for id in self.locals.clone() {
-            if self.points_to.escaping[self.out.objects[id].root.index()] {
+            if self.roots.escaping[self.out.objects[id].root.index()] {
                 self.emit(Action::Release(id));
             }
         }
     }
 
     fn may_point(&self, frame: &Frame, operand: Operand, root: Root) -> bool {
-        let Operand::Reg(reg) = operand else { return false };
-        let set = self.points_to.of_reg(frame.id, reg);
-        set.iter().any(|&(member, _)| member == root || member == ANYWHERE)
+        self.facts.pointers.position_in(self.facts.pointers.of(frame.id, operand), root).is_some()
     }
 
     /// Covers the registers that are live after the current instruction.
@@ -46,11 +43,11 @@ impl Unfolder<'_> {
         let block = &frame.function.blocks[here.block];
         let rest = block.insts[here.index as usize..].iter();
         let rest = rest.filter(|inst| !matches!(inst.op, Op::EndScope { .. }));
-        let live_in = &frame.shape.live_in;
-        let live_out = block.exit.edges().into_iter().flat_map(|edge| &live_in[edge.target]);
+        let live_out =
+            block.exit.edges().into_iter().flat_map(|edge| frame.shape.live_in(edge.target).ones());
         rest.flat_map(|inst| inst.op.operands())
             .chain(block.exit.operands())
-            .chain(live_out.map(|&reg| Operand::Reg(reg)))
+            .chain(live_out.map(|reg| Operand::Reg(Reg::new(reg))))
     }
 
     /// Whether the current instruction, which allocates `object`, may run again in the same call

@@ -20,7 +20,7 @@ impl Unfolder<'_> {
         header: BlockId,
         blocks: &[BlockId],
     ) -> u64 {
-        if self.plan.large || self.emitted > limits::STATEMENTS / 2 {
+        if self.plan.shares || self.emitted > limits::STATEMENTS / 2 {
             return 0;
         }
         let size = self.plan.size(frame.id, blocks.iter().copied()).saturating_mul(self.copies);

@@ -78,13 +78,7 @@ impl Interpreter<'_> {
         Self: 'g,
     {
         let model = self.pass.model;
-        Growth {
-            model,
-            most: 1,
-            flags: &[],
-            step: SUMMARY.step(growths, &[]),
-            forgets: model.large,
-        }
+        Growth { model, most: 1, flags: &[], step: SUMMARY.step(growths, &[]) }
     }
 
     /// The variables that a procedure sees: some of its registers, and its cells.
@@ -108,13 +102,6 @@ impl Interpreter<'_> {
                 exact: Vec::new(),
                 ..path.context.clone()
             };
-            // In a large program, it saves many rounds to take recursion to return anything.
-            let seeds = self.pass.model.large && callee.recursive;
-            if seeds && self.summary(id).exit.iter().all(|exit| exit.context.caller != kind) {
-                self.summary(id)
-                    .exit
-                    .push(Path { env: path.env.project(&[]), context: context.clone() });
-            }
             let growths = self.summary(id).entry_growths;
             grew |= self.growth(growths).absorb(
                 &mut self.summary(id).entry,

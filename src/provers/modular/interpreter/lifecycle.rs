@@ -25,9 +25,7 @@ impl Interpreter<'_> {
         self.announce(stmt, path);
         if self.last {
             let mut env = path.env.clone();
-            if !self.pass.model.large {
-                self.pass.machine.copy_atom(&mut env, thread.argument, arg);
-            }
+            self.pass.machine.copy_atom(&mut env, thread.argument, arg);
             let finished = path.context.phase.finished.clone();
             let phase = Arc::new(Phase { absent: finished.clone(), finished });
             self.effects.publications.push((
@@ -68,17 +66,6 @@ impl Interpreter<'_> {
             self.effects.joins.push((stmt, only));
         }
         for thread in threads {
-            // A large program has no shared cells to take over, and is not analysed again for less.
-            if model.large {
-                let mut joined = path.clone();
-                if model.threads[thread].unique && self.pass.order == Order::Full {
-                    let phase = Arc::make_mut(&mut joined.context.phase);
-                    phase.absent.insert(thread.index());
-                    phase.finished.insert(thread.index());
-                }
-                next.push(joined);
-                continue;
-            }
             self.inputs.insert(Input::End(thread));
             let Some(end) = self.rely.end(thread) else { continue };
             let mut joined = path.clone();

@@ -14,7 +14,7 @@ use crate::limits::absint as limits;
 use crate::modular::effects::{Channel, Publication};
 use crate::modular::interference::Input;
 use crate::modular::path::{ATOMIC, Held, Path, Phase};
-use heddle_analysis::model::{Access, Atom, CellId, StmtId};
+use heddle_analysis::model::{Access, Atom, CellId, StmtId, TargetsId, address};
 use heddle_domains::{Values, Var};
 use heddle_ir::{LockMode, status};
 use std::sync::Arc;
@@ -168,6 +168,18 @@ impl Interpreter<'_> {
             None => machine.may_name(&env, stmt, mutex, lock),
         });
         path.env.set(result, Values::range(0, if owned { 0 } else { status::NOT_OWNER as i128 }));
+    }
+
+    /// Gives up what a call that the slice leaves out may release.
+    pub fn skip(&mut self, stmt: StmtId, locks: TargetsId, ends_sections: bool, path: &mut Path) {
+        let model = self.pass.model;
+        self.release(path, stmt, self.last, |held| match address::split(held.lock.address) {
+            Some((object, offset)) => {
+                let released = model.offsets_in(locks, model.objects[object].root);
+                released.is_some_and(|offsets| model.spread(offsets).contains(offset))
+            }
+            None => ends_sections,
+        });
     }
 
     /// Gives up one hold on each lock that is `named`.

@@ -131,13 +131,7 @@ impl Flow for Interpreter<'_> {
             widening::compared_constants(model, body.clone().map(StmtId::from_raw))
         });
         let step = if self.pass.thorough { LOOP } else { HASTY_LOOP }.step(round, constants);
-        let growth = Growth {
-            model,
-            most: self.pass.width.most / 2,
-            flags: &node.flags,
-            step,
-            forgets: false,
-        };
+        let growth = Growth { model, most: self.pass.width.most / 2, flags: &node.flags, step };
         // What a load in the loop read last is of use only after the loop.
         let mut next = next.clone();
         next.iter_mut()
@@ -146,7 +140,7 @@ impl Flow for Interpreter<'_> {
     }
 
     fn deepest_restart(&self) -> u32 {
-        if self.pass.thorough { limits::RESTARTED_LOOPS } else { (!self.pass.model.large).into() }
+        if self.pass.thorough { limits::RESTARTED_LOOPS } else { 1 }
     }
 
     fn stopped(&mut self) -> bool {
@@ -237,6 +231,7 @@ impl Interpreter<'_> {
     fn annotate(&mut self, stmt: StmtId, action: &Action, path: &mut Path) {
         match *action {
             Action::Unlock { status, ref mutex } => self.unlock(stmt, mutex, status, path),
+            Action::Skip { locks, ends_sections } => self.skip(stmt, locks, ends_sections, path),
             Action::AtomicEnd => self.count_down(path, stmt, |lock| lock == ATOMIC),
             Action::Spawn { thread, arg } => self.spawn(stmt, thread, arg, path),
             Action::Assume(_) if let Some(batch) = self.pass.preanalysis.batch_joins.get(&stmt) => {
@@ -266,10 +261,9 @@ impl Interpreter<'_> {
         let pass = self.pass;
         let mut watcher = Watcher { interpreter: self, context: &mut path.context, stmt, settled };
         let completion = pass.machine.step(&mut path.env, stmt, &mut watcher);
-        if let (true, Action::Load(var, _)) = (
-            completion != Completion::Blocks && self.last && !pass.model.large,
-            &pass.model.stmts[stmt].action,
-        ) {
+        if let (true, Action::Load(var, _)) =
+            (completion != Completion::Blocks && self.last, &pass.model.stmts[stmt].action)
+        {
             self.effects.loaded.push((stmt, pass.machine.values(&path.env, *var)));
         }
         completion

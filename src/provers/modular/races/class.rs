@@ -7,8 +7,6 @@ use heddle_domains::Values;
 pub struct Class<'r> {
     /// The first stands for all.
     pub records: Vec<&'r Record>,
-    /// Where they start. `None` if they may go to any exposed object.
-    pub offsets: Option<Values>,
-    /// Whether they are listed only for the sake of those that go anywhere.
-    pub bystander: bool,
+    /// Where they start.
+    pub offsets: Values,
 }

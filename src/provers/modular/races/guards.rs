@@ -6,7 +6,7 @@ use super::class::Class;
 use crate::modular::effects::Record;
 use crate::modular::pass::Pass;
 use heddle_analysis::model::forms::{Forms, base_object};
-use heddle_analysis::model::{Access, Action, Model, NodeId, Procedure, StmtId, address};
+use heddle_analysis::model::{Access, Action, Model, NodeId, Offsets, Procedure, StmtId, address};
 use heddle_domains::Linear;
 use heddle_ir::LockMode;
 use rustc_hash::{FxHashMap, FxHashSet};
@@ -59,11 +59,9 @@ pub fn find(
     let locks = |stmt: StmtId| matches!(model.stmts[stmt].action, Action::Lock { .. });
     let statements =
         |proc: &Procedure| proc.node_ids().flat_map(|node| model.nodes[node].statements());
-    for proc in model
-        .procs
-        .iter()
-        .filter(|proc| pass.preanalysis.distrusted.is_empty() && statements(proc).any(locks))
-    {
+    for proc in model.procs.iter().filter(|proc| {
+        !model.is_slice() && pass.preanalysis.distrusted.is_empty() && statements(proc).any(locks)
+    }) {
         for (node, mut held) in held_before(model, proc, forms, threats) {
             for stmt in model.nodes[node].statements() {
                 for (index, access) in model.stmts[stmt].action.accesses().into_iter().enumerate() {
@@ -145,18 +143,16 @@ fn step(model: &Model, forms: &mut Forms, threats: &Threats, stmt: StmtId, held:
 
 fn may_alias(model: &Model, a: &Access, b: &Access) -> bool {
     let constant = |access: &Access| access.constant_address().and_then(address::split);
-    let reaches = |access: &Access, root, offsets: heddle_analysis::model::points_to::Offsets| {
+    let reaches = |access: &Access, root, offsets: Offsets| {
         model.offsets_in(access.targets, root).is_some_and(|own| own.overlaps(1, offsets, 1))
     };
     match (constant(a), constant(b)) {
         (Some(a), Some(b)) => a == b,
-        (Some((object, at)), None) => reaches(
-            b,
-            model.objects[object].root,
-            heddle_analysis::model::points_to::Offsets::new(at, 0),
-        ),
+        (Some((object, at)), None) => reaches(b, model.objects[object].root, Offsets::new(at, 0)),
         (None, Some(_)) => may_alias(model, b, a),
-        (None, None) => model.roots(a.targets).any(|(root, offsets)| reaches(b, root, offsets)),
+        (None, None) => {
+            model.targets[a.targets].iter().any(|&(root, offsets)| reaches(b, root, offsets))
+        }
     }
 }
 
@@ -187,10 +183,9 @@ pub fn exclude(guards: &FxHashMap<(StmtId, usize), Vec<Guard>>, a: &Class, b: &C
     };
     let size = a.records[0].footprint.longest;
     // Accesses of one size at multiples of it from each other meet only if they start together.
-    let together = a.offsets.as_ref().zip(b.offsets.as_ref()).is_some_and(|(x, y)| {
-        let (modulus, remainder) = x.sub(y).congruence();
-        size == b.records[0].footprint.longest && modulus % size == 0 && remainder % size == 0
-    });
+    let (modulus, remainder) = a.offsets.sub(&b.offsets).congruence();
+    let together =
+        size == b.records[0].footprint.longest && modulus % size == 0 && remainder % size == 0;
     let alike = |x: &Guard, y: &Guard| {
         x.relation == y.relation
             && !(x.shared && y.shared)

@@ -13,7 +13,6 @@ use crate::absint::{Place, overlap};
 use crate::conclusions;
 use crate::limits::modular as limits;
 use class::Class;
-use heddle_analysis::model::points_to::ANYWHERE;
 use heddle_analysis::model::{Model, ObjectId};
 use heddle_domains::Values;
 use heddle_ir::{Goal, Site};
@@ -23,10 +22,21 @@ use stages::{Filter, STAGES};
 use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 
-pub fn report(pass: &Pass, task: Task, outcome: &Outcome) {
+/// `covers` says of which sites the model has every execution.
+pub fn report(pass: &Pass, task: Task, outcome: &Outcome, covers: &dyn Fn(Site) -> bool) {
     let board = task.board;
     let first = board.unlisted_races() && !board.has_race_list();
-    let records: Vec<&Record> = outcome.effects().flat_map(|effects| &effects.records).collect();
+    let mut records: Vec<&Record> =
+        outcome.effects().flat_map(|effects| &effects.records).collect();
+    // Once all races are listed, only their accesses are of interest.
+    let (open, is_slice) = (board.open(), pass.model.is_slice());
+    if is_slice || !board.unlisted_races() {
+        let sites = open
+            .iter()
+            .flat_map(|&goal| if let Goal::Race(a, b) = goal { vec![a, b] } else { Vec::new() });
+        let sites: BTreeSet<Site> = sites.filter(|&site| covers(site)).collect();
+        records.retain(|record| sites.contains(&pass.model.stmts[record.stmt].site));
+    }
     let mut filter = Filter::new(pass, outcome, &records);
     let mut list = List {
         model: pass.model,
@@ -41,10 +51,7 @@ pub fn report(pass: &Pass, task: Task, outcome: &Outcome) {
             if task.over() {
                 return;
             }
-            for b in classes[at..]
-                .iter()
-                .filter(|b| !(a.bystander && b.bystander) && conflict(pass.model, a, b))
-            {
+            for b in classes[at..].iter().filter(|b| conflict(pass.model, a, b)) {
                 let stage = filter.rule_out(a, b);
                 let (m, n) = (a.records.len() as u64, b.records.len() as u64);
                 counts[stage.unwrap_or(STAGES.len())] +=
@@ -62,6 +69,17 @@ pub fn report(pass: &Pass, task: Task, outcome: &Outcome) {
             .for_each(|(stage, count)| board.count(&format!("races.removed.{stage}"), count));
         board.count("races.left", counts[STAGES.len()]);
     }
+    if is_slice {
+        let Candidates { pairs, crowds } = &list.candidates;
+        let crowded: BTreeSet<Site> =
+            crowds.iter().flat_map(|it| &it.accesses).map(|it| it.site).collect();
+        let is_undecided = |site| !covers(site) || crowded.contains(&site);
+        return board.prove_races(Engine::Modular, false, |goal| {
+            pairs.contains_key(&goal)
+                || open.binary_search(&goal).is_err()
+                || matches!(goal, Goal::Race(a, b) if is_undecided(a) || is_undecided(b))
+        });
+    }
     let open = board.progress().0;
     let goals: Vec<Goal> = list.candidates.pairs.keys().copied().collect();
     board.list_races(Engine::Modular, list.candidates);
@@ -72,61 +90,35 @@ pub fn report(pass: &Pass, task: Task, outcome: &Outcome) {
     }
 }
 
-/// The classes of each object. Under `None` are those that may meet an access that goes anywhere.
+/// The classes of each object.
 fn classes<'r>(
     model: &Model,
     records: &[&'r Record],
     filter: &Filter,
-) -> BTreeMap<Option<ObjectId>, Vec<Class<'r>>> {
-    let mut all: BTreeMap<Option<ObjectId>, Vec<Class>> = BTreeMap::new();
+) -> BTreeMap<ObjectId, Vec<Class<'r>>> {
+    let mut all: BTreeMap<ObjectId, Vec<Class>> = BTreeMap::new();
     let mut positions = FxHashMap::default();
-    let goes_anywhere = |record: &Record| {
-        record.footprint.wide
-            && model.targets[record.access(model).targets].iter().any(|&(root, _)| root == ANYWHERE)
-    };
-    let any_lost = records.iter().any(|record| goes_anywhere(record));
     for &record in records {
-        let (access, lost) = (record.access(model), goes_anywhere(record));
-        let traits = (
-            model.thread_of(record.stmt),
-            &record.locks,
-            &record.phase,
-            access.writes,
-            (access.atomicity, model.is_thread_local(access)),
-            filter.mark(record),
-        );
-        let mut add = |object: Option<ObjectId>, offsets: Option<&Values>, bystander: bool| {
-            let length = offsets.map(|_| record.footprint.longest);
-            let classes = all.entry(object).or_default();
-            let at = *positions
-                .entry((object, traits.clone(), offsets.cloned(), length, bystander))
-                .or_insert_with(|| {
-                    classes.push(Class {
-                        records: Vec::new(),
-                        offsets: offsets.cloned(),
-                        bystander,
-                    });
-                    classes.len() - 1
-                });
+        let access = record.access(model);
+        let manner = (access.writes, access.atomicity, model.is_thread_local(access));
+        let when = (model.thread_of(record.stmt), &record.locks, &record.phase);
+        let traits = (when, manner, record.footprint.longest, filter.mark(record));
+        for place in places(model, record) {
+            let classes = all.entry(place.object).or_default();
+            let at = *positions.entry((place.clone(), traits.clone())).or_insert_with(|| {
+                classes.push(Class { records: Vec::new(), offsets: place.offsets });
+                classes.len() - 1
+            });
             if classes[at].records.last().is_none_or(|last| last.stmt != record.stmt) {
                 classes[at].records.push(record);
-            }
-        };
-        if lost {
-            add(None, None, false);
-        }
-        for place in places(model, record, lost) {
-            add(Some(place.object), Some(&place.offsets), false);
-            if any_lost && model.points_to.is_exposed(model.objects[place.object].root) {
-                add(None, None, true);
             }
         }
     }
     all
 }
 
-/// Where a record may go, less the exposed objects if it may go to any of them.
-fn places(model: &Model, record: &Record, lost: bool) -> Vec<Place> {
+/// Where a record may go.
+fn places(model: &Model, record: &Record) -> Vec<Place> {
     let access = record.access(model);
     let mut places = record.footprint.places.to_vec();
     let targets = model.targets[access.targets].iter().filter(|_| record.footprint.wide);
@@ -147,7 +139,6 @@ fn places(model: &Model, record: &Record, lost: bool) -> Vec<Place> {
         let object = &model.objects[place.object];
         object.size != Some(0)
             && !(by_library && place.object == heddle_analysis::model::objects::OUTSIDE)
-            && !(lost && model.points_to.is_exposed(object.root))
     });
     places
 }
@@ -155,16 +146,10 @@ fn places(model: &Model, record: &Record, lost: bool) -> Vec<Place> {
 fn conflict(model: &Model, a: &Class, b: &Class) -> bool {
     let (x, y) = (a.records[0], b.records[0]);
     let thread = model.thread_of(x.stmt);
-    let meet = || match (&a.offsets, &b.offsets) {
-        (Some(first), Some(second)) => {
-            overlap((first, x.footprint.longest), (second, y.footprint.longest))
-        }
-        _ => true,
-    };
     (x.access(model).writes || y.access(model).writes)
         && (thread != model.thread_of(y.stmt) || !model.threads[thread].unique)
         && ![x, y].iter().all(|record| model.is_thread_local(record.access(model)))
-        && meet()
+        && overlap((&a.offsets, x.footprint.longest), (&b.offsets, y.footprint.longest))
 }
 
 struct List<'m> {
@@ -174,27 +159,18 @@ struct List<'m> {
 }
 
 impl List<'_> {
-    fn add(&mut self, object: Option<ObjectId>, left: &[(&Class, &Class)]) {
+    fn add(&mut self, object: ObjectId, left: &[(&Class, &Class)]) {
         let model = self.model;
         let site = |record: &Record| model.stmts[record.stmt].site;
         let sites = |class: &Class| {
             class.records.iter().map(|record| site(record)).collect::<BTreeSet<Site>>().len()
         };
         let name = |class: &Class| -> Arc<str> {
-            let offset = class
-                .offsets
-                .as_ref()
-                .and_then(|offsets| u64::try_from(offsets.as_constant()?).ok());
-            match (object, offset) {
-                (Some(object), Some(offset)) => model.place_name(
-                    object,
-                    offset,
-                    class.records[0].footprint.longest.min(1 << 40) as u64,
-                ),
-                (Some(object), None) => model.object_name(object),
-                (None, _) => "memory reached through pointers that were not resolved".to_owned(),
-            }
-            .into()
+            let size = class.records[0].footprint.longest.min(1 << 40) as u64;
+            let offset = class.offsets.as_constant().and_then(|offset| u64::try_from(offset).ok());
+            offset
+                .map_or_else(|| model.object_name(object), |at| model.place_name(object, at, size))
+                .into()
         };
         let mut pairs = BTreeMap::new();
         let mut work = 0;
@@ -236,8 +212,7 @@ impl List<'_> {
             .flat_map(|class| &class.records)
             .map(|&record| (site(record), record))
             .collect();
-        let variable =
-            object.map_or_else(|| name(left[0].0), |object| model.object_name(object).into());
+        let variable = model.object_name(object).into();
         let accesses = members.into_values().map(|record| self.accessor(record)).collect();
         self.candidates.crowds.push(Conflict { variable, accesses });
     }

@@ -76,7 +76,7 @@ fn follow(
                 Action::Assume(_) | Action::Observe { .. } => {}
                 // An unknown function is handed the address without a statement that shows it.
                 Action::Touch(ref access) if access.pointer.is_none() => published = true,
-                Action::Call(_) => published = true,
+                Action::Call(_) | Action::Skip { .. } => published = true,
                 _ => {
                     published |= action.data().iter().any(carries)
                         || matches!(action, Action::Assign(_, Expr::Any))
