@@ -15,8 +15,7 @@ const FIXED_IF_FREE: i128 = 0x10_0000;
 /// The head of the list of mappings. Each has its start, or null once it is gone, and its size.
 const MAPPINGS: &str = "heddle.mappings";
 
-const PROTECTION: &str = "Mapped memory was taken to allow every access, whatever its protection, \
-    until all of it is unmapped.";
+const PROTECTION: &str = "Mapped memory was taken to allow every access, whatever its protection.";
 
 pub const TABLE: Table = &[
     ("mmap", expansion("pziii", map)),
@@ -64,7 +63,12 @@ fn new_mapping(b: &mut Builder, length: Operand) -> [Operand; 2] {
 }
 
 fn map(b: &mut Builder, call: &Call) -> Operand {
-    b.unit.assume(PROTECTION);
+    const READ_AND_WRITE: i128 = 3;
+    if b.unit.features.uses(&["mprotect"])
+        || known(call[2]).is_none_or(|it| it & READ_AND_WRITE != READ_AND_WRITE)
+    {
+        b.unit.assume(PROTECTION);
+    }
     let (wanted, flags) = (call[0], call[3]);
     let is_anonymous = has_bits(b, flags, ANONYMOUS);
     let (is_of_file, is_placed) = (not(b, is_anonymous), has_bits(b, flags, FIXED | FIXED_IF_FREE));
@@ -122,7 +126,7 @@ fn share(b: &mut Builder, start: Operand, size: Operand) {
     });
 }
 
-/// Only a whole mapping is freed.
+/// A whole mapping is freed. Of one that loses a part, proofs allow that all of it or none is gone.
 fn unmap(b: &mut Builder, call: &Call, length: Operand) -> Operand {
     let (list, size) = (shared_word(b, MAPPINGS), whole_pages(b, length));
     let node = find(b, list, |b, node| {
@@ -138,7 +142,15 @@ fn unmap(b: &mut Builder, call: &Call, length: Operand) -> Operand {
         b.emit(Op::Free { ptr: call[0] });
         int(0)
     };
-    b.choose(is_whole, release, |b| call.giving(INT).summarised(b, fallible(&[], STATUS)))
+    b.choose(is_whole, release, |b| {
+        let is_lost = guess(b);
+        b.when(is_lost, |b| {
+            let distance = b.arbitrary(b.word(), Origin::Opaque);
+            let ptr = b.element(call[0], distance, 1, 0);
+            b.emit(Op::Free { ptr });
+        });
+        call.giving(INT).summarised(b, fallible(&[], STATUS))
+    })
 }
 
 /// Without leave to move it, a mapping that grows keeps an address that the model cannot give it.

@@ -26,9 +26,18 @@ pub const TABLE: Table = &[
     ("pthread_barrier_init", expansion("ppi", initialise_barrier)),
     ("pthread_barrier_wait", expansion("p", pass_barrier)),
     (
-        "sem_destroy sem_close pthread_barrier_destroy",
+        "sem_destroy sem_close",
         expansion("p", |b, c| {
             objects::consult(b, c.name, c[0]);
+            int(0)
+        }),
+    ),
+    (
+        "pthread_barrier_destroy",
+        expansion("p", |b, c| {
+            objects::consult(b, c.name, c[0]);
+            let ptr = b.offset(c[0], LEAVING);
+            b.emit(Op::Await { ptr, predicate: Predicate::Eq, value: int(0), add: 0 });
             int(0)
         }),
     ),
@@ -113,6 +122,10 @@ fn try_take(b: &mut Builder, call: &Call, fail: impl FnOnce(&mut Builder) -> Ope
     choose(b, is_empty, fail, |b| take(b, call[0]))
 }
 
+/// Where a barrier counts the threads that it has released and that still use it. Destroying it waits
+/// for those.
+const LEAVING: i64 = 12;
+
 /// How many threads a round takes, how many have arrived, and a bit that flips with each round.
 fn barrier_fields(b: &mut Builder, barrier: Operand) -> [Operand; 3] {
     [0, 4, 8].map(|offset| b.offset(barrier, offset))
@@ -122,6 +135,9 @@ fn initialise_barrier(b: &mut Builder, call: &Call) -> Operand {
     objects::clear(b, call.name, call[0]);
     for (field, value) in barrier_fields(b, call[0]).into_iter().zip([call[2], int(0), int(0)]) {
         b.store(field, value, Internal);
+    }
+    if b.unit.features.uses(&["pthread_barrier_destroy"]) {
+        store_at(b, call[0], LEAVING, int(0), Internal);
     }
     let has_threads = b.is_set(call[2]);
     status(b, has_threads, errno::INVALID)
@@ -142,10 +158,16 @@ fn pass_barrier(b: &mut Builder, call: &Call) -> Operand {
         b.emit(Op::AtomicEnd);
         int(-1)
     };
-    b.choose(is_last, release, |b| {
+    let outcome = b.choose(is_last, release, |b| {
         b.store(arrived_field, arrived, Internal);
         b.emit(Op::AtomicEnd);
         b.emit(Op::Await { ptr: round_field, predicate: Predicate::Ne, value: round, add: 0 });
         int(0)
-    })
+    });
+    if b.unit.features.uses(&["pthread_barrier_destroy"]) {
+        let (leaving, others) = (b.offset(call[0], LEAVING), b.binary_with(BinOp::Sub, size, 1));
+        let change = b.select(is_last, others, int(-1));
+        b.update(UpdateOp::Binary(BinOp::Add), leaving, change, Internal);
+    }
+    outcome
 }

@@ -207,6 +207,14 @@ impl Reader {
 }
 
 fn check_combination(fields: &Fields) -> Read<()> {
+    for (key, other) in EXCLUDES {
+        if let Some(value) = fields.get(key).filter(|_| fields.get(other).is_some()) {
+            return Err(Mistake {
+                at: value.span.start,
+                message: format!("`{key}` cannot go with `{other}`"),
+            });
+        }
+    }
     for (key, others) in NEEDS {
         if let Some(value) =
             fields.get(key).filter(|_| others.iter().all(|it| fields.get(it).is_none()))
@@ -214,14 +222,6 @@ fn check_combination(fields: &Fields) -> Read<()> {
             return Err(Mistake {
                 at: value.span.start,
                 message: format!("`{key}` needs `{}`", others.join("` or `")),
-            });
-        }
-    }
-    for (key, other) in EXCLUDES {
-        if let Some(value) = fields.get(key).filter(|_| fields.get(other).is_some()) {
-            return Err(Mistake {
-                at: value.span.start,
-                message: format!("`{key}` cannot go with `{other}`"),
             });
         }
     }

@@ -49,13 +49,6 @@ pub const TABLE: Table = &[
     ("sleep usleep", expansion("", sleep).waits()),
 ];
 
-fn is_catchable(b: &mut Builder, signal: Operand) -> Operand {
-    let is_valid = is_between(b, signal, 1, sets::SIGNALS.into());
-    let is_fixed = sets::contains(b, constant(LONG, UNCATCHABLE), signal);
-    let is_free = not(b, is_fixed);
-    both(b, is_valid, is_free)
-}
-
 /// Returns the handler that it replaces.
 fn install(b: &mut Builder, signal: Operand, [handler, mask, flags]: [Operand; 3]) -> Operand {
     let action = Action(signal);
@@ -76,7 +69,7 @@ fn install(b: &mut Builder, signal: Operand, [handler, mask, flags]: [Operand; 3
 }
 
 fn replace_handler(b: &mut Builder, call: &Call, flags: i32) -> Operand {
-    let is_catchable = is_catchable(b, call[0]);
+    let is_catchable = sets::is_outside(b, call[0], UNCATCHABLE);
     let replace = |b: &mut Builder| install(b, call[0], [call[1], constant(LONG, 0), int(flags)]);
     choose(b, is_catchable, replace, |b| {
         let error = errno::fail(b, errno::INVALID);
@@ -89,8 +82,10 @@ fn change_action(b: &mut Builder, call: &Call) -> Operand {
     let (action, word) = (Action(call[0]), b.word_bytes());
     let fields = [(Ty::Ptr, 0), (LONG, word), (INT, word + SET_BYTES)];
     let known_fields = if b.unit.features.target.is_linux { 3 } else { 1 };
-    let (is_catchable, only_asks) = (is_catchable(b, call[0]), is(b, call[1], 0));
-    let is_allowed = either(b, is_catchable, only_asks);
+    let (is_catchable, only_asks) = (sets::is_outside(b, call[0], UNCATCHABLE), is(b, call[1], 0));
+    let is_public = sets::is_outside(b, call[0], sets::RESERVED);
+    let may_ask = both(b, only_asks, is_public);
+    let is_allowed = either(b, is_catchable, may_ask);
     let change = |b: &mut Builder| {
         let places = [action.handler(b), action.mask(b), action.flags(b)];
         let wanted = if known(call[2]) == Some(0) { 0 } else { known_fields };
@@ -148,16 +143,30 @@ fn signal_process(b: &mut Builder, call: &Call) -> Operand {
     let is_own = b.compare(Predicate::Eq, own, call[0]);
     let to_itself = |b: &mut Builder| {
         let is_at_once = if threads::are_created(b) { b.coin() } else { constant(BOOL, 1) };
-        choose(b, is_at_once, |b| raise(b, call[1]), |_| int(0))
+        choose(b, is_at_once, |b| raise(b, call[1]), leave_in_flight)
     };
     b.choose(is_own, to_itself, elsewhere)
+}
+
+/// A signal to another thread is sure to arrive, while in the model it only may.
+fn leave_in_flight(b: &mut Builder) -> Operand {
+    if has_handlers(b) {
+        doubt(b);
+    }
+    int(0)
 }
 
 fn signal_thread(b: &mut Builder, call: &Call) -> Operand {
     let (own, is_valid) = (threads::own_handle(b), is_between(b, call[1], 0, sets::SIGNALS.into()));
     let is_own = b.compare(Predicate::Eq, own, call[0]);
     let is_raised = both(b, is_own, is_valid);
-    when(b, is_raised, |b| _ = raise(b, call[1]));
+    let only_asks = is(b, call[1], 0);
+    choose(
+        b,
+        is_raised,
+        |b| raise(b, call[1]),
+        |b| choose(b, only_asks, |_| int(0), leave_in_flight),
+    );
     status(b, is_valid, errno::INVALID)
 }
 

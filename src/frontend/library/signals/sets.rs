@@ -9,7 +9,7 @@ use heddle_ir::{BinOp, Operand};
 pub const SIGNALS: i64 = 64;
 /// `SIGKILL` and `SIGSTOP`, and the two signals that glibc keeps for itself.
 pub const UNCATCHABLE: i128 = 1 << 8 | 1 << 18 | RESERVED;
-const RESERVED: i128 = 3 << 31;
+pub const RESERVED: i128 = 3 << 31;
 
 pub const TABLE: Table = &[
     ("sigemptyset", expansion("p", |b, c| assign(b, c[0], constant(LONG, 0)))),
@@ -82,6 +82,14 @@ pub fn lowest(b: &mut Builder, mut set: Operand) -> Operand {
     signal
 }
 
+/// Whether the number is that of a signal which is not in a set.
+pub fn is_outside(b: &mut Builder, signal: Operand, set: i128) -> Operand {
+    let is_valid = is_between(b, signal, 1, SIGNALS.into());
+    let is_member = contains(b, constant(LONG, set), signal);
+    let is_other = not(b, is_member);
+    both(b, is_valid, is_other)
+}
+
 /// Fails with `EINVAL` unless the number is that of a signal.
 pub fn if_valid(
     b: &mut Builder,
@@ -102,11 +110,13 @@ fn change(
     call: &Call,
     how: fn(&mut Builder, Operand, Operand) -> Operand,
 ) -> Operand {
-    if_valid(b, call[1], |b| {
+    let is_public = is_outside(b, call[1], RESERVED);
+    let apply = |b: &mut Builder| {
         let (old, bit) = (b.load(LONG, call[0], Plain), bit(b, call[1]));
         let new = how(b, old, bit);
         assign(b, call[0], new)
-    })
+    };
+    choose(b, is_public, apply, |b| errno::fail(b, errno::INVALID))
 }
 
 fn combine(b: &mut Builder, call: &Call, op: BinOp) -> Operand {
