@@ -1,6 +1,6 @@
 //! `printf` and its relatives.
 
-use super::conversion::{Conversion, conversions};
+use super::conversion::{Conversion, conversions, letters};
 use super::list::{self, carry_out, may_count};
 use crate::draft::{Builder, INT, NULL, int};
 use crate::library::notation::*;
@@ -133,8 +133,11 @@ fn print(b: &mut Builder, call: &Call, before: &[Use]) -> Operand {
     else {
         let others = &call.args[first..];
         let has_pointers = others.iter().any(|&arg| b.ty(arg) == Ty::Ptr);
-        let rest =
-            if has_pointers && may_count(b) { ReadWrite(Unbounded) } else { Read(Unbounded) };
+        let counts = match literal(b, call[before.len()]) {
+            Some(format) => letters(&format).any(|letter| letter == b'n'),
+            None => has_pointers && may_count(b),
+        };
+        let rest = if counts { ReadWrite(Unbounded) } else { Read(Unbounded) };
         if has_pointers && may_return(b, call) && b.unit.features.conversions.contains(&b'p') {
             carry_out(b, others);
         }
