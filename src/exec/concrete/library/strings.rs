@@ -42,8 +42,36 @@ pub fn run(call: &mut Call, name: &str) -> Try<Value> {
             }
             give_place(call, None)
         }
-        "strstr" => {
-            let (text, part) = (call.string(0)?, call.string(1)?);
+        "strchrnul" | "rawmemchr" => {
+            let (start, wanted, mut at) = (call.pointer(0)?, call.integer(1)?.0 as u8, 0);
+            let ends = [wanted, if name == "strchrnul" { 0 } else { wanted }];
+            while !ends.contains(&call.byte(start, at)?) {
+                at += 1;
+            }
+            call.give_pointer(start, Some(at))
+        }
+        "strsep (part)" | "strsep_g (part)" => {
+            let (text, delimiters) = (call.string(0)?, call.string(1)?);
+            let end = text.iter().position(|byte| delimiters.contains(byte));
+            if let Some(end) = end {
+                call.write_bytes(call.moved(call.pointer(0)?, end as u64), &[0])?;
+            }
+            give_place(call, end.map(|end| end + 1))
+        }
+        "basename" | "xpg_basename" => {
+            let path =
+                Some(call.pointer(0)?).filter(|&it| it != Value::ZERO).map(|_| call.string(0));
+            let path =
+                path.transpose()?.filter(|path| path.last().is_some_and(|&last| last != b'/'));
+            let slash = path.ok_or(Exception::Inexact)?.iter().rposition(|&byte| byte == b'/');
+            give_place(call, Some(slash.map_or(0, |at| at + 1)))
+        }
+        "strstr" | "strcasestr" => {
+            let (mut text, mut part) = (call.string(0)?, call.string(1)?);
+            if name == "strcasestr" {
+                text.make_ascii_lowercase();
+                part.make_ascii_lowercase();
+            }
             give_place(call, (0..=text.len()).find(|&at| text[at..].starts_with(&part)))
         }
         "strspn" | "strcspn" | "strpbrk" => {

@@ -32,10 +32,18 @@ struct Follower<'a> {
     labels: Option<(&'a Program, Labels)>,
     last_label: Option<Label>,
     interrupts: Vec<Interrupt>,
+    goal: Goal,
+    first_visits: Vec<(Site, Leg)>,
 }
 
 impl Driver for Follower<'_> {
     fn permit(&mut self, event: &Event) -> bool {
+        let is_known = |it: &(Site, Leg)| (it.0, it.1.thread) == (event.site, event.thread);
+        if matches!(self.goal, Goal::Race(a, b) if a == event.site || b == event.site)
+            && !self.first_visits.iter().any(is_known)
+        {
+            self.first_visits.push((event.site, Leg { thread: event.thread, until: event.index }));
+        }
         let go = (event.index < self.until || event.in_section) && event.index < self.limit;
         if let (Order::Interrupt(handler), Some((_, labels)), true) =
             (event.order, &self.labels, go)
@@ -105,6 +113,8 @@ impl<'p> Replayer<'p> {
             labels: ends.is_some().then(|| (self.machine.code.program, Labels::default())),
             last_label: None,
             interrupts: Vec::new(),
+            goal: plan.goal,
+            first_visits: Vec::new(),
         };
         let is_race = matches!(plan.goal, Goal::Race(..));
         let first_final = plan.legs.len().saturating_sub(1 + usize::from(is_race));
@@ -129,7 +139,13 @@ impl<'p> Replayer<'p> {
                 legs.push(leg);
             }
             if let Some(doubt) = failure {
-                return Ok(Success { legs, doubt, racers: None, interrupts: follower.interrupts });
+                return Ok(Success {
+                    legs,
+                    doubt,
+                    racers: None,
+                    interrupts: follower.interrupts,
+                    first_visits: follower.first_visits,
+                });
             }
             if let (Some(ends), Some(label)) = (&mut ends, follower.last_label.take()) {
                 ends.push((label, is_final));
@@ -149,7 +165,13 @@ impl<'p> Replayer<'p> {
             state.unknown_call(a.thread, b.thread).and(state.unknown_call(b.thread, a.thread));
         let doubt =
             state.doubt.or(vague.map(|(site, _)| site)).or(guard.filter(|_| a.thread != b.thread));
-        Ok(Success { legs, doubt, racers: Some([(a, x), (b, y)]), interrupts: follower.interrupts })
+        Ok(Success {
+            legs,
+            doubt,
+            racers: Some([(a, x), (b, y)]),
+            interrupts: follower.interrupts,
+            first_visits: follower.first_visits,
+        })
     }
 
     pub(crate) fn begin(&mut self, goal: Goal, narrate: bool) {

@@ -39,6 +39,8 @@ pub enum Replayed {
 pub(crate) struct Success {
     pub legs: Vec<Leg>,
     pub doubt: Option<Site>,
+    /// For a race, the first time that each thread came to either site.
+    pub first_visits: Vec<(Site, Leg)>,
     /// For a race, what the last two threads are about to do.
     pub racers: Option<[(Pending, Access); 2]>,
     /// Only while narrating.

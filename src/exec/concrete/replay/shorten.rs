@@ -7,7 +7,7 @@ use crate::concrete::data::inputs::Inputs;
 use crate::limits::{
     MAX_SHORTENING_WORK, MIN_SHORTENING_WORK, SHORTENING_RESERVE, SHORTENING_RUNS,
 };
-use heddle_ir::Goal;
+use heddle_ir::{Goal, Site};
 use rustc_hash::FxHashSet;
 
 struct Shortener<'a, 'p> {
@@ -38,6 +38,7 @@ impl Replayer<'_> {
             doubted: success.doubt.is_some(),
             finals: 1 + usize::from(matches!(plan.goal, Goal::Race(..))),
         };
+        shortener.drop_rounds(&success.first_visits);
         shortener.drop_threads();
         while shortener.drop_legs() | shortener.advance_legs() {}
         Plan { fuel: u64::MAX, ..shortener.best }
@@ -66,6 +67,26 @@ impl Shortener<'_, '_> {
             (self.doubted, self.best.legs) = (success.doubt.is_some(), success.legs);
         }
         better
+    }
+
+    /// Stops each racer the first time that it comes to its access, if the race is there already.
+    fn drop_rounds(&mut self, first_visits: &[(Site, Leg)]) {
+        for &(_, first) in first_visits {
+            let mut legs = self.best.legs.clone();
+            let is_later = |leg: &&mut Leg| leg.thread == first.thread && leg.until > first.until;
+            let Some(last) =
+                legs[self.movable()..].iter_mut().find(is_later).filter(|_| !self.spent())
+            else {
+                continue;
+            };
+            *last = first;
+            if let Ok(success) =
+                self.replayer.attempt(&Plan { legs, ..self.best }, self.inputs, None)
+                && (self.doubted || success.doubt.is_none())
+            {
+                (self.doubted, self.best.legs) = (success.doubt.is_some(), success.legs);
+            }
+        }
     }
 
     /// The threads that ran longest ago are the first to go.

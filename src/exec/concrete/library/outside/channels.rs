@@ -57,6 +57,8 @@ pub fn control(call: &mut Syscall) -> Option<Value> {
     let flags = match (call.integer(1)?, role) {
         // F_GETFD, F_SETFD, F_GETFL and F_SETFL.
         (1 | 2, _) => 0,
+        // F_SETLK and F_SETLKW, whose locks belong to the whole process.
+        (6 | 7, Role::Output) => 0,
         (3, Role::Input | Role::File | Role::Pipe { writes: None, .. }) => 0,
         (3, Role::Output | Role::Pipe { reads: None, .. }) => 1,
         (3, _) => 2,

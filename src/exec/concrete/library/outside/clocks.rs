@@ -49,8 +49,8 @@ pub fn split(call: &mut Syscall) -> Option<Value> {
         weekday,
         day_of_year,
     ];
-    call.room(1).filter(|&room| room >= 36)?;
-    call.fill(1, fields.map(u32::to_le_bytes).as_flattened(), 36);
+    let room = call.room(1).filter(|room| (36..=56).contains(room))?;
+    call.fill(1, fields.map(u32::to_le_bytes).as_flattened(), room);
     call.give_pointer(calendar).or(call.give(0))
 }
 

@@ -189,3 +189,20 @@ pub fn next_entry(call: &mut Syscall) -> Option<Value> {
     call.outputs.clear();
     call.give((!ends).into())
 }
+
+/// The forms of `stat` in glibc before 2.33, which take a version first.
+pub fn describe_versioned(call: &mut Syscall) -> Option<Value> {
+    let (name, args) = (if call.name == "fxstat" { "fstat" } else { "stat" }, call.args.get(1..)?);
+    call.outputs.iter_mut().for_each(|output| output.argument -= 1);
+    describe(&mut Syscall { cpu: call.cpu, outputs: call.outputs, name, args, ..*call })
+}
+
+/// `mkstemp`
+pub fn open_temporary(call: &mut Syscall) -> Option<Value> {
+    let template = call.string(0).filter(|_| !call.outside().files_disturbed)?;
+    let unique = format!("{:06}", call.outside().files.len());
+    let path = [template.strip_suffix(b"XXXXXX")?, unique.as_bytes()].concat();
+    call.fill(0, &path, path.len() as u64);
+    note(call, path.rsplit(|&byte| byte == b'/').next()?.into(), Presence::Opened);
+    call.give_descriptor(Role::Output, true)
+}

@@ -160,7 +160,12 @@ pub fn line_buffer(call: &mut Syscall) -> Option<Value> {
 
 /// `getline`, given its buffer, the buffer's size, and the stream.
 pub fn whole_line(call: &mut Syscall) -> Option<Value> {
-    let (descriptor, room, word) = (call.descriptor(2)?, call.room(0)?, call.room(1)?);
+    let has_delimiter = call.name == "getdelim";
+    if has_delimiter && call.integer(2)? != b'\n'.into() {
+        return None;
+    }
+    let (descriptor, room, word) =
+        (call.descriptor(2 + usize::from(has_delimiter))?, call.room(0)?, call.room(1)?);
     if room < MAX_CHOSEN_BYTES as u64 + 2 + call.channel(descriptor)?.pending.len() as u64 {
         return None;
     }

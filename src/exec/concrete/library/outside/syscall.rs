@@ -29,6 +29,7 @@ pub(crate) struct Output {
 /// Linux's values of `errno`.
 pub mod errno {
     pub const NO_ENTRY: u8 = 2;
+    pub const BAD_DESCRIPTOR: u8 = 9;
     pub const AGAIN: u8 = 11;
     pub const EXISTS: u8 = 17;
     pub const NOT_A_TERMINAL: u8 = 25;

@@ -1,6 +1,6 @@
 //! Which calls are followed, and what is lost by one that is not.
 
-use super::syscall::{Output, Syscall};
+use super::syscall::{Output, Syscall, errno};
 use super::{arguments, channels, clocks, files, pipes, readiness, reading, sockets, system};
 use crate::concrete::data::event::{Access, Order};
 use crate::concrete::data::ranges::Ranges;
@@ -25,6 +25,8 @@ fn handler(name: &str) -> Option<Handler> {
         "asprintf (part)" | "vasprintf (part)" => system::allocate_printed,
         "mkdir" => files::make_folder,
         "stat" | "lstat" | "fstat" => files::describe,
+        "xstat" | "lxstat" | "fxstat" => files::describe_versioned,
+        "mkstemp" => files::open_temporary,
         "close" | "fclose" | "closedir" => channels::close,
         "dup" | "dup2" => channels::duplicate,
         "fdopen" => channels::adopt,
@@ -45,8 +47,8 @@ fn handler(name: &str) -> Option<Handler> {
         },
         "recvfrom" | "fread" => reading::bytes,
         "fgets" => reading::line,
-        "getline (part)" => reading::line_buffer,
-        "getline" => reading::whole_line,
+        "getline (part)" | "getdelim (part)" => reading::line_buffer,
+        "getline" | "getdelim" => reading::whole_line,
         "getc" | "fgetc" | "getchar" => reading::character,
         "ungetc" => reading::push_back,
         "scanf" | "fscanf" => reading::formatted,
@@ -146,7 +148,7 @@ fn lose_track(call: &mut Syscall) {
         }
         name => {
             let index = match name {
-                "fread" => 3,
+                "fread" | "getdelim" => 3,
                 "fgets" | "getline" => 2,
                 "read" | "readv" | "recv" | "recvfrom" | "recvmsg" | "eventfd_read" | "getc"
                 | "fgetc" | "getchar" | "scanf" | "fscanf" | "select" | "pselect" | "poll"
@@ -213,7 +215,14 @@ impl Cpu<'_, '_> {
         }
         let is_character = matches!(call.name, "getc" | "fgetc" | "getchar" | "ungetc");
         let handler = handler(call.name).filter(|_| is_character || call.is_followed());
-        let value = handler.and_then(|handler| handler(&mut call));
+        let is_bad = |call: &mut Syscall| {
+            matches!(call.name, "close" | "read" | "write")
+                && call.integer(0).is_some_and(|it| it < 0)
+        };
+        let value = handler.and_then(|handler| match is_bad(&mut call) {
+            true => call.fail(errno::BAD_DESCRIPTOR),
+            false => handler(&mut call),
+        });
         if value.is_none() {
             lose_track(&mut call);
         }
