@@ -83,7 +83,12 @@ pub const TABLE: Table = &[
     (
         "pthread_rwlock_timedrdlock pthread_rwlock_clockrdlock pthread_rwlock_timedwrlock \
          pthread_rwlock_clockwrlock",
-        expansion("pp", |b, c| Lock::read_write(b, c).acquire_in_time(b, c)),
+        expansion("pp", |b, c| {
+            // Unlike a mutex, it looks at the deadline even if it need not wait.
+            let is_valid = clocks::is_valid_deadline(b, c);
+            let acquire = |b: &mut Builder| Lock::read_write(b, c).acquire_in_time(b, c);
+            choose(b, is_valid, acquire, |_| int(errno::INVALID))
+        }),
     ),
     ("pthread_cond_wait cnd_wait", expansion("pp", wait)),
     ("pthread_cond_timedwait pthread_cond_clockwait cnd_timedwait", expansion("ppp", timed_wait)),
