@@ -6,10 +6,11 @@
 
 use super::composition::Composition;
 use super::targets::Target;
-use crate::skeleton::{Kind, ObjectId, Point, StepId, VisitId};
+use crate::skeleton::{Kind, Meaning, ObjectId, Point, StepId, VisitId};
 use crate::solver::Stop;
 use crate::term::Term;
 use heddle_ir::Site;
+use heddle_ir::names::DETACHES;
 
 /// Where something is not modelled, and what.
 pub type Unmodelled = (Site, String);
@@ -96,6 +97,17 @@ impl Composition<'_, '_> {
     fn ends(&self, object: ObjectId, until: StepId) -> Vec<(StepId, VisitId, Term)> {
         let skeleton = &*self.skeleton;
         let mut ends: Vec<_> = match skeleton.kind(object) {
+            // The handle of a thread that is not detached stays in use until it is joined.
+            Kind::Thread if skeleton.program.global_named(DETACHES).is_none() => {
+                let Some(&spawn) = skeleton.origins.get(&object) else { return Vec::new() };
+                let join = |(&joined, &meaning)| match meaning {
+                    Meaning::Joins { step, handle } if handle == object => {
+                        Some((step, spawn, joined))
+                    }
+                    _ => None,
+                };
+                skeleton.meanings.iter().filter_map(join).collect()
+            }
             Kind::Thread => {
                 let threads = skeleton.threads.iter().filter(|thread| thread.handle == object);
                 let ended = threads.filter_map(|thread| thread.spawn.zip(thread.end));
