@@ -9,10 +9,21 @@ pub const RANGE_TESTS: usize = 12;
 /// that do not fit mix the pointers of their callers.
 pub const CLONED_INSTRUCTIONS: u64 = 40_000;
 pub const CLONED_GROWTH: u64 = 4;
+/// A function that adds about so few instructions is cloned even beyond that.
+pub const SMALLEST_CLONES: u64 = 32;
 /// How much larger a cloned function may be if it returns what it allocates.
 pub const ALLOCATOR_PREFERENCE: u64 = 8;
 /// A pointer with more offsets in one object than this may have any beyond them.
 pub const OFFSETS_BEFORE_WIDENING: i64 = 4;
+/// In a set of more objects than this, one with several offsets may have any.
+pub const CROWDED_SET: usize = 96;
+/// How many members may be passed between sets before the analysis starts again with
+/// `1 / FEWER_CLONES` of the clones. Where most pointers mix anyway, clones only multiply the work.
+pub const WORK_WITH_CLONES: u64 = 25_000_000;
+pub const FEWER_CLONES: u64 = 6;
+/// A call through a pointer with more targets than this does not go to a function that has more
+/// parameters than the call has arguments.
+pub const SURE_CALLEES: usize = 32;
 /// The differently placed reads, and writes, of pointers in one object. Others cover all of it.
 pub const CELLS_PER_OBJECT: usize = 160;
 

@@ -47,13 +47,9 @@ impl Facts<'_> {
             },
             Kind::Stack(instance, site) | Kind::Heap(instance, site) => {
                 // A wrapper's own pointer has no type, so the first caller that has one names it.
-                let calls = std::iter::successors(Some((instance, site)), |at| {
-                    self.pointers.instances[at.0].caller
-                });
-                let mut wrappers = calls
-                    .take_while(|at| program.op(at.1).is_some_and(|op| !op.results().is_empty()));
-                if let Some(name) = wrappers.find_map(|at| by_pointer(program, at.1, offset, size))
-                {
+                let mut sites =
+                    allocating_sites(program, &self.pointers.instances, (instance, site));
+                if let Some(name) = sites.find_map(|at| by_pointer(program, at, offset, size)) {
                     return name;
                 }
                 let what = if matches!(kind, Kind::Stack(..)) { "a local" } else { "heap memory" };
@@ -84,6 +80,7 @@ impl Facts<'_> {
     pub fn thread_name(&self, id: ThreadId) -> String {
         match self.pointers.threads[id].root {
             _ if id == MAIN => "main".to_owned(),
+            _ if self.pointers.threads[id].role == Role::Callback => "a callback".to_owned(),
             Some(root) => self.shape(root).function.name.clone(),
             None => "a function with no body".to_owned(),
         }

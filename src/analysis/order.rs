@@ -95,8 +95,23 @@ impl Order {
                         let raised =
                             all.copied().filter(|it| matches!(it, Guard::Raised(_))).collect();
                         let start = Situation { thread, guards: flow.guards_id(raised), ..first };
-                        pending.extend(flow.roots[thread].map(|root| (root, start)));
-                        self.started.insert(thread.index());
+                        let callbacks = &flow.facts.sharing.callbacks;
+                        let all =
+                            if callbacks.contains(&thread) { &callbacks[..] } else { &[thread] };
+                        for &member in all {
+                            // From here on they all count as the first.
+                            let start = if callbacks.contains(&thread) {
+                                Situation { thread, ..first }
+                            } else {
+                                start
+                            };
+                            let is_new = !self.started.put(member.index());
+                            pending.extend(
+                                flow.roots[member]
+                                    .filter(|_| is_new || all.len() == 1)
+                                    .map(|root| (root, start)),
+                            );
+                        }
                     }
                     _ => {}
                 }

@@ -12,6 +12,9 @@ use petgraph::graph::{DiGraph, NodeIndex};
 pub struct Sharing {
     /// The calls and spawns in each instance.
     pub calls: IndexVec<InstanceId, Vec<(Site, Callee)>>,
+    /// The threads on which unknown functions call back. In `calls` the first stands for all, and
+    /// for the calls that are made at once, which do nothing that such a thread could not.
+    pub callbacks: Vec<ThreadId>,
     /// The instances that call each other, callees first.
     pub components: Vec<Vec<InstanceId>>,
     pub recursive: IndexVec<InstanceId, bool>,
@@ -25,7 +28,8 @@ pub struct Sharing {
     pub global: FixedBitSet,
     /// What a second thread may reach.
     pub escaping: FixedBitSet,
-    /// Those, and what a signal handler may reach through the interrupted thread's thread-locals.
+    /// Those, and what a signal handler or a callback may reach through the thread-locals of the
+    /// thread that it runs on.
     pub shared: FixedBitSet,
     /// The objects of which at most one instance is alive at a time.
     pub single: FixedBitSet,
@@ -43,8 +47,22 @@ impl Callee {
 
 impl Sharing {
     pub fn new(program: &Program, shapes: &Shapes, pointers: &Pointers) -> Sharing {
+        let callbacks: Vec<ThreadId> = pointers
+            .threads
+            .indices()
+            .filter(|&id| pointers.threads[id].role == Role::Callback)
+            .collect();
+        let first_callbacks = callbacks.first().copied();
+        let is_callbacks = |callee: &Callee| matches!(callee, Callee::Thread(id) if pointers.threads[*id].role == Role::Callback);
         let calls_of = |(id, instance): (InstanceId, &Instance)| {
-            let at = |site| pointers.callees(id, site).iter().map(move |&callee| (site, callee));
+            let at = |site| {
+                let callees = pointers.callees(id, site);
+                let lead = first_callbacks.filter(|_| callees.iter().any(is_callbacks));
+                let own = callees.iter().filter(move |it| {
+                    !is_callbacks(it) && (lead.is_none() || !matches!(it, Callee::Callback(_)))
+                });
+                own.copied().chain(lead.map(Callee::Thread)).map(move |callee| (site, callee))
+            };
             let insts = program.functions[instance.function].insts();
             let calls = insts.filter(|inst| {
                 matches!(inst.op, Op::Call { .. } | Op::Spawn { .. } | Op::Interrupts { .. })
@@ -57,6 +75,7 @@ impl Sharing {
         let mut sharing = Sharing {
             runners: index_vec![FixedBitSet::with_capacity(pointers.threads.len()); calls.len()],
             calls,
+            callbacks,
             components,
             recursive,
             families: IndexVec::new(),
@@ -89,6 +108,9 @@ impl Sharing {
                 }
             }
         }
+        for &id in &self.callbacks {
+            children[id].extend(&self.callbacks);
+        }
         for id in pointers.threads.indices() {
             let (mut family, mut pending) = (FixedBitSet::with_capacity(count), vec![id]);
             while let Some(member) = pending.pop() {
@@ -109,6 +131,8 @@ impl Sharing {
             match callee {
                 Callee::Thread(id) if starts[id] < 2 => {
                     starts[id] += 1;
+                    let others = self.callbacks.iter().filter(|_| self.callbacks[0] == id);
+                    pending.extend(others.map(|&other| Callee::Thread(other)));
                     pending.extend(pointers.threads[id].root.map(Callee::Body));
                     pending.extend((pointers.threads[id].role != Role::Ordinary).then_some(callee));
                 }
@@ -155,7 +179,7 @@ impl Sharing {
         self.global = pointers.closure(globals.map(|(id, _)| id));
         self.escaping = pointers.closure(pointers.objects_in(pointers.passed));
         self.escaping.union_with(&self.global);
-        let is_handler = |thread| pointers.threads[ThreadId::new(thread)].role == Role::Handler;
+        let is_handler = |thread| pointers.threads[ThreadId::new(thread)].role != Role::Ordinary;
         let in_handlers = pointers.instances.iter_enumerated();
         let in_handlers = in_handlers.filter(|&(id, _)| self.runners[id].ones().any(is_handler));
         let named = in_handlers.flat_map(|(_, instance)| {

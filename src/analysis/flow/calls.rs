@@ -8,7 +8,7 @@ use super::terms::{Term, TermId};
 use super::walk::result_register;
 use super::walker::Walk;
 use crate::limits::{CALL_DEPTH, CONTEXTS_WITH_LOCKS, CONTEXTS_WITH_TERMS, TESTS_PER_STATE};
-use crate::pointers::{Callee, EMPTY, InstanceId};
+use crate::pointers::{Callee, EMPTY, InstanceId, Role, ThreadId};
 use heddle_ir::summary::{Returns, Summary};
 use heddle_ir::{Inst, Op, Operand, Reg};
 
@@ -67,26 +67,12 @@ impl Walk<'_, '_> {
         }
         let errno = self.flow.areas.errno(self.instance, inst, self.flow.errno);
         self.forget_area(&mut state, errno);
-        let mut is_beside_callbacks = false;
-        for &callee in callees {
-            match callee {
-                Callee::Thread(thread) => self.spawn_callback(&mut state, thread, reach),
-                Callee::Callback(callee) => {
-                    let call = self.prepare(callee, args, &[]);
-                    self.weaken(&mut state, &call);
-                }
-                _ => continue,
-            }
-            is_beside_callbacks = true;
-        }
-        // Each callback may come after any of the others, and the library goes on between them.
-        for &callee in callees {
-            if let Callee::Callback(callee) = callee {
-                self.enter(&state, callee, &[], &[]);
-            }
-        }
-        if is_beside_callbacks {
+        let is_callbacks = |callee: &Callee| matches!(callee, Callee::Thread(_));
+        if callees.iter().any(is_callbacks) {
+            self.spawn_callbacks(&mut state, reach);
             self.record(&state, inst);
+        } else if callees.iter().any(|callee| matches!(callee, Callee::Callback(_))) {
+            self.call_back(&mut state, inst);
         }
         match (summary.returns, results.first()) {
             (Returns::Fresh, Some(&dst)) if callees.len() == 1 => {
@@ -106,6 +92,19 @@ impl Walk<'_, '_> {
             _ => {}
         }
         state
+    }
+
+    /// Each callback may come after any of the others, and the library goes on between them.
+    fn call_back(&mut self, state: &mut State, inst: &Inst) {
+        let callees = self.flow.facts.pointers.callees(self.instance, inst.site).iter();
+        let callbacks =
+            callees.filter(|it| matches!(it, Callee::Callback(_))).filter_map(|it| it.called());
+        let args = inst.op.operands();
+        for callee in callbacks.clone() {
+            self.weaken(state, &self.prepare(callee, &args, &[]));
+        }
+        callbacks.for_each(|callee| _ = self.enter(state, callee, &[], &[]));
+        self.record(state, inst);
     }
 
     fn prepare<'a>(&self, callee: InstanceId, args: &'a [Operand], results: &'a [Reg]) -> Call<'a> {
@@ -151,6 +150,10 @@ impl Walk<'_, '_> {
     /// What holds during and after any number of calls, with no look at the callee's body.
     fn weaken(&mut self, state: &mut State, call: &Call) {
         self.suffer(state, call);
+        self.loosen(state, call);
+    }
+
+    fn loosen(&mut self, state: &mut State, call: &Call) {
         state.forget_published(&mut self.flow.terms);
         let released: Vec<bool> =
             state.holds.iter().map(|hold| self.may_release(call, hold)).collect();
@@ -166,11 +169,13 @@ impl Walk<'_, '_> {
         results: &[Reg],
     ) -> Vec<State> {
         let mut call = self.prepare(callee, args, results);
-        let mut weak = state.clone();
-        self.weaken(&mut weak, &call);
+        let mut after = state.clone();
+        self.suffer(&mut after, &call);
+        let mut weak = after.clone();
+        self.loosen(&mut weak, &call);
         let entry = self.entry(state, &mut call);
         let context = self.choose_context(callee, entry);
-        let mut untold = state.clone();
+        let mut untold = State { children: state.children.clone(), ..State::default() };
         untold.children.retain(|child| self.flow.contexts[context].entry.count(child.0).is_none());
         let (guards, children) = (self.absolute_guards(&weak), self.children(&untold));
         let guards = self.flow.guards_id(guards);
@@ -181,8 +186,6 @@ impl Walk<'_, '_> {
             }
             return vec![weak];
         };
-        let mut after = state.clone();
-        self.suffer(&mut after, &call);
         exits.iter().map(|exit| self.resume(after.clone(), exit.clone(), &call)).collect()
     }
 
@@ -233,10 +236,23 @@ impl Walk<'_, '_> {
                 }
             }
         }
-        let concerns = |thread| call.effects.joins || call.effects.starts.contains(&thread);
-        let mut entry =
-            State { regs: Vec::new(), raised: Vec::new(), unbalanced: false, ..state.clone() };
-        entry.children.retain(|child| concerns(child.0));
+        let threads = &self.flow.facts.pointers.threads;
+        let concerns = |thread: ThreadId| {
+            threads[thread].role == Role::Ordinary
+                && (call.effects.joins || call.effects.starts.contains(&thread))
+        };
+        let mut entry = State {
+            children: state.children.iter().copied().filter(|child| concerns(child.0)).collect(),
+            holds: state.holds.clone(),
+            marks: state.marks.clone(),
+            tests: if distance <= 1 { state.tests.clone() } else { Vec::new() },
+            ..State::default()
+        };
+        let has_terms =
+            !(entry.holds.is_empty() && entry.marks.is_empty() && entry.children.is_empty());
+        if has_terms || !bound.is_empty() {
+            entry.cells = state.cells.clone();
+        }
         let batches = entry.children.clone();
         let terms = &mut self.flow.terms;
         let is_handle =
@@ -311,6 +327,10 @@ impl Walk<'_, '_> {
             self.lose_balance(&mut state);
         }
         exit.holds.retain(|hold| hold.inherited.is_none());
+        if exit == State::default() {
+            state.forget_published(&mut self.flow.terms);
+            return state;
+        }
         let function = self.flow.facts.shape(call.callee).function;
         let mut renaming = Renaming::new(&is_register, false);
         for (&param, &arg) in function.params().iter().zip(call.args) {

@@ -121,6 +121,9 @@ impl Walk<'_, '_> {
             let (stem, offset) = terms.split(address);
             if let Term::Global { id: global, thread_local: false } = terms[stem] {
                 let flag = Flag { global, offset, size };
+                if !self.flow.flags.has(flag) {
+                    continue;
+                }
                 guards.push(if known == Known::Is(0) {
                     Guard::Zero(flag)
                 } else {

@@ -3,7 +3,7 @@
 use super::effects::{AreaId, NOWHERE};
 use super::events::Event;
 use super::owners::Ownership;
-use super::state::{Cell, Claim, Known, Mark, Shield, State, Stored};
+use super::state::{Cell, Claim, Flag, Known, Mark, Shield, State, Stored};
 use super::terms::{Term, TermId};
 use super::walker::{Steadiness, Walk};
 use crate::accesses::Access;
@@ -166,9 +166,11 @@ impl Walk<'_, '_> {
         let (ty, distance) =
             (self.shape.function.ty(value), self.flow.effects[self.instance].distance);
         let Some(value) = self.term(state, value) else { return };
-        let is_raised =
-            distance <= 1 && state.known(&self.flow.terms, value).is_some_and(|it| !it.is_zero());
-        self.flag_at(ptr, ty).into_iter().filter(|_| is_raised).for_each(|flag| state.raise(flag));
+        let is_raised = state.known(&self.flow.terms, value).is_some_and(|it| !it.is_zero());
+        Flag::at(self.shape.program, ptr, ty)
+            .into_iter()
+            .filter(|flag| is_raised && self.flow.flags.latches.contains(flag))
+            .for_each(|flag| state.raise(flag));
         if ty == Ty::Ptr || distance < u8::MAX {
             self.keep(state, site, ptr, ty, value);
         }

@@ -9,6 +9,7 @@
 mod calls;
 mod effects;
 mod events;
+mod flags;
 mod guards;
 mod join;
 mod locks;

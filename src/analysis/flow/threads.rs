@@ -96,7 +96,12 @@ impl Walk<'_, '_> {
     }
 
     /// An unknown function that is handed a function may start any number of threads in it.
-    pub fn spawn_callback(&mut self, state: &mut State, thread: ThreadId, arg: SetId) {
+    pub fn spawn_callbacks(&mut self, state: &mut State, arg: SetId) {
+        let (thread, all) =
+            (self.flow.facts.sharing.callbacks[0], &self.flow.facts.sharing.callbacks);
+        if self.flow.roots[thread].is_none() {
+            all.iter().for_each(|&it| self.flow.start(it));
+        }
         let (guards, children) = (self.absolute_guards(state), self.children(state));
         let guards = self.flow.guards_id(guards);
         self.events.push(Event::Spawn { thread, guards, children, arg, fresh: false, deal: None });
@@ -120,6 +125,9 @@ impl Walk<'_, '_> {
 
     /// The last instance of a thread is about to be another.
     pub fn forget_handle(&mut self, state: &mut State, thread: ThreadId) {
+        if self.flow.facts.pointers.threads[thread].role != Role::Ordinary {
+            return;
+        }
         let terms = &mut self.flow.terms;
         let stale: Vec<_> = state
             .cells

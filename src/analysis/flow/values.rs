@@ -4,7 +4,7 @@ use super::state::{Flag, Known, Mark, State};
 use super::terms::{Term, TermId};
 use super::walker::Walk;
 use crate::limits::{TERM_DEPTH, TESTS_PER_STATE};
-use heddle_ir::{BinOp, CastOp, Op, Operand, Predicate, Reg, Ty};
+use heddle_ir::{BinOp, CastOp, Op, Operand, Predicate, Reg};
 
 impl Walk<'_, '_> {
     pub fn compute(&mut self, state: &mut State, op: &Op) {
@@ -155,10 +155,9 @@ impl Walk<'_, '_> {
             _ => (term, Known::Is(-i64::from(holds))),
         };
         // Tests matter where they decide whether a lock is held, or say that a pointer is null.
-        let reads_memory =
-            terms.parts(subject).iter().any(|&it| matches!(terms[it], Term::Content(..)));
         let is_null = known.is_zero() && matches!(terms[subject], Term::Reg(_));
-        if is_null || distance <= if reads_memory { 1 } else { u8::MAX - 1 } {
+        let is_simple = matches!(terms[subject], Term::Reg(_) | Term::Content(..));
+        if is_null || distance == 0 || (distance <= 2 && is_simple) {
             if state.tests.len() >= TESTS_PER_STATE {
                 state.tests.remove(0);
             }
@@ -184,17 +183,6 @@ impl Walk<'_, '_> {
             None if holds => condition,
             _ => return None,
         };
-        match *self.shape.definitions.op(self.shape.definitions.before_casts(value, |_| true))? {
-            Op::Load { dst, ptr, .. } => self.flag_at(ptr, self.shape.function.regs[dst]),
-            _ => None,
-        }
-    }
-
-    pub fn flag_at(&self, ptr: Operand, ty: Ty) -> Option<Flag> {
-        let (Operand::Global(global, offset), program) = (ptr, self.shape.program) else {
-            return None;
-        };
-        let size = program.bytes(ty) as u8;
-        (!program.globals[global].thread_local).then_some(Flag { global, offset, size })
+        Flag::behind(self.shape, value).filter(|flag| self.flow.flags.latches.contains(flag))
     }
 }

@@ -2,6 +2,7 @@
 
 use super::effects::{self, AreaId, Areas, Effects, NOWHERE};
 use super::events::*;
+use super::flags::Flags;
 use super::owners::Owners;
 use super::state::State;
 use super::terms::{Term, TermId, Terms};
@@ -45,6 +46,7 @@ pub struct Flow<'f> {
     pub areas: Areas<'f>,
     pub effects: IndexVec<InstanceId, Effects>,
     pub owners: Owners,
+    pub(super) flags: Flags,
     pub assumptions: Assumptions,
     pub contexts: IndexVec<ContextId, Context>,
     /// The context that each thread starts in, once it is found to be started.
@@ -97,6 +99,7 @@ impl<'f> Flow<'f> {
             areas,
             effects,
             owners: Owners::new(facts),
+            flags: Flags::new(facts),
             assumptions: Assumptions { steady: FxHashMap::default(), distrusted: NOWHERE },
             contexts: IndexVec::new(),
             roots: index_vec![None; pointers.threads.len()],

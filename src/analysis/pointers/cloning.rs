@@ -4,7 +4,7 @@
 //! those that return what they allocate come first, so that the heap is told apart by who asked
 //! for it. The work then follows the size of the code.
 
-use crate::limits::{ALLOCATOR_PREFERENCE, CLONED_GROWTH, CLONED_INSTRUCTIONS};
+use crate::limits::{ALLOCATOR_PREFERENCE, CLONED_GROWTH, CLONED_INSTRUCTIONS, SMALLEST_CLONES};
 use crate::shape::Shapes;
 use heddle_ir::summary::Returns;
 use heddle_ir::{Exit, FuncId, Function, Op, Operand, Program, Storage, Ty};
@@ -63,10 +63,12 @@ impl Cloning {
         }
         let total: u64 = traits.iter().map(|it| it.size).sum();
         let allowance = (CLONED_INSTRUCTIONS + CLONED_GROWTH * total) / thrift;
-        let plans = (0..24).rev().map(|power| plan(&traits, &order, 1 << power));
+        let plans = (5..24).rev().map(|power| plan(&traits, &order, 1 << power));
+        // Small allocation wrappers are always worth their clones.
         let fitting = plans.into_iter().find(|(_, instructions)| *instructions <= allowance);
-        let cloned = fitting.map_or_else(|| index_vec![false; traits.len()], |(cloned, _)| cloned);
-        Cloning { cloned, allowance }
+        let cloned =
+            fitting.unwrap_or_else(|| plan(&traits, &order, SMALLEST_CLONES / thrift.isqrt())).0;
+        Cloning { cloned, allowance: allowance.max(total / 2) }
     }
 }
 

@@ -4,10 +4,11 @@
 use super::objects::ObjectId;
 use super::offsets::Position;
 use crate::intern::Interner;
+use crate::limits::CROWDED_SET;
 use index_vec::{IndexVec, define_index_type};
 use petgraph::algo::kosaraju_scc;
 use petgraph::graph::{DiGraph, NodeIndex};
-use rustc_hash::FxHashMap;
+use rustc_hash::{FxHashMap, FxHashSet};
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
 use std::mem::take;
@@ -16,6 +17,8 @@ define_index_type! { pub struct Node = u32; }
 define_index_type! { pub struct PositionId = u32; }
 
 pub const UNMOVED: PositionId = PositionId::from_raw_unchecked(0);
+
+const ANYWHERE: PositionId = PositionId::from_raw_unchecked(1);
 
 pub type Member = (ObjectId, PositionId);
 
@@ -28,7 +31,7 @@ pub struct Positions {
 
 impl Positions {
     pub fn plus(&mut self, a: PositionId, b: PositionId) -> PositionId {
-        if b == UNMOVED {
+        if b == UNMOVED || a == ANYWHERE {
             return a;
         }
         let all = &mut self.all;
@@ -66,8 +69,11 @@ pub struct Graph<R> {
     sweep: BinaryHeap<Reverse<(u32, Node)>>,
     later: Vec<Node>,
     reached: u32,
+    /// The edges, by the leaders that their ends had when they were added.
+    known: FxHashSet<(Node, Node, PositionId)>,
     edges: usize,
     edges_when_sorted: usize,
+    work_when_sorted: u64,
     /// How many members have been offered to a set.
     pub work: u64,
 }
@@ -76,6 +82,7 @@ impl<R: Copy + Ord> Graph<R> {
     pub fn new() -> Self {
         let mut all = Interner::default();
         all.id(Position::ZERO);
+        all.id(Position::ANY);
         Graph {
             vertices: IndexVec::new(),
             leaders: IndexVec::new(),
@@ -83,7 +90,9 @@ impl<R: Copy + Ord> Graph<R> {
             sweep: BinaryHeap::new(),
             later: Vec::new(),
             reached: 0,
+            known: FxHashSet::default(),
             edges: 0,
+            work_when_sorted: 0,
             edges_when_sorted: 0,
             work: 0,
         }
@@ -118,18 +127,24 @@ impl<R: Copy + Ord> Graph<R> {
         let (old, known, mut at) = (set.len(), news.len(), 0);
         let is_dense = members.len() * 8 > old;
         for &(object, position) in members {
-            let position = self.positions.plus(position, by);
             at += match is_dense {
                 true => set[at..old].iter().take_while(|member| member.0 < object).count(),
                 false => set[at..old].partition_point(|member| member.0 < object),
             };
             if at < old && set[at].0 == object {
-                let wider = self.positions.widen(set[at].1, position);
+                if set[at].1 == ANYWHERE {
+                    continue;
+                }
+                let position = self.positions.plus(position, by);
+                let mut wider = self.positions.widen(set[at].1, position);
+                if wider != set[at].1 && old > CROWDED_SET {
+                    wider = ANYWHERE;
+                }
                 if std::mem::replace(&mut set[at].1, wider) == wider {
                     continue;
                 }
             } else {
-                set.push((object, position));
+                set.push((object, self.positions.plus(position, by)));
             }
             news.push(object);
         }
@@ -144,7 +159,7 @@ impl<R: Copy + Ord> Graph<R> {
 
     pub fn flow(&mut self, from: Node, to: Node, by: PositionId) {
         let (from, to) = (self.leader(from), self.leader(to));
-        if from != to || by != UNMOVED {
+        if (from != to || by != UNMOVED) && self.known.insert((from, to, by)) {
             self.edges += 1;
             self.vertices[from].edges.push((to, by));
             let members = self.vertices[from].set.clone();
@@ -172,10 +187,13 @@ impl<R: Copy + Ord> Graph<R> {
     /// Passes on the news of one set, and adds what its rules must see to `fired`. Returns false
     /// once there is no news.
     pub fn step(&mut self, fired: &mut Vec<(R, Member)>) -> bool {
-        if self.sweep.is_empty() && !self.later.is_empty() {
-            if self.edges > self.edges_when_sorted + self.edges_when_sorted / 4 + 1000 {
-                self.collapse_cycles();
-            }
+        // A search for cycles costs about as much as this, and is not made more often.
+        let cost = 16 * (self.edges + self.vertices.len()) as u64;
+        if self.edges > self.edges_when_sorted && self.work > self.work_when_sorted + cost {
+            self.later.extend(self.sweep.drain().map(|entry| entry.0.1));
+            self.collapse_cycles();
+        }
+        if self.sweep.is_empty() {
             let ranked = self.later.drain(..).map(|node| Reverse((self.vertices[node].rank, node)));
             self.sweep.extend(ranked);
         }
@@ -231,7 +249,7 @@ impl<R: Copy + Ord> Graph<R> {
             self.edges += edges.len();
             self.vertices[node].edges = edges;
         }
-        self.edges_when_sorted = self.edges;
+        (self.edges_when_sorted, self.work_when_sorted) = (self.edges, self.work);
     }
 
     /// Whatever only one of the two has passed on becomes news.

@@ -7,6 +7,7 @@
 
 mod cloning;
 mod graph;
+mod members;
 mod memory;
 mod objects;
 mod offsets;
@@ -14,11 +15,13 @@ mod rules;
 mod solver;
 mod template;
 
+pub use members::allocating_sites;
 pub use objects::*;
 pub use offsets::{Footprint, Offsets, Position};
 pub use rules::extent_len;
 
 use crate::intern::Interner;
+use crate::limits::{FEWER_CLONES, WORK_WITH_CLONES};
 use crate::shape::Shapes;
 use cloning::Cloning;
 use fixedbitset::FixedBitSet;
@@ -76,18 +79,10 @@ impl<'p> Pointers<'p> {
         thrift: u64,
         stop: &dyn Fn() -> bool,
     ) -> Option<Self> {
-        let mut solver = Solver::new(program, shapes, Cloning::new(program, shapes, thrift));
-        solver.start();
-        let mut next_poll = 0;
-        while solver.step() {
-            while let Some((call, target)) = solver.found.pop() {
-                solver.link(call, target);
-            }
-            if solver.graph.work > next_poll {
-                (!stop()).then_some(())?;
-                next_poll = solver.graph.work + 100_000;
-            }
-        }
+        let attempt =
+            |thrift, most_work| solve(program, shapes, thrift, &|work| work > most_work || stop());
+        let solver = attempt(thrift, WORK_WITH_CLONES)
+            .or_else(|| attempt(thrift * FEWER_CLONES, u64::MAX))?;
         let (graph, mut sets) = (solver.graph, Interner::default());
         sets.id(Arc::from([]));
         let mut of_leader = FxHashMap::default();
@@ -220,4 +215,26 @@ impl<'p> Pointers<'p> {
         }
         reached
     }
+}
+
+/// `None` if `stop` said to give up, when it was told the work so far.
+fn solve<'a, 'p>(
+    program: &'p Program,
+    shapes: &'a Shapes<'p>,
+    thrift: u64,
+    stop: &dyn Fn(u64) -> bool,
+) -> Option<Solver<'a, 'p>> {
+    let mut solver = Solver::new(program, shapes, Cloning::new(program, shapes, thrift));
+    solver.start();
+    let mut next_poll = 0;
+    while solver.step() {
+        while let Some((call, target)) = solver.found.pop() {
+            solver.link(call, target);
+        }
+        if solver.graph.work > next_poll {
+            (!stop(solver.graph.work)).then_some(())?;
+            next_poll = solver.graph.work + 100_000;
+        }
+    }
+    Some(solver)
 }

@@ -18,12 +18,15 @@ define_index_type! {
 pub const OUTSIDE: ObjectId = ObjectId::from_raw_unchecked(0);
 /// Stands for any object that was handed to an unknown function, which another may return.
 pub const LENT: ObjectId = ObjectId::from_raw_unchecked(1);
+/// Stands for the addresses that left the program as bytes or as text, until it is dereferenced.
+pub const CARRIED: ObjectId = ObjectId::from_raw_unchecked(2);
 pub const MAIN: ThreadId = ThreadId::from_raw_unchecked(0);
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum Kind {
     Outside,
     Lent,
+    Carried,
     Global(GlobalId),
     Function(FuncId),
     Stack(InstanceId, Site),

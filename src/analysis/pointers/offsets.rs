@@ -141,6 +141,12 @@ impl Position {
         if self.span == 0 { self.base } else { self.base.plus(self.inner) }
     }
 
+    /// Anywhere in the member that it points into.
+    pub fn throughout_member(self) -> Position {
+        let last = if self.span == u32::MAX { FAR } else { i64::from(self.span) - 1 };
+        Position { inner: Offsets::new(0, last.into(), 1), ..self }
+    }
+
     pub fn is_in_member(self) -> bool {
         self.span != 0
     }

@@ -6,6 +6,7 @@ use super::objects::*;
 use super::offsets::{Offsets, Position};
 use super::solver::{Call, Frame, Len, Mode, Rule, Solver, Value};
 use super::template::Template;
+use crate::limits::SURE_CALLEES;
 use crate::shape::Shape;
 use heddle_ir::summary::{Carry, Extent, Returns, Summary, Use};
 use heddle_ir::{
@@ -29,7 +30,6 @@ pub fn extent_len(shape: &Shape, site: Site, extent: Extent, args: &[Operand]) -
 
 impl Solver<'_, '_> {
     pub fn start(&mut self) {
-        self.graph.flow(self.pools.planted, self.pools.handed, UNMOVED);
         let root = self.instantiate(self.program.start, None, Some(self.program.start));
         self.threads.push(Thread { role: Role::Ordinary, root: Some(root), origin: None });
     }
@@ -82,20 +82,18 @@ impl Solver<'_, '_> {
             let from = self.value(Some(this), Some((source, by)));
             self.flow(from, Some(first + to as usize));
         }
+        for (ptr, dst) in self.template(this).loads.clone() {
+            let ty = self.program.functions[self.instances[this].function].regs[dst];
+            let ptr = self.operand(this, ptr);
+            self.load(ptr, Some(self.program.bytes(ty)), self.result(this, dst));
+        }
         for source in subtracted {
             let end = self.value(Some(this), Some((source, Position::ANY)));
             self.flow(end, Some(self.pools.subtracted));
         }
         for sum in sums {
-            self.draw(self.pools.subtracted, Some(first + sum as usize));
-        }
-    }
-
-    /// Takes from a pool that any thread may have added to.
-    fn draw(&mut self, pool: Node, to: Option<Node>) {
-        if let Some(to) = to {
-            self.graph.flow(pool, to, UNMOVED);
-            self.graph.flow(pool, self.pools.drawn, UNMOVED);
+            self.graph.flow(self.pools.subtracted, first + sum as usize, UNMOVED);
+            self.graph.flow(self.pools.subtracted, self.pools.drawn, UNMOVED);
         }
     }
 
@@ -150,10 +148,6 @@ impl Solver<'_, '_> {
                 let start = self.object(kind(this, inst.site), self.most(this, inst.site, size)).1;
                 self.flow(Some((start, UNMOVED)), self.result(this, dst));
             }
-            Op::Load { dst, ptr, .. } => {
-                let ptr = self.operand(this, ptr);
-                self.load(ptr, len(Operand::Reg(dst)), self.result(this, dst));
-            }
             Op::Store { ptr, value, .. } => {
                 let [ptr, stored] = [ptr, value].map(|it| self.operand(this, it));
                 self.store(ptr, len(value), stored);
@@ -202,13 +196,33 @@ impl Solver<'_, '_> {
             }
             _ => {}
         }
+        let addresses = match inst.op {
+            Op::Copy { to, from, .. } => [Some(to), Some(from)],
+            Op::Load { ptr: at, .. }
+            | Op::Store { ptr: at, .. }
+            | Op::Update { ptr: at, .. }
+            | Op::CompareExchange { ptr: at, .. }
+            | Op::Await { ptr: at, .. }
+            | Op::Free { ptr: at }
+            | Op::Fill { to: at, .. }
+            | Op::Lock { mutex: at, .. }
+            | Op::Unlock { mutex: at, .. }
+            | Op::Call { callee: at, .. }
+            | Op::Join { handle: at, .. } => [Some(at), None],
+            Op::Spawn { handle, function, .. } => [Some(handle), Some(function)],
+            _ => [None, None],
+        };
+        for address in addresses.into_iter().flatten() {
+            let value = self.operand(this, address);
+            self.dereferenced.extend(value.map(|value| value.0));
+        }
         // An operand that nothing above has read may still be accessed.
         inst.op.operands().into_iter().for_each(|operand| _ = self.operand(this, operand));
     }
 
     /// Gives a call one more callee.
     pub fn link(&mut self, number: u32, target: ObjectId) {
-        let call = self.calls[number as usize].clone();
+        let (targets, call) = self.calls[number as usize].clone();
         let (id, summary) = match self.memory.objects[target].kind {
             Kind::Function(id) => (Some(id), self.program.functions[id].summary),
             Kind::Outside => (None, Some(&Summary::UNKNOWN)),
@@ -216,6 +230,10 @@ impl Solver<'_, '_> {
         };
         let body = id.filter(|&id| self.program.functions[id].has_body());
         match (call.mode, body) {
+            // Among many targets most are a guess, and a call that lacks arguments is undefined.
+            (Mode::Call, Some(id))
+                if self.graph.set(targets).len() > SURE_CALLEES
+                    && self.program.functions[id].params().len() > call.args.len().max(1) => {}
             (Mode::Call, None) => self.library(&call, summary.unwrap_or(&Summary::UNKNOWN)),
             (Mode::Call, Some(id)) => {
                 let callee = self.enter(&call, id, self.frames[call.at.0].realm);
@@ -299,6 +317,9 @@ impl Solver<'_, '_> {
         self.note(call, Callee::Library(summary));
         for (index, (&operand, &arg)) in args.iter().zip(&call.args).enumerate() {
             let used = summary.use_of(index);
+            if used != Use::Value && shape.function.ty(operand) == Ty::Ptr {
+                self.dereferenced.extend(arg.map(|arg| arg.0));
+            }
             match (if shape.function.ty(operand) == Ty::Ptr { used } else { Use::Value }, used) {
                 (Use::Anything, _) => self.hand_over(call.at, arg),
                 (Use::Value, Use::Anything) => {
@@ -318,9 +339,8 @@ impl Solver<'_, '_> {
                     if summary.carries == Carry::Out && !matches!(used, Use::Write(_)) {
                         self.load(arg, len, Some(self.pools.carried));
                     } else if summary.carries == Carry::In && writes {
-                        let back = self.graph.node();
-                        self.draw(self.pools.carried, Some(back));
-                        self.store(arg, len, Some((back, UNMOVED)));
+                        let token = self.object(Kind::Carried, None).1;
+                        self.store(arg, len, Some((token, UNMOVED)));
                     }
                     if writes && summary.args.contains(&Use::Callback) {
                         // It may move what is there, as a sort does.
@@ -333,7 +353,8 @@ impl Solver<'_, '_> {
         }
         for (&reg, &to) in results.iter().zip(&call.results) {
             if summary.carries == Carry::In {
-                self.draw(self.pools.carried, to);
+                let token = self.object(Kind::Carried, None).1;
+                self.flow(Some((token, UNMOVED)), to);
             }
             if shape.function.regs[reg] == Ty::Ptr {
                 self.returned(call, summary, to);
@@ -380,22 +401,20 @@ impl Solver<'_, '_> {
 
     /// Adds to what an unknown function reaches, which is closed under loading, storing and calling.
     fn hand_over(&mut self, at: (InstanceId, Site), value: Option<Value>) {
-        let anywhere = self.position(Position::ANY);
-        let reach = self.reaches.get(&at).copied().unwrap_or_else(|| {
-            let [reach, found, left] = [(); 3].map(|()| self.graph.node());
-            self.reaches.insert(at, reach);
-            self.graph.flow(found, reach, UNMOVED);
-            self.graph.flow(reach, reach, anywhere);
-            self.graph.flow(reach, self.pools.handed, UNMOVED);
-            for from in [reach, self.pools.outside, self.pools.planted] {
+        let given = self.given.get(&at).copied().unwrap_or_else(|| {
+            let [reach, known, left] = [(); 3].map(|()| self.graph.node());
+            self.given.insert(at, reach);
+            self.reaches.insert(at, known);
+            self.graph.flow(known, self.pools.handed, UNMOVED);
+            for from in [reach, known, self.pools.outside, self.pools.planted] {
                 self.graph.flow(from, left, UNMOVED);
             }
-            self.graph.watch(reach, Rule::Reach { found, left });
-            let (args, results) = (vec![Some((left, UNMOVED))], vec![Some(found)]);
+            self.graph.watch(reach, Rule::Reach { reach, known, left });
+            let (args, results) = (vec![Some((left, UNMOVED))], vec![Some(reach)]);
             let back = Call { at, mode: Mode::Handed, is_direct: false, args, results };
-            self.call(Some((reach, UNMOVED)), back);
+            self.call(Some((known, UNMOVED)), back);
             reach
         });
-        self.flow(value.map(|(node, _)| (node, anywhere)), Some(reach));
+        self.flow(value, Some(given));
     }
 }

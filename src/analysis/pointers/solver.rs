@@ -2,6 +2,7 @@
 
 use super::cloning::Cloning;
 use super::graph::{Graph, Member, Node, PositionId, UNMOVED};
+use super::members;
 use super::memory::{Memory, Mirror};
 use super::objects::*;
 use super::offsets::{Footprint, Offsets, Position};
@@ -46,11 +47,15 @@ pub enum Rule {
         len: Len,
         transit: ObjectId,
     },
-    /// An unknown function reaches it: all that it holds is in `found`, and `left` is put there.
+    /// An unknown function reaches it, and all that it holds. It may then point anywhere in what
+    /// it has been given, as `known` says, and leave `left` there.
     Reach {
-        found: Node,
+        reach: Node,
+        known: Node,
         left: Node,
     },
+    /// The program has stored it through [`LENT`], so perhaps in any object that was handed over.
+    Plant,
     /// The call with this number goes there.
     Call(u32),
 }
@@ -92,7 +97,7 @@ pub struct Pools {
     pub handed: Node,
     /// [`LENT`] and [`OUTSIDE`].
     pub lent: Node,
-    /// What the program stores through [`LENT`].
+    /// [`LENT`], once the program stores a pointer through it.
     pub planted: Node,
     /// Addresses that were carried out of the program as bytes or as text.
     pub carried: Node,
@@ -121,14 +126,18 @@ pub struct Solver<'a, 'p> {
     pub named: FxHashMap<Kind, (ObjectId, Node)>,
     pub shared: FxHashMap<(FuncId, Option<FuncId>), InstanceId>,
     pub callbacks: FxHashMap<FuncId, ThreadId>,
-    pub calls: Vec<Call>,
+    pub calls: Vec<(Node, Call)>,
     pub callees: FxHashMap<(InstanceId, Site), Vec<Callee>>,
     /// All that each call of an unknown function reaches.
     pub reaches: FxHashMap<(InstanceId, Site), Node>,
+    /// The pointers that it starts from, and finds.
+    pub given: FxHashMap<(InstanceId, Site), Node>,
     /// How many instructions the instances have.
     pub instructions: u64,
     /// The calls that have found a callee, for whoever links them.
     pub found: Vec<(u32, ObjectId)>,
+    /// The sets that are dereferenced, and have not been found to hold [`CARRIED`].
+    pub dereferenced: Vec<Node>,
     linked: FxHashSet<(u32, ObjectId)>,
     enabled: FxHashSet<Rule>,
     moved: FxHashMap<Value, Node>,
@@ -169,8 +178,10 @@ impl<'a, 'p> Solver<'a, 'p> {
             calls: Vec::new(),
             callees: Default::default(),
             reaches: Default::default(),
+            given: Default::default(),
             instructions: 0,
             found: Vec::new(),
+            dereferenced: Vec::new(),
             linked: Default::default(),
             enabled: Default::default(),
             moved: Default::default(),
@@ -182,9 +193,11 @@ impl<'a, 'p> Solver<'a, 'p> {
         let token = solver.object(Kind::Lent, None).1;
         solver.graph.flow(token, lent, anywhere);
         solver.graph.flow(outside, lent, UNMOVED);
+        solver.object(Kind::Carried, Some(0));
         solver.fill(OUTSIDE, outside);
         let stored = solver.memory.cell(&mut solver.graph, LENT, Footprint::ALL, true);
-        solver.flow(stored.map(|cell| (cell, UNMOVED)), Some(planted));
+        solver.flow(stored.map(|cell| (cell, UNMOVED)), Some(handed));
+        stored.into_iter().for_each(|cell| solver.graph.watch(cell, Rule::Plant));
         solver.graph.flow(drawn, passed, UNMOVED);
         solver.graph.flow(exits, thread_results, UNMOVED);
         solver.graph.flow(thread_results, passed, UNMOVED);
@@ -283,7 +296,7 @@ impl<'a, 'p> Solver<'a, 'p> {
     pub fn call(&mut self, callee: Option<Value>, call: Call) {
         if let Some((node, _)) = callee {
             self.graph.watch(node, Rule::Call(self.calls.len() as u32));
-            self.calls.push(call);
+            self.calls.push((node, call));
         }
     }
 
@@ -295,7 +308,20 @@ impl<'a, 'p> Solver<'a, 'p> {
         self.graph.work += fired.len() as u64;
         fired.drain(..).for_each(|(rule, member)| self.apply(rule, member));
         self.fired = fired;
-        went
+        went || self.redeem()
+    }
+
+    /// Lets the addresses that were carried out come back where a number from outside is
+    /// dereferenced. Few are, so most programs keep what they print to themselves.
+    fn redeem(&mut self) -> bool {
+        let has_token =
+            |node: &mut Node| self.graph.set(*node).iter().take(3).any(|it| it.0 == CARRIED);
+        let nodes: Vec<Node> = self.dereferenced.extract_if(.., has_token).collect();
+        for &node in &nodes {
+            self.graph.flow(self.pools.carried, node, UNMOVED);
+            self.graph.flow(self.pools.carried, self.pools.drawn, UNMOVED);
+        }
+        !nodes.is_empty()
     }
 
     fn apply(&mut self, rule: Rule, (object, start): Member) {
@@ -328,20 +354,43 @@ impl<'a, 'p> Solver<'a, 'p> {
                 self.memory.mirror(transit, mirror);
             }
             // The library's memory is its own affair, and it keeps no pointer to write through.
-            Rule::Reach { found, left } if object > LENT => {
-                self.read(object, Footprint::ALL, found);
+            Rule::Reach { reach, known, left } if object > LENT => {
+                let part = self.handed_part(object, self.at(start, UNMOVED));
+                let (bytes, position) = (part.confined_footprint(None), self.position(part));
+                self.graph.offer(known, &[(object, position)], UNMOVED);
+                self.read(object, bytes, reach);
                 if writable {
-                    self.write(object, Footprint::ALL, left);
+                    let kind = self.memory.objects[object].kind;
+                    let is_text =
+                        members::is_text(self.program, &self.instances, kind, part.offsets().low);
+                    self.write(object, bytes, if is_text { self.pools.outside } else { left });
                 }
             }
+            Rule::Plant => self.graph.flow(self.pools.lent, self.pools.planted, UNMOVED),
             Rule::Call(number) if self.linked.insert((number, object)) => {
-                if object == LENT && self.calls[number as usize].mode != Mode::Handed {
+                if object == LENT && self.calls[number as usize].1.mode != Mode::Handed {
                     self.graph.watch(self.pools.handed, rule);
                 }
                 self.found.push((number, object))
             }
             _ => {}
         }
+    }
+
+    /// The part of an object in which an unknown function follows and leaves pointers: the member
+    /// that it is given, or else all.
+    fn handed_part(&self, object: ObjectId, at: Position) -> Position {
+        let member = || {
+            let kind = self.memory.objects[object].kind;
+            let (ty, size) = members::declared_type(self.program, &self.instances, kind)?;
+            let (starts, first) = (at.offsets(), at.offsets().between(0, i64::MAX / 4)?.low as u64);
+            let is_placed = starts.stride == 0 || size == Some(starts.stride as u64);
+            let offset = size.filter(|_| starts.stride > 0).map_or(first, |size| first % size);
+            let len = members::member_at(self.program, ty, offset).filter(|_| is_placed)?.1;
+            Some(Position::member(starts, len.try_into().ok()?))
+        };
+        let member = if at.is_in_member() { Some(at) } else { member() };
+        member.filter(|it| it.is_in_member()).map_or(Position::ANY, Position::throughout_member)
     }
 
     fn at(&self, start: PositionId, by: PositionId) -> Position {

@@ -1,12 +1,15 @@
 //! Which registers of a function need a set of their own. Most pointers are another one moved by a
 //! known amount, and share its set.
 
+use super::members;
 use super::offsets::{Offsets, Position};
 use crate::shape::Shape;
 use heddle_ir::{
-    BinOp, BlockId, CastOp, FuncId, GlobalId, Op, Operand, Origin, Program, Reg, SourceType, Ty,
+    BinOp, BlockId, CastOp, Definition, FuncId, GlobalId, Op, Operand, Origin, Program, Reg,
+    SourceType, Ty,
 };
 use index_vec::{IndexVec, index_vec};
+use rustc_hash::FxHashMap;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum Source {
@@ -24,6 +27,8 @@ pub struct Template {
     pub locals: u32,
     /// Values that flow into a local set without any access to memory.
     pub flows: Vec<(Source, Position, u32)>,
+    /// One of each kind of load, by its address and its result.
+    pub loads: Vec<(Operand, Reg)>,
     /// Pointers that are subtracted from each other. Such a distance is not followed further.
     pub subtracted: Vec<Source>,
     /// The sums of an address and a number, which may be a distance, and so lead to its other end.
@@ -37,15 +42,31 @@ impl Template {
             regs: index_vec![None; function.regs.len()],
             locals: 0,
             flows: Vec::new(),
+            loads: Vec::new(),
             subtracted: Vec::new(),
             sums: Vec::new(),
         };
+        let (carries, mut loads) = (carriers(shape), FxHashMap::default());
         for &id in &shape.order {
             let block = &function.blocks[id];
-            for &param in block.params.iter().filter(|&&reg| function.regs[reg] != Ty::Int(1)) {
+            for &param in block.params.iter().filter(|&&reg| carries[reg]) {
                 template.regs[param] = template.merge(&[]);
             }
-            block.insts.iter().for_each(|inst| template.define(shape, id, &inst.op));
+            for inst in &block.insts {
+                match inst.op {
+                    Op::Load { dst, .. } if !carries[dst] => {}
+                    Op::Binary { dst, .. } if !carries[dst] => {}
+                    // Loads from the same places share a set.
+                    Op::Load { dst, ptr, .. } => {
+                        let key = (template.of(shape.program, ptr), function.regs[dst]);
+                        template.regs[dst] = *loads.entry(key).or_insert_with(|| {
+                            template.loads.push((ptr, dst));
+                            template.merge(&[])
+                        });
+                    }
+                    _ => template.define(shape, id, &inst.op),
+                }
+            }
         }
         for edge in function.blocks.iter().flat_map(|block| block.exit.edges()) {
             for (&arg, &param) in edge.args.iter().zip(&function.blocks[edge.target].params) {
@@ -140,39 +161,76 @@ impl Template {
     }
 }
 
+/// The registers that are pointers, or that may pass an address on. Most numbers are only compared
+/// or used as an index.
+fn carriers(shape: &Shape) -> IndexVec<Reg, bool> {
+    let function = shape.function;
+    let mut pending: Vec<Operand> = function
+        .regs
+        .indices()
+        .filter(|&reg| function.regs[reg] == Ty::Ptr)
+        .map(Operand::Reg)
+        .collect();
+    for block in &function.blocks {
+        for inst in &block.insts {
+            match inst.op {
+                Op::Store { value, .. }
+                | Op::Update { value, .. }
+                | Op::CompareExchange { new: value, .. }
+                | Op::Fill { byte: value, .. }
+                | Op::Join { handle: value, .. } => pending.push(value),
+                Op::Call { .. } | Op::Spawn { .. } | Op::Interrupts { .. } => {
+                    pending.extend(inst.op.operands())
+                }
+                Op::Compare { a, b, .. }
+                    if [a, b].iter().any(|&it| {
+                        matches!(shape.definitions.op(it), Some(Op::ThreadSelf { .. }))
+                    }) =>
+                {
+                    pending.extend([a, b])
+                }
+                _ => {}
+            }
+        }
+        pending.extend(block.exit.operands().into_iter().filter(|_| block.exit.edges().is_empty()));
+    }
+    let mut carries = index_vec![false; function.regs.len()];
+    while let Some(operand) = pending.pop() {
+        let Operand::Reg(reg) = operand else { continue };
+        if function.regs[reg] == Ty::Int(1) || std::mem::replace(&mut carries[reg], true) {
+            continue;
+        }
+        match shape.definitions.of(reg) {
+            Definition::Param(block, index) => {
+                pending.extend(shape.incoming(block, index).iter().map(|it| it.1))
+            }
+            Definition::Inst(_, inst) => match inst.op {
+                Op::Offset { base: Operand::Const(..), index, .. } => pending.push(index),
+                Op::Binary { .. } | Op::Cast { .. } | Op::Float { .. } | Op::Select { .. } => {
+                    pending.extend(inst.op.operands())
+                }
+                _ => {}
+            },
+        }
+    }
+    carries
+}
+
 pub fn of_constant(program: &Program, operand: Operand) -> Derived {
     match operand {
         Operand::Reg(_) | Operand::Const(..) => None,
         Operand::Func(id) => Some((Source::Function(id), Position::ZERO)),
         Operand::Global(id, offset) => {
-            let span = member_at(program, id, offset).unwrap_or(0);
+            let span = array_at(program, id, offset).unwrap_or(0);
             Some((Source::Global(id), Position::member(Offsets::at(offset.into()), span)))
         }
     }
 }
 
-/// The size of the member array that starts at an offset in a global, unless a structure starts
-/// there too. A constant address does not say which of the two it was taken from.
-fn member_at(program: &Program, id: GlobalId, offset: i64) -> Option<u32> {
-    let source = &program.source;
-    let mut ty = source.variables[program.globals[id].variable?].ty?;
-    let mut offset = u64::try_from(offset).ok()?;
-    while offset > 0 {
-        match &source.types[ty] {
-            SourceType::Array { element, stride } if *stride > 0 => {
-                (ty, offset) = (*element, offset % stride);
-            }
-            SourceType::Record { fields } => {
-                let mut covering =
-                    fields.iter().filter(|it| (it.offset..it.offset + it.size).contains(&offset));
-                let field = covering.next().filter(|_| covering.next().is_none())?;
-                (ty, offset) = (field.ty, offset - field.offset);
-                if offset == 0 && matches!(source.types[ty], SourceType::Array { .. }) {
-                    return field.size.try_into().ok();
-                }
-            }
-            _ => return None,
-        }
-    }
-    None
+/// The size of the member array that starts at an offset in a global.
+fn array_at(program: &Program, id: GlobalId, offset: i64) -> Option<u32> {
+    let ty = program.source.variables[program.globals[id].variable?].ty?;
+    let (member, size) = members::member_at(program, ty, offset.try_into().ok()?)?;
+    matches!(program.source.types[member], SourceType::Array { .. })
+        .then_some(size.try_into().ok()?)
 }

@@ -90,9 +90,8 @@ impl<'a> Classifier<'a> {
     fn lists(&self, object: ObjectId) -> Vec<(usize, Footprint, bool)> {
         let (pointers, it) = (&self.flow.facts.pointers, &self.flow.facts.pointers.objects[object]);
         let handed = Pointer { set: pointers.handed, by: Position::ZERO };
-        let may_be_lent =
-            object > LENT && !it.constant && pointers.position_in(handed, object).is_some();
-        let whole = Footprint::ALL.in_object(it.size).filter(|_| may_be_lent);
+        let part = pointers.position_in(handed, object).filter(|_| object > LENT && !it.constant);
+        let whole = part.and_then(|part| part.confined_footprint(None).in_object(it.size));
         let is_valid = |at: usize| {
             self.lists[at].0.purpose != Purpose::Free || matches!(it.kind, Kind::Heap(..))
         };

@@ -19,7 +19,7 @@ use crate::limits::ROUNDS;
 use crate::pointers::InstanceId;
 use heddle_ir::Site;
 use round::Round;
-use rustc_hash::FxHashMap;
+use rustc_hash::{FxHashMap, FxHashSet};
 
 pub struct Races {
     /// No two accesses race but those listed.
@@ -29,6 +29,8 @@ pub struct Races {
     /// For each access that may be reached and goes to shared memory, why no other thread writes
     /// there at the time.
     pub steady: FxHashMap<(InstanceId, Site), Steadiness>,
+    /// The accesses to an object that another thread may be about to free.
+    pub beside_frees: FxHashSet<(InstanceId, Site)>,
     /// How many objects and classes of access were decided.
     pub objects: u64,
     pub classes: u64,
@@ -58,11 +60,12 @@ impl Races {
                 || round.learned == flow.assumptions
             {
                 let locations = listing::locations(&flow, &round);
-                let Round { unmodelled, objects, classes, learned, .. } = round;
+                let Round { unmodelled, objects, classes, learned, beside_frees, .. } = round;
                 return Some(Races {
                     locations,
                     unmodelled,
                     steady: learned.steady,
+                    beside_frees,
                     objects,
                     classes,
                 });

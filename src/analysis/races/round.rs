@@ -28,6 +28,7 @@ pub struct Round {
     pub contested: Vec<Contested>,
     /// What the next round may assume.
     pub learned: Assumptions,
+    pub beside_frees: FxHashSet<(InstanceId, Site)>,
     pub unmodelled: Option<Site>,
     /// How many objects and classes of access were decided.
     pub objects: u64,
@@ -61,12 +62,14 @@ impl Round {
         let mut steady: IndexVec<GroupId, _> = index_vec![Steadiness::Ordered; groups.all.len()];
         let (mut contested, mut overwritten, mut objects, mut count) =
             (Vec::new(), Vec::new(), 0, 0);
+        let mut beside_frees = FxHashSet::default();
         for object in flow.facts.sharing.shared.ones().map(ObjectId::new) {
             (!stop()).then_some(())?;
             let mut classes = classifier.classes(object);
             classes.retain(|it| !judge.is_impossible(&classifier.covers[it.0.cover]));
             objects += u64::from(!classes.is_empty());
             count += classes.len() as u64;
+            beside_frees.extend(near_frees(&judge, &classifier, object, &classes));
             let it = decide(&judge, &classifier, object, classes, &mut steady);
             if !it.pairs.is_empty() {
                 overwritten.extend(overwritten_locks(&judge, &classifier, &it));
@@ -92,7 +95,19 @@ impl Round {
             Event::Unmodelled(site) => Some(*site),
             _ => None,
         });
-        Some(Round { groups, contested, learned, unmodelled, objects, classes: count })
+        let beside_frees = beside_frees
+            .into_iter()
+            .flat_map(|id: GroupId| groups.all[id].members.clone())
+            .collect();
+        Some(Round {
+            groups,
+            contested,
+            learned,
+            beside_frees,
+            unmodelled,
+            objects,
+            classes: count,
+        })
     }
 }
 
@@ -143,6 +158,28 @@ fn decide(
         groups.iter().for_each(|&group| steady[group] = steadiness.max(steady[group]));
     }
     Contested { object, classes, pairs, complete }
+}
+
+/// The groups that may access an object while another thread frees it.
+fn near_frees(
+    judge: &Judge,
+    classifier: &Classifier,
+    object: ObjectId,
+    classes: &[(Class, Vec<GroupId>)],
+) -> Vec<GroupId> {
+    let cover = |class: &Class| &*classifier.covers[class.cover];
+    let frees: Vec<&Class> = classes
+        .iter()
+        .map(|it| &it.0)
+        .filter(|it| it.purpose == Purpose::Free && !it.private)
+        .collect();
+    let is_near = |(class, _): &&(Class, Vec<GroupId>)| {
+        let meets = |free: &&Class| {
+            judge.rule_out(object, (class, cover(class)), (free, cover(free))).is_none()
+        };
+        !class.private && frees.iter().any(meets)
+    };
+    classes.iter().filter(is_near).flat_map(|it| it.1.iter().copied()).collect()
 }
 
 /// The first bytes of the locks that may be initialised or cleared while they are in use. A write
