@@ -71,14 +71,15 @@ pub mod model {
     pub const INLINED_SLICE: u64 = 100_000;
     /// How many times as much each loop around an instruction makes it count, since it is iterated.
     pub const LOOP_WEIGHT: u64 = 3;
-    /// A function of so few instructions is inlined even then, and is in every slice that calls it.
-    /// That covers wrappers of locks and allocators.
+    /// A function of so few instructions is inlined even then. It is in every slice that calls it
+    /// if it has lock operations, or is as small as a helper.
     pub const WRAPPER: u64 = 40;
+    pub const HELPER: u64 = 10;
     /// The statements of a model, where the guess was too low. A larger one is given up.
     pub const STATEMENTS: usize = 500_000;
 
     /// The instructions of a slice. The checks of a larger one stay open.
-    pub const SLICE: u64 = 30_000;
+    pub const SLICE: u64 = 12_000;
     /// The objects that a slice follows, and the functions that may write each. Any other object
     /// may hold any value, and a lock with more writers excludes nothing.
     pub const SLICED_ROOTS: usize = 12;
@@ -93,6 +94,7 @@ pub mod model {
     pub const UNROLLED_ROUNDS: u64 = 65;
     /// The instructions that a nest of loops may grow to when it is unrolled.
     pub const UNROLLED: u64 = 4000;
+    pub const UNROLLED_IN_SLICE: u64 = 200;
     /// How many definitions back the count of a loop's rounds is looked for.
     pub const PROBE_DEPTH: u32 = 8;
 

@@ -15,7 +15,7 @@ mod whole;
 use heddle_analysis::model::{Model, Roots};
 use heddle_analysis::{Analysis, Facts};
 use heddle_domains::Kind;
-use heddle_ir::Goal;
+use heddle_ir::{Goal, Property};
 use heddle_task::{Doubt, Engine, Interference, Task};
 use std::sync::OnceLock;
 
@@ -83,17 +83,20 @@ impl<'a> Provers<'a> {
     /// False if the program may reach what is not modelled. With `explains`, it gives the reasons
     /// for the checks that it leaves open.
     fn interprocedural(&self, explains: bool) -> bool {
-        let stop = || self.task.over();
-        let Some((facts, races)) =
-            self.analysis.facts(&stop).zip((!stop()).then(|| self.analysis.races(&stop)).flatten())
-        else {
+        let (task, stop) = (self.task, || self.task.over());
+        let Some(facts) = self.analysis.facts(&stop).filter(|_| !stop()) else { return false };
+        let has_checks = || task.board.open().iter().any(|goal| matches!(goal, Goal::Check(_)));
+        // Most checks need no race analysis, and are not to wait for one.
+        let is_early = !task.settings.wants(Property::Race) && has_checks();
+        if is_early && !interprocedural::prove(task, facts, None, explains) {
+            return false;
+        }
+        let Some(races) = (!stop()).then(|| self.analysis.races(&stop)).flatten() else {
             return false;
         };
-        let has_checks = self.task.board.open().iter().any(|goal| matches!(goal, Goal::Check(_)));
-        if has_checks {
-            interprocedural::prove(self.task, facts, races, explains)
-        } else {
-            races.unmodelled.is_none()
+        match has_checks() {
+            true => interprocedural::prove(task, facts, Some(races), explains),
+            false => races.unmodelled.is_none(),
         }
     }
 

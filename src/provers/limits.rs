@@ -95,7 +95,9 @@ pub mod modular {
     /// The slices that are tried, and the statements of all their models together. Those for
     /// assertions come first, then those for the most checks.
     pub const TRIED_SLICES: usize = 64;
-    pub const SLICED_STATEMENTS: usize = 150_000;
+    pub const SLICED_STATEMENTS: usize = 100_000;
+    /// After so many slices with no assertion have proved nothing, no other such is tried.
+    pub const FRUITLESS_SLICES: usize = 4;
     /// Up to these many statements, the survey and the later passes are thorough: they widen late,
     /// and analyse inner loops afresh.
     pub const THOROUGH_SURVEY: usize = 500;

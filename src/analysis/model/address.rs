@@ -5,7 +5,7 @@
 //! Thread handles and functions are objects too. Equal pointers have equal addresses, but the
 //! converse holds only for an object that stands for a single one.
 
-use super::ObjectId;
+use super::ids::ObjectId;
 use heddle_domains::Values;
 
 const WINDOW_BITS: u32 = 68;

@@ -1,23 +1,12 @@
 //! The unfolded program: for each thread, a graph of simple statements over numeric variables.
 
-use super::{CellId, ObjectId, TargetsId, address};
+use super::address;
+use super::ids::*;
 use fixedbitset::FixedBitSet;
 use heddle_domains::{IntType, Values, Var};
 use heddle_ir::{Atomicity, BinOp, LockMode, Overflow, Predicate, Property, Site, VariableId};
-use index_vec::define_index_type;
 use smallvec::{SmallVec, smallvec};
 use std::ops::Range;
-
-define_index_type! { pub struct ThreadId = u32; }
-define_index_type! { pub struct ProcId = u32; }
-define_index_type! {
-    /// Within a procedure, only the back edges of loops lead to an earlier node.
-    pub struct NodeId = u32;
-}
-define_index_type! {
-    /// Numbered in the order of the nodes.
-    pub struct StmtId = u32;
-}
 
 /// How a variable's bits are read. The choice of sign affects precision only.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

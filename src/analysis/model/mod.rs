@@ -5,6 +5,8 @@ pub mod address;
 pub mod dependence;
 pub mod forms;
 mod graph;
+mod ids;
+mod layout;
 mod lifetimes;
 mod liveness;
 pub mod loops;
@@ -20,7 +22,8 @@ mod threads;
 mod unfold;
 
 pub use graph::*;
-pub use objects::{Cell, CellId, Object, ObjectId, ObjectKind, Sharing, TargetsId};
+pub use ids::*;
+pub use objects::{Cell, Object, ObjectKind, Sharing};
 
 pub use roots::{Root, Roots, Set};
 pub use slices::{Slice, Slicer};

@@ -1,7 +1,7 @@
 //! What the model takes from the pointer analysis. One of its objects is a *root* here, since it may
 //! be unfolded into several.
 
-use super::Offsets;
+use super::strides::Offsets;
 use crate::Facts;
 use crate::accesses::{Accesses, Purpose};
 use crate::pointers::{self, InstanceId, Kind, LENT, OUTSIDE, Pointer, Role};

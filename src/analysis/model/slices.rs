@@ -20,6 +20,7 @@ use std::collections::BTreeSet;
 pub struct Skipping {
     /// The locks that it may release, by their number in the slicer.
     locks: FixedBitSet,
+    takes_locks: bool,
     pub ends_sections: bool,
     pub ends_thread: bool,
     /// Its instructions, with those of all that it calls.
@@ -102,6 +103,7 @@ impl<'f> Slicer<'f> {
                             own.locks.grow_and_insert(at);
                             all[at].releasers.push(id);
                         } else {
+                            own.takes_locks = true;
                             all[at].takers.push(id);
                         }
                     }
@@ -122,6 +124,7 @@ impl<'f> Slicer<'f> {
             for part in callees.filter_map(|it| it.1.called()).chain(component.iter().copied()) {
                 let part = &self.skipping[part];
                 all.locks.union_with(&part.locks);
+                all.takes_locks |= part.takes_locks;
                 all.ends_sections |= part.ends_sections;
                 all.ends_thread |= part.ends_thread;
                 all.size = all.size.saturating_add(part.size);
@@ -292,7 +295,9 @@ impl<'f> Slicer<'f> {
     }
 
     fn is_wrapper(&self, instance: InstanceId) -> bool {
-        self.skipping[instance].size <= limits::WRAPPER
+        let it = &self.skipping[instance];
+        it.size
+            <= if it.locks.is_clear() && !it.takes_locks { limits::HELPER } else { limits::WRAPPER }
     }
 
     fn complete(&self, instances: FixedBitSet, roots: Vec<Root>) -> Slice<'_> {

@@ -25,13 +25,24 @@ impl Walker<'_, '_> {
         is_unsteady(self.solver.races, self.instance, self.site)
     }
 
-    pub fn is_alive(&mut self, state: &State, ptr: Operand, address: Address) -> bool {
+    /// Why the object at an address may be dead, if it may.
+    pub fn mortal(
+        &mut self,
+        state: &State,
+        ptr: Operand,
+        address: Address,
+    ) -> Option<&'static str> {
         if address.life != Life::Seen || state.alone {
-            return address.life != Life::Unknown;
+            return (address.life == Life::Unknown)
+                .then_some("the object may have been freed, or have left its scope");
         }
         let found = self.solver.memory.mortality(self.facts.pointers.of(self.instance, ptr).set);
-        found.lenders.iter().all(|&lender| lender.is_some() && lender == self.thread)
-            && !found.frees.is_contended(self.thread)
+        if found.frees.is_contended(self.thread) {
+            return Some("another thread may free the object");
+        }
+        let is_lent = found.lenders.iter().any(|&lender| lender.is_none() || lender != self.thread);
+        is_lent
+            .then_some("the object may be a local of another thread, which may have left its scope")
     }
 
     /// Raises the alarms of an access, and keeps the executions in which it is valid. If there are
@@ -62,12 +73,20 @@ impl Walker<'_, '_> {
             };
             has_room && it.before >= 0 && (!writes || it.traits & traits::WRITABLE != 0)
         };
-        if self.last
-            && (pointer.may_be_wild()
-                || pointer.address.is_some_and(|it| !fits(it) || !self.is_alive(state, ptr, it)))
-        {
-            self.alarm(Property::Bounds);
-        }
+        let reason = match pointer.address {
+            _ if !self.last => None,
+            _ if pointer.may_be_wild() => {
+                Some("the pointer may be uninitialised, or have been overwritten")
+            }
+            Some(it) if !fits(it) => Some(match need {
+                Need::Bytes(..) => "the access is not known to fit in its object",
+                Need::String => "the string is not known to end within its object",
+                Need::Unbounded => "how many bytes the library accesses here is not known",
+            }),
+            Some(it) => self.mortal(state, ptr, it),
+            None => None,
+        };
+        reason.into_iter().for_each(|reason| self.alarm_for(Property::Bounds, reason));
         if let (Need::Bytes(least @ 1.., _), false) = (need, nullable) {
             self.validate(state, ptr, least, writes);
         }

@@ -59,8 +59,9 @@ impl Walker<'_, '_> {
             }
             Op::Free { ptr } | Op::SizeOf { ptr, .. } => {
                 let pointer = self.value(state, ptr);
-                let mut is_block =
-                    |it: Address| it.traits & traits::BLOCK != 0 && self.is_alive(state, ptr, it);
+                let mut is_block = |it: Address| {
+                    it.traits & traits::BLOCK != 0 && self.mortal(state, ptr, it).is_none()
+                };
                 if !pointer.address.is_none_or(&mut is_block)
                     || !pointer.numbers().without(0).is_empty()
                 {

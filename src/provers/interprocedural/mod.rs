@@ -23,14 +23,15 @@ use heddle_analysis::races::Races;
 use heddle_ir::{Check, Goal, Op, Property};
 use heddle_task::{Doubt, Engine, Task};
 use memory::Memory;
-use rustc_hash::FxHashSet;
+use rustc_hash::{FxHashMap, FxHashSet};
 use state::State;
 use walker::{Solver, Summary};
 use writers::Writers;
 
-/// Proves the open checks that raise no alarm. False if the program may reach what is not modelled.
-pub fn prove(task: Task, facts: &Facts, races: &Races, explains: bool) -> bool {
-    let stop = || task.over();
+/// Proves the open checks that raise no alarm. Without `races`, any access to shared memory may race.
+/// False if the program may reach what is not modelled.
+pub fn prove(task: Task, facts: &Facts, races: Option<&Races>, explains: bool) -> bool {
+    let (stop, races) = (|| task.over(), races.filter(|races| races.unmodelled.is_none()));
     let Some(solver) = solve(facts, races, &stop, task.settings.check_fixpoints) else {
         return false;
     };
@@ -41,16 +42,16 @@ pub fn prove(task: Task, facts: &Facts, races: &Races, explains: bool) -> bool {
         task.board.doubt_all(conclusions::unmodelled_at(Engine::Modular, site, reason));
         return false;
     }
-    let alarms: FxHashSet<Check> = findings().flat_map(|it| &it.alarms).copied().collect();
+    let alarms: FxHashMap<&Check, _> = findings().flat_map(|it| &it.alarms).collect();
     let evaluated: FxHashSet<_> = findings().flat_map(|it| &it.evaluated).collect();
     for goal in task.board.open() {
         let Goal::Check(check) = goal else { continue };
-        if !alarms.contains(&check) {
+        if !alarms.contains_key(&check) {
             let unreachable =
                 check.property == Property::Assert && !evaluated.contains(&check.site);
             task.board.prove(goal, Engine::Modular, unreachable);
         } else if explains {
-            task.board.doubt(goal, Doubt::new(Engine::Modular, conclusions::alarm(check.property)));
+            task.board.doubt(goal, Doubt::new(Engine::Modular, *alarms[&check]));
         }
     }
     true
@@ -59,7 +60,7 @@ pub fn prove(task: Task, facts: &Facts, races: &Races, explains: bool) -> bool {
 /// `None` if `stop` said to give up.
 fn solve<'a>(
     facts: &'a Facts<'a>,
-    races: &'a Races,
+    races: Option<&'a Races>,
     stop: &'a dyn Fn() -> bool,
     checks: bool,
 ) -> Option<Solver<'a>> {

@@ -10,7 +10,7 @@ use heddle_analysis::shape::Shape;
 use heddle_domains::Values;
 use heddle_ir::{Check, Operand, Property, Reg, Site, Ty};
 use index_vec::IndexVec;
-use rustc_hash::FxHashSet;
+use rustc_hash::{FxHashMap, FxHashSet};
 use std::collections::BTreeSet;
 
 /// The state in which an instance returns, which has only its parameters among its registers.
@@ -23,7 +23,8 @@ pub struct Return {
 /// What the latest analysis of an instance has found.
 #[derive(Default)]
 pub struct Findings {
-    pub alarms: FxHashSet<Check>,
+    /// Each with its reason.
+    pub alarms: FxHashMap<Check, &'static str>,
     /// The assertions whose condition is reached.
     pub evaluated: Vec<Site>,
     pub unsupported: Option<Site>,
@@ -43,7 +44,7 @@ pub struct Summary {
 
 pub struct Solver<'a> {
     pub facts: &'a Facts<'a>,
-    pub races: &'a Races,
+    pub races: Option<&'a Races>,
     pub memory: Memory<'a>,
     pub summaries: IndexVec<InstanceId, Summary>,
     pub stale: BTreeSet<InstanceId>,
@@ -82,8 +83,12 @@ impl Walker<'_, '_> {
     }
 
     pub fn alarm(&mut self, property: Property) {
+        self.alarm_for(property, crate::conclusions::alarm(property));
+    }
+
+    pub fn alarm_for(&mut self, property: Property, reason: &'static str) {
         if self.last {
-            self.findings.alarms.insert(Check { site: self.site, property });
+            self.findings.alarms.entry(Check { site: self.site, property }).or_insert(reason);
         }
     }
 

@@ -62,12 +62,12 @@ pub struct Writers {
 }
 
 /// Whether another thread may be about to write what an instruction accesses.
-pub fn is_unsteady(races: &Races, instance: InstanceId, site: Site) -> bool {
-    races.unmodelled.is_some() || races.steady.get(&(instance, site)) == Some(&Steadiness::Unsteady)
+pub fn is_unsteady(races: Option<&Races>, instance: InstanceId, site: Site) -> bool {
+    races.is_none_or(|races| races.steady.get(&(instance, site)) == Some(&Steadiness::Unsteady))
 }
 
 /// Whether an instruction may block, or read what another thread is about to write.
-pub fn waits(facts: &Facts, races: &Races, instance: InstanceId, inst: &Inst) -> bool {
+pub fn waits(facts: &Facts, races: Option<&Races>, instance: InstanceId, inst: &Inst) -> bool {
     let is_shared = |access: &Access| {
         facts.pointers.objects_in(access.pointer.set).any(|id| facts.sharing.shared[id.index()])
     };
@@ -108,7 +108,7 @@ fn bytes(facts: &Facts, instance: InstanceId, op: &Op, access: &Access) -> Bytes
 }
 
 impl Writers {
-    pub fn new(facts: &Facts, races: &Races, stop: &dyn Fn() -> bool) -> Option<Writers> {
+    pub fn new(facts: &Facts, races: Option<&Races>, stop: &dyn Fn() -> bool) -> Option<Writers> {
         let pointers = &facts.pointers;
         let mut writers = Writers {
             all: IndexVec::new(),

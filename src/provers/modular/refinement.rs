@@ -31,9 +31,12 @@ pub fn refine(task: Task, facts: &Facts, roots: &Roots) {
     let asserts = |goals: &[Goal]| goals.iter().any(|goal| goal.property() == Property::Assert);
     let mut groups: Vec<_> = groups.into_iter().filter(|(inputs, _)| !inputs.is_empty()).collect();
     groups.sort_by_key(|(_, goals)| Reverse((asserts(goals), goals.len())));
-    let mut statements = 0;
+    let (mut statements, mut fruitless) = (0, 0);
     for (inputs, mut goals) in groups.into_iter().take(limits::TRIED_SLICES) {
-        if task.over() || statements > limits::SLICED_STATEMENTS {
+        if task.over()
+            || statements > limits::SLICED_STATEMENTS
+            || fruitless >= limits::FRUITLESS_SLICES
+        {
             return;
         }
         goals.retain(|&goal| task.board.is_open(goal));
@@ -52,6 +55,7 @@ pub fn refine(task: Task, facts: &Facts, roots: &Roots) {
         prover.part = Some((&goals, &slice));
         let surveyed = prover.prove(&mut |_| {}).is_some();
         let proved = before.saturating_sub(task.board.progress().0);
+        fruitless += usize::from(proved == 0 && !asserts(&goals));
         tracing::debug!(goals = goals.len(), stmts = model.stmts.len(), surveyed, proved, "slice");
         task.board.count("modular.slices", 1);
         task.board.count("modular.proved_on_slices", proved as u64);

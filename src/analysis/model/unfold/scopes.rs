@@ -11,7 +11,8 @@ impl Unfolder<'_> {
     /// pointer may name.
     pub(super) fn end_scope(&mut self, frame: &Frame, ptr: Operand) {
         let known = self.value(frame, ptr).as_constant();
-        for id in self.locals[frame.first_local..].to_vec() {
+        for at in frame.first_local..self.locals.len() {
+            let id = self.locals[at];
             let root = self.out.objects[id].root;
             if known.map_or_else(|| self.may_point(frame, ptr, root), |at| at == address::base(id))
             {

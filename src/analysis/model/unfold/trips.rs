@@ -31,7 +31,8 @@ impl Unfolder<'_> {
         let params = &frame.function.blocks[header].params;
         let mut round =
             Round { blocks, params: params.iter().map(|&p| (p, Some(frame.regs[p]))).collect() };
-        for count in 1..=limits::UNROLLED_ROUNDS.min(1 + limits::UNROLLED / size) {
+        let most = if self.slice.is_some() { limits::UNROLLED_IN_SLICE } else { limits::UNROLLED };
+        for count in 1..=limits::UNROLLED_ROUNDS.min(1 + most / size) {
             for exit in exits() {
                 let Exit::Branch { condition, then, otherwise } = exit else { continue };
                 let leaves =
