@@ -4,9 +4,10 @@
 use super::strides::Offsets;
 use crate::Facts;
 use crate::accesses::{Accesses, Purpose};
-use crate::pointers::{self, InstanceId, Kind, LENT, OUTSIDE, Pointer, Role};
+use crate::pointers::{self, CARRIED, Callee, InstanceId, Kind, LENT, OUTSIDE, Pointer, Role};
 use fixedbitset::FixedBitSet;
 use heddle_ir::{Exit, GlobalId, Inst, Op, names};
+use index_vec::IndexVec;
 use rustc_hash::FxHashSet;
 
 pub type Root = pointers::ObjectId;
@@ -55,6 +56,47 @@ impl Facts<'_> {
         all
     }
 
+    /// All that an instance may call or start, each callback of an unknown function included.
+    pub fn callees(&self, instance: InstanceId) -> impl Iterator<Item = Callee> {
+        let sites = self.sharing.calls[instance].chunk_by(|a, b| a.0 == b.0).map(|it| it[0].0);
+        sites.flat_map(move |site| self.pointers.callees(instance, site)).copied()
+    }
+
+    /// Closes some effect of each instance under calls. An unknown function is taken to call any of
+    /// the functions that such have been handed.
+    pub fn close_under_calls<T: Clone>(
+        &self,
+        effects: &mut IndexVec<InstanceId, T>,
+        add: impl Fn(&mut T, &T),
+    ) {
+        let mut handed: Option<T> = None;
+        for _ in 0..2 {
+            for component in &self.sharing.components {
+                let mut all = effects[component[0]].clone();
+                component[1..].iter().for_each(|&member| add(&mut all, &effects[member]));
+                for &(_, callee) in component.iter().flat_map(|&member| &self.sharing.calls[member])
+                {
+                    let calls_back = matches!(callee, Callee::Thread(id) if self.pointers.threads[id].role == Role::Callback);
+                    let part = callee
+                        .called()
+                        .map(|id| &effects[id])
+                        .or(handed.as_ref().filter(|_| calls_back));
+                    part.into_iter().for_each(|part| add(&mut all, part));
+                }
+                component.iter().for_each(|&member| effects[member] = all.clone());
+            }
+            let roots =
+                self.sharing.callbacks.iter().filter_map(|&id| self.pointers.threads[id].root);
+            handed = roots.map(|root| effects[root].clone()).reduce(|mut all, more| {
+                add(&mut all, &more);
+                all
+            });
+            if handed.is_none() {
+                return;
+            }
+        }
+    }
+
     /// The targets of a pointer, with all that [`LENT`] stands for in its place.
     pub fn real_targets(
         &self,
@@ -63,7 +105,7 @@ impl Facts<'_> {
         let is_lent = self.pointers.position_in(pointer, LENT).is_some();
         let lent = self.pointers.objects_in(self.pointers.handed).chain([OUTSIDE]);
         let lent = lent.take_while(move |_| is_lent).map(|id| (id, pointers::Position::ANY));
-        self.pointers.targets(pointer).chain(lent).filter(|it| it.0 != LENT)
+        self.pointers.targets(pointer).chain(lent).filter(|it| it.0 != LENT && it.0 != CARRIED)
     }
 }
 

@@ -70,7 +70,7 @@ impl<'f> Slicer<'f> {
         let (mut writers, mut locks) = (FxHashMap::default(), FxHashMap::default());
         for (id, instance) in facts.pointers.instances.iter_enumerated() {
             slicer.of_function.entry(instance.function).or_default().push(id);
-            for &(_, callee) in &facts.sharing.calls[id] {
+            for callee in facts.callees(id) {
                 facts
                     .entered(callee)
                     .into_iter()
@@ -116,20 +116,22 @@ impl<'f> Slicer<'f> {
     }
 
     fn close_skipping(&mut self) {
+        self.facts.close_under_calls(&mut self.skipping, |all, part| {
+            all.locks.union_with(&part.locks);
+            all.takes_locks |= part.takes_locks;
+            all.ends_sections |= part.ends_sections;
+            all.ends_thread |= part.ends_thread;
+        });
         let sharing = &self.facts.sharing;
-        for component in &sharing.components {
-            let size = if sharing.recursive[component[0]] { u64::MAX } else { 0 };
-            let mut all = Skipping { size, ..Skipping::default() };
-            let callees = component.iter().flat_map(|&member| &sharing.calls[member]);
-            for part in callees.filter_map(|it| it.1.called()).chain(component.iter().copied()) {
-                let part = &self.skipping[part];
-                all.locks.union_with(&part.locks);
-                all.takes_locks |= part.takes_locks;
-                all.ends_sections |= part.ends_sections;
-                all.ends_thread |= part.ends_thread;
-                all.size = all.size.saturating_add(part.size);
-            }
-            component.iter().for_each(|&member| self.skipping[member] = all.clone());
+        for &id in sharing.components.iter().flatten() {
+            let size = |callee: Callee| match callee {
+                _ if sharing.recursive[id] => u64::MAX,
+                Callee::Body(callee) => self.skipping[callee].size,
+                Callee::Library(_) => 0,
+                Callee::Callback(_) | Callee::Thread(_) => u64::MAX,
+            };
+            let sizes = sharing.calls[id].iter().map(|it| size(it.1));
+            self.skipping[id].size = sizes.fold(self.skipping[id].size, u64::saturating_add);
         }
     }
 

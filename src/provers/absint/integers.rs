@@ -83,11 +83,18 @@ impl Machine<'_> {
         if sort.symbolic {
             return if unchanged { term } else { Term::of(sort.ty.wrap(&plain).join(&symbolic)) };
         }
-        // The points-to analysis knows that no address gets here.
-        match (plain.is_empty(), unchanged) {
-            (true, _) => Term::of(sort.ty.values()),
-            (_, true) => Term { values: plain, linear: term.linear },
-            _ => Term::of(sort.ty.wrap(&plain)),
+        Term::of(sort.ty.values())
+    }
+
+    /// As [`Self::fit`], for a load. If its register holds no address, the pointer analysis has
+    /// found that none is stored there.
+    pub(super) fn fit_loaded(&self, term: Term, dst: Var) -> Term {
+        let plain = address::parts(&term.values).0;
+        match self.model.sort(dst) {
+            sort if sort.symbolic || plain.is_empty() => self.fit(term, dst),
+            sort if is_within(&plain, sort.ty) => Term { values: plain, linear: term.linear },
+            _ if !address::has_symbolic(&term.values) => self.fit(term, dst),
+            sort => Term::of(sort.ty.wrap(&plain)),
         }
     }
 

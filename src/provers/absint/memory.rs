@@ -168,7 +168,7 @@ impl Machine<'_> {
             .then(|| self.read(env, &footprint.places, footprint.longest as u64, observer))
             .flatten()
         {
-            Some(term) => self.put(env, dst, self.fit(term, dst)),
+            Some(term) => self.put(env, dst, self.fit_loaded(term, dst)),
             None => env.forget(dst),
         }
         true

@@ -9,6 +9,7 @@ use super::value::{Address, Life, Value, traits};
 use super::walker::Walker;
 use super::writers::{Bytes, is_unsteady};
 use fixedbitset::FixedBitSet;
+use heddle_analysis::pointers::{CARRIED, EMPTY};
 use heddle_ir::{Atomicity, Inst, Operand, Property, Reg, Ty};
 
 /// How much of its object an access needs.
@@ -37,7 +38,9 @@ impl Walker<'_, '_> {
                 .then_some("the object may have been freed, or have left its scope");
         }
         let found = self.solver.memory.mortality(self.facts.pointers.of(self.instance, ptr).set);
-        if found.frees.is_contended(self.thread) {
+        let here = (self.instance, self.site);
+        let may_race = self.solver.races.is_none_or(|races| races.beside_frees.contains(&here));
+        if may_race && found.frees.is_contended(self.thread) {
             return Some("another thread may free the object");
         }
         let is_lent = found.lenders.iter().any(|&lender| lender.is_none() || lender != self.thread);
@@ -127,6 +130,15 @@ impl Walker<'_, '_> {
         (!matches!(ty, Ty::Float(_)) && matches!(bits, 8 | 16 | 32 | 64)).then_some(bits as u8 / 8)
     }
 
+    /// Whether the pointer analysis knows where a term points, if a register that equals it does.
+    /// It does not follow every number that is an address.
+    fn can_stand_for(&self, term: Term, reg: Reg) -> bool {
+        let pointers = &self.facts.pointers;
+        let own = term.root.operand().map(|root| pointers.of(self.instance, root));
+        pointers.of(self.instance, Operand::Reg(reg)).set == EMPTY
+            || own.is_some_and(|it| it.set != EMPTY && pointers.position_in(it, CARRIED).is_none())
+    }
+
     pub fn load(&mut self, state: &mut State, dst: Reg, ptr: Operand, atomicity: Atomicity) {
         let any = Value::any(self.bits(Operand::Reg(dst)));
         let place = self.term(ptr).zip(self.cell_len(self.shape.function.regs[dst]));
@@ -144,7 +156,10 @@ impl Walker<'_, '_> {
             {
                 any
             }
-            Some(Content::Term(term)) if !is_volatile => return self.terms[dst] = term,
+            Some(Content::Term(term)) if !is_volatile && self.can_stand_for(term, dst) => {
+                return self.terms[dst] = term;
+            }
+            Some(Content::Term(term)) if !is_volatile => self.value_of(state, term),
             Some(Content::Value(value)) if !is_volatile => value,
             content => {
                 let known = content.map_or(area.initial, |content| self.held(state, content));

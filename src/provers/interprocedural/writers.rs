@@ -200,21 +200,15 @@ impl Writers {
     }
 
     fn close_effects(&mut self, facts: &Facts) {
-        for component in &facts.sharing.components {
-            let mut all = Effects::default();
-            let callees = component.iter().flat_map(|&member| &facts.sharing.calls[member]);
-            for part in callees.filter_map(|it| it.1.called()).chain(component.iter().copied()) {
-                let part = &self.effects[part];
-                all.writers.union_with(&part.writers);
-                all.globals.union_with(&part.globals);
-                all.waits |= part.waits;
-                all.spawns |= part.spawns;
-            }
-            if all.spawns {
-                all.globals.grow(facts.program.globals.len());
-                all.globals.insert_range(..);
-            }
-            component.iter().for_each(|&member| self.effects[member] = all.clone());
+        facts.close_under_calls(&mut self.effects, |all, part| {
+            all.writers.union_with(&part.writers);
+            all.globals.union_with(&part.globals);
+            all.waits |= part.waits;
+            all.spawns |= part.spawns;
+        });
+        for effects in self.effects.iter_mut().filter(|effects| effects.spawns) {
+            effects.globals.grow(facts.program.globals.len());
+            effects.globals.insert_range(..);
         }
     }
 
@@ -236,8 +230,8 @@ impl Writers {
                 }
             }
         }
-        // A handler may end whichever thread it interrupts.
-        let any_exits = exiting.ones().any(|id| facts.pointers.threads[id].role == Role::Handler);
+        // A handler or a callback may end whichever thread it runs on.
+        let any_exits = exiting.ones().any(|id| facts.pointers.threads[id].role != Role::Ordinary);
         for (id, object) in facts.pointers.objects.iter_enumerated() {
             let ends = match object.kind {
                 Kind::Stack(owner, _) => {

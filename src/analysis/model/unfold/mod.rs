@@ -16,8 +16,8 @@ mod value;
 
 use super::*;
 use crate::limits::model as limits;
-use crate::pointers::{InstanceId, Pointer};
-use heddle_ir::{GlobalId, Operand, Site, Ty};
+use crate::pointers::{EMPTY, InstanceId, Pointer};
+use heddle_ir::{GlobalId, Op, Operand, Site, Ty};
 use plan::Plan;
 use rustc_hash::{FxHashMap, FxHashSet};
 use smallvec::SmallVec;
@@ -342,7 +342,24 @@ impl Unfolder<'_> {
     }
 
     fn may_hold_address(&self, id: InstanceId, operand: Operand) -> bool {
-        self.facts.pointers.of(id, operand).set != crate::pointers::EMPTY
+        let (pointers, shape) = (&self.facts.pointers, self.facts.shape(id));
+        let is_word = shape.function.ty(operand) == Ty::Int(self.program.pointer_bits);
+        // A number that is only compared or computed with has no set, though it may be an address.
+        let loads_one = |ptr| {
+            self.facts.real_targets(pointers.of(id, ptr)).any(|(object, at)| {
+                let bytes = at.footprint(Some(self.program.bytes(Ty::Ptr)));
+                pointers.contents(object).iter().any(|it| it.1 != EMPTY && it.0.overlaps(bytes))
+            })
+        };
+        pointers.of(id, operand).set != EMPTY
+            || match shape.definitions.op(operand) {
+                Some(
+                    &(Op::Load { ptr, .. }
+                    | Op::Update { ptr, .. }
+                    | Op::CompareExchange { ptr, .. }),
+                ) => is_word && loads_one(ptr),
+                _ => false,
+            }
     }
 
     fn new_var(&mut self, sort: Sort) -> Var {

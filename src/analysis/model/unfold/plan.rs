@@ -40,7 +40,7 @@ impl<'p> Plan<'p> {
             facts.pointers.instances.indices().filter(|&id| slice.is_none_or(|it| it.follows(id)))
         };
         for id in followed() {
-            for &(_, callee) in &facts.sharing.calls[id] {
+            for callee in facts.callees(id) {
                 let Some(callee) = plan.unfolded(callee) else { continue };
                 graph.add_edge(NodeIndex::new(id.index()), NodeIndex::new(callee.index()), ());
                 plan.call_sites[callee] += 1;
