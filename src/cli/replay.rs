@@ -11,6 +11,7 @@ use crate::report::Report;
 use crate::report::saved::{SavedTrace, SavedTraces};
 use crate::report::text::Detail;
 use heddle_exec::concrete::{RecordingError, replay_recording};
+use heddle_frontend::HANDLERS_AS_THREADS;
 use heddle_ir::Goal;
 use heddle_task::{Answer, Doubt, Engine, Findings, Settings, Task};
 use std::collections::BTreeSet;
@@ -50,6 +51,8 @@ pub fn run(args: &Replay, console: &Console) -> Result<Exit, Error> {
     let properties: BTreeSet<_> = findings.answers.keys().map(|goal| goal.property()).collect();
     let settings = Settings { properties: properties.into_iter().collect(), ..Settings::default() };
     findings.warnings.extend(refusals.into_iter().map(|refusal| (None, refusal)));
+    let caveat = program.assumptions.iter().find(|&it| it == HANDLERS_AS_THREADS);
+    findings.warnings.extend(caveat.map(|caveat| (None, caveat.clone())));
     let mut report = Report::new(&program, &settings, &findings, None);
     report.assumptions.clear();
     console.emit(args.output.file.as_deref(), |out| {

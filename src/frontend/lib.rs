@@ -15,6 +15,7 @@ mod read;
 mod start;
 
 pub use input::{Error, Input};
+pub use library::HANDLERS_AS_THREADS;
 pub use llvm::VERSION;
 
 use heddle_ir::{Program, Property};

@@ -1,7 +1,7 @@
 //! The function that the first thread runs.
 
-use super::draft::{Builder, NULL, Signature, Unit};
-use super::{Error, Input};
+use crate::draft::{Builder, NULL, Signature, Unit};
+use crate::input::{Error, Input};
 use crate::library;
 use heddle_ir::*;
 

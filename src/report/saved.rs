@@ -103,6 +103,7 @@ impl SavedTraces {
         if input.exclude.is_empty() {
             input.exclude.clone_from(&saved.exclude);
         }
+        input.handlers_as_threads = saved.properties.is_empty();
         input.properties.clone_from(&saved.properties);
         input.models = input.models.or_else(|| saved.models.as_ref().map(PathBuf::from));
         input.main = input.main.or_else(|| saved.main.as_ref().map(PathBuf::from));

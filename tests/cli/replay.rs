@@ -19,6 +19,12 @@ fn version_1_is_still_replayed() {
 }
 
 #[test]
+fn version_1_has_its_signal_handlers_as_threads() {
+    let project = Project::new();
+    project.run("replay trace-v1-handler.json", VIOLATED).says("ran as a thread of its own");
+}
+
+#[test]
 fn version_2_is_still_replayed() {
     Project::new().run("replay trace-v2.json", VIOLATED).says("2 violated");
 }

@@ -39,6 +39,10 @@ impl<'a> Builder<'a> {
         (target.blocks, target.regs) = (function.blocks, function.regs);
     }
 
+    pub fn function_name(&self) -> &str {
+        &self.unit.program.functions[self.id].name
+    }
+
     pub fn params(&self) -> Vec<Operand> {
         self.draft.function.params().iter().copied().map(Operand::Reg).collect()
     }

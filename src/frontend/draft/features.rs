@@ -9,6 +9,8 @@ use rustc_hash::{FxHashMap, FxHashSet};
 pub struct Features {
     pub target: Target,
     pub malloc_may_fail: bool,
+    pub checks_bounds: bool,
+    pub handlers_as_threads: bool,
     /// Whether an initialiser may make a mutex recursive or error-checking.
     pub mutex_kinds: bool,
     /// Whether an attribute may give a mutex a kind other than normal or recursive.
@@ -24,8 +26,10 @@ pub struct Features {
     pub other_streams: bool,
     /// Whether the environment is reached other than by `getenv`.
     pub walks_environment: bool,
-    /// Whether a thread may join itself to some effect.
-    pub joins_itself: bool,
+    /// The functions in which a thread may join itself.
+    pub self_joiners: FxHashSet<String>,
+    /// Whether a seed may make a generator of random numbers repeat itself.
+    pub reseeds: bool,
     /// Whether a thread may end inside the routine of a `pthread_once`.
     pub leaves_once: bool,
     /// Whether a caller of `realloc` looks at addresses.

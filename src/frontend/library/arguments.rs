@@ -1,7 +1,8 @@
 //! The program's arguments, and the functions that look for options in them.
 
+use super::meaning::{Call, Table, expansion};
 use super::notation::*;
-use super::{Call, Table, environment, expansion, limits};
+use super::{environment, limits};
 use crate::draft::{BOOL, Builder, INT, NULL, constant, edge, int};
 use heddle_ir::Atomicity::{Internal, Plain};
 use heddle_ir::names::{

@@ -1,7 +1,8 @@
 //! The functions that a compiler calls for atomic operations that the target has no instruction
 //! for.
 
-use super::{Call, Meaning, SUCCEEDS, Table, WEAK_ORDERINGS, expansion};
+use super::WEAK_ORDERINGS;
+use super::meaning::{Call, Meaning, SUCCEEDS, Table, expansion};
 use crate::draft::{BOOL, BYTE, Builder, constant, int};
 use heddle_ir::Atomicity::{Atomic, Plain};
 use heddle_ir::{BinOp, Op, Operand, Predicate, Ty, UpdateOp};

@@ -1,7 +1,7 @@
 //! What the attributes `const`, `pure` and `malloc` say of a function with no body and no model.
 
+use super::meaning::{Call, Meaning, UNKNOWN};
 use super::notation::*;
-use super::{Call, Meaning, UNKNOWN};
 use crate::draft::{Builder, Parts};
 use crate::llvm::{RESULT, Value};
 use heddle_ir::{Operand, Ty};

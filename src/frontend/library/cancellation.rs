@@ -2,7 +2,8 @@
 
 use super::emit::*;
 use super::locks::one_of;
-use super::{Call, SUCCEEDS, Table, expansion, handlers, process, threads};
+use super::meaning::{Call, Point, SUCCEEDS, Table, expansion};
+use super::{handlers, process, threads};
 use crate::draft::{BOOL, Builder, INT, Signature, constant, int};
 use heddle_ir::Atomicity::Internal;
 use heddle_ir::{Operand, Predicate, Ty, UpdateOp};
@@ -31,16 +32,6 @@ pub const TABLE: Table = &[
     // Only a jump leads to it, and `unwind` needs none.
     ("__pthread_unwind_next", expansion("", process::halt)),
 ];
-
-/// Whether a thread that has been cancelled ends in a call.
-#[derive(Clone, Copy, Debug)]
-pub enum Point {
-    Certain,
-    /// Both can happen, as in a function of `stdio.h`, which may find all it needs in a buffer.
-    Possible,
-    /// Proofs allow for both, and no failure is confirmed.
-    Unspecified,
-}
 
 fn is_used(b: &Builder) -> bool {
     b.unit.features.uses(&["pthread_cancel"])

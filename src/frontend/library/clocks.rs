@@ -1,7 +1,8 @@
 //! Clocks, timers and the calendar.
 
+use super::meaning::{Call, Table, expansion};
 use super::notation::*;
-use super::{Call, Table, descriptors, expansion, records};
+use super::{descriptors, records};
 use crate::draft::{BOOL, Builder, INT, NULL, constant, int};
 use heddle_ir::Atomicity::{Atomic, Internal, Plain};
 use heddle_ir::{BinOp, Operand, Origin, Predicate, Ty, UpdateOp};

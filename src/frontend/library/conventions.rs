@@ -1,7 +1,7 @@
 //! Assertions, the SV-COMP conventions and Heddle's own markers.
 
+use super::meaning::{Call, Expand, Meaning, Table, expansion};
 use super::notation::{ANY, Arg, Write, quiet};
-use super::{Call, Expand, Meaning, Table, expansion};
 use crate::draft::{BOOL, BYTE, Builder, INT, int};
 use heddle_ir::summary::{Fidelity, Summary};
 use heddle_ir::{Exit, Op, Operand, Origin, Ty};

@@ -1,7 +1,8 @@
 //! Reading, writing and waiting for descriptors, and the calls whose request says what they do.
 
+use super::meaning::{Call, Meaning, Table, expansion};
 use super::notation::*;
-use super::{Call, Meaning, Table, errno, expansion, signals, threads};
+use super::{errno, signals, threads};
 use crate::draft::{Builder, INT, Processor, constant, int};
 use heddle_ir::Atomicity::{Atomic, Internal, Plain};
 use heddle_ir::{BinOp, Operand, Predicate, Ty};

@@ -1,7 +1,8 @@
 //! The environment: the variables that the process started with, under a list of changes.
 
+use super::errno;
+use super::meaning::{Call, Table, expansion};
 use super::notation::*;
-use super::{Call, Table, errno, expansion};
 use crate::draft::{BOOL, BYTE, Builder, INT, NULL, constant, int};
 use heddle_ir::Atomicity::{Internal, Plain};
 use heddle_ir::{BinOp, Operand, Origin, Predicate, Storage, Ty};

@@ -1,8 +1,9 @@
 //! Other processes. A run follows one process, so at a `fork` the caller goes on as the parent or
 //! as the child.
 
+use super::meaning::{Call, Meaning, Table, expansion};
 use super::notation::*;
-use super::{Call, Meaning, Table, errno, expansion, signals, threads};
+use super::{errno, signals, threads};
 use crate::draft::{Builder, INT, Signature, int};
 use heddle_ir::{Op, Operand, Predicate, Ty};
 

@@ -1,7 +1,8 @@
 //! Allocation, and the functions that move memory together with the pointers in it.
 
+use super::errno;
+use super::meaning::{Call, Table, expansion};
 use super::notation::*;
-use super::{Call, Table, errno, expansion};
 use crate::draft::{BYTE, Builder, NULL, int};
 use heddle_ir::{Atomicity, BinOp, Op, Operand, Predicate, Storage, Ty};
 

@@ -1,7 +1,8 @@
 //! Thread-specific data. No key is handed out twice, so a new one is null in every thread.
 
 use super::emit::*;
-use super::{Call, Table, errno, expansion, limits};
+use super::meaning::{Call, Table, expansion};
+use super::{errno, limits};
 use crate::draft::{Builder, INT, NULL, Signature, int};
 use heddle_ir::Atomicity::{Internal, Plain};
 use heddle_ir::{BinOp, Operand, Predicate, Ty, UpdateOp};

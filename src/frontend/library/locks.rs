@@ -2,9 +2,10 @@
 //!
 //! A wait may wake spuriously at any time, so signalling a condition has no effect to model.
 
-use super::cancellation::{self, Point};
+use super::cancellation;
 use super::emit::*;
-use super::{Call, SUCCEEDS, Table, clocks, errno, expansion, handlers, objects, robust};
+use super::meaning::{Call, Point, SUCCEEDS, Table, expansion};
+use super::{clocks, errno, handlers, objects, robust};
 use crate::draft::{BYTE, Builder, INT, Signature, Unit, int};
 use heddle_ir::Atomicity::{Internal, Plain};
 use heddle_ir::LockMode::{self, Exclusive, Shared};

@@ -1,12 +1,15 @@
 //! Mapped memory. Each mapping is a heap object of whole pages.
 
+use super::meaning::{Call, Table, expansion};
 use super::notation::*;
-use super::{Call, Table, errno, expansion, heap, threads};
+use super::{errno, heap, threads};
 use crate::draft::{BOOL, BYTE, Builder, INT, NULL, constant, int};
 use heddle_ir::Atomicity::Internal;
 use heddle_ir::{BinOp, Op, Operand, Origin, Predicate, Storage, Ty};
 
 const PAGE: i128 = 4096;
+const READ: i128 = 1;
+const WRITE: i128 = 2;
 const SHARED: i128 = 1;
 const PRIVATE: i128 = 2;
 const FIXED: i128 = 0x10;
@@ -16,13 +19,16 @@ const FIXED_IF_FREE: i128 = 0x10_0000;
 const MAPPINGS: &str = "heddle.mappings";
 
 const PROTECTION: &str = "Mapped memory was taken to allow every access, whatever its protection.";
+const PLACEMENT: &str = "A mapping whose flags and address are not constants was taken to be reached \
+    only through the pointer that `mmap` returns.";
 
 pub const TABLE: Table = &[
     ("mmap", expansion("pziii", map)),
     ("munmap", expansion("pz", |b, c| unmap(b, c, c[1]))),
     ("mremap", expansion("pzz", remap)),
     ("madvise", expansion("pzi", advise)),
-    ("mprotect msync mlock munlock mlockall munlockall posix_madvise shmdt", system(&[], STATUS)),
+    ("mprotect pkey_mprotect", expansion("pzi", protect)),
+    ("msync mlock munlock mlockall munlockall posix_madvise shmdt", system(&[], STATUS)),
     ("shmget", system(&[], NUMBER)),
     ("shmat", system(&[], ANY)),
     ("shmctl msgctl", optional(0b100, &[Value, Value, ReadWrite(Bytes(120))], NUMBER)),
@@ -62,13 +68,26 @@ fn new_mapping(b: &mut Builder, length: Operand) -> [Operand; 2] {
     [start, size]
 }
 
-fn map(b: &mut Builder, call: &Call) -> Operand {
-    const READ_AND_WRITE: i128 = 3;
-    if b.unit.features.uses(&["mprotect"])
-        || known(call[2]).is_none_or(|it| it & READ_AND_WRITE != READ_AND_WRITE)
-    {
+/// Whether `protection` forbids reading or writing, if invalid accesses are looked for.
+fn is_protected(b: &mut Builder, protection: Operand) -> Operand {
+    let [reads, writes] = [READ, WRITE].map(|bit| has_bits(b, protection, bit));
+    let is_open = both(b, reads, writes);
+    if b.unit.features.checks_bounds {
+        return not(b, is_open);
+    } else if known(is_open).is_none_or(|it| it == 0) {
         b.unit.assume(PROTECTION);
     }
+    constant(BOOL, 0)
+}
+
+fn protect(b: &mut Builder, call: &Call) -> Operand {
+    let is_protected = is_protected(b, call[2]);
+    when(b, is_protected, |b| _ = b.unsupported("memory that `mprotect` has protected", &[]));
+    call.summarised(b, fallible(&[], STATUS))
+}
+
+fn map(b: &mut Builder, call: &Call) -> Operand {
+    let is_protected = is_protected(b, call[2]);
     let (wanted, flags) = (call[0], call[3]);
     let is_anonymous = has_bits(b, flags, ANONYMOUS);
     let (is_of_file, is_placed) = (not(b, is_anonymous), has_bits(b, flags, FIXED | FIXED_IF_FREE));
@@ -84,15 +103,28 @@ fn map(b: &mut Builder, call: &Call) -> Operand {
             if b.unit.features.uses(&["fork"]) { constant(BOOL, 1) } else { is_of_file };
         let is_changed = both(b, is_shared, has_sharers);
         when(b, is_changed, |b| share(b, start, size));
+        // Any access may then be invalid, as it would be if the mapping were gone.
+        when(b, is_protected, |b| {
+            let is_lost = guess(b);
+            b.when(is_lost, |b| b.emit(Op::Free { ptr: start }));
+        });
         start
     };
     let place = |b: &mut Builder| {
         doubt(b);
         let is_object = b.value(BOOL, |dst| Op::InObject { dst, ptr: wanted });
-        let is_number = not(b, is_object);
-        b.when(is_number, |b| _ = b.unsupported("a mapping at a fixed address", &[]));
-        touch(b, call.name, Write(Arg(1)), Carry::In, &[wanted, call[1]]);
-        wanted
+        let replace = |b: &mut Builder| {
+            when(b, is_protected, |b| _ = b.unsupported("a mapping that protects an object", &[]));
+            touch(b, call.name, Write(Arg(1)), Carry::In, &[wanted, call[1]]);
+            wanted
+        };
+        choose(b, is_object, replace, |b| {
+            if known(flags).is_some() || known(wanted).is_some() {
+                return b.unsupported("a mapping at a fixed address", &[Ty::Ptr])[0];
+            }
+            b.unit.assume(PLACEMENT);
+            create(b)
+        })
     };
     let has_kind = has_bits(b, flags, SHARED | PRIVATE);
     let succeed = |b: &mut Builder| {

@@ -1,12 +1,12 @@
-//! What a row of the table says, and how a call is written from it.
+//! What a row of the table says.
 
-use super::cancellation::{self, Point};
-use super::streams::{self, Stream};
 use super::summaries::{call_summarised, intern};
-use super::{emit, environment, format, fortified, threads};
-use crate::draft::{BYTE, Builder, INT, Parts, Signature, Unit, constant, int};
+use crate::draft::{Builder, Parts, int};
 use heddle_ir::summary::{Summary, Use};
-use heddle_ir::{Atomicity, FuncId, Operand, Place, Ty};
+use heddle_ir::{Operand, Ty};
+
+/// Names, separated by spaces, and the meaning that they share.
+pub type Table = &'static [(&'static str, Meaning)];
 
 /// One call that is being expanded. Indexing gives its arguments.
 #[derive(Clone, Copy)]
@@ -57,15 +57,47 @@ pub(super) type Expand = fn(&mut Builder, &Call) -> Operand;
 /// An expansion that is told the type of each result, and may have data of its own.
 pub(super) type General = dyn Fn(&mut Builder, &Call, &[Ty]) -> Parts + Sync;
 
+/// Whether a thread that has been cancelled ends in a call.
+#[derive(Clone, Copy, Debug)]
+pub enum Point {
+    Certain,
+    /// Both can happen, as in a function of `stdio.h`, which may find all it needs in a buffer.
+    Possible,
+    /// Proofs allow for both, and no failure is confirmed.
+    Unspecified,
+}
+
+#[derive(Clone, Copy, PartialEq)]
+pub enum Which {
+    Argument(usize),
+    Standard(&'static str),
+}
+
+/// The stream that a function works on.
+#[derive(Clone, Copy)]
+pub struct Stream {
+    pub which: Which,
+    /// Whether data passes through it.
+    pub transfers: bool,
+    /// Whether what is known of the next character is left to the function.
+    pub peeks: bool,
+}
+
+impl Stream {
+    pub fn argument(self) -> Option<usize> {
+        if let Which::Argument(index) = self.which { Some(index) } else { None }
+    }
+}
+
 /// What many functions do besides their own work.
 #[derive(Clone, Copy)]
 pub struct Effects {
-    point: Option<Point>,
-    stream: Option<Stream>,
+    pub(super) point: Option<Point>,
+    pub(super) stream: Option<Stream>,
     /// The name of static state that it changes without a lock.
-    state: Option<&'static str>,
-    reads_environment: bool,
-    orders: bool,
+    pub(super) state: Option<&'static str>,
+    pub(super) reads_environment: bool,
+    pub(super) orders: bool,
 }
 
 pub enum Meaning {
@@ -99,7 +131,7 @@ pub(super) const UNSUPPORTED: Meaning =
     expansion("", |b, c| b.unsupported(&format!("a call of `{}`", c.name), &[c.result])[0]);
 
 impl Meaning {
-    const fn effects(&self) -> Effects {
+    pub(super) const fn effects(&self) -> Effects {
         match self {
             Meaning::Prefaced(effects, _) | Meaning::Expansion { effects, .. } => *effects,
             Meaning::Summary(Summary { sets_errno: true, .. }) => {
@@ -188,93 +220,4 @@ impl Meaning {
     pub(super) fn stream_argument(&self) -> Option<usize> {
         self.effects().stream?.argument()
     }
-
-    /// Writes a direct call.
-    pub fn call(
-        &'static self,
-        b: &mut Builder,
-        name: &str,
-        args: &[Operand],
-        results: &[Ty],
-    ) -> Parts {
-        let (effects, locks) = (self.effects(), !name.contains("_unlocked"));
-        let is_from_table = !matches!(self, Meaning::General(_)) && !std::ptr::eq(self, &UNKNOWN);
-        let plain = fortified::unwrapped(name, args).filter(|_| is_from_table);
-        let (name, args) = plain.as_ref().map_or((name, args), |(name, args)| (name, args));
-        if let Some(point) = effects.point {
-            cancellation::point(b, point);
-        }
-        if let Some(state) = effects.state {
-            let state = b.unit.state(state, 1, false);
-            b.store(state, constant(BYTE, 0), Atomicity::Plain);
-        }
-        if effects.orders && threads::are_created(b) {
-            emit::doubt(b);
-        }
-        if effects.reads_environment {
-            environment::consult(b);
-        }
-        let held = effects.stream.and_then(|stream| streams::enter(b, name, stream, args, locks));
-        let call = Call { name, args, result: results.first().copied().unwrap_or(INT) };
-        let values = match self {
-            Meaning::Summary(summary) | Meaning::Prefaced(_, summary) => {
-                call_summarised(b, name, summary, args, results)
-            }
-            Meaning::Expansion { params, expand, .. } => {
-                let mut fitted = b.fit(args, &param_types(params, b.word()));
-                fitted.extend(args.iter().skip(fitted.len()));
-                let value = expand(b, &call.with(&fitted));
-                b.fit(&[value], results).into()
-            }
-            Meaning::General(expand) => {
-                let values = expand(b, &call, results);
-                b.fit(&values, results).into()
-            }
-        };
-        streams::leave(b, held);
-        values
-    }
-
-    /// The function that a pointer to it points to.
-    pub fn as_function(
-        &'static self,
-        unit: &mut Unit,
-        name: &str,
-        mut signature: Signature,
-        variadic: bool,
-        place: Place,
-    ) -> FuncId {
-        match self {
-            Meaning::Summary(summary) if !variadic || summary.rest == Use::Value => {
-                return unit.summarised(name, summary);
-            }
-            Meaning::Prefaced(_, summary) if variadic && summary.rest == Use::Value => {
-                return unit.summarised(name, summary);
-            }
-            // It is declared without a prototype.
-            Meaning::Expansion { params, .. }
-                if variadic && signature.params.len() == 1 && !format::reads_format(name) =>
-            {
-                signature.params = param_types(params, Ty::Int(unit.program.pointer_bits));
-            }
-            // The other arguments of an indirect call are in a buffer, and cannot be told apart.
-            _ if variadic => return unit.summarised(name, &Summary::UNKNOWN),
-            _ => {}
-        }
-        let results = signature.results.clone();
-        unit.helper(name, signature, place, &mut |b, args| {
-            let values = self.call(b, name, args, &results);
-            b.ret(&values);
-        })
-    }
-}
-
-fn param_types(params: &str, word: Ty) -> Vec<Ty> {
-    let ty = |letter| match letter {
-        'p' => Ty::Ptr,
-        'i' => INT,
-        'l' => Ty::Int(64),
-        _ => word,
-    };
-    params.trim_end_matches('*').chars().map(ty).collect()
 }

@@ -7,6 +7,7 @@
 mod arguments;
 mod atomics;
 mod attributes;
+mod calls;
 mod cancellation;
 mod clocks;
 mod conventions;
@@ -19,6 +20,7 @@ mod format;
 mod fortified;
 mod handlers;
 mod heap;
+mod joins;
 mod keys;
 mod limits;
 mod locks;
@@ -30,6 +32,7 @@ mod notation;
 mod objects;
 mod posix;
 mod process;
+mod random;
 mod records;
 mod robust;
 mod search;
@@ -40,16 +43,17 @@ mod strings;
 mod summaries;
 mod survey;
 mod threads;
+mod uses;
 mod waiting;
 
 pub use arguments::main_arguments;
 pub use attributes::declared;
 pub use cancellation::asynchronous_cancellation_point;
 pub use locks::may_hold_mutex_kind;
-use meaning::{Call, Expand, SUCCEEDS, UNSUPPORTED, expansion};
+use meaning::Table;
 pub use meaning::{Meaning, UNKNOWN};
 pub use process::{exit_process, exit_with, initialise};
-pub use signals::signal_mask;
+pub use signals::{HANDLERS_AS_THREADS, signal_mask};
 pub use survey::survey;
 pub use threads::{exit_thread, spawn_any_number};
 
@@ -59,9 +63,6 @@ use std::sync::LazyLock;
 
 pub const WEAK_ORDERINGS: &str =
     "The program uses atomic orderings weaker than seq_cst. They were taken as seq_cst.";
-
-/// Names, separated by spaces, and the meaning that they share.
-type Table = &'static [(&'static str, Meaning)];
 
 static TABLES: &[Table] = &[
     arguments::TABLE,
@@ -81,6 +82,7 @@ static TABLES: &[Table] = &[
     network::TABLE,
     posix::TABLE,
     process::TABLE,
+    random::TABLE,
     records::TABLE,
     robust::TABLE,
     search::TABLE,

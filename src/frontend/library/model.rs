@@ -1,8 +1,9 @@
 //! What a user's model says that a function does, and the IR for a call of it.
 
 use super::locks::{Lock, NORMAL, RECURSIVE};
+use super::meaning::{Call, Meaning};
 use super::notation::*;
-use super::{Call, Meaning, heap, threads};
+use super::{heap, threads};
 use crate::draft::{BOOL, Builder, INT, NULL, Parts, Signature, constant, int};
 use heddle_ir::Atomicity::{Internal, Plain};
 use heddle_ir::{BinOp, Exit, LockMode, Op, Operand, Origin, Predicate, Storage, Ty, UpdateOp};

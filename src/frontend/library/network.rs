@@ -1,8 +1,8 @@
 //! Sockets and addresses.
 
 use super::descriptors::scatter;
+use super::meaning::{Call, Meaning, Table, expansion};
 use super::notation::*;
-use super::{Call, Meaning, Table, expansion};
 use crate::draft::{BOOL, BYTE, Builder, INT, constant, int};
 use heddle_ir::Atomicity::{Internal, Plain};
 use heddle_ir::{BinOp, Op, Operand, Origin, Storage, Ty};

@@ -1,7 +1,7 @@
 //! A shorthand for the rows of the table.
 
-use super::Meaning;
 pub use super::emit::*;
+use super::meaning::Meaning;
 pub use super::summaries::*;
 pub use heddle_ir::summary::Extent::{Arg, Bytes, Product, Unbounded, Words};
 pub use heddle_ir::summary::Returns::{Fresh, Into, Range, UpToArg};

@@ -1,7 +1,7 @@
 //! Files by name, the process and the system. Sizes are the greatest of glibc on Linux.
 
+use super::meaning::{Call, Table, expansion};
 use super::notation::*;
-use super::{Call, Table, expansion};
 use crate::draft::Builder;
 use heddle_ir::{Operand, Ty};
 

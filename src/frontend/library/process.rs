@@ -1,7 +1,8 @@
 //! The start and end of the process, and jumps out of functions.
 
+use super::meaning::{Call, SUCCEEDS, Table, UNSUPPORTED, expansion};
 use super::notation::*;
-use super::{Call, SUCCEEDS, Table, UNSUPPORTED, errno, expansion, handlers, signals, streams};
+use super::{errno, handlers, signals, streams};
 use crate::draft::{Builder, INT, NULL, Signature, int};
 use heddle_ir::Atomicity::Internal;
 use heddle_ir::{Exit, Initialiser, Operand, Origin, Ty};

@@ -2,9 +2,9 @@
 //! overwrites and so races with. One whose name ends in `_r` fills the caller's.
 
 use super::limits::STATIC_TEXT_BYTES;
+use super::meaning::{Call, Table, expansion};
 use super::notation::*;
 use super::streams::through;
-use super::{Call, Table, expansion};
 use crate::draft::{Builder, INT, NULL};
 use heddle_ir::Atomicity::Plain;
 use heddle_ir::{Operand, Ty};

@@ -1,8 +1,9 @@
 //! Robust mutexes. A thread lists those that it holds, and gives them up as it ends.
 
 use super::emit::*;
+use super::errno;
 use super::locks::{Lock, NORMAL, one_of};
-use super::{Table, errno, expansion};
+use super::meaning::{Table, expansion};
 use crate::draft::{BOOL, BYTE, Builder, INT, constant, int};
 use heddle_ir::Atomicity::Internal;
 use heddle_ir::{Operand, Predicate};

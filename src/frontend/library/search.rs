@@ -3,8 +3,8 @@
 //! same results.
 
 use super::heap::copy;
+use super::meaning::{Call, Table, expansion};
 use super::notation::*;
-use super::{Call, Table, expansion};
 use crate::draft::{BOOL, Builder, INT, NULL, constant, int};
 use heddle_ir::Atomicity::{Internal, Plain};
 use heddle_ir::{BinOp, Op, Operand, Origin, Predicate, Reg, Storage, Ty};

@@ -1,26 +1,12 @@
 //! Numbers, characters and locales.
 
+use super::meaning::{Call, Meaning, Table, expansion};
 use super::notation::*;
-use super::{Call, Meaning, SUCCEEDS, Table, expansion};
 use crate::draft::{Builder, INT, Parts, constant, int};
 use heddle_ir::Atomicity::Plain;
 use heddle_ir::{BinOp, Operand, Predicate, Ty};
 
-const GENERATOR: &str = "heddle.drand48";
-
 pub const TABLE: Table = &[
-    ("rand random", input(NATURAL)),
-    ("srand srandom", SUCCEEDS),
-    ("rand_r", pure(&[ReadWrite(Bytes(4))], NATURAL)),
-    ("lrand48", input(NATURAL).changes(GENERATOR)),
-    ("mrand48", input(Range(i32::MIN as i64, i32::MAX as i64)).changes(GENERATOR)),
-    ("drand48 srand48", pure(&[], ANY).changes(GENERATOR)),
-    ("erand48 jrand48", pure(&[ReadWrite(Bytes(6))], ANY)),
-    ("nrand48", pure(&[ReadWrite(Bytes(6))], NATURAL)),
-    ("arc4random", input(ANY)),
-    ("arc4random_uniform", pure(&[], ANY)),
-    ("arc4random_buf getentropy", system(&[Write(Arg(1))], STATUS)),
-    ("getrandom", system(&[Write(Arg(1))], UpToArg(1))),
     ("abs", expansion("i", |b, c| absolute(b, c[0]))),
     ("labs", expansion("z", |b, c| absolute(b, c[0]))),
     ("llabs imaxabs", expansion("l", |b, c| absolute(b, c[0]))),

@@ -1,9 +1,10 @@
 //! `FILE` and `DIR`. Each is an object, so that a null or closed one is an invalid access, and its
 //! first byte is the lock of `flockfile`. What is read or written is left to summaries.
 
+use super::heap;
 use super::locks::{Lock, RECURSIVE};
+use super::meaning::{Call, Stream, Table, Which, expansion};
 use super::notation::*;
-use super::{Call, Table, expansion, heap};
 use crate::draft::{BYTE, Builder, INT, NULL, constant, int};
 use heddle_ir::Atomicity::{Atomic, Internal, Plain};
 use heddle_ir::summary::Fidelity;
@@ -27,28 +28,6 @@ const LENGTH_PLACE: i64 = 48;
 const ENTRY: i64 = 64;
 const ENTRY_BYTES: u32 = 280;
 const STREAM_BYTES: i64 = ENTRY + ENTRY_BYTES as i64;
-
-#[derive(Clone, Copy, PartialEq)]
-enum Which {
-    Argument(usize),
-    Standard(&'static str),
-}
-
-/// The stream that a function works on.
-#[derive(Clone, Copy)]
-pub struct Stream {
-    which: Which,
-    /// Whether data passes through it.
-    pub transfers: bool,
-    /// Whether `NEXT` is left to the function.
-    peeks: bool,
-}
-
-impl Stream {
-    pub fn argument(self) -> Option<usize> {
-        if let Which::Argument(index) = self.which { Some(index) } else { None }
-    }
-}
 
 pub const fn through(index: usize) -> Stream {
     Stream { which: Which::Argument(index), transfers: true, peeks: false }

@@ -1,7 +1,7 @@
 //! Strings, and the conversions between them and numbers.
 
+use super::meaning::{Call, Table, expansion};
 use super::notation::*;
-use super::{Call, Table, expansion};
 use crate::draft::Builder;
 use heddle_ir::Atomicity::Plain;
 use heddle_ir::{BinOp, Operand, Predicate, Ty};

@@ -1,6 +1,8 @@
 //! Finds out from the module how the program uses the library, before anything is lowered.
 
-use super::{Meaning, UNKNOWN, format, objects};
+use super::meaning::{Meaning, UNKNOWN};
+use super::uses::{argument, caller, is_call};
+use super::{format, joins, objects, random};
 use crate::draft::{Features, Processor, Target, Usage};
 use crate::llvm::{BasicBlock, Metadata, Module, Opcode, VERSION, Value, ValueKind};
 use rustc_hash::FxHashSet;
@@ -27,9 +29,7 @@ pub fn survey<'a>(
     for &(function, name, _) in &used {
         let mut calls = function.users();
         match name {
-            "pthread_join" => {
-                features.joins_itself = calls.any(|call| may_join_itself(function, call, features))
-            }
+            "srand" | "srandom" | "srand48" => features.reseeds |= random::may_repeat(function),
             "pthread_once" | "call_once" => {
                 let mut seen = FxHashSet::default();
                 let leaves = calls.any(|call| {
@@ -50,6 +50,7 @@ pub fn survey<'a>(
             _ => {}
         }
     }
+    features.self_joiners = joins::self_joiners(used.iter().map(|it| (it.0, it.1)));
     note_globals(module, features);
     if used.iter().any(|it| objects::may_take_one(it.1)) {
         note_type_sizes(module, features);
@@ -70,21 +71,6 @@ fn target(triple: &str) -> Target {
         _ => None,
     };
     Target { processor, is_linux: triple.is_empty() || triple.contains("linux"), list_cursor }
-}
-
-fn caller(user: Value) -> Option<Value> {
-    user.is_instruction().then(|| user.block().function())
-}
-
-fn is_call(inst: Value) -> bool {
-    inst.is(Opcode::LLVMCall) || inst.is(Opcode::LLVMInvoke)
-}
-
-/// `None` unless `user` is a call of `function` that has the argument.
-fn argument(function: Value, user: Value, index: usize) -> Option<Value> {
-    let has_it =
-        is_call(user) && user.callee() == function && (index as u32) < user.argument_count();
-    has_it.then(|| user.operand(index as u32))
 }
 
 fn is_variable(value: Value) -> bool {
@@ -117,15 +103,6 @@ fn note_calls(function: Value, usage: &mut Usage) {
 fn is_standard_stream(value: Value) -> bool {
     let source = value.is(Opcode::LLVMLoad).then(|| value.operand(0));
     source.is_some_and(|it| is_variable(it) && it.name().starts_with("std") && it.is_declaration())
-}
-
-/// A thread can learn its own handle from `pthread_self`, and one that was created also from its
-/// creator.
-fn may_join_itself(join: Value, call: Value, features: &Features) -> bool {
-    let Some(function) = caller(call) else { return true };
-    let asks = |inst: Value| inst.called_name().is_some_and(|name| name == "pthread_self");
-    let may_know = features.uses(&["pthread_self"]) || function.name() != "main";
-    (may_know && call.users().next().is_some()) || argument(join, call, 0).is_some_and(asks)
 }
 
 /// Whether the running thread may end in a call of `function`.

@@ -1,9 +1,10 @@
 //! Starting, joining and ending threads.
 
-use super::cancellation::{self, Point};
+use super::cancellation;
 use super::locks::one_of;
+use super::meaning::{Call, Point, SUCCEEDS, Table, expansion};
 use super::notation::*;
-use super::{Call, SUCCEEDS, Table, errno, expansion, fork, keys, process, robust, signals};
+use super::{errno, fork, joins, keys, process, robust, signals};
 use crate::draft::{Builder, INT, NULL, Signature, int};
 use heddle_ir::Atomicity::{Internal, Plain};
 use heddle_ir::names::DETACHES;
@@ -16,8 +17,8 @@ const LONGEST_NAME: i128 = 15;
 pub const TABLE: Table = &[
     ("pthread_create", expansion("pppp", |b, c| spawn(b, c[0], c[2], c[3], Ty::Ptr))),
     ("thrd_create", expansion("ppp", |b, c| spawn(b, c[0], c[1], c[2], INT))),
-    ("pthread_join", expansion("zp", join_another)),
-    ("thrd_join", expansion("zp", |b, c| join(b, c, INT))),
+    ("pthread_join", expansion("zp", |b, c| unless_own(b, c, |b| join(b, c, Ty::Ptr)))),
+    ("thrd_join", expansion("zp", |b, c| unless_own(b, c, |b| join(b, c, INT)))),
     ("pthread_tryjoin_np", expansion("zp", |b, c| try_join(b, c, errno::BUSY))),
     (
         "pthread_timedjoin_np pthread_clockjoin_np",
@@ -118,7 +119,7 @@ fn count_threads(b: &mut Builder, change: i32) -> Operand {
 }
 
 /// A thread function and its argument that together run `body` on `function` and `arg`.
-fn closure(
+pub fn closure(
     b: &mut Builder,
     function: Operand,
     arg: Operand,
@@ -203,16 +204,20 @@ fn join(b: &mut Builder, call: &Call, ty: Ty) -> Operand {
 /// A thread that has ended may still take any time to go, so giving up is always possible.
 fn try_join(b: &mut Builder, call: &Call, error: i32) -> Operand {
     let gives_up = b.coin();
-    b.choose(gives_up, |_| int(error), |b| join(b, call, Ty::Ptr))
+    b.choose(gives_up, |_| int(error), |b| unless_own(b, call, |b| join(b, call, Ty::Ptr)))
 }
 
-fn join_another(b: &mut Builder, call: &Call) -> Operand {
-    if !b.unit.features.joins_itself {
-        return join(b, call, Ty::Ptr);
+/// A thread that joins itself is told so, and goes on.
+fn unless_own(b: &mut Builder, call: &Call, join: impl FnOnce(&mut Builder) -> Operand) -> Operand {
+    const C11_ERROR: i32 = 2;
+    let joiners = &b.unit.features.self_joiners;
+    if !joiners.contains(b.function_name()) && !joiners.contains(joins::ANY_FUNCTION) {
+        return join(b);
     }
     let own = own_handle(b);
     let is_own = b.compare(Predicate::Eq, call[0], own);
-    b.choose(is_own, |_| int(errno::DEADLOCK), |b| join(b, call, Ty::Ptr))
+    let error = if call.name.contains("pthread") { errno::DEADLOCK } else { C11_ERROR };
+    choose(b, is_own, |_| int(error), join)
 }
 
 /// Ends the running thread, after its key destructors.

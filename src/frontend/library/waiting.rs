@@ -1,7 +1,8 @@
 //! Semaphores and barriers, as counters in the objects' own memory.
 
+use super::meaning::{Call, SUCCEEDS, Table, expansion};
 use super::notation::*;
-use super::{Call, SUCCEEDS, Table, clocks, errno, expansion, objects, signals};
+use super::{clocks, errno, objects, signals};
 use crate::draft::{Builder, INT, NULL, int};
 use heddle_ir::Atomicity::{Internal, Plain};
 use heddle_ir::{BinOp, Op, Operand, Predicate, Storage, Ty, UpdateOp};

@@ -65,6 +65,8 @@ fn lower_with(
     let mut symbols = Symbols::new(module, input);
     let bodies = symbols.declare_functions(&mut unit, models)?;
     unit.features.malloc_may_fail = input.malloc_may_fail;
+    unit.features.checks_bounds = input.checks(Property::Bounds);
+    unit.features.handlers_as_threads = input.handlers_as_threads;
     unit.features.mutex_kinds = mutex_kinds;
     let main = start::main_function(&unit, input)?;
     let first = bodies.iter().find(|(_, id)| Some(*id) == main).or(bodies.first());

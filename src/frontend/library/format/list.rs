@@ -2,7 +2,7 @@
 //! read at run time. The arguments lie one after another, each in whole words.
 
 use crate::draft::{BYTE, Builder, INT, Processor, edge, int};
-use crate::library::Call;
+use crate::library::meaning::Call;
 use crate::library::notation::*;
 use heddle_ir::Atomicity::Internal;
 use heddle_ir::{BinOp, Exit, Operand, Predicate, Reg, Ty};

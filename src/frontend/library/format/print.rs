@@ -3,9 +3,10 @@
 use super::conversion::{Conversion, conversions, letters};
 use super::list::{self, carry_out, may_count};
 use crate::draft::{Builder, INT, NULL, int};
+use crate::library::meaning::{Call, Table, expansion};
 use crate::library::notation::*;
 use crate::library::streams::{STDERR, STDOUT, through};
-use crate::library::{Call, Table, expansion, heap, limits, process};
+use crate::library::{heap, limits, process};
 use heddle_ir::Atomicity::{Internal, Plain};
 use heddle_ir::{Operand, Ty};
 

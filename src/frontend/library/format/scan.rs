@@ -3,9 +3,10 @@
 use super::conversion::conversions;
 use super::list;
 use crate::draft::{Builder, INT, int};
+use crate::library::meaning::{Call, Table, expansion};
 use crate::library::notation::*;
 use crate::library::streams::{self, STDIN, through};
-use crate::library::{Call, Table, expansion, heap, limits};
+use crate::library::{heap, limits};
 use heddle_ir::Atomicity::Plain;
 use heddle_ir::{Operand, Origin, Predicate, Ty};
 

@@ -11,6 +11,7 @@ pub const RESTART: i32 = 1 << 28;
 pub const NO_DEFER: i32 = 1 << 30;
 pub const RESET: i32 = 1 << 31;
 
+const ALARM: i128 = 14;
 const IGNORE: Operand = Operand::Const(Ty::Ptr, 1);
 /// The signals whose default action lets the process go on.
 const HARMLESS: i128 = 0x7f << 16 | 1 << 27;
@@ -28,7 +29,9 @@ pub fn has_options(b: &Builder) -> bool {
 }
 
 pub fn changes_masks(b: &Builder) -> bool {
-    b.unit.features.uses(&["sigprocmask", "pthread_sigmask", "sigsuspend"])
+    let features = &b.unit.features;
+    features.uses(&["sigprocmask", "pthread_sigmask", "sigsuspend"])
+        && !features.handlers_as_threads
 }
 
 fn raises(b: &Builder) -> bool {
@@ -58,6 +61,11 @@ fn notes_interruptions(b: &Builder) -> bool {
     b.unit.features.uses(&["pause", "sigsuspend", "sem_wait", "sem_timedwait", "sem_clockwait"])
 }
 
+/// Where it is kept whether `alarm` has asked for a signal that has not come yet.
+pub fn alarm(b: &mut Builder) -> Option<Operand> {
+    b.unit.features.uses(&["alarm"]).then(|| b.unit.state("heddle.alarm", 4, false))
+}
+
 /// Where a signal's handler, mask and flags are kept.
 pub struct Action(pub Operand);
 
@@ -82,7 +90,7 @@ impl Action {
 }
 
 /// Whether a handler is neither `SIG_DFL` nor `SIG_IGN`.
-fn is_function(b: &mut Builder, handler: Operand) -> Operand {
+pub fn is_function(b: &mut Builder, handler: Operand) -> Operand {
     match handler {
         Operand::Reg(_) => {
             let [is_set, is_heeded] =
@@ -110,6 +118,11 @@ pub fn arm(b: &mut Builder, signal: Operand, handler: Operand) {
             dispatch(b, signal, function);
             b.ret(&[]);
         });
+        let functions = &mut b.unit.program.functions;
+        functions[dispatcher].name = match handler {
+            Operand::Func(id) => functions[id].name.clone(),
+            _ => "a signal handler".to_owned(),
+        };
         let arg = b.convert(signal, Ty::Ptr, true);
         b.emit(Op::Interrupts { handler: Operand::Func(dispatcher), arg });
     });
@@ -158,8 +171,11 @@ fn run(b: &mut Builder, signal: Operand, handler: Operand, flushes: bool) {
         b.store(slot, NULL, Internal);
     });
     b.emit(Op::AtomicEnd);
-    let [info, context] = [(); 2].map(|()| unknown_pointer(b));
-    b.call(handler, &[signal, info, context], &[]);
+    if let Some(alarm) = alarm(b) {
+        let is_due = is(b, signal, ALARM);
+        when(b, is_due, |b| b.store(alarm, int(0), Internal));
+    }
+    call_handler(b, handler, signal);
     if notes_interruptions(b) {
         let (restarts, note) = (has_bits(b, flags, RESTART.into()), interruption(b));
         let effect = b.select(restarts, int(1), int(2));
@@ -170,6 +186,11 @@ fn run(b: &mut Builder, signal: Operand, handler: Operand, flushes: bool) {
         deliver_pending(b, Some(before));
     }
     b.store(mask, before, Internal);
+}
+
+pub fn call_handler(b: &mut Builder, handler: Operand, signal: Operand) {
+    let [info, context] = [(); 2].map(|()| unknown_pointer(b));
+    b.call(handler, &[signal, info, context], &[]);
 }
 
 /// Takes the action of a signal that is not blocked. No other signal comes between the choice of a

@@ -1,19 +1,26 @@
 //! Signals. One that has a handler may come from outside at any time, so sending one to another
-//! thread or process, or setting a timer, adds nothing.
+//! thread or process, or setting a timer, adds no run.
 
 mod delivery;
 mod sets;
+mod timers;
 
 pub use delivery::{has_handlers, signal_mask};
 pub(super) use sets::TABLE as SETS;
+pub use timers::note_time;
 
+use super::meaning::{Call, Table, expansion};
 use super::notation::*;
-use super::{Call, Table, errno, expansion, threads};
+use super::{errno, threads};
 use crate::draft::{BOOL, Builder, INT, NULL, constant, int};
 use delivery::{Action, NO_DEFER, RESET, RESTART};
 use heddle_ir::Atomicity::{Internal, Plain};
 use heddle_ir::{BinOp, Op, Operand, Origin, Predicate, Ty, UpdateOp};
 use sets::UNCATCHABLE;
+
+pub const HANDLERS_AS_THREADS: &str = "The trace is of version 1, so each signal handler ran as a \
+    thread of its own. That allows more than can happen: check the program again to see whether \
+    the failure remains.";
 
 const SET_BYTES: i64 = 128;
 
@@ -64,8 +71,27 @@ fn install(b: &mut Builder, signal: Operand, [handler, mask, flags]: [Operand; 3
     } else {
         swap(b)
     };
-    delivery::arm(b, signal, handler);
+    if b.unit.features.handlers_as_threads {
+        start_as_threads(b, signal, handler);
+    } else {
+        delivery::arm(b, signal, handler);
+    }
     old
+}
+
+/// Version 1 traces have a thread for each run of a handler.
+fn start_as_threads(b: &mut Builder, signal: Operand, handler: Operand) {
+    let is_function = delivery::is_function(b, handler);
+    when(b, is_function, |b| {
+        b.unit.assume(HANDLERS_AS_THREADS);
+        let number = b.convert(signal, Ty::Ptr, true);
+        let [function, arg] = threads::closure(b, handler, number, &|b, handler, number| {
+            let signal = b.convert(number, INT, true);
+            delivery::call_handler(b, handler, signal);
+            b.ret(&[NULL]);
+        });
+        threads::spawn_any_number(b, function, arg);
+    });
 }
 
 fn replace_handler(b: &mut Builder, call: &Call, flags: i32) -> Operand {
@@ -150,7 +176,7 @@ fn signal_process(b: &mut Builder, call: &Call) -> Operand {
 
 /// A signal to another thread is sure to arrive, while in the model it only may.
 fn leave_in_flight(b: &mut Builder) -> Operand {
-    if has_handlers(b) {
+    if has_handlers(b) && !b.unit.features.handlers_as_threads {
         doubt(b);
     }
     int(0)
@@ -200,6 +226,9 @@ fn change_mask(b: &mut Builder, call: &Call, refuse: fn(&mut Builder) -> Operand
 
 /// Waits until a handler has run on this thread, with the mask in `set` meanwhile unless that is null.
 fn suspend(b: &mut Builder, set: Operand) -> Operand {
+    if b.unit.features.handlers_as_threads && has_handlers(b) {
+        return errno::fail(b, errno::INTERRUPTED);
+    }
     let ptr = delivery::interruption(b);
     b.store(ptr, int(0), Internal);
     with_mask(b, set, |b| {

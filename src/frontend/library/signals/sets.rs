@@ -2,7 +2,8 @@
 
 use crate::draft::{Builder, INT, constant, int};
 use crate::library::emit::*;
-use crate::library::{Call, Table, errno, expansion};
+use crate::library::errno;
+use crate::library::meaning::{Call, Table, expansion};
 use heddle_ir::Atomicity::Plain;
 use heddle_ir::{BinOp, Operand};
 
