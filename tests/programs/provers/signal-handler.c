@@ -1,5 +1,6 @@
 // A handler has the thread-locals of the thread that it interrupts, and gets past its recursive lock.
 // heddle: --engine modular
+// heddle: --engine transactions
 // heddle: --engine dataflow
 #define _GNU_SOURCE
 #include <assert.h>
