@@ -22,6 +22,16 @@ pub fn run(task: Task) {
         Engine::Explore => explore::run(task),
         _ => together(task, &provers),
     }
+    if !matches!(task.settings.engine, Engine::Bounded | Engine::Explore | Engine::Auto) {
+        finish_provers(task);
+    }
+}
+
+/// Tells the report that more time would bring no further proof of this kind.
+fn finish_provers(task: Task) {
+    if !task.over() {
+        task.board.finish_provers();
+    }
 }
 
 fn together(task: Task, provers: &Provers) {
@@ -41,5 +51,6 @@ fn together(task: Task, provers: &Provers) {
             }
             Kind::Polyhedra => {}
         });
+        finish_provers(task);
     });
 }

@@ -195,6 +195,7 @@ impl Walk<'_, '_> {
         let is_known =
             |entry: &State| self.flow.known.contains_key(&(callee, entry.clone().into()));
         if count >= CONTEXTS_WITH_TERMS && !is_known(&entry) {
+            self.flow.curtailed = true;
             entry.drop_terms();
             if count >= CONTEXTS_WITH_LOCKS && !is_known(&entry) {
                 entry.holds.clear();

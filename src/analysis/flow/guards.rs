@@ -36,9 +36,9 @@ impl Walk<'_, '_> {
             let mut guards = self.absolute_guards(state);
             let address = ptr.and_then(|ptr| self.term(state, ptr));
             let root = address.map(|address| self.flow.terms.root(address));
-            if root
-                .is_some_and(|root| state.is_null(&self.flow.terms, root) && self.is_pointer(root))
-            {
+            // Null plus an index is a way to write a cast from an integer.
+            let terms = &self.flow.terms;
+            if address.is_some_and(|address| state.is_null(terms, terms.split(address).0)) {
                 continue;
             }
             if let Some((ptr, root)) = ptr.zip(root) {
@@ -66,11 +66,6 @@ impl Walk<'_, '_> {
                 raises,
             });
         }
-    }
-
-    /// Null plus an index is a way to write a cast from an integer.
-    fn is_pointer(&self, root: TermId) -> bool {
-        !matches!(self.flow.terms[root], Term::Const(_))
     }
 
     /// Whether all that an unknown function reaches is private: each argument is, or leads to nothing

@@ -357,6 +357,12 @@ impl Walk<'_, '_> {
             let [was_inside, is_inside] =
                 [self.block, target].map(|at| self.shape.is_in_loop(at, it.header));
             let enters = !was_inside && is_inside && self.threads_in(it.header).1;
+            // A recursive call may start the loop afresh while it is under way.
+            for (_, count) in state.children.iter_mut().filter(|_| !was_inside && is_inside) {
+                if matches!(count, Count::Batch(batch) if batch.filling == Some(it.site)) {
+                    *count = Count::Many;
+                }
+            }
             for batch in state.batches_mut() {
                 let (fills, drains) =
                     (batch.filling == Some(it.site), batch.draining == Some(it.site));

@@ -103,6 +103,13 @@ impl Walk<'_, '_> {
         {
             return Some(predicate == Predicate::Ne);
         }
+        let is_new = matches!(self.shape.definitions.op(a), Some(Op::Alloc { .. }));
+        if is_new
+            && self.shape.signed(b) == Some(0)
+            && matches!(predicate, Predicate::Eq | Predicate::Ne)
+        {
+            return Some(predicate == Predicate::Ne);
+        }
         let (a, b) = (self.term(state, a)?, self.term(state, b)?);
         self.decide(state, predicate, a, b)
     }

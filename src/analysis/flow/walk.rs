@@ -30,6 +30,7 @@ impl Flow<'_> {
     pub fn run(&mut self) -> Option<()> {
         self.contexts.clear();
         self.known.clear();
+        self.curtailed = false;
         self.counts.raw.fill(0);
         self.roots.raw.fill(None);
         self.start(MAIN);
@@ -101,6 +102,7 @@ impl Walk<'_, '_> {
             let is_dear = blocks.visits > VISITS_PER_BLOCK * blocks.events.len();
             let is_bare = is_dear || pass >= PASSES_WITH_TERMS;
             if is_bare {
+                self.flow.curtailed = true;
                 states.0.iter_mut().for_each(State::drop_terms);
             }
             self.visit(header, states.0.clone(), blocks);

@@ -58,12 +58,14 @@ pub struct Flow<'f> {
     /// Contexts that have yet to be walked, though their callers have gone on.
     pub(super) postponed: Vec<ContextId>,
     pub(super) depth: u32,
+    /// Whether a limit has made the walk forget what it knew of locks or objects.
+    pub curtailed: bool,
     /// All that a thread and those it starts may write.
     pub(super) family_writes: IndexVec<ThreadId, AreaId>,
     /// Whether a set has an object that two threads can reach and one can change.
     pub(super) shared_sets: FxHashMap<SetId, bool>,
     pub(super) loops: FxHashMap<FuncId, Rc<[CountedLoop]>>,
-    pub(super) errno: Option<ObjectId>,
+    pub errno: Option<ObjectId>,
     pub(super) stop: &'f dyn Fn() -> bool,
 }
 
@@ -109,6 +111,7 @@ impl<'f> Flow<'f> {
             counts: index_vec![0; pointers.instances.len()],
             postponed: Vec::new(),
             depth: 0,
+            curtailed: false,
             shared_sets: FxHashMap::default(),
             loops: FxHashMap::default(),
             errno: effects::errno_object(facts),

@@ -52,6 +52,8 @@ pub struct Pointers<'p> {
     pub instances: IndexVec<InstanceId, Instance>,
     pub objects: IndexVec<ObjectId, Object>,
     pub threads: IndexVec<ThreadId, Thread>,
+    /// Whether it took too long with all the clones that it could afford, and was done with fewer.
+    pub has_few_clones: bool,
     /// What is given to another thread other than through memory.
     pub passed: SetId,
     /// Addresses that may come back from outside the program, or as the sum of a distance.
@@ -81,8 +83,9 @@ impl<'p> Pointers<'p> {
     ) -> Option<Self> {
         let attempt =
             |thrift, most_work| solve(program, shapes, thrift, &|work| work > most_work || stop());
-        let solver = attempt(thrift, WORK_WITH_CLONES)
-            .or_else(|| attempt(thrift * FEWER_CLONES, u64::MAX))?;
+        let first = attempt(thrift, WORK_WITH_CLONES);
+        let has_few_clones = first.is_none();
+        let solver = first.or_else(|| attempt(thrift * FEWER_CLONES, u64::MAX))?;
         let (graph, mut sets) = (solver.graph, Interner::default());
         sets.id(Arc::from([]));
         let mut of_leader = FxHashMap::default();
@@ -113,6 +116,7 @@ impl<'p> Pointers<'p> {
         );
         Some(Pointers {
             program,
+            has_few_clones,
             contents: contents.collect(),
             instances: solver.instances,
             objects: solver.memory.objects,

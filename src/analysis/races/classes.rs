@@ -6,8 +6,8 @@ use crate::accesses::{Access, Purpose};
 use crate::flow::{Flag, Flow, Guard, GuardsId, Relation, Term, TermId, Window};
 use crate::intern::Interner;
 use crate::pointers::*;
-use heddle_ir::LockMode;
 use heddle_ir::races::Manner;
+use heddle_ir::{Atomicity, LockMode};
 use index_vec::{IndexVec, define_index_type, index_vec};
 use rustc_hash::FxHashMap;
 use std::rc::Rc;
@@ -117,11 +117,15 @@ impl<'a> Classifier<'a> {
 
     pub fn classes(&mut self, object: ObjectId) -> Vec<(Class, Vec<GroupId>)> {
         let (mut classes, mut index) = (Vec::new(), FxHashMap::default());
+        let is_errno =
+            self.flow.errno == Some(object) && !self.flow.facts.sharing.escaping[object.index()];
         for (list, bytes, lent) in self.lists(object) {
             for at in 0..self.lists[list].1.len() {
                 let id = self.lists[list].1[at];
                 let traits = self.groups.all[id].traits;
                 let Access { writes, atomicity, purpose, .. } = traits.access;
+                // A handler may spoil the `errno` of its thread, and that is no race.
+                let atomicity = if is_errno { Atomicity::Internal } else { atomicity };
                 let in_section = self.flow.guards[traits.guards].first() == Some(&Guard::Section);
                 let manner =
                     Manner { writes, atomicity, in_section, in_handler: traits.in_handler };

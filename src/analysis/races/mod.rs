@@ -31,6 +31,8 @@ pub struct Races {
     pub steady: FxHashMap<(InstanceId, Site), Steadiness>,
     /// The accesses to an object that another thread may be about to free.
     pub beside_frees: FxHashSet<(InstanceId, Site)>,
+    /// Whether a limit has made it forget what it knew of locks or objects.
+    pub curtailed: bool,
     /// How many objects and classes of access were decided.
     pub objects: u64,
     pub classes: u64,
@@ -62,6 +64,7 @@ impl Races {
                 let locations = listing::locations(&flow, &round);
                 let Round { unmodelled, objects, classes, learned, beside_frees, .. } = round;
                 return Some(Races {
+                    curtailed: flow.curtailed,
                     locations,
                     unmodelled,
                     steady: learned.steady,

@@ -8,17 +8,21 @@ use heddle_task::{Accessor, Blamed, Candidates, Cause, Conflict, Doubt, Engine, 
 use std::sync::Arc;
 
 const REASON: &str = "no common lock, ownership or order between the accesses was found";
+const MIXED: &str = "so many pointers mix that the callers of most functions were not told apart";
+const CURTAILED: &str =
+    "a function is called or repeated in too many ways for every lock to be followed through it";
 
 /// Lists the races that are left, if races are checked.
 pub fn run(task: Task, analysis: &Analysis) {
     if task.settings.wants(Property::Race)
         && let Some(races) = analysis.races(&|| task.over())
     {
-        conclude(task, races);
+        let is_mixed = analysis.facts(&|| true).is_some_and(|it| it.pointers.has_few_clones);
+        conclude(task, races, is_mixed);
     }
 }
 
-fn conclude(task: Task, races: &Races) {
+fn conclude(task: Task, races: &Races, is_mixed: bool) {
     let board = task.board;
     if let Some(site) = races.unmodelled {
         let what = if let Some(Op::Unsupported { reason, .. }) = task.program.op(site) {
@@ -41,9 +45,16 @@ fn conclude(task: Task, races: &Races) {
         }
         list(location, variable, &mut candidates);
     }
+    let limits = [(is_mixed, MIXED), (races.curtailed, CURTAILED)].into_iter().filter(|it| it.0);
+    let reason = limits.fold(REASON.to_owned(), |reason, limit| format!("{reason}; {}", limit.1));
+    if !candidates.crowds.is_empty() {
+        board.doubt_all(Doubt::new(Engine::Modular, reason.clone()));
+    }
     let goals: Vec<Goal> = candidates.pairs.keys().copied().collect();
     board.list_races(Engine::Modular, candidates);
-    goals.into_iter().for_each(|goal| board.doubt(goal, Doubt::new(Engine::Modular, REASON)));
+    goals
+        .into_iter()
+        .for_each(|goal| board.doubt(goal, Doubt::new(Engine::Modular, reason.clone())));
 }
 
 fn list(location: &Location, variable: Arc<str>, candidates: &mut Candidates) {
