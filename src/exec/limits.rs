@@ -89,6 +89,10 @@ pub const MAX_EXCHANGES: u32 = 200;
 pub const MAX_BURST: u32 = 1 << 14;
 /// After a longer burst, the new threads mostly get their turn.
 pub const LONG_BURST: u32 = 8;
+/// The fraction of the random work that steered runs get, once there are any.
+pub const STEERED_SHARE: (u64, u64) = (2, 3);
+/// The same past [`TOO_MANY_THREADS`]. They have no head start, so each creates the crowd again.
+pub const STEERED_SHARE_IN_CROWD: (u64, u64) = (1, 8);
 /// Where steered runs are cut off at first. One that got somewhere new by then is given longer.
 pub const FIRST_STEERED_LENGTH: u64 = 100_000;
 /// Further inputs take the place of those that have had the most work for their promise.

@@ -13,7 +13,10 @@ use super::schedule::Schedule;
 use super::steering::{Attempt, Outcome, Steering};
 use super::suspects::Detector;
 use crate::concrete::{Code, Machine, Mode, Plan};
-use crate::limits::{MAX_OBSTACLES, MAX_THREADS, RUN_LENGTHS, THREAD_TURN, TOO_MANY_THREADS};
+use crate::limits::{
+    MAX_OBSTACLES, MAX_THREADS, RUN_LENGTHS, STEERED_SHARE, STEERED_SHARE_IN_CROWD, THREAD_TURN,
+    TOO_MANY_THREADS,
+};
 use fixedbitset::FixedBitSet;
 use heddle_ir::{Goal, Property, Site};
 use heddle_task::Task;
@@ -93,8 +96,9 @@ impl<'p> Random<'p> {
     /// Makes one run of at most `limit` instructions, and reports what it finds.
     pub fn sample(&mut self, goals: &mut Goals, limit: u64) {
         let work = self.work();
-        // Steered runs get two thirds of the work.
-        match self.steering.take_if(|steering| 3 * steering.work < 2 * work) {
+        let is_crowd = self.most_threads > TOO_MANY_THREADS;
+        let (parts, whole) = if is_crowd { STEERED_SHARE_IN_CROWD } else { STEERED_SHARE };
+        match self.steering.take_if(|steering| whole * steering.work < parts * work) {
             Some(mut steering) => {
                 self.steer(&mut steering, goals, limit);
                 self.steering = Some(steering);
