@@ -5,7 +5,7 @@ use super::locks::one_of;
 use super::meaning::{Call, Point, SUCCEEDS, Table, expansion};
 use super::notation::*;
 use super::{errno, fork, joins, keys, process, robust, signals};
-use crate::draft::{Builder, INT, NULL, Signature, int};
+use crate::draft::{BYTE, Builder, INT, NULL, Signature, constant, int};
 use heddle_ir::Atomicity::{Internal, Plain};
 use heddle_ir::names::DETACHES;
 use heddle_ir::{BinOp, Exit, Op, Operand, Predicate, Ty, UpdateOp};
@@ -37,17 +37,21 @@ pub const TABLE: Table = &[
         "pthread_attr_setdetachstate",
         expansion("pi", |b, c| {
             b.unit.state(DETACHES, 1, false);
-            one_of(b, c[1], 2)
+            choose_attribute(b, c, 2)
         }),
     ),
     (
         "pthread_yield sched_yield thrd_yield pthread_setconcurrency pthread_getconcurrency \
-         pthread_attr_init pthread_attr_destroy pthread_attr_setstack pthread_attr_setstackaddr \
-         pthread_attr_setguardsize pthread_attr_setschedparam pthread_attr_setaffinity_np",
+         pthread_attr_destroy",
         SUCCEEDS,
     ),
-    ("pthread_attr_setinheritsched", expansion("pi", |b, c| one_of(b, c[1], 2))),
-    ("pthread_attr_setschedpolicy", expansion("pi", |b, c| one_of(b, c[1], 3))),
+    (
+        "pthread_attr_init pthread_attr_setstack pthread_attr_setstackaddr \
+         pthread_attr_setguardsize pthread_attr_setschedparam pthread_attr_setaffinity_np",
+        expansion("p", |b, c| set_attribute(b, c, int(0))),
+    ),
+    ("pthread_attr_setinheritsched", expansion("pi", |b, c| choose_attribute(b, c, 2))),
+    ("pthread_attr_setschedpolicy", expansion("pi", |b, c| choose_attribute(b, c, 3))),
     (
         "pthread_attr_setscope",
         expansion("pi", |b, c| {
@@ -60,7 +64,8 @@ pub const TABLE: Table = &[
         "pthread_attr_setstacksize",
         expansion("pz", |b, c| {
             let is_enough = b.compare(Predicate::ULe, b.size(LEAST_STACK), c[1]);
-            status(b, is_enough, errno::INVALID)
+            let outcome = status(b, is_enough, errno::INVALID);
+            set_attribute(b, c, outcome)
         }),
     ),
     (
@@ -98,6 +103,18 @@ pub const TABLE: Table = &[
     ("pthread_setaffinity_np", pure(&[Value, Value, Read(Arg(1))], NATURAL)),
     ("pthread_getaffinity_np", pure(&[Value, Value, Write(Arg(1))], NATURAL)),
 ];
+
+/// Attributes have no effect, but their object has to be there unless the call is refused.
+fn set_attribute(b: &mut Builder, call: &Call, outcome: Operand) -> Operand {
+    let is_accepted = is(b, outcome, 0);
+    when(b, is_accepted, |b| b.store(call[0], constant(BYTE, 0), Internal));
+    outcome
+}
+
+fn choose_attribute(b: &mut Builder, call: &Call, count: i128) -> Operand {
+    let outcome = one_of(b, call[1], count);
+    set_attribute(b, call, outcome)
+}
 
 pub fn are_created(b: &Builder) -> bool {
     b.unit.features.uses(&["pthread_create", "thrd_create"]) || b.unit.features.unknown_code

@@ -19,6 +19,7 @@ impl Lowering<'_> {
             if let Some(parts) = self.jump_call(inst, &name, &results)? {
                 return Ok(parts);
             }
+            self.check_handler(inst);
             self.check_absolute(inst, &name)?;
             if let Some(intrinsic) = name.strip_prefix("llvm.") {
                 return self.intrinsic(inst, intrinsic);

@@ -24,10 +24,15 @@ enum Trap {
     Range,
 }
 
-/// What a branch guards against, by clang's numbers for its sanitizer's handlers.
+/// What a branch guards against.
 fn trap(exit: Value) -> Option<Trap> {
     let call =
         (exit.is(LLVMBr) && exit.successor_count() == 2).then(|| exit.successor(1).first())?;
+    reported_by(call)
+}
+
+/// What a call reports, by clang's numbers for its sanitizer's handlers.
+fn reported_by(call: Value) -> Option<Trap> {
     match call.called_name()?.as_str() {
         "__ubsan_handle_divrem_overflow_minimal_abort" => Some(Trap::ZeroDivisor),
         "llvm.ubsantrap" => match call.operand(0).as_integer()? {
@@ -106,6 +111,15 @@ impl Lowering<'_> {
             _ => return Ok(None),
         }
         Ok(Some((exit, 0)))
+    }
+
+    /// The optimiser moves and folds guards, so in its code reaching a handler is the check.
+    pub(super) fn check_handler(&mut self, call: Value) {
+        match reported_by(call).filter(|_| self.optimised) {
+            Some(Trap::ZeroDivisor) => _ = self.b.binary(BinOp::UDiv, int(1), int(0)),
+            Some(_) if self.symbols.checks_overflow => self.overflows_if(constant(BOOL, 1)),
+            _ => {}
+        }
     }
 
     /// The result of a `with.overflow` intrinsic that stands for a plain operation of C.

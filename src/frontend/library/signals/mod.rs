@@ -16,13 +16,11 @@ use crate::draft::{BOOL, Builder, INT, NULL, constant, int};
 use delivery::{Action, NO_DEFER, RESET, RESTART};
 use heddle_ir::Atomicity::{Internal, Plain};
 use heddle_ir::{BinOp, Op, Operand, Origin, Predicate, Ty, UpdateOp};
-use sets::UNCATCHABLE;
+use sets::{SET_BYTES, UNCATCHABLE};
 
 pub const HANDLERS_AS_THREADS: &str = "The trace is of version 1, so each signal handler ran as a \
     thread of its own. That allows more than can happen: check the program again to see whether \
     the failure remains.";
-
-const SET_BYTES: i64 = 128;
 
 pub const TABLE: Table = &[
     ("signal bsd_signal ssignal", expansion("ip", |b, c| replace_handler(b, c, RESTART))),

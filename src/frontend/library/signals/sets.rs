@@ -1,12 +1,14 @@
 //! Sets of signals. Only the first 64 bits of a `sigset_t` have a meaning.
 
-use crate::draft::{Builder, INT, constant, int};
+use crate::draft::{BYTE, Builder, INT, constant, int};
 use crate::library::emit::*;
 use crate::library::errno;
 use crate::library::meaning::{Call, Table, expansion};
-use heddle_ir::Atomicity::Plain;
+use heddle_ir::Atomicity::{Internal, Plain};
 use heddle_ir::{BinOp, Operand};
 
+/// The size of glibc's `sigset_t`.
+pub const SET_BYTES: i64 = 128;
 pub const SIGNALS: i64 = 64;
 /// `SIGKILL` and `SIGSTOP`, and the two signals that glibc keeps for itself.
 pub const UNCATCHABLE: i128 = 1 << 8 | 1 << 18 | RESERVED;
@@ -103,6 +105,10 @@ pub fn if_valid(
 
 fn assign(b: &mut Builder, set: Operand, value: Operand) -> Operand {
     b.store(set, value, Plain);
+    let features = &b.unit.features;
+    if features.checks_bounds && features.target.is_linux {
+        store_at(b, set, SET_BYTES - 1, constant(BYTE, 0), Internal);
+    }
     int(0)
 }
 
