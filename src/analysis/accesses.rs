@@ -1,6 +1,6 @@
 //! The memory that an instruction reads and writes.
 
-use crate::Facts;
+use crate::facts::Facts;
 use crate::pointers::*;
 use heddle_ir::summary::{Summary, Use};
 use heddle_ir::{Atomicity, Inst, Op, Operand, Site, Ty};

@@ -1,6 +1,6 @@
 //! Source names for memory, locks and threads.
 
-use crate::Facts;
+use crate::facts::Facts;
 use crate::pointers::*;
 use heddle_ir::{Op, Program, Site};
 
@@ -23,6 +23,8 @@ impl Facts<'_> {
         let first = bytes.starts.between(0, i64::MAX / 4).map_or(0, |starts| starts.low);
         let is_all = bytes.len > 1 << 20;
         let name = self.name_at(object, if is_all { 0 } else { first as u64 }, bytes.len as u64);
+        // The members of the library's own types mean nothing to a reader.
+        let name = name.split(".__").next().unwrap_or_default().to_owned();
         if bytes.starts.stride == 0 { name } else { name.replacen("[0]", "[..]", 1) }
     }
 

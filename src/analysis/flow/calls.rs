@@ -5,8 +5,7 @@ use super::events::{ContextId, Event};
 use super::renaming::Renaming;
 use super::state::{Batch, Cell, Claim, Count, Hold, Lock, Shield, State, Stored};
 use super::terms::{Term, TermId};
-use super::walk::result_register;
-use super::walker::Walk;
+use super::walker::{Walk, result_register};
 use crate::limits::{CALL_DEPTH, CONTEXTS_WITH_LOCKS, CONTEXTS_WITH_TERMS, TESTS_PER_STATE};
 use crate::pointers::{Callee, EMPTY, InstanceId, Role, ThreadId};
 use heddle_ir::summary::{Returns, Summary};
@@ -326,6 +325,10 @@ impl Walk<'_, '_> {
         state.release(&mut self.flow.terms, released);
         if exit.unbalanced {
             self.lose_balance(&mut state);
+        }
+        if call.effects.synchronises() {
+            // The callee may have published an object, and waited while another thread changed it.
+            state.forget_published(&mut self.flow.terms);
         }
         exit.holds.retain(|hold| hold.inherited.is_none());
         if exit == State::default() {

@@ -1,8 +1,8 @@
 //! What a call of each instance may change, without regard to flow. A caller keeps all that it
 //! knows of anything else.
 
-use crate::Facts;
 use crate::accesses::{Access, Purpose};
+use crate::facts::Facts;
 use crate::intern::Interner;
 use crate::pointers::*;
 use fixedbitset::FixedBitSet;

@@ -1,7 +1,7 @@
 //! The globals whose tests are worth keeping: each one that is kept splits the classes of access.
 
 use super::state::Flag;
-use crate::Facts;
+use crate::facts::Facts;
 use crate::shape::Shape;
 use heddle_ir::{Op, Operand, Program, Ty};
 use rustc_hash::FxHashSet;

@@ -81,7 +81,12 @@ impl Walk<'_, '_> {
         let Op::Load { dst, ptr, .. } = inst.op else { return };
         let ty = self.shape.function.regs[dst];
         if let Some(cell) = self.cell_for(state, inst.site, ptr, ty) {
-            let value = state.cell(cell.name).map(|known| known.value);
+            // A cell that is kept for a batch's bound may be shielded on that batch's paths only.
+            let known = state.cells.iter_mut().find(|known| known.name == cell.name);
+            let value = known.map(|known| {
+                known.shield = known.shield.max(cell.shield);
+                known.value
+            });
             if value.is_none() {
                 self.add_cell(state, cell);
             }

@@ -7,6 +7,7 @@
 //! it to the callee's [`Event`]s.
 
 mod calls;
+mod counted;
 mod effects;
 mod events;
 mod flags;

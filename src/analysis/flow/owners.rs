@@ -1,7 +1,7 @@
 //! The objects that hold a lock, and so may own others that they guard with it.
 
 use super::terms::{TermId, Terms};
-use crate::Facts;
+use crate::facts::Facts;
 use crate::pointers::*;
 use heddle_ir::Op;
 use index_vec::{IndexVec, index_vec};

@@ -175,6 +175,15 @@ impl<'a> Renaming<'a> {
                 (is_stored && !loosen(cell)).then(|| self.apply(terms, cell.value)).flatten();
             for address in self.versions(terms, address) {
                 let name = terms.id(Term::Content(address, size));
+                if let Some(known) = state.cells.iter_mut().find(|it| it.name == name)
+                    && (known.shield, cell.shield == Shield::Order) == (Shield::Order, false)
+                {
+                    known.shield = if let Shield::Holds(_) = cell.shield {
+                        Shield::Holds(u8::MAX)
+                    } else {
+                        cell.shield
+                    };
+                }
                 let is_backed = |term: TermId| {
                     let mut parts = terms.parts(term).iter();
                     parts.all(|&it| matches!(terms[it], Term::Reg(_)) || state.cell(it).is_some())

@@ -3,61 +3,15 @@
 //! Loops are matched by counting. One that starts at most one thread in each of its turns is undone
 //! by one with as many turns that joins one in each, since no thread is joined twice.
 
+use super::counted::CountedLoop;
 use super::events::{Deal, Event, Guard};
 use super::guards::Stem;
 use super::state::{Batch, Claim, Count, Mark, State, Turns};
 use super::terms::Term;
 use super::walker::Walk;
 use crate::pointers::*;
-use crate::shape::Shape;
-use heddle_ir::{BinOp, BlockId, Inst, Op, Operand, Predicate, Reg, Site};
+use heddle_ir::{BinOp, BlockId, Inst, Op, Operand, Reg, Site};
 use std::rc::Rc;
-
-/// `for (counter = first; counter <predicate> bound; counter++)`
-pub struct CountedLoop {
-    header: BlockId,
-    /// The block that ends in the test, and that exit's site.
-    test: BlockId,
-    site: Site,
-    counter: Reg,
-    first: i64,
-    predicate: Predicate,
-    bound: Operand,
-}
-
-pub fn counted_loops(shape: &Shape) -> Rc<[CountedLoop]> {
-    let counted = |test: BlockId| {
-        let (header, block) = (shape.innermost[test]?, &shape.function.blocks[test]);
-        let targets = block.exit.edges().into_iter().map(|edge| edge.target);
-        let (inside, outside): (Vec<_>, Vec<_>) =
-            targets.partition(|&it| shape.is_in_loop(it, header));
-        let goes_on = shape.test_between(test, *inside.first()?).filter(|_| outside.len() == 1)?;
-        let Operand::Reg(reg) = shape.before_widening(goes_on.a) else { return None };
-        let counter = shape.counter(reg).filter(|it| it.header == header && it.step == 1)?;
-        let first = i64::try_from(shape.signed(counter.first)?)
-            .ok()
-            .filter(|it| (0..1 << 30).contains(it))?;
-        // A narrow counter must not wrap round before it meets the bound.
-        let is_strict = matches!(goes_on.predicate, Predicate::SLt | Predicate::ULt);
-        let is_wide = shape.program.bits(shape.function.regs[reg]) >= 32;
-        let arrives = counter.checked || is_wide || (is_strict && goes_on.a == Operand::Reg(reg));
-        let is_each_turn = shape.latches(header).all(|latch| shape.dominates(test, latch));
-        (arrives && is_each_turn && goes_on.predicate != Predicate::Eq).then_some(CountedLoop {
-            header,
-            test,
-            site: block.exit_site,
-            counter: reg,
-            first,
-            predicate: goes_on.predicate,
-            bound: goes_on.b,
-        })
-    };
-    let mut loops: Vec<_> = shape.order.iter().copied().filter_map(counted).collect();
-    // The first test of a loop stands for it.
-    loops.sort_by_key(|it| it.header);
-    loops.dedup_by_key(|it| it.header);
-    loops.into()
-}
 
 impl Walk<'_, '_> {
     pub fn spawn(&mut self, state: &mut State, inst: &Inst) {
@@ -210,7 +164,7 @@ impl Walk<'_, '_> {
                     (is_mine || !sharing.shared[id.index()]).then_some(())?;
                     threads.push(thread);
                 }
-                Kind::OwnHandle => return None,
+                Kind::OwnHandle | Kind::Outside | Kind::Lent => return None,
                 _ => {}
             }
         }

@@ -1,12 +1,12 @@
 //! Takes states through the blocks of a function, in order, and round each loop until they hold.
 
+use super::counted::counted_loops;
 use super::events::{ContextId, Event};
 use super::join::States;
 use super::renaming::Renaming;
 use super::state::State;
 use super::terms::Term;
-use super::threads;
-use super::walker::{Flow, Walk};
+use super::walker::{Flow, Walk, result_register};
 use crate::limits::{PASSES_WITH_TERMS, VISITS_PER_BLOCK};
 use crate::pointers::MAIN;
 use heddle_ir::cfg::Region;
@@ -57,7 +57,7 @@ impl Flow<'_> {
         } else {
             blocks.arrivals[Function::ENTRY].push(State::clone(&self.contexts[context].entry));
         }
-        let loops = self.loops.entry(function).or_insert_with(|| threads::counted_loops(shape));
+        let loops = self.loops.entry(function).or_insert_with(|| counted_loops(shape));
         let loops = Rc::clone(loops);
         self.depth += 1;
         let (block, events) = (Function::ENTRY, Vec::new());
@@ -67,11 +67,6 @@ impl Flow<'_> {
         self.contexts[context].events = blocks.events.into_iter().flatten().collect();
         self.contexts[context].exits = Some(blocks.exits.0.into());
     }
-}
-
-/// The register that holds a result in the states that a function returns in.
-pub fn result_register(function: &Function, index: usize) -> Reg {
-    Reg::new(function.regs.len() + index)
 }
 
 impl Walk<'_, '_> {

@@ -1,17 +1,17 @@
 //! The data of the walk. The other modules give it its steps.
 
+use super::counted::CountedLoop;
 use super::effects::{self, AreaId, Areas, Effects, NOWHERE};
 use super::events::*;
 use super::flags::Flags;
 use super::owners::Owners;
 use super::state::State;
 use super::terms::{Term, TermId, Terms};
-use super::threads::CountedLoop;
-use crate::Facts;
+use crate::facts::Facts;
 use crate::intern::Interner;
 use crate::pointers::*;
 use crate::shape::Shape;
-use heddle_ir::{BlockId, FuncId, Operand, Site};
+use heddle_ir::{BlockId, FuncId, Function, Operand, Reg, Site};
 use index_vec::{IndexVec, index_vec};
 use rustc_hash::FxHashMap;
 use std::rc::Rc;
@@ -163,6 +163,11 @@ impl<'f> Flow<'f> {
             })
         })
     }
+}
+
+/// The register that holds a result in the states that a function returns in.
+pub fn result_register(function: &Function, index: usize) -> Reg {
+    Reg::new(function.regs.len() + index)
 }
 
 impl Walk<'_, '_> {

@@ -29,7 +29,7 @@ pub use roots::{Root, Roots, Set};
 pub use slices::{Slice, Slicer};
 pub use strides::Offsets;
 
-use crate::Facts;
+use crate::facts::Facts;
 use fixedbitset::FixedBitSet;
 use heddle_domains::{IntType, Values, Var};
 use heddle_ir::Program;

@@ -8,7 +8,7 @@ use super::address;
 use super::ids::*;
 use super::roots::{Root, Roots};
 use super::strides::Offsets;
-use crate::Facts;
+use crate::facts::Facts;
 use heddle_ir::{FuncId, GlobalId, Operand, Program, Site, Ty, VariableId};
 use index_vec::IndexVec;
 use std::ops::Range;

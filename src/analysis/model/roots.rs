@@ -2,8 +2,8 @@
 //! be unfolded into several.
 
 use super::strides::Offsets;
-use crate::Facts;
 use crate::accesses::{Accesses, Purpose};
+use crate::facts::Facts;
 use crate::pointers::{self, CARRIED, Callee, InstanceId, Kind, LENT, OUTSIDE, Pointer, Role};
 use fixedbitset::FixedBitSet;
 use heddle_ir::{Exit, GlobalId, Inst, Op, names};

@@ -5,8 +5,8 @@
 //! results, and changes nothing that is tracked.
 
 use super::roots::Root;
-use crate::Facts;
 use crate::accesses::{Access, Purpose};
+use crate::facts::Facts;
 use crate::limits::model as limits;
 use crate::pointers::*;
 use fixedbitset::FixedBitSet;

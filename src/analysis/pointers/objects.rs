@@ -33,7 +33,7 @@ pub enum Kind {
     Heap(InstanceId, Site),
     /// What the handles of a thread point to.
     Handle(ThreadId),
-    /// What a thread's handle of itself points to.
+    /// What a handle of any thread points to, such as a thread's of itself.
     OwnHandle,
     /// The bytes of one copy while they are under way. Nothing points to it.
     Transit,

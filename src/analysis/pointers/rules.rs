@@ -358,6 +358,11 @@ impl Solver<'_, '_> {
             }
             if shape.function.regs[reg] == Ty::Ptr {
                 self.returned(call, summary, to);
+            } else if summary.rest == Use::Anything
+                && shape.function.regs[reg] == Ty::Int(self.program.pointer_bits)
+            {
+                let handle = self.object(Kind::OwnHandle, None).1;
+                self.flow(Some((handle, UNMOVED)), to);
             }
         }
     }

@@ -3,7 +3,7 @@
 use super::classes::{Class, Cover, Key};
 use super::groups::Groups;
 use super::ownership::Ownership;
-use crate::Facts;
+use crate::facts::Facts;
 use crate::flow::{Deal, Flag, Guard, Window};
 use crate::order::Order;
 use crate::pointers::{ObjectId, ThreadId};

@@ -4,10 +4,10 @@ use super::classes::Class;
 use super::groups::{Group, GroupId};
 use super::round::{Contested, Round};
 use crate::accesses::Purpose;
+use crate::facts::Facts;
 use crate::flow::{Flow, Guard, Relation};
 use crate::limits::{LISTED_PAIRS, LISTED_PAIRS_EACH, REPEATED_ACCESSES};
 use crate::pointers::*;
-use heddle_ir::summary::Use;
 use heddle_ir::{Op, Operand, Site};
 use rustc_hash::{FxHashMap, FxHashSet};
 use std::collections::{BTreeMap, BTreeSet};
@@ -19,7 +19,7 @@ pub struct Location {
     pub accesses: Vec<Suspect>,
     /// The sites that may race with each other. `None` if there are too many to list.
     pub pairs: Option<BTreeSet<(Site, Site)>>,
-    /// The functions with no body, if every one of its races involves one.
+    /// The functions with no body that may write it, or mix up the pointers to it.
     pub unknown_functions: BTreeSet<String>,
 }
 
@@ -39,8 +39,8 @@ struct Draft {
     is_crowd: bool,
     /// The fewest objects that the accesses of one of its races may go to.
     vagueness: usize,
-    unknown: BTreeSet<Site>,
-    has_other_cause: bool,
+    /// The objects on which an unknown function, or a pointer with several targets, may race.
+    mixed: BTreeSet<ObjectId>,
 }
 
 pub fn locations(flow: &Flow, round: &Round) -> Vec<Location> {
@@ -52,7 +52,7 @@ pub fn locations(flow: &Flow, round: &Round) -> Vec<Location> {
     drafts.sort_by_key(|(_, draft)| draft.vagueness);
     // A vague access may race on hundreds of objects. It is listed under the likeliest.
     let mut crowded = FxHashSet::default();
-    let mut locations = Vec::new();
+    let (mut locations, unknown_calls) = (Vec::new(), unknown_calls(flow.facts));
     for (name, mut draft) in drafts {
         if draft.is_crowd {
             if draft.members.keys().all(|site| crowded.contains(site)) {
@@ -63,25 +63,35 @@ pub fn locations(flow: &Flow, round: &Round) -> Vec<Location> {
         }
         let suspect =
             |(&site, &id): (&Site, &GroupId)| suspect(flow, round, site, &round.groups.all[id]);
-        let called = |&site: &Site| match flow.facts.program.op(site) {
-            Some(&Op::Call { callee: Operand::Func(id), .. }) => {
-                let function = &flow.facts.program.functions[id];
-                function
-                    .summary
-                    .filter(|it| it.rest == Use::Anything)
-                    .map(|_| function.name.clone())
-            }
-            _ => None,
+        let reaches = |set| {
+            let pointer = Pointer { set, by: Position::ZERO };
+            draft.mixed.iter().any(|&id| flow.facts.pointers.position_in(pointer, id).is_some())
         };
-        let unknown = draft.unknown.iter().filter(|_| !draft.has_other_cause);
+        let unknown = unknown_calls.iter().filter(|call| reaches(call.1));
         locations.push(Location {
             name,
             accesses: draft.members.iter().map(suspect).collect(),
-            unknown_functions: unknown.filter_map(called).collect(),
+            unknown_functions: unknown.map(|call| call.0.to_owned()).collect(),
             pairs: (!draft.is_crowd).then_some(draft.pairs),
         });
     }
     locations
+}
+
+/// The functions with no body that are called by name, each with what it reaches.
+fn unknown_calls<'p>(facts: &Facts<'p>) -> BTreeSet<(&'p str, SetId)> {
+    let mut calls = BTreeSet::new();
+    for (instance, sites) in facts.sharing.calls.iter_enumerated() {
+        for &(site, _) in sites {
+            let reach = facts.pointers.reach(instance, site);
+            if let Some(&Op::Call { callee: Operand::Func(id), .. }) = facts.program.op(site)
+                && reach != EMPTY
+            {
+                calls.insert((facts.program.functions[id].name.as_str(), reach));
+            }
+        }
+    }
+    calls
 }
 
 fn draft(
@@ -103,7 +113,12 @@ fn draft(
             sites.entry(at).or_insert_with(|| members.collect());
         }
         let (x, y): (&Class, &Class) = (&it.classes[a].0, &it.classes[b].0);
-        let bytes = if x.bytes.len <= y.bytes.len { x.bytes } else { y.bytes };
+        // All the uses that a `free` may race with are one finding.
+        let is_freed = x.purpose == Purpose::Free || y.purpose == Purpose::Free;
+        let bytes = match if x.bytes.len <= y.bytes.len { x.bytes } else { y.bytes } {
+            _ if is_freed => Footprint::ALL,
+            narrower => narrower,
+        };
         let name: &String =
             names.entry(bytes).or_insert_with(|| flow.facts.place_name(it.object, bytes));
         let draft = drafts
@@ -115,18 +130,18 @@ fn draft(
                 .objects_in(group(it.classes[at].1[0]).traits.access.pointer.set)
                 .len()
         };
-        let is_vague = x.lent || y.lent || bytes.len > 1 << 20;
+        let is_vague = x.lent || y.lent || (bytes.len > 1 << 20 && !is_freed);
         draft.vagueness =
             draft.vagueness.min(width(a) + width(b) + if is_vague { 1000 } else { 0 });
-        draft.has_other_cause |= x.purpose != Purpose::Unknown && y.purpose != Purpose::Unknown;
+        let is_unknown = x.purpose == Purpose::Unknown || y.purpose == Purpose::Unknown;
+        if is_unknown || x.lent || y.lent || width(a).max(width(b)) > 1 {
+            draft.mixed.insert(it.object);
+        }
         for at in [a, b].into_iter().filter(|&at| entered.insert((bytes, at))) {
             for (&site, &id) in &sites[&at] {
                 let guards = |id: GroupId| flow.guards[group(id).traits.guards].len();
                 let known = draft.members.entry(site).or_insert(id);
                 *known = std::cmp::min_by_key(*known, id, |&id| guards(id));
-                draft
-                    .unknown
-                    .extend((it.classes[at].0.purpose == Purpose::Unknown).then_some(site));
             }
         }
         let more = sites[&a].len() * sites[&b].len();

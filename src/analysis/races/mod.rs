@@ -13,7 +13,7 @@ mod round;
 
 pub use listing::{Location, Suspect};
 
-use crate::Facts;
+use crate::facts::Facts;
 use crate::flow::{Flow, Steadiness};
 use crate::limits::ROUNDS;
 use crate::pointers::InstanceId;

@@ -102,12 +102,17 @@ impl Ownership {
                 if is_sliced && sliced[id.index()] { arrays.push(id) } else { open.push(id) }
             }
         }
+        // Whoever fills an array may put one object in two elements, before any is dealt.
+        let below = pointers.closure(arrays.clone());
+        for &(set, _) in transfers.copied.iter().filter(|it| order.deals[it.1].is_none()) {
+            open.extend(pointers.objects_in(set).filter(|id| below[id.index()]));
+        }
         let mut dealt = pointers.closure(open);
         dealt.toggle_range(..);
         dealt.intersect_with(&sharing.escaping);
         arrays.iter().for_each(|id| dealt.remove(id.index()));
         let mut dealt_whole = dealt.clone();
-        dealt_whole.difference_with(&pointers.closure(arrays));
+        dealt_whole.difference_with(&below);
         Ownership { anchored: anchored(flow, &transfers), dealt, dealt_whole, dealers }
     }
 }

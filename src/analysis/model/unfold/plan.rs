@@ -1,6 +1,6 @@
 //! Decides what to inline, from the call graph and the size that each instance would grow to.
 
-use crate::Facts;
+use crate::facts::Facts;
 use crate::limits::model as limits;
 use crate::model::slices::Slice;
 use crate::pointers::{Callee, InstanceId, MAIN, Role};
