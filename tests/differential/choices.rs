@@ -53,8 +53,12 @@ impl Choices {
         if inputs.unread.contains(&site) {
             return 0;
         }
+        self.among(values(inputs.program, site, bits))
+    }
+
+    /// One of the values, or of a few samples if there are too many.
+    pub fn among(&mut self, values: Option<RangeInclusive<i128>>) -> u128 {
         if self.drawn == self.digits.len() {
-            let values = values(inputs.program, site, bits);
             self.sampled |= values.is_none();
             self.digits.push(values.unwrap_or(SAMPLES).into_inner());
         }

@@ -4,6 +4,8 @@ use super::invariants::Monitor;
 use super::lineup::{Entrant, Method, word};
 use super::oracle::{self, Truth};
 use super::tally::{Score, Tally};
+use heddle_analysis::Analysis;
+use heddle_analysis::races::Location;
 use heddle_ir::{Goal, Program, Property, Site};
 use heddle_task::{Answer, Board, Budget, Engine, Findings, Settings, Task};
 use std::panic::{AssertUnwindSafe, catch_unwind};
@@ -60,6 +62,7 @@ pub fn judge(program: &Program, truth: &Truth, entrant: &Entrant, tally: &mut Ta
     let score = tally.entrants.entry(entrant.name()).or_default();
     let faults = guarded(|| match entrant.method {
         Method::Invariants => check_invariants(task).into_iter().collect(),
+        Method::Races => check_races(task, truth, score),
         Method::Alone | Method::Chain => {
             let chain = [Engine::Modular, Engine::Transactions, Engine::Dataflow, Engine::Bounded];
             let alone = [entrant.settings.engine];
@@ -108,6 +111,28 @@ fn check_invariants(task: Task) -> Option<Fault> {
     oracle::enumerate(task.program, &mut monitor);
     let (site, what) = monitor.breach?;
     Some(Fault { kind: Kind::FalseInvariant, sites: vec![site], what })
+}
+
+/// Each pair of accesses that races must be listed at some location.
+fn check_races(task: Task, truth: &Truth, score: &mut Score) -> Vec<Fault> {
+    let analysis = Analysis::new(task.program, task.settings.thrift);
+    let races = analysis.races(&|| task.budget.spent()).filter(|races| races.unmodelled.is_none());
+    let proved = races.is_some_and(|races| races.locations.is_empty());
+    score.checks.of(Property::Race).note(truth, truth.has_race(), proved, false);
+    let Some(races) = races else { return Vec::new() };
+    let is_missed = |goal: &&Goal| match **goal {
+        Goal::Race(a, b) => !races.locations.iter().any(|location| lists(location, a, b)),
+        Goal::Check(_) => false,
+    };
+    let fault = |&goal| Fault::of_goal(Kind::WrongProof, goal, "is proved, and fails");
+    truth.failing.iter().filter(is_missed).map(fault).collect()
+}
+
+fn lists(location: &Location, a: Site, b: Site) -> bool {
+    match &location.pairs {
+        Some(pairs) => pairs.contains(&(a, b)) || pairs.contains(&(b, a)),
+        None => [a, b].iter().all(|&site| location.accesses.iter().any(|it| it.site == site)),
+    }
 }
 
 /// Whether the findings say that a goal never fails. A race does not if it is on no list.

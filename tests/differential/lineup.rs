@@ -15,6 +15,8 @@ const MODES: [Interference; 4] = [
     Interference::Sensitive,
     Interference::Insensitive,
 ];
+/// What the allowances of work are divided by, so that small programs take the paths of large ones.
+const THRIFTS: [u64; 3] = [30, 1_000, 100_000];
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Method {
@@ -24,6 +26,8 @@ pub enum Method {
     Chain,
     /// `heddle invariants`.
     Invariants,
+    /// The whole-program race analysis, with no later stage.
+    Races,
 }
 
 #[derive(Clone)]
@@ -50,6 +54,14 @@ fn rota(
         settings: Settings { engine, interference, domain, ..Settings::default() },
     };
     Rota { period, entrants: pairs.map(entrant).collect() }
+}
+
+fn thrifty_rota(period: u64, method: Method, thrifts: &[u64]) -> Rota {
+    let entrant = |&thrift| Entrant {
+        method,
+        settings: Settings { engine: Engine::Modular, thrift, ..Settings::default() },
+    };
+    Rota { period, entrants: thrifts.iter().map(entrant).collect() }
 }
 
 fn bounded_rota(period: u64) -> Rota {
@@ -84,6 +96,9 @@ impl Lineup {
             rota(4, alone(Engine::Explore), best, auto),
             bounded_rota(64),
             rota(128, (Method::Chain, Engine::Auto), best, auto),
+            thrifty_rota(1, Method::Races, &[1]),
+            thrifty_rota(1, Method::Races, &THRIFTS),
+            thrifty_rota(2, Method::Alone, &THRIFTS),
         ];
         for rota in &mut rotas {
             let Some(only) = only else { break };
@@ -109,7 +124,9 @@ impl Lineup {
                     false => continue,
                 };
                 let mut entrant = entrant.clone();
+                let properties = if entrant.method == Method::Races { &[Race] } else { properties };
                 (entrant.settings.properties, entrant.settings.seed) = (properties.into(), seed);
+                entrant.settings.check_fixpoints = true;
                 chosen.push(entrant);
             }
         }
@@ -128,13 +145,15 @@ impl Entrant {
             Method::Alone => word(self.settings.engine),
             Method::Chain => "chain".to_owned(),
             Method::Invariants => "invariants".to_owned(),
+            Method::Races => "races".to_owned(),
         }
     }
 
     /// Its row in the summary.
     pub fn name(&self) -> String {
-        let Settings { engine, interference, domain, .. } = self.settings;
+        let Settings { engine, interference, domain, thrift, .. } = self.settings;
         match (self.method, engine) {
+            _ if thrift > 1 => format!("{} thrift {thrift}", self.family()),
             (Method::Alone, Engine::Modular) => {
                 format!("modular {} {}", word(interference), word(domain))
             }
@@ -145,7 +164,7 @@ impl Entrant {
         }
     }
 
-    /// The options that make `heddle` do the same.
+    /// The options that make `heddle` do the same, but for the thrift, which has none.
     pub fn options(&self) -> String {
         let settings = &self.settings;
         let properties: Vec<String> = settings.properties.iter().map(word).collect();

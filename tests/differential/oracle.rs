@@ -99,6 +99,8 @@ struct Pending {
     thread: usize,
     site: Site,
     access: Access,
+    /// Whether a signal handler has come first.
+    interrupted: bool,
 }
 
 impl Search<'_, '_> {
@@ -117,7 +119,10 @@ impl Search<'_, '_> {
         }
         // Only one thread is ever inside an atomic section, so no two of these both are.
         for (index, a) in pending.iter().enumerate() {
-            let races = |b: &&Pending| a.thread != b.thread && a.access.races(&b.access);
+            let races = |b: &&Pending| {
+                (a.thread != b.thread || a.interrupted != b.interrupted)
+                    && a.access.races(&b.access)
+            };
             for b in pending[..index].iter().filter(races) {
                 if a.access.certain && b.access.certain {
                     self.truth.failing.insert(Goal::race(a.site, b.site));
@@ -192,14 +197,26 @@ impl Driver for Step<'_> {
         if self.has_acted {
             return false;
         }
-        let (thread, site) = (event.thread, event.site);
-        for pending in event.accesses.iter().map(|&access| Pending { thread, site, access }) {
-            if !self.pending.contains(&pending) {
-                self.pending.push(pending);
+        let under = event.suspended.iter().map(|it| (it.site, &it.accesses[..], true));
+        for (site, accesses, interrupted) in under.chain([(event.site, event.accesses, false)]) {
+            for &access in accesses {
+                let pending = Pending { thread: event.thread, site, access, interrupted };
+                if !self.pending.contains(&pending) {
+                    self.pending.push(pending);
+                }
             }
         }
         self.has_acted = !self.waits;
         self.has_acted
+    }
+
+    /// No handler is let interrupt another, so some executions are left out.
+    fn interrupt(&mut self, event: &Event, count: usize) -> Option<usize> {
+        self.choices.sampled = true;
+        if self.has_acted || self.waits || !event.suspended.is_empty() {
+            return None;
+        }
+        (self.choices.among(Some(0..=count as i128)) as usize).checked_sub(1)
     }
 
     fn lap(&mut self, _: Lap) -> bool {

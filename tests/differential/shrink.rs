@@ -51,7 +51,7 @@ fn annotate(source: &Source, entrant: &Entrant, Sighting { fault, lines }: &Sigh
         _ => " // here",
     };
     let target = if source.pointer_bits == 32 { " -- -m32" } else { "" };
-    let mut text = format!("// {}: {}\n", entrant.family(), fault.what);
+    let mut text = format!("// {}: {}\n", entrant.name(), fault.what);
     text += &format!("// heddle: {}{target}\n", entrant.options());
     for (line, number) in source.text().lines().zip(1..) {
         text += &format!("{line}{}\n", if lines.contains(&number) { label } else { "" });

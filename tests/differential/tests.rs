@@ -38,8 +38,8 @@ fn engines_agree_with_the_enumeration() {
         assert!(counts.holding * 4 > counts.failing && counts.failing * 4 > counts.holding);
     }
     for (name, score) in tally.entrants.iter().filter(|(name, _)| *name != "invariants") {
-        let assertions = score.checks.0[0];
-        assert!(assertions.proved * 5 > assertions.holding, "{name} proves too little");
+        let counts = score.checks.0[usize::from(name.starts_with("races"))];
+        assert!(counts.proved * 5 > counts.holding, "{name} proves too little");
     }
 }
 
