@@ -10,7 +10,7 @@ use super::walker::Walker;
 use super::writers::{Bytes, is_unsteady};
 use fixedbitset::FixedBitSet;
 use heddle_analysis::pointers::{CARRIED, EMPTY};
-use heddle_ir::{Atomicity, Inst, Operand, Property, Reg, Ty};
+use heddle_ir::{Atomicity, Inst, Op, Operand, Property, Reg, Ty};
 
 /// How much of its object an access needs.
 #[derive(Clone, Copy)]
@@ -39,7 +39,10 @@ impl Walker<'_, '_> {
         }
         let found = self.solver.memory.mortality(self.facts.pointers.of(self.instance, ptr).set);
         let here = (self.instance, self.site);
-        let may_race = self.solver.races.is_none_or(|races| races.beside_frees.contains(&here));
+        // Asking for a size is no access, so the analysis of races says nothing of it.
+        let is_access = !matches!(self.facts.program.op(self.site), Some(Op::SizeOf { .. }));
+        let races = self.solver.races.filter(|_| is_access);
+        let may_race = races.is_none_or(|races| races.beside_frees.contains(&here));
         if may_race && found.frees.is_contended(self.thread) {
             return Some("another thread may free the object");
         }
