@@ -47,10 +47,10 @@ impl Facts<'_> {
             |len| shape.most(len, self.program.sites[inst.site].block).filter(|&n| n < 1 << 30);
         let (plain, data) = (Atomicity::Plain, Purpose::Data);
         match inst.op {
-            Op::Load { dst, ptr, atomicity } => {
+            Op::Load { dst, ptr, atomicity, .. } => {
                 add(ptr, size(Operand::Reg(dst)), false, atomicity, data)
             }
-            Op::Store { ptr, value, atomicity } | Op::Update { ptr, value, atomicity, .. } => {
+            Op::Store { ptr, value, atomicity, .. } | Op::Update { ptr, value, atomicity, .. } => {
                 add(ptr, size(value), true, atomicity, data)
             }
             Op::CompareExchange { ptr, new, .. } => {

@@ -9,6 +9,7 @@ mod facts;
 mod flow;
 mod intern;
 pub mod limits;
+pub mod locking;
 pub mod model;
 mod names;
 mod order;

@@ -1,13 +1,13 @@
 //! Which instructions are checks.
 
-use super::{BinOp, Exit, Function, Op, Operand, Overflow, Program, Site};
+use super::{Awaited, BinOp, Exit, Function, Op, Operand, Overflow, Program, Site};
 use crate::summary::Use;
 use serde::{Deserialize, Serialize};
 use smallvec::SmallVec;
 
 /// What can go wrong in a program.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord, Serialize, Deserialize)]
-#[serde(rename_all = "lowercase")]
+#[serde(rename_all = "kebab-case")]
 #[non_exhaustive]
 pub enum Property {
     /// An assertion fails.
@@ -24,6 +24,12 @@ pub enum Property {
     Division,
     /// Another thread's access falls between two of a marked region and cannot be serialised.
     Atomicity,
+    /// Some threads wait for each other in a cycle, at locks, `pthread_once` or joins.
+    LockOrder,
+    /// There is such a cycle, or the process has not ended and no thread can step.
+    Deadlock,
+    /// A call on a synchronisation object is undefined by POSIX.
+    Locking,
 }
 
 /// What a failure of the property is.
@@ -36,6 +42,9 @@ pub fn failure(property: Property) -> &'static str {
         Property::Null => "null dereference",
         Property::Division => "division by zero",
         Property::Atomicity => "atomicity violation",
+        Property::LockOrder => "cycle of waiting threads",
+        Property::Deadlock => "deadlock",
+        Property::Locking => "misuse of a synchronisation object",
     }
 }
 
@@ -67,6 +76,20 @@ impl Goal {
     }
 }
 
+fn synchronisation_risks(op: &Op) -> &'static [Property] {
+    match op {
+        Op::Lock { blocking: true, .. } | Op::Join { .. } => {
+            &[Property::LockOrder, Property::Deadlock]
+        }
+        Op::Await { awaited: Awaited::Semaphore | Awaited::Barrier, .. }
+        | Op::Sleep { timed: false, .. } => &[Property::Deadlock],
+        Op::Usage { .. } | Op::Enlist { mutex: Operand::Reg(_) | Operand::Global(..), .. } => {
+            &[Property::Locking]
+        }
+        _ => &[],
+    }
+}
+
 impl Program {
     /// Every check of the given properties, in order of site. An operation whose constant
     /// operands show that it is safe is not a check.
@@ -91,7 +114,7 @@ impl Program {
     }
 
     fn risks(&self, function: &Function, op: &Op) -> SmallVec<[Property; 2]> {
-        let mut risks = SmallVec::new();
+        let mut risks = SmallVec::from_slice(synchronisation_risks(op));
         let bytes = |operand| Some(self.bytes(function.ty(operand)));
         let mut accesses: SmallVec<[(Operand, Option<u64>, bool); 2]> = SmallVec::new();
         match *op {

@@ -27,7 +27,7 @@ pub enum Operand {
     Func(FuncId),
 }
 
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub struct Inst {
     pub site: Site,
     pub op: Op,
@@ -126,6 +126,61 @@ pub enum Atomicity {
     Internal,
 }
 
+/// How an access or a fence orders others, as in C11. It has no effect under sequential
+/// consistency. A plain access is `Relaxed`, and `consume` is `Acquire`.
+///
+/// An [`Atomicity::Internal`] access always reads the newest store, and is never buffered. It
+/// orders nothing if it is `Relaxed`. Otherwise it synchronises through its location as an atomic
+/// access does, and is a full fence on x86.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum Ordering {
+    Relaxed,
+    Acquire,
+    Release,
+    AcquireRelease,
+    SeqCst,
+}
+
+impl Ordering {
+    pub fn acquires(self) -> bool {
+        !matches!(self, Ordering::Relaxed | Ordering::Release)
+    }
+
+    pub fn releases(self) -> bool {
+        !matches!(self, Ordering::Relaxed | Ordering::Acquire)
+    }
+}
+
+/// What an [`Op::Await`] waits for.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum Awaited {
+    Semaphore,
+    Barrier,
+    /// A signal, or anything else that may come from outside the process. That is no deadlock.
+    Outside,
+}
+
+/// What a call does with a synchronisation object, and when POSIX leaves that undefined.
+///
+/// An object is *destroyed* from a `Destroy` until an `Initialise`, a plain write to its first
+/// byte, or the end of its life. It is *busy* while a thread holds it, is on its queue, or is
+/// blocked in an [`Op::Await`] for it as a semaphore.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum Usage {
+    /// Undefined if it is busy.
+    Initialise,
+    /// Undefined if it is destroyed.
+    Use,
+    /// Undefined if it is destroyed, or the running thread has no hold on it.
+    Release,
+    /// Undefined if it is destroyed or busy.
+    Destroy,
+    /// The object is a thread's handle. Undefined after another `Join` or `Detach` of it.
+    Join,
+    /// As `Join`.
+    Detach,
+}
+
 /// Where an arbitrary value comes from.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum Origin {
@@ -167,7 +222,7 @@ pub mod status {
     pub const DEADLOCK: u128 = 35;
 }
 
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub enum Op {
     Binary {
         dst: Reg,
@@ -248,11 +303,13 @@ pub enum Op {
         dst: Reg,
         ptr: Operand,
         atomicity: Atomicity,
+        ordering: Ordering,
     },
     Store {
         ptr: Operand,
         value: Operand,
         atomicity: Atomicity,
+        ordering: Ordering,
     },
     /// Read-modify-write. `dst` is the old value.
     Update {
@@ -261,6 +318,7 @@ pub enum Op {
         ptr: Operand,
         value: Operand,
         atomicity: Atomicity,
+        ordering: Ordering,
     },
     /// Atomic. A `weak` one may fail though the values are equal. A failed one only reads.
     CompareExchange {
@@ -270,6 +328,13 @@ pub enum Op {
         expected: Operand,
         new: Operand,
         weak: bool,
+        ordering: Ordering,
+        /// The ordering of one that fails.
+        failure: Ordering,
+    },
+    /// `atomic_thread_fence`. Never `Relaxed`.
+    Fence {
+        ordering: Ordering,
     },
     /// `memmove`. `len` is an unsigned integer of the pointer's width, and 0 accesses nothing.
     Copy {
@@ -295,19 +360,45 @@ pub enum Op {
         condition: Operand,
     },
     /// Blocks until `*ptr <predicate> value`, then adds `add` to `*ptr` in the same step. The
-    /// access is [`Atomicity::Internal`] and has the type of `value`.
+    /// access is [`Atomicity::Internal`] and has the type of `value`. It acquires.
     Await {
         ptr: Operand,
         predicate: Predicate,
         value: Operand,
         add: i32,
+        awaited: Awaited,
+    },
+    /// Puts the running thread on the queue that the address `queue` names, a condition variable
+    /// or a futex. It is no access. `mutex` is null for a futex. The `locking` check fails if a
+    /// thread is on the queue with another mutex.
+    Enlist {
+        queue: Operand,
+        mutex: Operand,
+    },
+    /// Takes the running thread off the queue. It may always go on, as a spurious wake-up if it
+    /// was still there, so only `deadlock` and `locking` depend on queues. For `deadlock`, a
+    /// thread that is still on the queue cannot step, unless `timed`.
+    Sleep {
+        queue: Operand,
+        timed: bool,
+    },
+    /// Takes all threads off the queue, or any one if there is one. It is no access, and orders
+    /// nothing.
+    Notify {
+        queue: Operand,
+        all: bool,
+    },
+    /// A `locking` check. It is no access, and has no effect on the run, even if it fails.
+    Usage {
+        object: Operand,
+        usage: Usage,
     },
     /// Takes the lock that the address `mutex` names, whose `size` bytes must be valid. It races as
     /// an atomic read of them does. Locks start free, and a plain write to the first byte of one
     /// that is held may leave it in any state. If it is not available, the thread blocks,
     /// or gets [`status::BUSY`] unless `blocking`. An exclusive holder that locks again counts up
     /// if `kind` is recursive, gets [`status::DEADLOCK`] if it is error-checking and `blocking`,
-    /// and otherwise finds the lock not available.
+    /// and otherwise finds the lock not available. Taking it acquires what [`Op::Unlock`] released.
     Lock {
         status: Reg,
         mutex: Operand,
@@ -365,13 +456,13 @@ pub enum Op {
 }
 
 /// A jump, with a value for each parameter of its target.
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub struct Edge {
     pub target: BlockId,
     pub args: Vec<Operand>,
 }
 
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub enum Exit {
     Jump(Edge),
     Branch {
@@ -428,6 +519,7 @@ impl Op {
             | Op::Update { ptr: a, value: b, .. }
             | Op::Await { ptr: a, value: b, .. }
             | Op::Interrupts { handler: a, arg: b }
+            | Op::Enlist { queue: a, mutex: b }
             | Op::Lock { mutex: a, kind: b, .. } => smallvec![a, b],
             Op::Cast { a, .. }
             | Op::Alloc { size: a, .. }
@@ -438,6 +530,9 @@ impl Op {
             | Op::Load { ptr: a, .. }
             | Op::Assume { condition: a }
             | Op::Unlock { mutex: a, .. }
+            | Op::Sleep { queue: a, .. }
+            | Op::Notify { queue: a, .. }
+            | Op::Usage { object: a, .. }
             | Op::Join { handle: a, .. } => smallvec![a],
             Op::Select { condition: a, then: b, otherwise: c, .. }
             | Op::CompareExchange { ptr: a, expected: b, new: c, .. }
@@ -450,6 +545,7 @@ impl Op {
             }
             Op::Arbitrary { .. }
             | Op::ThreadSelf { .. }
+            | Op::Fence { .. }
             | Op::AtomicBegin
             | Op::AtomicEnd
             | Op::RegionBegin

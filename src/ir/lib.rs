@@ -34,7 +34,7 @@ define_index_type! {
 }
 
 /// A linked, little-endian program.
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub struct Program {
     /// 32 or 64.
     pub pointer_bits: u8,
@@ -49,7 +49,7 @@ pub struct Program {
     pub assumptions: Vec<String>,
 }
 
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub struct Function {
     pub name: String,
     /// The first block is the entry. It has no predecessor, and its parameters are the
@@ -62,7 +62,7 @@ pub struct Function {
     pub synthetic: bool,
 }
 
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub struct Block {
     pub params: Vec<Reg>,
     pub insts: Vec<Inst>,
@@ -72,7 +72,7 @@ pub struct Block {
     pub bindings: Vec<Binding>,
 }
 
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub struct Global {
     pub name: String,
     pub size: u64,
@@ -86,7 +86,7 @@ pub struct Global {
     pub variable: Option<VariableId>,
 }
 
-#[derive(Debug, Default)]
+#[derive(Clone, Debug, Default)]
 pub struct Initialiser {
     /// The first bytes. The rest are zero.
     pub bytes: Vec<u8>,
@@ -109,6 +109,23 @@ impl Program {
         let info = &self.sites[site];
         let block = &self.functions[info.function].blocks[info.block];
         block.insts.get(info.index as usize).map(|inst| &inst.op)
+    }
+
+    /// Whether some atomic access or fence is weaker than `seq_cst`.
+    pub fn has_weak_orderings(&self) -> bool {
+        let is_weak = |inst: &Inst| match inst.op {
+            Op::Load { atomicity, ordering, .. }
+            | Op::Store { atomicity, ordering, .. }
+            | Op::Update { atomicity, ordering, .. } => {
+                atomicity == Atomicity::Atomic && ordering != Ordering::SeqCst
+            }
+            Op::CompareExchange { ordering, failure, .. } => {
+                [ordering, failure] != [Ordering::SeqCst; 2]
+            }
+            Op::Fence { ordering } => ordering != Ordering::SeqCst,
+            _ => false,
+        };
+        self.functions.iter().flat_map(Function::insts).any(is_weak)
     }
 
     pub fn global_named(&self, name: &str) -> Option<GlobalId> {

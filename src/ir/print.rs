@@ -50,10 +50,22 @@ fn mnemonic(op: &Op) -> String {
         Op::Arbitrary { origin, .. } => format!("{origin:?}"),
         Op::Alloc { storage, zeroed: true, .. } => format!("Alloc.{storage:?}.Zeroed"),
         Op::Alloc { storage, .. } => format!("Alloc.{storage:?}"),
+        Op::Load { atomicity, ordering, .. } if ordering != &Ordering::Relaxed => {
+            format!("Load.{atomicity:?}.{ordering:?}")
+        }
+        Op::Store { atomicity, ordering, .. } if ordering != &Ordering::Relaxed => {
+            format!("Store.{atomicity:?}.{ordering:?}")
+        }
         Op::Load { atomicity, .. } => format!("Load.{atomicity:?}"),
         Op::Store { atomicity, .. } => format!("Store.{atomicity:?}"),
-        Op::Update { op, atomicity, .. } => format!("Update.{op:?}.{atomicity:?}"),
-        Op::CompareExchange { weak: true, .. } => "CompareExchange.Weak".into(),
+        Op::Update { op, atomicity, ordering, .. } => {
+            format!("Update.{op:?}.{atomicity:?}.{ordering:?}")
+        }
+        Op::Fence { ordering } => format!("Fence.{ordering:?}"),
+        Op::Usage { usage, .. } => format!("Usage.{usage:?}"),
+        Op::CompareExchange { weak, ordering, failure, .. } => {
+            format!("CompareExchange{}.{ordering:?}.{failure:?}", if *weak { ".Weak" } else { "" })
+        }
         Op::Await { predicate, add, .. } => format!("Await.{predicate:?}[{add:+}]"),
         Op::Lock { mode, blocking: true, .. } => format!("Lock.{mode:?}"),
         Op::Lock { mode, .. } => format!("TryLock.{mode:?}"),

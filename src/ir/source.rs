@@ -8,14 +8,14 @@ define_index_type! { pub struct FileId = u32; }
 define_index_type! { pub struct VariableId = u32; }
 define_index_type! { pub struct TypeId = u32; }
 
-#[derive(Debug, Default)]
+#[derive(Clone, Debug, Default)]
 pub struct Source {
     pub files: IndexVec<FileId, SourceFile>,
     pub variables: IndexVec<VariableId, Variable>,
     pub types: IndexVec<TypeId, SourceType>,
 }
 
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub struct SourceFile {
     /// As the compiler was given it.
     pub name: String,
@@ -31,7 +31,7 @@ pub struct Place {
     pub column: u32,
 }
 
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub struct Variable {
     pub name: String,
     pub ty: Option<TypeId>,
@@ -40,7 +40,7 @@ pub struct Variable {
 }
 
 /// A C type without its typedefs and qualifiers.
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub enum SourceType {
     Integer {
         signed: bool,
@@ -56,7 +56,7 @@ pub enum SourceType {
     },
 }
 
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub struct Field {
     pub name: String,
     pub offset: u64,
@@ -65,7 +65,7 @@ pub struct Field {
 }
 
 /// From just before the block's instruction `before` on, `variable` has `value`.
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub struct Binding {
     pub before: u32,
     pub variable: VariableId,

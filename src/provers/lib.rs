@@ -6,6 +6,7 @@ mod conclusions;
 mod dataflow;
 mod interprocedural;
 mod limits;
+mod locking;
 pub mod modular;
 mod options;
 mod segments;
@@ -36,6 +37,7 @@ impl<'a> Provers<'a> {
     /// Calls `finished` with each domain in turn, when no pass in it is left.
     pub fn modular(&self, finished: &mut dyn FnMut(Kind)) {
         whole::run(self.task, &self.analysis);
+        locking::run(self.task, &self.analysis);
         let mut stages = limits::modular::LADDER.iter().map(|rung| rung.kind).peekable();
         let mut notify = |kind: Kind| {
             while let Some(stage) = stages.next_if(|&stage| stage <= kind) {

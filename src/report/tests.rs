@@ -76,7 +76,15 @@ impl Case {
 }
 
 fn step(thread: usize, site: Site, action: Action) -> Step {
-    Step { thread, site, action, subject: "count".into(), value: "1".into(), locks: Vec::new() }
+    Step {
+        thread,
+        site,
+        action,
+        subject: "count".into(),
+        value: "1".into(),
+        locks: Vec::new(),
+        older: None,
+    }
 }
 
 #[test]

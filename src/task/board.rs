@@ -3,7 +3,7 @@
 
 use crate::races::Membership;
 use crate::trace::Trace;
-use crate::{Candidates, Conflict, Engine, Hints, limits};
+use crate::{Candidates, Conflict, Engine, Hints, LockEdge, limits};
 use heddle_ir::{Goal, Program, Property, Site};
 use std::collections::{BTreeMap, BTreeSet};
 use std::sync::atomic::{AtomicBool, Ordering};
@@ -110,6 +110,8 @@ pub struct Board {
     findings: Mutex<Findings>,
     settled: AtomicBool,
     pub hints: OnceLock<Hints>,
+    /// Set by the static analysis if `lock-order` or `deadlock` is checked.
+    pub lock_graph: OnceLock<Vec<LockEdge>>,
 }
 
 impl Board {

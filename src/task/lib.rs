@@ -5,6 +5,7 @@ mod board;
 mod budget;
 mod hints;
 mod limits;
+mod locks;
 pub mod process;
 mod races;
 mod settings;
@@ -13,6 +14,7 @@ pub mod trace;
 pub use board::*;
 pub use budget::{Budget, Stop};
 pub use hints::Hints;
+pub use locks::LockEdge;
 pub use races::{Accessor, Candidates, Conflict};
 pub use settings::*;
 

@@ -1,7 +1,7 @@
 //! The choices that engines read.
 
 use clap::ValueEnum;
-use heddle_ir::Property;
+use heddle_ir::{Program, Property};
 use serde::{Deserialize, Serialize};
 
 /// A way to decide checks.
@@ -81,9 +81,53 @@ pub enum Abstraction {
     Full,
 }
 
+/// Which stores a load may read.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash, ValueEnum, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+#[non_exhaustive]
+pub enum MemoryModel {
+    /// `rc11` if the program has an ordering weaker than `seq_cst`, and otherwise `sc`.
+    #[default]
+    Auto,
+    /// Sequential consistency.
+    Sc,
+    /// The program as compiled for x86.
+    Tso,
+    /// The repaired C11 model.
+    Rc11,
+}
+
+impl MemoryModel {
+    /// What this choice means for a program. Never `Auto`.
+    #[doc(hidden)]
+    pub fn resolve(self, program: &Program) -> MemoryModel {
+        match self {
+            MemoryModel::Auto if program.has_weak_orderings() => MemoryModel::Rc11,
+            MemoryModel::Auto => MemoryModel::Sc,
+            chosen => chosen,
+        }
+    }
+}
+
+/// What the user knows of how the program is run. The search tries it first, and proofs do not
+/// rest on it.
+#[derive(Clone, Debug, Default)]
+pub struct Invocation {
+    /// Those after the program's name.
+    pub arguments: Option<Vec<Vec<u8>>>,
+    pub standard_input: Option<Vec<u8>>,
+    /// The path by which the program opens each, and its contents.
+    pub files: Vec<(Vec<u8>, Vec<u8>)>,
+    /// Names and values.
+    pub environment: Vec<(Vec<u8>, Vec<u8>)>,
+}
+
 #[derive(Clone, Debug)]
 pub struct Settings {
     pub properties: Vec<Property>,
+    /// Engines are never given `Auto`.
+    pub memory_model: MemoryModel,
+    pub invocation: Invocation,
     pub engine: Engine,
     pub domain: Domain,
     pub interference: Interference,
@@ -108,6 +152,8 @@ impl Default for Settings {
     fn default() -> Self {
         Settings {
             properties: vec![Property::Assert],
+            memory_model: MemoryModel::Sc,
+            invocation: Invocation::default(),
             engine: Engine::default(),
             domain: Domain::default(),
             interference: Interference::default(),
@@ -126,6 +172,11 @@ impl Default for Settings {
 impl Settings {
     pub fn checks_memory(&self) -> bool {
         self.wants(Property::Bounds) || self.wants(Property::Null)
+    }
+
+    /// Whether a load may read another store than the newest.
+    pub fn is_weak(&self) -> bool {
+        matches!(self.memory_model, MemoryModel::Tso | MemoryModel::Rc11)
     }
 
     pub fn wants(&self, property: Property) -> bool {

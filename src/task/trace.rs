@@ -21,6 +21,21 @@ pub struct Trace {
     pub allocated: Option<Event>,
     /// Where that memory was freed or left its scope, if it has.
     pub freed: Option<Event>,
+    /// For a deadlock, the threads that cannot step. The one at the check comes first.
+    pub blocked: Vec<Blocked>,
+}
+
+/// A thread that waits for ever.
+#[derive(Clone, Debug)]
+pub struct Blocked {
+    /// The call that blocks.
+    pub at: Event,
+    /// Such as "lock `a`" or "a signal on `ready`".
+    pub waits_for: String,
+    /// The threads that hold that lock, or the one that it joins.
+    pub on: Vec<usize>,
+    /// Each lock that it holds, and where it took it.
+    pub holds: Vec<(String, Site)>,
 }
 
 /// The sites of the calls that lead to a step, innermost first.
@@ -44,6 +59,21 @@ pub enum Kind {
     DoubleFree,
     InvalidFree,
     WriteToConstant,
+    /// Threads wait for each other.
+    Cycle,
+    /// A thread waits for a lock that it holds, or joins itself.
+    SelfDeadlock,
+    /// The lock's holder has ended.
+    AbandonedLock,
+    /// No thread is left to end a wait on a condition, a semaphore or a barrier.
+    EndlessWait,
+    UnlockNotHeld,
+    WaitWithAnotherMutex,
+    DestroyInUse,
+    InitialiseInUse,
+    UseAfterDestroy,
+    /// A join or detach of a thread that was joined or detached.
+    NotJoinable,
 }
 
 impl Trace {
@@ -70,6 +100,18 @@ pub struct Step {
     pub value: String,
     /// The locks that the thread holds, for the accesses of a race.
     pub locks: Vec<String>,
+    /// For a load that read another store than the newest, which.
+    pub older: Option<OlderStore>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum OlderStore {
+    /// What the memory held at the start.
+    Initial,
+    Made {
+        thread: usize,
+        site: Site,
+    },
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, serde::Serialize, serde::Deserialize)]
@@ -86,4 +128,11 @@ pub enum Action {
     Free,
     End,
     Fail,
+    Fence,
+    /// Starts to wait on a condition variable or a futex.
+    Wait,
+    /// Ends that wait. The value is "spuriously" or "timed out" if nothing woke the thread.
+    Wake,
+    /// A signal or a broadcast.
+    Notify,
 }

@@ -104,6 +104,11 @@ impl Unroller<'_, '_> {
             {
                 return;
             }
+            Op::Fence { .. }
+            | Op::Enlist { .. }
+            | Op::Sleep { .. }
+            | Op::Notify { .. }
+            | Op::Usage { .. } => return,
             Op::RegionBegin => return state.regions.push(self.skeleton.regions.push(self.at.site)),
             Op::RegionEnd => return state.regions.truncate(state.regions.len().saturating_sub(1)),
             Op::Unsupported { ref reason, .. } => {

@@ -6,7 +6,7 @@ use super::{graph, simplify, ssa};
 use heddle_ir::*;
 use index_vec::IndexVec;
 use smallvec::SmallVec;
-use std::cmp::Ordering;
+use std::cmp;
 
 pub struct Builder<'a> {
     pub unit: &'a mut Unit,
@@ -255,10 +255,10 @@ impl<'a> Builder<'a> {
             Ty::Float(_) => self.cast(CastOp::Bits, value, Ty::Int(have)),
         };
         let resized = match have.cmp(&want) {
-            Ordering::Equal => number,
-            Ordering::Greater => self.cast(CastOp::Trunc, number, Ty::Int(want)),
-            Ordering::Less if signed => self.cast(CastOp::SExt, number, Ty::Int(want)),
-            Ordering::Less => self.cast(CastOp::ZExt, number, Ty::Int(want)),
+            cmp::Ordering::Equal => number,
+            cmp::Ordering::Greater => self.cast(CastOp::Trunc, number, Ty::Int(want)),
+            cmp::Ordering::Less if signed => self.cast(CastOp::SExt, number, Ty::Int(want)),
+            cmp::Ordering::Less => self.cast(CastOp::ZExt, number, Ty::Int(want)),
         };
         match ty {
             Ty::Int(_) => resized,
@@ -358,11 +358,11 @@ impl<'a> Builder<'a> {
     }
 
     pub fn load(&mut self, ty: Ty, ptr: Operand, atomicity: Atomicity) -> Operand {
-        self.value(ty, |dst| Op::Load { dst, ptr, atomicity })
+        self.value(ty, |dst| Op::Load { dst, ptr, atomicity, ordering: usual_ordering(atomicity) })
     }
 
     pub fn store(&mut self, ptr: Operand, value: Operand, atomicity: Atomicity) {
-        self.emit(Op::Store { ptr, value, atomicity });
+        self.emit(Op::Store { ptr, value, atomicity, ordering: usual_ordering(atomicity) });
     }
 
     pub fn update(
@@ -372,7 +372,14 @@ impl<'a> Builder<'a> {
         value: Operand,
         atomicity: Atomicity,
     ) -> Operand {
-        self.value(self.ty(value), |dst| Op::Update { dst, op, ptr, value, atomicity })
+        self.value(self.ty(value), |dst| Op::Update {
+            dst,
+            op,
+            ptr,
+            value,
+            atomicity,
+            ordering: usual_ordering(atomicity),
+        })
     }
 
     /// The old value, and whether it was replaced.
@@ -384,7 +391,17 @@ impl<'a> Builder<'a> {
         weak: bool,
     ) -> [Operand; 2] {
         let (old, swapped) = (self.reg(self.ty(new)), self.reg(BOOL));
-        self.emit(Op::CompareExchange { old, swapped, ptr, expected, new, weak });
+        let [ordering, failure] = [Ordering::SeqCst; 2];
+        self.emit(Op::CompareExchange {
+            old,
+            swapped,
+            ptr,
+            expected,
+            new,
+            weak,
+            ordering,
+            failure,
+        });
         [old, swapped].map(Operand::Reg)
     }
 
@@ -452,4 +469,8 @@ impl Unit {
         body(&mut builder, &params);
         builder.finish();
     }
+}
+
+fn usual_ordering(atomicity: Atomicity) -> Ordering {
+    if atomicity == Atomicity::Atomic { Ordering::SeqCst } else { Ordering::Relaxed }
 }

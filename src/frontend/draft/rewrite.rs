@@ -28,13 +28,18 @@ pub fn fields(op: &mut Op) -> (SmallVec<[&mut Reg; 2]>, Operands<'_>) {
         Op::CompareExchange { old, swapped, ptr, expected, new, .. } => {
             (smallvec![old, swapped], smallvec![ptr, expected, new])
         }
-        Op::Free { ptr: a } | Op::EndScope { ptr: a } | Op::Assume { condition: a } => {
-            (smallvec![], smallvec![a])
-        }
+        Op::Free { ptr: a }
+        | Op::EndScope { ptr: a }
+        | Op::Assume { condition: a }
+        | Op::Sleep { queue: a, .. }
+        | Op::Notify { queue: a, .. }
+        | Op::Usage { object: a, .. } => (smallvec![], smallvec![a]),
         Op::Store { ptr, value, .. } | Op::Await { ptr, value, .. } => {
             (smallvec![], smallvec![ptr, value])
         }
-        Op::Interrupts { handler, arg } => (smallvec![], smallvec![handler, arg]),
+        Op::Interrupts { handler: a, arg: b } | Op::Enlist { queue: a, mutex: b } => {
+            (smallvec![], smallvec![a, b])
+        }
         Op::Copy { to: a, from: b, len: c }
         | Op::Fill { to: a, byte: b, len: c }
         | Op::Spawn { handle: a, function: b, arg: c } => (smallvec![], smallvec![a, b, c]),
@@ -42,7 +47,9 @@ pub fn fields(op: &mut Op) -> (SmallVec<[&mut Reg; 2]>, Operands<'_>) {
             (results.iter_mut().collect(), std::iter::once(callee).chain(args).collect())
         }
         Op::Unsupported { results, .. } => (results.iter_mut().collect(), smallvec![]),
-        Op::AtomicBegin | Op::AtomicEnd | Op::RegionBegin | Op::RegionEnd => Default::default(),
+        Op::Fence { .. } | Op::AtomicBegin | Op::AtomicEnd | Op::RegionBegin | Op::RegionEnd => {
+            Default::default()
+        }
     }
 }
 

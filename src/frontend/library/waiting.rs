@@ -5,7 +5,7 @@ use super::notation::*;
 use super::{clocks, errno, objects, signals};
 use crate::draft::{Builder, INT, NULL, int};
 use heddle_ir::Atomicity::{Internal, Plain};
-use heddle_ir::{BinOp, Op, Operand, Predicate, Storage, Ty, UpdateOp};
+use heddle_ir::{Awaited, BinOp, Op, Operand, Predicate, Storage, Ty, UpdateOp};
 
 pub const TABLE: Table = &[
     ("sem_init", expansion("pii", initialise_semaphore)),
@@ -38,7 +38,13 @@ pub const TABLE: Table = &[
         expansion("p", |b, c| {
             objects::consult(b, c.name, c[0]);
             let ptr = b.offset(c[0], LEAVING);
-            b.emit(Op::Await { ptr, predicate: Predicate::Eq, value: int(0), add: 0 });
+            b.emit(Op::Await {
+                ptr,
+                predicate: Predicate::Eq,
+                value: int(0),
+                add: 0,
+                awaited: Awaited::Barrier,
+            });
             int(0)
         }),
     ),
@@ -90,7 +96,13 @@ fn post(b: &mut Builder, call: &Call) -> Operand {
 }
 
 fn take(b: &mut Builder, semaphore: Operand) -> Operand {
-    b.emit(Op::Await { ptr: semaphore, predicate: Predicate::Ne, value: int(0), add: -1 });
+    b.emit(Op::Await {
+        ptr: semaphore,
+        predicate: Predicate::Ne,
+        value: int(0),
+        add: -1,
+        awaited: Awaited::Semaphore,
+    });
     int(0)
 }
 
@@ -162,7 +174,13 @@ fn pass_barrier(b: &mut Builder, call: &Call) -> Operand {
     let outcome = b.choose(is_last, release, |b| {
         b.store(arrived_field, arrived, Internal);
         b.emit(Op::AtomicEnd);
-        b.emit(Op::Await { ptr: round_field, predicate: Predicate::Ne, value: round, add: 0 });
+        b.emit(Op::Await {
+            ptr: round_field,
+            predicate: Predicate::Ne,
+            value: round,
+            add: 0,
+            awaited: Awaited::Barrier,
+        });
         int(0)
     });
     if b.unit.features.uses(&["pthread_barrier_destroy"]) {

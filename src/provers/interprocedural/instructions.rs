@@ -84,7 +84,7 @@ impl Walker<'_, '_> {
                     }
                 }
             }
-            Op::Load { dst, ptr, atomicity } => {
+            Op::Load { dst, ptr, atomicity, .. } => {
                 self.check(state, ptr, exactly(self, Operand::Reg(dst)), false, false);
                 self.load(state, dst, ptr, atomicity);
             }

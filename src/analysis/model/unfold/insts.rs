@@ -33,10 +33,10 @@ impl<'a> Unfolder<'a> {
                 let access = self.access(frame, ptr, Extent::Object, true, Atomicity::Plain);
                 self.emit(Action::Free(Access { nullable: true, ..access }));
             }
-            Op::Load { dst, ptr, atomicity } => {
+            Op::Load { dst, ptr, atomicity, .. } => {
                 frame.regs[dst] = self.load(frame, dst, ptr, atomicity)
             }
-            Op::Store { ptr, value, atomicity } => {
+            Op::Store { ptr, value, atomicity, .. } => {
                 let stored = self.value(frame, value);
                 self.store(frame, ptr, stored, frame.function.ty(value), atomicity);
             }
@@ -92,7 +92,12 @@ impl<'a> Unfolder<'a> {
             Op::AtomicBegin => self.emit(Action::AtomicBegin),
             Op::AtomicEnd => self.emit(Action::AtomicEnd),
             Op::RegionBegin => self.emit(Action::Alarm(Property::Atomicity)),
-            Op::RegionEnd => {}
+            Op::RegionEnd
+            | Op::Fence { .. }
+            | Op::Enlist { .. }
+            | Op::Sleep { .. }
+            | Op::Notify { .. }
+            | Op::Usage { .. } => {}
             Op::EndScope { ptr } => self.end_scope(frame, ptr),
             Op::Interrupts { arg, .. } => self.install_handler(frame, arg),
             Op::Unsupported { ref results, ref reason } => {
@@ -325,7 +330,7 @@ impl<'a> Unfolder<'a> {
 
     fn read_modify_write(&mut self, frame: &mut Frame, op: &Op) {
         match *op {
-            Op::Update { dst, op, ptr, value, atomicity } => {
+            Op::Update { dst, op, ptr, value, atomicity, .. } => {
                 frame.regs[dst] = self.load(frame, dst, ptr, atomicity);
                 let ty = frame.function.regs[dst];
                 let (a, b) = (self.operand(frame, Operand::Reg(dst)), self.operand(frame, value));
@@ -344,7 +349,7 @@ impl<'a> Unfolder<'a> {
                 let new = self.assign(self.sort(ty, true), expr);
                 self.store(frame, ptr, new, ty, atomicity);
             }
-            Op::CompareExchange { old, swapped, ptr, expected, new, weak } => {
+            Op::CompareExchange { old, swapped, ptr, expected, new, weak, .. } => {
                 frame.regs[old] = self.load(frame, old, ptr, Atomicity::Atomic);
                 let ty = frame.function.regs[old];
                 let (a, b) =
@@ -364,7 +369,7 @@ impl<'a> Unfolder<'a> {
                 }
                 frame.regs[swapped] = self.merge(arrivals, &[self.sort(Ty::Int(1), false)])[0];
             }
-            Op::Await { ptr, predicate, value, add } => {
+            Op::Await { ptr, predicate, value, add, .. } => {
                 let ty = frame.function.ty(value);
                 let (bits, sort) = (self.program.bits(ty), self.sort(ty, true));
                 let (old, b) = (self.new_var(sort), self.operand(frame, value));

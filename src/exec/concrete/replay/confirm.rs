@@ -72,6 +72,7 @@ impl Replayer<'_> {
             }
             let (subject, value, locks) = Default::default();
             last.push(Step {
+                older: None,
                 thread,
                 site: check.site,
                 action: Action::Fail,

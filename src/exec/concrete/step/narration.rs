@@ -42,7 +42,15 @@ impl Machine<'_> {
             }
             false => narration.place(self.code, access.object, access.start, len),
         };
-        Some(Step { thread, site, action: action(access), subject, value: String::new(), locks })
+        Some(Step {
+            thread,
+            site,
+            action: action(access),
+            subject,
+            value: String::new(),
+            locks,
+            older: None,
+        })
     }
 }
 
@@ -87,7 +95,8 @@ impl Cpu<'_, '_> {
         let code = self.machine.code;
         if let Some((subject, value)) = self.machine.narration().and_then(|n| tell(n, code)) {
             let (thread, site) = (self.index, self.shown());
-            let step = Step { thread, site, action, subject, value, locks: Vec::new() };
+            let step =
+                Step { thread, site, action, subject, value, locks: Vec::new(), older: None };
             self.machine.narration().into_iter().for_each(|n| n.steps.push(step.clone()));
         }
     }

@@ -15,7 +15,7 @@ use super::{errno, threads};
 use crate::draft::{BOOL, Builder, INT, NULL, constant, int};
 use delivery::{Action, NO_DEFER, RESET, RESTART};
 use heddle_ir::Atomicity::{Internal, Plain};
-use heddle_ir::{BinOp, Op, Operand, Origin, Predicate, Ty, UpdateOp};
+use heddle_ir::{Awaited, BinOp, Op, Operand, Origin, Predicate, Ty, UpdateOp};
 use sets::{SET_BYTES, UNCATCHABLE};
 
 pub const HANDLERS_AS_THREADS: &str = "The trace is of version 1, so each signal handler ran as a \
@@ -233,7 +233,13 @@ fn suspend(b: &mut Builder, set: Operand) -> Operand {
         // Code that is not seen may have installed a handler.
         let waits = if b.unit.features.unknown_code { guess(b) } else { constant(BOOL, 1) };
         when(b, waits, |b| {
-            b.emit(Op::Await { ptr, predicate: Predicate::Ne, value: int(0), add: 0 })
+            b.emit(Op::Await {
+                ptr,
+                predicate: Predicate::Ne,
+                value: int(0),
+                add: 0,
+                awaited: Awaited::Outside,
+            })
         });
         int(0)
     });
@@ -303,7 +309,13 @@ pub fn bequeath_mask(b: &mut Builder) -> Option<Operand> {
     let name = format!("heddle.inherited_mask.{}", b.unit.program.globals.len());
     let place = b.unit.state(&name, 16, false);
     let in_use = b.offset(place, 8);
-    b.emit(Op::Await { ptr: in_use, predicate: Predicate::Eq, value: int(0), add: 1 });
+    b.emit(Op::Await {
+        ptr: in_use,
+        predicate: Predicate::Eq,
+        value: int(0),
+        add: 1,
+        awaited: Awaited::Outside,
+    });
     let value = b.load(LONG, mask, Internal);
     b.store(place, value, Internal);
     Some(place)

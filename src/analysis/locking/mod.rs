@@ -1,0 +1,1 @@
+//! Which locks a thread may hold while it waits.
