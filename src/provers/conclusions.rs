@@ -19,6 +19,11 @@ pub fn unmodelled_at(engine: Engine, site: Site, what: &str) -> Doubt {
     Doubt { notes, ..Doubt::new(engine, reason) }
 }
 
+/// Whether a check that can fail raises an alarm. Those about waiting and locking raise none.
+pub fn is_watched(property: Property) -> bool {
+    !matches!(property, Property::LockOrder | Property::Deadlock | Property::Locking)
+}
+
 /// Why a check with an alarm stays open.
 pub fn alarm(property: Property) -> &'static str {
     match property {
@@ -65,7 +70,9 @@ pub fn conclude(
         board.count(&counter, open.saturating_sub(board.progress().0) as u64);
     }
     for goal in board.open() {
-        if matches!(goal, Goal::Check(check) if !alarms.contains(&check)) {
+        if matches!(goal, Goal::Check(check) if !alarms.contains(&check))
+            && is_watched(goal.property())
+        {
             board.prove(goal, engine, false);
         }
     }

@@ -77,6 +77,10 @@ impl<'a> Provers<'a> {
     fn run(&self, engine: Engine, prove: fn(Task, &Model) -> Doubt) {
         match self.model() {
             _ if self.task.over() => {}
+            _ if self.task.settings.is_weak() => {
+                let reason = "this engine speaks only for sequential consistency";
+                self.task.board.doubt_all(Doubt::new(engine, reason))
+            }
             Some(model) => self.task.board.doubt_all(prove(self.task, model)),
             None => self.task.board.doubt_all(Doubt::new(engine, segments::TOO_LARGE)),
         }

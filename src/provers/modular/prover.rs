@@ -99,6 +99,7 @@ impl<'a> Prover<'a> {
     /// Gives the survey, unless it was stopped.
     pub fn prove(&self, finished: &mut dyn FnMut(Kind)) -> Option<Outcome> {
         let (task, model, domains) = (self.task, self.model, self.domains());
+        (!task.settings.is_weak()).then_some(())?;
         let stop = self.limit(if model.is_slice() { limits::SLICE } else { AMPLE }, 1);
         let first = self.plain_pass(domains[0].0, &stop);
         let survey = rounds::solve(&first)?;
@@ -166,12 +167,14 @@ impl<'a> Prover<'a> {
 
     /// The goals that precision is to be spent on.
     fn open(&self) -> Vec<Goal> {
-        match self.part {
+        let mut open: Vec<Goal> = match self.part {
             Some((goals, _)) => {
                 goals.iter().copied().filter(|&goal| self.task.board.is_open(goal)).collect()
             }
             None => self.task.board.open(),
-        }
+        };
+        open.retain(|goal| conclusions::is_watched(goal.property()));
+        open
     }
 
     fn covers(&self, site: Site) -> bool {
@@ -209,6 +212,7 @@ impl<'a> Prover<'a> {
         let (mut proved, mut left) = (Vec::new(), FxHashSet::default());
         for goal in board.open() {
             match goal {
+                Goal::Check(check) if !conclusions::is_watched(check.property) => {}
                 Goal::Check(check) if !self.covers(check.site) => {}
                 Goal::Check(check) if possible.contains(&check) => left.extend(
                     self.part.is_none_or(|it| it.0.binary_search(&goal).is_ok()).then_some(check),

@@ -22,6 +22,9 @@ pub fn refine(task: Task, facts: &Facts, roots: &Roots) {
     let slicer = Slicer::new(facts);
     let (mut groups, mut known) = (BTreeMap::<BTreeSet<Root>, Vec<Goal>>::new(), BTreeMap::new());
     for goal in task.board.open().into_iter().take_while(|_| !task.over()) {
+        if !crate::conclusions::is_watched(goal.property()) {
+            continue;
+        }
         let mut inputs = BTreeSet::new();
         for site in sites(goal) {
             inputs.extend(&*known.entry(site).or_insert_with(|| slicer.inputs(site)));
