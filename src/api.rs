@@ -5,20 +5,27 @@ use crate::report::text::{self, Detail};
 use crate::report::{self, Status};
 use heddle_frontend::Input;
 use heddle_ir::Property;
-use heddle_task::{Engine, Settings};
+use heddle_task::{Engine, MemoryModel, Settings};
 use std::ffi::OsString;
 use std::fmt;
 use std::path::PathBuf;
 use std::time::Duration;
 
 /// A program to check, and how. The defaults are those of `heddle check`.
-#[derive(Clone, Debug, Default)]
+#[derive(Clone, Debug)]
 #[must_use]
 pub struct Verifier {
     input: Input,
     settings: Settings,
     limits: Limits,
     all_pairs: bool,
+}
+
+impl Default for Verifier {
+    fn default() -> Self {
+        let settings = Settings { memory_model: MemoryModel::Auto, ..Settings::default() };
+        Verifier { input: Input::default(), settings, limits: Limits::default(), all_pairs: false }
+    }
 }
 
 impl Verifier {
@@ -83,6 +90,38 @@ impl Verifier {
         self
     }
 
+    /// Says which stores a load may read.
+    pub fn memory_model(mut self, model: MemoryModel) -> Self {
+        self.settings.memory_model = model;
+        self
+    }
+
+    /// Has the search try these arguments first, after the program's name. Proofs cover all others
+    /// too, as they do for standard input, files and the environment.
+    pub fn args(mut self, arguments: impl IntoIterator<Item = impl Into<Vec<u8>>>) -> Self {
+        self.settings.invocation.arguments = Some(arguments.into_iter().map(Into::into).collect());
+        self
+    }
+
+    /// Has the search try this standard input first.
+    pub fn stdin(mut self, contents: impl Into<Vec<u8>>) -> Self {
+        self.settings.invocation.standard_input = Some(contents.into());
+        self
+    }
+
+    /// Has the search try these contents first for the file that the program opens by `path`.
+    pub fn input_file(mut self, path: impl Into<PathBuf>, contents: impl Into<Vec<u8>>) -> Self {
+        let path = path.into().into_os_string().into_encoded_bytes();
+        self.settings.invocation.files.push((path, contents.into()));
+        self
+    }
+
+    /// Has the search try this value first for a variable of the program's environment.
+    pub fn env(mut self, name: impl Into<Vec<u8>>, value: impl Into<Vec<u8>>) -> Self {
+        self.settings.invocation.environment.push((name.into(), value.into()));
+        self
+    }
+
     /// Uses one engine instead of all.
     pub fn engine(mut self, engine: Engine) -> Self {
         self.settings.engine = engine;
@@ -141,6 +180,11 @@ impl Report {
     /// The worst status of any check. A program with no checks is proved.
     pub fn verdict(&self) -> Status {
         self.0.verdict
+    }
+
+    /// The model that the answers hold under. It is `Auto` only if the program was not loaded.
+    pub fn memory_model(&self) -> MemoryModel {
+        self.0.memory_model
     }
 
     /// Every check, proved or not.

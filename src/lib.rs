@@ -28,7 +28,7 @@ mod svcomp;
 pub use api::{Check, Report, Verifier};
 pub use driver::Error;
 pub use heddle_ir::Property;
-pub use heddle_task::Engine;
+pub use heddle_task::{Engine, MemoryModel};
 pub use report::Status;
 
 #[doc(hidden)]

@@ -28,6 +28,8 @@ pub const INVARIANT_SHARES: u32 = 4;
 /// A program with more instructions gets an HTML report without invariants, since the page would
 /// not show most of its lines.
 pub const INVARIANT_INSTRUCTIONS: usize = 20_000;
+/// A larger file is refused as the program's input, since every trace would record it.
+pub const INPUT_BYTES: u64 = 16 << 20;
 /// A quicker run shows no progress bar.
 pub const PATIENCE: Duration = Duration::from_millis(300);
 

@@ -8,6 +8,9 @@
 //! | `// fails?`       | Must not be proved.                                                    |
 //! | `// heddle: ARGS` | Options, with paths relative to the file. Each such line is one run.   |
 //!
+//! A label may name the properties and the memory models that it is about, and a line may have
+//! several: `// holds(lock-order) fails(deadlock)`, `// holds(sc,tso) fails?(rc11)`.
+//!
 //! A labelled line must have a check in some run of its file, or under `race` an access to memory.
 //!
 //! `HEDDLE_TESTS=text` runs only the files whose path holds the text.
@@ -24,6 +27,8 @@ const SHORT_TIMEOUT: &str = "3";
 /// Seconds for a second try, if the first ran out of time before it had the required answers.
 const LONG_TIMEOUT: &str = "120";
 
+const MODELS: [&str; 3] = ["sc", "tso", "rc11"];
+
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 enum Status {
     Proved,
@@ -35,6 +40,9 @@ struct Label {
     line: u64,
     holds: bool,
     required: bool,
+    /// It is about all properties if it names none, and likewise about all models.
+    properties: Vec<String>,
+    models: Vec<String>,
 }
 
 struct Run<'a> {
@@ -45,8 +53,8 @@ struct Run<'a> {
 
 struct Outcome {
     faults: Vec<String>,
-    /// The labelled lines that the report speaks of.
-    checked: Vec<u64>,
+    /// The labels that the report speaks of, by their position in the file.
+    checked: Vec<usize>,
 }
 
 #[test]
@@ -72,9 +80,19 @@ fn programs_get_the_answers_on_their_lines() {
 fn a_label_that_would_test_nothing_is_a_fault() {
     let text = "a; // holds\nb; // fails?\n  // holds\nc; // hold\nd; // Fails: why\n\
                 e; // holds a lock\n// holds the lock\nf; // flags\n";
-    let faults: Vec<String> = idle_labels(text, &[1].into()).collect();
+    let faults: Vec<String> = idle_labels(text, &[0].into()).collect();
     let lines: Vec<&str> = faults.iter().filter_map(|fault| fault.split(':').next()).collect();
     assert_eq!(lines, ["2", "6", "3", "4", "5"]);
+}
+
+#[test]
+fn a_label_may_name_properties_and_models() {
+    let labels = labels("a; // holds(sc, race) fails?(rc11): why\nb; // holds fails\n");
+    let read: Vec<_> = labels.iter().map(|it| (it.line, it.holds, it.required)).collect();
+    assert_eq!(read, [(1, true, true), (1, false, false), (2, true, true)]);
+    let report = serde_json::json!({"memory_model": "sc", "properties": ["race"]});
+    assert_eq!(Vec::from_iter(labels.iter().map(|it| it.applies_to(&report))), [true, false, true]);
+    assert!(!labels[0].speaks_of(&"assert".into()));
 }
 
 fn read(file: &Path) -> String {
@@ -104,23 +122,55 @@ fn runs(file: &Path) -> Vec<Run<'_>> {
 }
 
 fn labels(text: &str) -> Vec<Label> {
-    let label = |(text, line): (&str, u64)| {
-        let (code, comment) = text.split_once("//")?;
-        let word = comment.split([' ', ':', ',']).find(|word| !word.is_empty())?;
-        let (answer, required) = word.strip_suffix('?').map_or((word, true), |word| (word, false));
-        let is_label = matches!(answer, "holds" | "fails") && !code.trim().is_empty();
-        is_label.then_some(Label { line, holds: answer == "holds", required })
-    };
-    text.lines().zip(1..).filter_map(label).collect()
+    let mut labels = Vec::new();
+    for (text, line) in text.lines().zip(1..) {
+        let Some((code, comment)) = text.split_once("//") else { continue };
+        let mut rest = if code.trim().is_empty() { "" } else { comment };
+        while let Some((label, after)) = Label::parse(rest, line) {
+            rest = if label.is_qualified() { after } else { "" };
+            labels.push(label);
+        }
+    }
+    labels
 }
 
-/// The labels on lines that are not `checked`, and the comments that only look like labels.
-fn idle_labels(text: &str, checked: &BTreeSet<u64>) -> impl Iterator<Item = String> {
+impl Label {
+    /// The label that a comment starts with, and the rest of the comment.
+    fn parse(comment: &str, line: u64) -> Option<(Label, &str)> {
+        let comment = comment.trim_start_matches([' ', ':', ',']);
+        let (word, rest) =
+            comment.split_at(comment.find([' ', ':', ',', '(']).unwrap_or(comment.len()));
+        let (answer, required) = word.strip_suffix('?').map_or((word, true), |word| (word, false));
+        let (names, rest) =
+            rest.strip_prefix('(').map_or(Some(("", rest)), |it| it.split_once(')'))?;
+        let names = names.split([',', ' ']).filter(|name| !name.is_empty()).map(String::from);
+        let (models, properties) = names.partition(|name| MODELS.contains(&name.as_str()));
+        let label = Label { line, holds: answer == "holds", required, properties, models };
+        matches!(answer, "holds" | "fails").then_some((label, rest))
+    }
+
+    fn is_qualified(&self) -> bool {
+        !self.properties.is_empty() || !self.models.is_empty()
+    }
+
+    fn speaks_of(&self, property: &Value) -> bool {
+        self.properties.is_empty() || self.properties.iter().any(|name| property == name)
+    }
+
+    fn applies_to(&self, report: &Value) -> bool {
+        (self.models.is_empty() || self.models.iter().any(|name| report["memory_model"] == *name))
+            && list(&report["properties"]).iter().any(|property| self.speaks_of(property))
+    }
+}
+
+/// The labels that are not `checked`, and the comments that only look like labels.
+fn idle_labels(text: &str, checked: &BTreeSet<usize>) -> impl Iterator<Item = String> {
     let labelled: BTreeSet<u64> = labels(text).iter().map(|label| label.line).collect();
-    let unchecked: Vec<u64> = labelled.difference(checked).copied().collect();
+    let unchecked = labels(text).into_iter().enumerate().filter(|(at, _)| !checked.contains(at));
+    let unchecked: Vec<u64> = unchecked.map(|(_, label)| label.line).collect();
     let stray = text.lines().zip(1..).filter_map(move |(text, line)| {
         let comment = text.split_once("//").or(text.split_once("/*"))?.1;
-        let word = comment.split([':', '?', '*']).next()?.trim().to_lowercase();
+        let word = comment.split([':', '?', '*', '(']).next()?.trim().to_lowercase();
         let is_close = ["holds", "fails"].iter().any(|answer| is_typo(&word, answer));
         (is_close && !labelled.contains(&line))
             .then(|| format!("{line}: `{word}` is no label here"))
@@ -141,7 +191,7 @@ impl Run<'_> {
     fn outcome(&self) -> Outcome {
         let outcome = self.judge().unwrap_or_else(|fault| Outcome {
             faults: vec![format!(" {fault}")],
-            checked: self.labels.iter().map(|label| label.line).collect(),
+            checked: (0..self.labels.len()).collect(),
         });
         let (file, args) = (shown(self.file), self.args.join(" "));
         let faults =
@@ -164,11 +214,9 @@ impl Run<'_> {
             self.labels.iter().filter_map(|label| self.fault(label, &report)).collect();
         let warnings = list(&report["warnings"]).iter().filter_map(|it| it["message"].as_str());
         faults.extend(warnings.filter(|it| it.contains("defect")).map(|it| format!(" {it}")));
-        let lines = self.labels.iter().map(|label| label.line);
-        Ok(Outcome {
-            faults,
-            checked: lines.filter(|&line| self.is_checked(line, &report)).collect(),
-        })
+        let checked =
+            (0..self.labels.len()).filter(|&at| self.is_checked(&self.labels[at], &report));
+        Ok(Outcome { faults, checked: checked.collect() })
     }
 
     fn option(&self, name: &str) -> Option<&str> {
@@ -204,21 +252,25 @@ impl Run<'_> {
         Path::new(place["file"].as_str().unwrap_or_default()).file_name() == self.file.file_name()
     }
 
-    fn checks_on<'r>(&self, line: u64, report: &'r Value) -> impl Iterator<Item = &'r Value> {
-        let is_here = move |place: &Value| place["line"] == line && self.is_own(place);
-        let checks = list(&report["checks"]).iter();
+    fn checks_on<'r>(&self, label: &Label, report: &'r Value) -> impl Iterator<Item = &'r Value> {
+        let is_here = move |place: &Value| place["line"] == label.line && self.is_own(place);
+        let checks = list(&report["checks"]).iter().filter(|it| label.speaks_of(&it["property"]));
         checks.filter(move |it| is_here(it) || list(&it["accesses"]).iter().any(is_here))
     }
 
-    fn is_checked(&self, line: u64, report: &Value) -> bool {
+    fn is_checked(&self, label: &Label, report: &Value) -> bool {
         let mut race_free = list(&report["race_free"]).iter().filter(|file| self.is_own(file));
-        self.checks_on(line, report).next().is_some()
-            || race_free.any(|file| list(&file["lines"]).contains(&line.into()))
+        let is_race_free = label.speaks_of(&"race".into())
+            && race_free.any(|file| list(&file["lines"]).contains(&label.line.into()));
+        label.applies_to(report) && (is_race_free || self.checks_on(label, report).next().is_some())
     }
 
     /// A line with no check in this run counts as proved.
     fn fault(&self, label: &Label, report: &Value) -> Option<String> {
-        let worst = self.checks_on(label.line, report).max_by_key(|check| status(check));
+        if !label.applies_to(report) {
+            return None;
+        }
+        let worst = self.checks_on(label, report).max_by_key(|check| status(check));
         let refutes =
             matches!(self.option("--engine"), None | Some("auto" | "explore" | "bounded"));
         let fault = match (label.holds, worst.map_or(Status::Proved, status)) {

@@ -1,5 +1,6 @@
 //! The command line's grammar. The comments here are its help and its manual page.
 
+use super::invocation::InvocationArgs;
 use super::options::{EngineArgs, InputArgs, LimitArgs, ModularArgs, Output, Properties};
 use crate::svcomp::DataModel;
 use clap::{ArgAction, Args, Parser, Subcommand, ValueEnum};
@@ -62,6 +63,8 @@ pub struct Check {
     pub engines: EngineArgs,
     #[command(flatten)]
     pub modular: ModularArgs,
+    #[command(flatten)]
+    pub invocation: InvocationArgs,
     #[command(flatten)]
     pub limits: LimitArgs,
     /// The report's format
@@ -156,6 +159,8 @@ pub struct Explain {
     pub engines: EngineArgs,
     #[command(flatten)]
     pub modular: ModularArgs,
+    #[command(flatten)]
+    pub invocation: InvocationArgs,
     #[command(flatten)]
     pub limits: LimitArgs,
     /// The explanation's format

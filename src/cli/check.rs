@@ -15,7 +15,7 @@ use crate::report::{Report, html, sarif};
 use crate::svcomp::{self, witness};
 use heddle_frontend::Input;
 use heddle_ir::Program;
-use heddle_task::{Answer, Findings, Settings};
+use heddle_task::{Answer, Findings, MemoryModel, Settings};
 use std::io::{self, Write};
 use std::mem::ManuallyDrop;
 use std::path::Path;
@@ -33,7 +33,8 @@ pub fn run(args: &Check, console: &Console) -> Result<Exit, Error> {
         args.baseline.as_deref().map(Baseline::read).transpose().map_err(Error::Input)?;
 
     let outputs = [&args.output.file, &args.save_trace, &args.write_baseline, &args.witness];
-    let others = [&args.baseline, &args.property_file];
+    let given = args.invocation.paths();
+    let others: Vec<_> = given.iter().chain([&args.baseline, &args.property_file]).collect();
     // The process is about to end, and freeing a large program or report takes time.
     let program = ManuallyDrop::new(request.load(&driver, &outputs, &others)?);
     let is_small = |program: &&Arc<Program>| program.sites.len() <= INVARIANT_INSTRUCTIONS;
@@ -96,7 +97,11 @@ fn settings(args: &Check, request: &mut Request) -> Result<Settings, Error> {
         Some(file) => vec![svcomp::read_property(file).map_err(Error::Input)?],
         None => args.properties.named(),
     };
-    Ok(args.engines.apply(args.modular.apply(request.select(named)?)))
+    let mut settings = Settings { invocation: args.invocation.read()?, ..request.select(named)? };
+    if args.property_file.is_some() {
+        settings.memory_model = MemoryModel::Sc;
+    }
+    Ok(args.engines.apply(args.modular.apply(settings)))
 }
 
 fn has_violation(findings: &Findings) -> bool {

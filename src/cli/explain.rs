@@ -29,8 +29,11 @@ pub fn run(args: &Explain, console: &Console) -> Result<Exit, Error> {
         input.files.push(file.clone());
     }
     let mut request = Request::new(input, None)?;
-    let settings = request.select(args.properties.named())?;
-    let Some(program) = request.load(&driver, &[&args.output.file], &[])? else {
+    let invocation = args.invocation.read()?;
+    let settings = Settings { invocation, ..request.select(args.properties.named())? };
+    let given = args.invocation.paths();
+    let Some(program) = request.load(&driver, &[&args.output.file], &Vec::from_iter(&given))?
+    else {
         return Ok(console.gave_up(&cut_short(&driver)));
     };
     let line = Line::find(&program, file, *number)?;

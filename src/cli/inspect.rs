@@ -68,7 +68,7 @@ pub fn find_invariants(
 ) -> Result<Result<Invariants, String>, Error> {
     let analysis = driver.analyse(program, settings, modular::invariants)?;
     Ok(match analysis.value {
-        Some(Ok(lines)) => Ok(Invariants::new(program, lines)),
+        Some(Ok(lines)) => Ok(Invariants::new(program, settings, lines)),
         Some(Err(why)) if analysis.stop.is_none() => Err(why),
         _ => Err(cut_short(driver)),
     })

@@ -6,6 +6,7 @@ mod console;
 mod explain;
 mod files;
 mod inspect;
+mod invocation;
 mod options;
 mod process;
 mod replay;

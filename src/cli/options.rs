@@ -4,7 +4,7 @@ use crate::driver::Limits;
 use clap::{Args, ValueEnum, ValueHint};
 use heddle_frontend::Input;
 use heddle_ir::Property;
-use heddle_task::{Abstraction, Domain, Engine, Interference, Settings};
+use heddle_task::{Abstraction, Domain, Engine, Interference, MemoryModel, Settings};
 use std::ffi::OsString;
 use std::path::PathBuf;
 use std::time::Duration;
@@ -55,6 +55,9 @@ pub struct Properties {
 #[derive(Args)]
 #[command(next_help_heading = "Analysis")]
 pub struct ModularArgs {
+    /// Which stores a load may read
+    #[arg(long, value_name = "MODEL", default_value = "auto")]
+    memory_model: MemoryModel,
     /// The numeric abstraction of the proving engines
     #[arg(long, default_value = "auto")]
     domain: Domain,
@@ -121,10 +124,18 @@ enum PropertyArg {
     Null,
     /// No division is by zero
     Division,
-    /// All of the above
+    /// The six above
     All,
     /// Marked regions are serialisable
     Atomicity,
+    /// No threads wait for each other in a cycle, at locks, `pthread_once` or joins
+    LockOrder,
+    /// There is no such cycle, and no wait that nothing can end
+    Deadlock,
+    /// No call on a mutex, a condition variable, a thread or the like is undefined
+    Locking,
+    /// Each property that needs no markers in the source; later versions may add to them
+    Every,
 }
 
 impl InputArgs {
@@ -158,6 +169,12 @@ impl Properties {
             PropertyArg::Division => &[Division],
             PropertyArg::All => &[Assert, Race, Overflow, Bounds, Null, Division],
             PropertyArg::Atomicity => &[Atomicity],
+            PropertyArg::LockOrder => &[LockOrder],
+            PropertyArg::Deadlock => &[Deadlock],
+            PropertyArg::Locking => &[Locking],
+            PropertyArg::Every => {
+                &[Assert, Race, Overflow, Bounds, Null, Division, LockOrder, Deadlock, Locking]
+            }
         };
         let mut properties: Vec<_> = self.property.iter().flat_map(meaning).copied().collect();
         properties.sort();
@@ -168,7 +185,11 @@ impl Properties {
 
 impl ModularArgs {
     pub fn apply(&self, settings: Settings) -> Settings {
-        Settings { domain: self.domain, interference: self.interference, ..settings }
+        let memory_model = match self.memory_model {
+            MemoryModel::Auto => settings.memory_model,
+            chosen => chosen,
+        };
+        Settings { memory_model, domain: self.domain, interference: self.interference, ..settings }
     }
 }
 

@@ -13,7 +13,7 @@ use crate::report::text::Detail;
 use heddle_exec::concrete::{RecordingError, replay_recording};
 use heddle_frontend::HANDLERS_AS_THREADS;
 use heddle_ir::Goal;
-use heddle_task::{Answer, Doubt, Engine, Findings, Settings, Task};
+use heddle_task::{Answer, Doubt, Engine, Findings, MemoryModel, Settings, Task};
 use std::collections::BTreeSet;
 use std::sync::Arc;
 
@@ -30,9 +30,10 @@ pub fn run(args: &Replay, console: &Console) -> Result<Exit, Error> {
     else {
         return Ok(console.gave_up(&cut_short(&driver)));
     };
+    let memory_model = saved.memory_model.unwrap_or(MemoryModel::Sc);
+    let settings = Settings { memory_model, ..Settings::default() };
     let replay_all = move |task: Task| saved.traces.iter().map(|it| replay(task, it)).collect();
-    let outcomes: Option<Vec<_>> =
-        driver.analyse(&program, &Settings::default(), replay_all)?.value;
+    let outcomes: Option<Vec<_>> = driver.analyse(&program, &settings, replay_all)?.value;
 
     let mut findings = Findings::default();
     let mut refusals = Vec::new();
@@ -49,7 +50,7 @@ pub fn run(args: &Replay, console: &Console) -> Result<Exit, Error> {
         };
     }
     let properties: BTreeSet<_> = findings.answers.keys().map(|goal| goal.property()).collect();
-    let settings = Settings { properties: properties.into_iter().collect(), ..Settings::default() };
+    let settings = Settings { properties: properties.into_iter().collect(), ..settings };
     findings.warnings.extend(refusals.into_iter().map(|refusal| (None, refusal)));
     let caveat = program.assumptions.iter().find(|&it| it == HANDLERS_AS_THREADS);
     findings.warnings.extend(caveat.map(|caveat| (None, caveat.clone())));

@@ -5,7 +5,7 @@ use crate::driver::{Driver, Error};
 use crate::svcomp::{DataModel, Task};
 use heddle_frontend::Input;
 use heddle_ir::{Program, Property};
-use heddle_task::Settings;
+use heddle_task::{MemoryModel, Settings};
 use std::path::PathBuf;
 use std::sync::Arc;
 
@@ -39,7 +39,7 @@ impl Request {
     }
 
     /// Settings for the properties that the user named, or else the task's, or else the default.
-    /// The program will be loaded for them.
+    /// The program will be loaded for them. The competition's tasks are sequentially consistent.
     pub fn select(&mut self, named: Vec<Property>) -> Result<Settings, Error> {
         let properties = match &self.task {
             _ if !named.is_empty() => named,
@@ -47,7 +47,8 @@ impl Request {
             None => Settings::default().properties,
         };
         self.input.properties.clone_from(&properties);
-        Ok(Settings { properties, ..Settings::default() })
+        let memory_model = if self.task.is_some() { MemoryModel::Sc } else { MemoryModel::Auto };
+        Ok(Settings { properties, memory_model, ..Settings::default() })
     }
 
     /// Loads the program, unless the command would write over one of its inputs, or over the

@@ -207,7 +207,9 @@ impl<'a> Driver<'a> {
     ) -> Result<Analysis<T>, Error> {
         let started = Instant::now();
         let board = Arc::new(Board::new(program, &settings.properties));
-        let owned = (Arc::clone(program), settings.clone(), Arc::clone(&board));
+        let memory_model = settings.memory_model.resolve(program);
+        let settings = Settings { memory_model, ..settings.clone() };
+        let owned = (Arc::clone(program), settings, Arc::clone(&board));
         let value = self.supervise(Some(&board), is_done, move |budget| {
             let (program, settings, board) = &owned;
             work(Task { program, settings, board, budget })

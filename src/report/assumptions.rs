@@ -3,7 +3,7 @@
 use super::wording::failure;
 use heddle_ir::summary::Fidelity;
 use heddle_ir::{Operand, Program, Property};
-use heddle_task::Settings;
+use heddle_task::{MemoryModel, Settings};
 use std::collections::BTreeSet;
 
 const UNDEFINED: [Property; 4] =
@@ -11,6 +11,7 @@ const UNDEFINED: [Property; 4] =
 
 pub fn list(program: &Program, settings: &Settings, unknown_functions: &[String]) -> Vec<String> {
     let mut assumptions = program.assumptions.clone();
+    assumptions.extend(memory_model(program, settings.memory_model).map(String::from));
     let unchecked: Vec<&str> =
         UNDEFINED.into_iter().filter(|&property| !settings.wants(property)).map(failure).collect();
     if let Some((last, others)) = unchecked.split_last() {
@@ -28,6 +29,20 @@ pub fn list(program: &Program, settings: &Settings, unknown_functions: &[String]
         ));
     }
     assumptions
+}
+
+fn memory_model(program: &Program, model: MemoryModel) -> Option<&'static str> {
+    match model.resolve(program) {
+        MemoryModel::Tso => Some("The memory model is tso: the program as compiled for x86."),
+        MemoryModel::Rc11 => Some(
+            "The memory model is rc11: C11's orderings, with no load buffering. A plain access \
+             that races acts as a relaxed one.",
+        ),
+        _ => program.has_weak_orderings().then_some(
+            "The program uses atomic orderings weaker than seq_cst. They were taken as seq_cst. \
+             To check them as written, pass --memory-model rc11.",
+        ),
+    }
 }
 
 /// The functions with no body and no model that the program calls or takes the address of.

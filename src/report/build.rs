@@ -36,6 +36,8 @@ impl Report {
         findings: &Findings,
         stop: Option<Stop>,
     ) -> Report {
+        let memory_model = settings.memory_model.resolve(program);
+        let settings = &Settings { memory_model, ..settings.clone() };
         let unknown_functions = assumptions::unknown_functions(program);
         let builder = Builder {
             program,
@@ -90,7 +92,7 @@ impl Report {
             schema: SCHEMA,
             verdict: worst(&checks),
             properties: settings.properties.clone(),
-            memory_model: "sc",
+            memory_model: settings.memory_model,
             stopped: stop.filter(|_| checks.iter().any(|entry| entry.status == Status::Unknown)),
             checks,
             race_free: Vec::new(),

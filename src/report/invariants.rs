@@ -34,7 +34,7 @@ struct Range {
 }
 
 impl Invariants {
-    pub fn new(program: &Program, found: Vec<LineInvariant>) -> Invariants {
+    pub fn new(program: &Program, settings: &Settings, found: Vec<LineInvariant>) -> Invariants {
         let locator = Locator::new(program);
         let line = |line: LineInvariant| Line {
             location: locator.locate(line.site),
@@ -47,7 +47,7 @@ impl Invariants {
         let mut lines: Vec<Line> = found.into_iter().map(line).collect();
         lines.sort_by(|a, b| a.location.cmp(&b.location));
         let unknown_functions = assumptions::unknown_functions(program);
-        let assumptions = assumptions::list(program, &Settings::default(), &unknown_functions);
+        let assumptions = assumptions::list(program, settings, &unknown_functions);
         Invariants { schema: SCHEMA, lines, assumptions }
     }
 

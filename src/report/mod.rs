@@ -37,7 +37,7 @@ use causes::RootCause;
 use context::{Event, Guard, Origin};
 use heddle_ir::Property;
 use heddle_task::trace::Kind;
-use heddle_task::{Engine, Stop};
+use heddle_task::{Engine, MemoryModel, Stop};
 use serde::{Deserialize, Serialize, Serializer};
 use std::sync::Arc;
 
@@ -62,7 +62,8 @@ pub struct Report {
     pub schema: u32,
     pub verdict: Status,
     pub properties: Vec<Property>,
-    pub memory_model: &'static str,
+    /// `Auto` only if the program was not loaded.
+    pub memory_model: MemoryModel,
     /// Why the run ended with checks open, if it was cut short.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub stopped: Option<Stop>,

@@ -4,7 +4,7 @@ use super::Report;
 use super::stored::Format;
 use heddle_frontend::Input;
 use heddle_ir::Property;
-use heddle_task::Engine;
+use heddle_task::{Engine, MemoryModel};
 use serde::{Deserialize, Serialize};
 use std::io::{self, Write};
 use std::path::{Path, PathBuf};
@@ -14,6 +14,9 @@ const FORMAT: Format = Format { noun: "trace", version: 2, option: "--save-trace
 #[derive(Serialize, Deserialize)]
 pub struct SavedTraces {
     program: SavedProgram,
+    /// That of the run. Older files have none, and are sequentially consistent.
+    #[serde(default)]
+    pub memory_model: Option<MemoryModel>,
     pub traces: Vec<SavedTrace>,
 }
 
@@ -64,7 +67,7 @@ impl SavedTraces {
             models: input.models.as_ref().map(text),
             properties: input.properties.clone(),
         };
-        SavedTraces { program, traces: traces.collect() }
+        SavedTraces { program, memory_model: Some(report.memory_model), traces: traces.collect() }
     }
 
     pub fn read(path: &Path) -> Result<SavedTraces, String> {
