@@ -1,5 +1,6 @@
 //! Writes the draft of one function.
 
+use super::orderings::Manner;
 use super::unit::{Signature, Unit};
 use super::values::*;
 use super::{graph, simplify, ssa};
@@ -357,12 +358,14 @@ impl<'a> Builder<'a> {
         self.draft.is_tangled = true;
     }
 
-    pub fn load(&mut self, ty: Ty, ptr: Operand, atomicity: Atomicity) -> Operand {
-        self.value(ty, |dst| Op::Load { dst, ptr, atomicity, ordering: usual_ordering(atomicity) })
+    pub fn load(&mut self, ty: Ty, ptr: Operand, manner: impl Into<Manner>) -> Operand {
+        let Manner { atomicity, ordering } = manner.into();
+        self.value(ty, |dst| Op::Load { dst, ptr, atomicity, ordering })
     }
 
-    pub fn store(&mut self, ptr: Operand, value: Operand, atomicity: Atomicity) {
-        self.emit(Op::Store { ptr, value, atomicity, ordering: usual_ordering(atomicity) });
+    pub fn store(&mut self, ptr: Operand, value: Operand, manner: impl Into<Manner>) {
+        let Manner { atomicity, ordering } = manner.into();
+        self.emit(Op::Store { ptr, value, atomicity, ordering });
     }
 
     pub fn update(
@@ -370,16 +373,10 @@ impl<'a> Builder<'a> {
         op: UpdateOp,
         ptr: Operand,
         value: Operand,
-        atomicity: Atomicity,
+        manner: impl Into<Manner>,
     ) -> Operand {
-        self.value(self.ty(value), |dst| Op::Update {
-            dst,
-            op,
-            ptr,
-            value,
-            atomicity,
-            ordering: usual_ordering(atomicity),
-        })
+        let Manner { atomicity, ordering } = manner.into();
+        self.value(self.ty(value), |dst| Op::Update { dst, op, ptr, value, atomicity, ordering })
     }
 
     /// The old value, and whether it was replaced.
@@ -389,9 +386,9 @@ impl<'a> Builder<'a> {
         expected: Operand,
         new: Operand,
         weak: bool,
+        [ordering, failure]: [Ordering; 2],
     ) -> [Operand; 2] {
         let (old, swapped) = (self.reg(self.ty(new)), self.reg(BOOL));
-        let [ordering, failure] = [Ordering::SeqCst; 2];
         self.emit(Op::CompareExchange {
             old,
             swapped,
@@ -403,6 +400,13 @@ impl<'a> Builder<'a> {
             failure,
         });
         [old, swapped].map(Operand::Reg)
+    }
+
+    /// A relaxed one is nothing.
+    pub fn fence(&mut self, ordering: Ordering) {
+        if ordering != Ordering::Relaxed {
+            self.emit(Op::Fence { ordering });
+        }
     }
 
     /// Calls `callee`. Arguments and results are fitted if it is a function of another type.
@@ -469,8 +473,4 @@ impl Unit {
         body(&mut builder, &params);
         builder.finish();
     }
-}
-
-fn usual_ordering(atomicity: Atomicity) -> Ordering {
-    if atomicity == Atomicity::Atomic { Ordering::SeqCst } else { Ordering::Relaxed }
 }

@@ -7,6 +7,7 @@
 mod builder;
 mod features;
 mod graph;
+mod orderings;
 mod rewrite;
 mod simplify;
 mod ssa;
@@ -15,5 +16,6 @@ mod values;
 
 pub use builder::*;
 pub use features::{Features, Processor, Target, Usage};
+pub use orderings::Manner;
 pub use unit::*;
 pub use values::*;

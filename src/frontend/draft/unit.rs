@@ -1,6 +1,7 @@
 //! The functions and globals that have been declared so far.
 
 use super::features::Features;
+use super::orderings;
 use heddle_ir::summary::Summary;
 use heddle_ir::*;
 use index_vec::IndexVec;
@@ -102,6 +103,7 @@ impl Unit {
     pub fn finish(self, start: FuncId) -> Program {
         let Unit { mut program, places, .. } = self;
         program.start = start;
+        orderings::strengthen_unreachable(&mut program);
         for (function, body) in program.functions.iter_mut_enumerated() {
             for (block, contents) in body.blocks.iter_mut_enumerated() {
                 let sites = contents.insts.iter_mut().map(|inst| &mut inst.site);

@@ -1,7 +1,7 @@
 //! The pieces of IR that expansions are made of. Tests of constants are decided here, so that a
 //! call leaves no code for the cases that its arguments rule out.
 
-use crate::draft::{BOOL, Builder, INT, NULL, constant, int};
+use crate::draft::{BOOL, Builder, INT, Manner, NULL, constant, int};
 use heddle_ir::{Atomicity, BinOp, Initialiser, Op, Operand, Origin, Predicate, Storage, Ty};
 
 pub const LONG: Ty = Ty::Int(64);
@@ -101,12 +101,24 @@ pub fn store_if_wanted(b: &mut Builder, pointer: Operand, value: Operand) {
     when(b, pointer, |b| b.store(pointer, value, Atomicity::Plain));
 }
 
-pub fn load_at(b: &mut Builder, ty: Ty, base: Operand, bytes: i64, how: Atomicity) -> Operand {
+pub fn load_at(
+    b: &mut Builder,
+    ty: Ty,
+    base: Operand,
+    bytes: i64,
+    how: impl Into<Manner>,
+) -> Operand {
     let field = b.offset(base, bytes);
     b.load(ty, field, how)
 }
 
-pub fn store_at(b: &mut Builder, base: Operand, bytes: i64, value: Operand, how: Atomicity) {
+pub fn store_at(
+    b: &mut Builder,
+    base: Operand,
+    bytes: i64,
+    value: Operand,
+    how: impl Into<Manner>,
+) {
     let field = b.offset(base, bytes);
     b.store(field, value, how);
 }

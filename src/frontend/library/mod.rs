@@ -61,9 +61,6 @@ use heddle_ir::names::plain_name;
 use rustc_hash::FxHashMap;
 use std::sync::LazyLock;
 
-pub const WEAK_ORDERINGS: &str =
-    "The program uses atomic orderings weaker than seq_cst. They were taken as seq_cst.";
-
 static TABLES: &[Table] = &[
     arguments::TABLE,
     atomics::TABLE,

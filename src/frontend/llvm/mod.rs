@@ -241,6 +241,7 @@ impl Value {
         ordering() -> Ordering = same, LLVMGetOrdering;
         success_ordering() -> Ordering = same, LLVMGetCmpXchgSuccessOrdering;
         failure_ordering() -> Ordering = same, LLVMGetCmpXchgFailureOrdering;
+        is_single_threaded() -> bool = flag, LLVMIsAtomicSingleThread;
         is_volatile() -> bool = flag, LLVMGetVolatile;
         is_weak() -> bool = flag, LLVMGetWeak;
         rmw_op() -> RmwOp = same, LLVMGetAtomicRMWBinOp;

@@ -118,7 +118,7 @@ impl Lowering<'_> {
             Some(LLVMStore) => self.device_or(inst, 1, Self::store),
             Some(LLVMAtomicRMW) => self.device_or(inst, 0, Self::read_modify_write),
             Some(LLVMAtomicCmpXchg) => self.compare_exchange(inst),
-            Some(LLVMFence) => Ok(Parts::new()),
+            Some(LLVMFence) => self.fence(inst),
             Some(LLVMVAArg) => self.next_argument(inst),
             Some(LLVMLandingPad) => Err("exception handling".into()),
             _ => self.expression(inst),

@@ -17,8 +17,17 @@ impl Lowering<'_> {
             | ["va_end" | "var" | "fake" | "pseudoprobe" | "clear_cache", ..]
             | ["invariant", "end", ..]
             | ["experimental", "noalias", ..]
-            | ["x86", "sse" | "sse2", "pause" | "mfence" | "lfence" | "sfence"]
-            | ["arm" | "aarch64", "hint" | "dmb" | "dsb" | "isb"] => {}
+            | ["x86", "sse" | "sse2", "pause" | "lfence" | "sfence"]
+            | ["arm" | "aarch64", "hint" | "isb"] => {}
+            ["x86", "sse2", "mfence"] => self.b.fence(Ordering::SeqCst),
+            // The two low bits of the option say whether loads and stores are waited for.
+            ["arm" | "aarch64", "dmb" | "dsb"] => {
+                self.b.fence(match inst.operand(0).as_integer().map(|option| option & 3) {
+                    Some(1) => Ordering::Acquire,
+                    Some(2) => Ordering::Release,
+                    _ => Ordering::SeqCst,
+                })
+            }
             ["lifetime", "start", ..] => {
                 self.begin_scope(inst.operand(inst.argument_count() - 1))?
             }

@@ -5,11 +5,11 @@
 
 use super::state::{Lowered, Lowering, Slot};
 use super::types;
-use crate::draft::Parts;
-use crate::library::WEAK_ORDERINGS;
+use crate::draft::{Manner, Parts};
 use crate::llvm::Opcode::*;
+use crate::llvm::Ordering::*;
 use crate::llvm::RmwOp::*;
-use crate::llvm::{BasicBlock, DebugNote, Ordering, Type, Value};
+use crate::llvm::{self, BasicBlock, DebugNote, RmwOp, Type, Value};
 use heddle_ir::*;
 use smallvec::smallvec;
 
@@ -64,6 +64,8 @@ impl Lowering<'_> {
             && local.operand(0).as_integer() == Some(1)
             && local.users().all(|user| match user.opcode() {
                 Some(LLVMLoad) => fits(user.ty()),
+                // On x86 such a store is a fence, wherever it goes.
+                Some(LLVMStore) if ordering(user.ordering()) == Ordering::SeqCst => false,
                 Some(LLVMStore) => user.operand(0) != local && fits(user.operand(0).ty()),
                 _ => user.calls("llvm.lifetime."),
             })
@@ -109,22 +111,14 @@ impl Lowering<'_> {
         self.b.value(Ty::Ptr, |dst| Op::Alloc { dst, storage, size, zeroed: false, variable })
     }
 
-    fn atomicity(&mut self, ordering: Ordering) -> Atomicity {
-        match ordering {
-            Ordering::LLVMAtomicOrderingNotAtomic => return Atomicity::Plain,
-            Ordering::LLVMAtomicOrderingSequentiallyConsistent => {}
-            _ => self.b.unit.assume(WEAK_ORDERINGS),
-        }
-        Atomicity::Atomic
-    }
-
     /// Where and how a load or a store accesses memory.
-    fn accessed(&mut self, inst: Value, address: Value) -> Lowered<(Operand, Atomicity)> {
-        let atomicity = match self.atomicity(inst.ordering()) {
-            Atomicity::Plain if self.is_flag(inst, address) => Atomicity::Flag,
-            other => other,
+    fn accessed(&mut self, inst: Value, address: Value) -> Lowered<(Operand, Manner)> {
+        let manner = match inst.ordering() {
+            LLVMAtomicOrderingNotAtomic if self.is_flag(inst, address) => Atomicity::Flag.into(),
+            LLVMAtomicOrderingNotAtomic => Atomicity::Plain.into(),
+            other => (Atomicity::Atomic, ordering(other)).into(),
         };
-        Ok((self.scalar(address)?, atomicity))
+        Ok((self.scalar(address)?, manner))
     }
 
     /// The address and type of each scalar of a `ty` at `base`.
@@ -141,13 +135,13 @@ impl Lowering<'_> {
             let value = self.b.read(slot.variable);
             return Ok(smallvec![self.b.convert(value, ty, false)]);
         }
-        let (base, atomicity) = self.accessed(inst, inst.operand(0))?;
-        if atomicity == Atomicity::Atomic && self.becomes_pointer(inst) {
-            let pointer = self.b.load(Ty::Ptr, base, atomicity);
+        let (base, manner) = self.accessed(inst, inst.operand(0))?;
+        if manner.atomicity == Atomicity::Atomic && self.becomes_pointer(inst) {
+            let pointer = self.b.load(Ty::Ptr, base, manner);
             return Ok(smallvec![self.b.convert(pointer, self.b.word(), false)]);
         }
         let locations = self.locations(base, inst.ty())?;
-        Ok(locations.into_iter().map(|(ptr, ty)| self.b.load(ty, ptr, atomicity)).collect())
+        Ok(locations.into_iter().map(|(ptr, ty)| self.b.load(ty, ptr, manner)).collect())
     }
 
     pub(super) fn store(&mut self, inst: Value) -> Lowered<Parts> {
@@ -161,10 +155,10 @@ impl Lowering<'_> {
         if self.was_pointer(inst.operand(0)) {
             values[0] = self.b.convert(values[0], Ty::Ptr, false);
         }
-        let (base, atomicity) = self.accessed(inst, inst.operand(1))?;
+        let (base, manner) = self.accessed(inst, inst.operand(1))?;
         for ((ptr, _), value) in self.locations(base, inst.operand(0).ty())?.into_iter().zip(values)
         {
-            self.b.store(ptr, value, atomicity);
+            self.b.store(ptr, value, manner);
         }
         Ok(Parts::new())
     }
@@ -202,11 +196,11 @@ impl Lowering<'_> {
 
     pub(super) fn read_modify_write(&mut self, inst: Value) -> Lowered<Parts> {
         let (ptr, value) = (self.scalar(inst.operand(0))?, self.scalar(inst.operand(1))?);
-        let (atomicity, ty) = (self.atomicity(inst.ordering()), self.b.ty(value));
+        let (manner, ty) = ((Atomicity::Atomic, ordering(inst.ordering())), self.b.ty(value));
         let op = match inst.rmw_op() {
             LLVMAtomicRMWBinOpXchg if self.was_pointer(inst.operand(1)) => {
                 let value = self.b.convert(value, Ty::Ptr, false);
-                let old = self.b.update(UpdateOp::Swap, ptr, value, atomicity);
+                let old = self.b.update(UpdateOp::Swap, ptr, value, manner);
                 return Ok(smallvec![self.b.convert(old, ty, false)]);
             }
             LLVMAtomicRMWBinOpXchg => UpdateOp::Swap,
@@ -221,31 +215,66 @@ impl Lowering<'_> {
             LLVMAtomicRMWBinOpMax => UpdateOp::KeepIfGreater(Predicate::SLt),
             LLVMAtomicRMWBinOpUMax => UpdateOp::KeepIfGreater(Predicate::ULt),
             other => {
-                self.b.emit(Op::AtomicBegin);
-                let old = self.b.load(ty, ptr, atomicity);
-                let new = match other {
-                    LLVMAtomicRMWBinOpFAdd => self.b.float(FloatOp::Add, &[old, value], ty),
-                    LLVMAtomicRMWBinOpFSub => self.b.float(FloatOp::Sub, &[old, value], ty),
-                    _ => self.b.arbitrary(ty, Origin::Opaque),
-                };
-                self.b.store(ptr, new, atomicity);
-                self.b.emit(Op::AtomicEnd);
-                return Ok(smallvec![old]);
+                return Ok(smallvec![self.computed_update(other, ptr, value, manner.1)]);
             }
         };
-        Ok(smallvec![self.b.update(op, ptr, value, atomicity)])
+        Ok(smallvec![self.b.update(op, ptr, value, manner)])
+    }
+
+    /// A read-modify-write that the IR has no operation for. Of the values that the load may give,
+    /// only the one that the exchange replaces counts.
+    fn computed_update(
+        &mut self,
+        op: RmwOp,
+        ptr: Operand,
+        value: Operand,
+        ordering: Ordering,
+    ) -> Operand {
+        let (ty, b) = (self.b.ty(value), &mut self.b);
+        let bits = Ty::Int(b.bits(ty) as u8);
+        let reading = if ordering == Ordering::SeqCst { ordering } else { Ordering::Relaxed };
+        b.emit(Op::AtomicBegin);
+        let expected = b.load(bits, ptr, (Atomicity::Atomic, reading));
+        let old = b.convert(expected, ty, false);
+        let new = match op {
+            LLVMAtomicRMWBinOpFAdd => b.float(FloatOp::Add, &[old, value], ty),
+            LLVMAtomicRMWBinOpFSub => b.float(FloatOp::Sub, &[old, value], ty),
+            _ => b.arbitrary(ty, Origin::Opaque),
+        };
+        let new = b.convert(new, bits, false);
+        let [_, condition] = b.compare_exchange(ptr, expected, new, false, [ordering, reading]);
+        b.emit(Op::Assume { condition });
+        b.emit(Op::AtomicEnd);
+        old
+    }
+
+    /// A signal fence only binds the compiler.
+    pub(super) fn fence(&mut self, inst: Value) -> Lowered<Parts> {
+        if !inst.is_single_threaded() {
+            self.b.fence(ordering(inst.ordering()));
+        }
+        Ok(Parts::new())
     }
 
     pub(super) fn compare_exchange(&mut self, inst: Value) -> Lowered<Parts> {
-        self.atomicity(inst.success_ordering());
-        self.atomicity(inst.failure_ordering());
+        let orderings = [inst.success_ordering(), inst.failure_ordering()].map(ordering);
         let ptr = self.scalar(inst.operand(0))?;
         let values = [self.scalar(inst.operand(1))?, self.scalar(inst.operand(2))?];
         let ty = self.b.ty(values[0]);
         let actual = if self.was_pointer(inst.operand(2)) { Ty::Ptr } else { ty };
         let [expected, new] = values.map(|value| self.b.convert(value, actual, false));
-        let [old, swapped] = self.b.compare_exchange(ptr, expected, new, inst.is_weak());
+        let [old, swapped] = self.b.compare_exchange(ptr, expected, new, inst.is_weak(), orderings);
         Ok(smallvec![self.b.convert(old, ty, false), swapped])
+    }
+}
+
+fn ordering(given: llvm::Ordering) -> Ordering {
+    match given {
+        LLVMAtomicOrderingAcquire => Ordering::Acquire,
+        LLVMAtomicOrderingRelease => Ordering::Release,
+        LLVMAtomicOrderingAcquireRelease => Ordering::AcquireRelease,
+        LLVMAtomicOrderingSequentiallyConsistent => Ordering::SeqCst,
+        _ => Ordering::Relaxed,
     }
 }
 

@@ -1,6 +1,7 @@
-//! Inline assembly. Fences and hints do nothing under sequential consistency, on any target.
-//! Besides those, straight-line x86 code on the statement's own operands is understood.
+//! Inline assembly. Fences and hints are understood on any target. Besides those, straight-line x86
+//! code on the statement's own operands is.
 
+mod fences;
 mod operands;
 mod template;
 mod unknown;
@@ -13,8 +14,8 @@ use heddle_ir::{Operand, Origin, Ty};
 use operands::Operands;
 use template::Instruction;
 
-const WITHOUT_EFFECT: &[&str] =
-    &["nop", "pause", "yield", "mfence", "lfence", "sfence", "dmb", "dsb", "isb", "fence"];
+/// `lfence` and `sfence` order nothing in ordinary memory that x86 does not order anyway.
+const WITHOUT_EFFECT: &[&str] = &["nop", "pause", "yield", "lfence", "sfence", "isb"];
 
 fn does_nothing(instruction: &Instruction) -> bool {
     let mnemonic = instruction.mnemonic.as_str();
@@ -30,7 +31,8 @@ impl Lowering<'_> {
         instructions.retain(|instruction| !does_nothing(instruction));
         let triple = self.symbols.module.triple();
         let is_x86 = triple.starts_with("x86_64") || triple.get(2..4) == Some("86");
-        let readable = instructions.is_empty() || (is_x86 && call.callee().has_att_syntax());
+        let only_fences = instructions.iter().all(|it| fences::ordering(it).is_some());
+        let readable = only_fences || (is_x86 && call.callee().has_att_syntax());
         let interpreted =
             |b: &mut Builder| interpret(b, &instructions, &constraints, &args, &types);
         match readable.then(|| self.b.attempt(interpreted)).flatten() {

@@ -20,6 +20,8 @@ pub struct Instruction {
     pub mnemonic: String,
     /// `lock` or `rep`.
     pub prefix: Option<String>,
+    /// The operands, in lower case and without spaces.
+    pub written: String,
     /// `None` if one of them is not understood.
     pub operands: Option<Vec<Reference>>,
 }
@@ -47,6 +49,7 @@ pub fn parse(template: &str) -> Vec<Instruction> {
                     instructions.push(Instruction {
                         mnemonic: word,
                         prefix: prefix.take(),
+                        written: tail.to_lowercase().split_whitespace().collect(),
                         operands,
                     });
                 }
@@ -55,7 +58,12 @@ pub fn parse(template: &str) -> Vec<Instruction> {
     }
     // What is left open would change the code that follows the statement.
     if prefix.is_some() || elsewhere > 0 {
-        instructions.push(Instruction { mnemonic: String::new(), prefix, operands: None });
+        instructions.push(Instruction {
+            mnemonic: String::new(),
+            prefix,
+            written: String::new(),
+            operands: None,
+        });
     }
     instructions
 }
@@ -104,6 +112,7 @@ mod tests {
         let expected = Instruction {
             mnemonic: "bts".into(),
             prefix: Some("lock".into()),
+            written: "$$010,${0:k}".into(),
             operands: Some(operands),
         };
         assert_eq!(parse(template), [expected]);

@@ -2,12 +2,13 @@
 //!
 //! Each function gives `None` for a form that it does not know.
 
+use super::fences;
 use super::operands::{Location, Operands};
 use super::template::{Instruction, Reference, width};
 use crate::draft::{BOOL, BYTE, Builder, constant};
-use crate::library::WEAK_ORDERINGS;
 use crate::lower::arithmetic;
 use heddle_ir::Atomicity::{Atomic, Plain};
+use heddle_ir::Ordering::{Release, SeqCst};
 use heddle_ir::{BinOp, Exit, Op, Operand, Origin, Predicate, Ty, UpdateOp};
 
 const SIZED: &[&str] = &[
@@ -36,6 +37,10 @@ impl<'a, 'b, 'c> Processor<'a, 'b, 'c> {
     }
 
     pub fn run(&mut self, instruction: &Instruction) -> Option<()> {
+        if let Some(ordering) = fences::ordering(instruction) {
+            self.b.fence(ordering);
+            return Some(());
+        }
         let (mnemonic, references) =
             (instruction.mnemonic.as_str(), instruction.operands.as_ref()?);
         let located = references.iter().map(|&reference| self.operands.locate(reference));
@@ -49,6 +54,9 @@ impl<'a, 'b, 'c> Processor<'a, 'b, 'c> {
                 Some(())
             }
             ("rdtsc" | "rdtscp" | "cpuid", []) => {
+                if mnemonic == "cpuid" {
+                    self.b.fence(SeqCst);
+                }
                 self.operands.take_inputs(self.b);
                 Some(())
             }
@@ -105,13 +113,14 @@ impl<'a, 'b, 'c> Processor<'a, 'b, 'c> {
             }
             ("xchg", &[Location::Memory(ptr), register] | &[register, Location::Memory(ptr)]) => {
                 let value = self.read(register, moved)?;
-                let old = self.b.update(UpdateOp::Swap, ptr, value, Atomic);
+                let old = self.fenced(|b| b.update(UpdateOp::Swap, ptr, value, Atomic));
                 self.write(register, old)
             }
             ("cmpxchg", &[new, Location::Memory(ptr)]) if self.locked => {
                 let accumulator = self.operands.named("{ax}")?;
                 let (expected, new) = (self.read(accumulator, moved)?, self.read(new, moved)?);
-                let [old, swapped] = self.b.compare_exchange(ptr, expected, new, false);
+                let [old, swapped] =
+                    self.fenced(|b| b.compare_exchange(ptr, expected, new, false, [SeqCst; 2]));
                 self.flags = Flags { zero: Some(swapped), ..Flags::default() };
                 // An accumulator that is only an input is given up, which is what its user means.
                 _ = self.operands.write(self.b, accumulator, old);
@@ -154,6 +163,14 @@ impl<'a, 'b, 'c> Processor<'a, 'b, 'c> {
         }
     }
 
+    /// A locked instruction is a full fence, which a `seq_cst` access alone is not in C11.
+    fn fenced<T>(&mut self, access: impl FnOnce(&mut Builder) -> T) -> T {
+        self.b.fence(SeqCst);
+        let result = access(self.b);
+        self.b.fence(SeqCst);
+        result
+    }
+
     /// A lone access counts as atomic, since that is what it is written in assembly for.
     fn read(&mut self, from: Location, ty: Ty) -> Option<Operand> {
         match from {
@@ -164,8 +181,7 @@ impl<'a, 'b, 'c> Processor<'a, 'b, 'c> {
 
     fn write(&mut self, to: Location, value: Operand) -> Option<()> {
         let Location::Memory(ptr) = to else { return self.operands.write(self.b, to, value) };
-        self.b.unit.assume(WEAK_ORDERINGS);
-        self.b.store(ptr, value, Atomic);
+        self.b.store(ptr, value, (Atomic, Release));
         Some(())
     }
 
@@ -174,7 +190,7 @@ impl<'a, 'b, 'c> Processor<'a, 'b, 'c> {
         let ty = self.b.ty(value);
         let old = match to {
             Location::Memory(ptr) if self.locked => {
-                self.b.update(UpdateOp::Binary(op), ptr, value, Atomic)
+                self.fenced(|b| b.update(UpdateOp::Binary(op), ptr, value, Atomic))
             }
             Location::Memory(ptr) => self.b.load(ty, ptr, Plain),
             _ => self.operands.read(self.b, to, ty)?,
