@@ -10,6 +10,9 @@ pub struct Features {
     pub target: Target,
     pub malloc_may_fail: bool,
     pub checks_bounds: bool,
+    /// Whether `lock-order` or `deadlock` is checked, so that a thread must block just where it can.
+    pub checks_waits: bool,
+    pub checks_locking: bool,
     pub handlers_as_threads: bool,
     /// Whether an initialiser may make a mutex recursive or error-checking.
     pub mutex_kinds: bool,

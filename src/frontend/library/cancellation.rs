@@ -6,13 +6,15 @@ use super::meaning::{Call, Point, SUCCEEDS, Table, expansion};
 use super::{handlers, process, threads};
 use crate::draft::{BOOL, Builder, INT, Signature, constant, int};
 use heddle_ir::Atomicity::Internal;
-use heddle_ir::{Operand, Predicate, Ty, UpdateOp};
+use heddle_ir::{BinOp, Op, Operand, Predicate, Ty, UpdateOp};
 
 const STATE: &str = "heddle.cancel_state";
 const TYPE: &str = "heddle.cancel_type";
 /// The thread that was cancelled last, and whether any other was before it.
 const TARGET: &str = "heddle.cancelled_thread";
 const OTHERS: &str = "heddle.cancelled_others";
+/// How many threads are in a wait that a request would end.
+const WAITING: &str = "heddle.cancellable_waits";
 
 pub const TABLE: Table = &[
     ("pthread_exit thrd_exit", expansion("p", |b, c| unwind(b, c[0]))),
@@ -79,7 +81,16 @@ fn unwind(b: &mut Builder, result: Operand) -> Operand {
 
 fn cancel(b: &mut Builder, call: &Call) -> Operand {
     let (target, others) = (shared_word(b, TARGET), b.unit.state(OTHERS, 4, false));
+    // The wait for a lock that such a request ends is not modelled.
+    if ends_waits(b) && may_be_asynchronous(b) {
+        doubt(b);
+    }
     atomically(b, |b| {
+        if ends_waits(b) {
+            let waiting = b.unit.state(WAITING, 4, false);
+            let waiting = b.load(INT, waiting, Internal);
+            b.assume(Predicate::Eq, waiting, int(0));
+        }
         let earlier = b.update(UpdateOp::Swap, target, call[0], Internal);
         when(b, earlier, |b| {
             let differs = b.compare(Predicate::Ne, earlier, call[0]);
@@ -100,21 +111,10 @@ pub fn point(b: &mut Builder, point: Point) {
         let state = b.unit.state(STATE, 4, true);
         let is_disabled = b.load(INT, state, Internal);
         when(b, is_disabled, |b| b.ret(&[]));
-        let (target, others) = (shared_word(b, TARGET), b.unit.state(OTHERS, 4, false));
+        let target = shared_word(b, TARGET);
         let target = b.load(b.word(), target, Internal);
         when(b, target, |b| {
-            let own = threads::own_handle(b);
-            let is_meant = b.compare(Predicate::Eq, own, target);
-            let respond = |b: &mut Builder| match point {
-                Point::Certain => constant(BOOL, 1),
-                Point::Possible => b.coin(),
-                Point::Unspecified => guess(b),
-            };
-            let ends = b.choose(is_meant, respond, |b| {
-                let others = b.load(INT, others, Internal);
-                let may_be_meant = b.is_set(others);
-                b.choose(may_be_meant, guess, |_| constant(BOOL, 0))
-            });
+            let ends = responds(b, target, point);
             b.when(ends, |b| {
                 let cancelled = b.convert(int(-1), Ty::Ptr, true);
                 unwind(b, cancelled);
@@ -125,10 +125,76 @@ pub fn point(b: &mut Builder, point: Point) {
     b.call(Operand::Func(test), &[], &[]);
 }
 
+/// Whether the running thread ends at such a point, when the latest request is for `target`.
+fn responds(b: &mut Builder, target: Operand, point: Point) -> Operand {
+    let (own, others) = (threads::own_handle(b), b.unit.state(OTHERS, 4, false));
+    let is_meant = b.compare(Predicate::Eq, own, target);
+    let respond = |b: &mut Builder| match point {
+        Point::Certain => constant(BOOL, 1),
+        Point::Possible => b.coin(),
+        Point::Unspecified => guess(b),
+    };
+    b.choose(is_meant, respond, |b| {
+        let others = b.load(INT, others, Internal);
+        let may_be_meant = b.is_set(others);
+        b.choose(may_be_meant, guess, |_| constant(BOOL, 0))
+    })
+}
+
+/// Whether it matters that a request ends a wait which has begun.
+pub fn ends_waits(b: &Builder) -> bool {
+    is_used(b) && b.unit.features.checks_waits
+}
+
+/// Whether the running thread would end at a [`Point::Certain`].
+fn is_due(b: &mut Builder) -> Operand {
+    let state = b.unit.state(STATE, 4, true);
+    let is_disabled = b.load(INT, state, Internal);
+    let is_disabled = b.is_set(is_disabled);
+    let is_meant = |b: &mut Builder| {
+        let target = shared_word(b, TARGET);
+        let target = b.load(b.word(), target, Internal);
+        responds(b, target, Point::Certain)
+    };
+    b.choose(is_disabled, |_| constant(BOOL, 0), is_meant)
+}
+
+/// Keeps requests out of a wait, in which the thread would miss them. No run is lost, since no
+/// other thread can tell when a wait begins: it may as well begin after the request. `if_due` is
+/// written for a thread that has been cancelled by then.
+pub fn shielded<T>(
+    b: &mut Builder,
+    if_due: fn(&mut Builder),
+    wait: impl FnOnce(&mut Builder) -> T,
+) -> T {
+    if !ends_waits(b) {
+        return wait(b);
+    }
+    let count = |b: &mut Builder, change| {
+        let waiting = b.unit.state(WAITING, 4, false);
+        b.update(UpdateOp::Binary(BinOp::Add), waiting, int(change), Internal);
+    };
+    count(b, 1);
+    let is_due = is_due(b);
+    b.when(is_due, if_due);
+    let result = wait(b);
+    count(b, -1);
+    result
+}
+
+/// Drops a run. Another, in which the thread takes its cancellation point later, stands for it.
+pub fn too_late(b: &mut Builder) {
+    b.emit(Op::Assume { condition: constant(BOOL, 0) });
+}
+
+fn may_be_asynchronous(b: &Builder) -> bool {
+    b.unit.features.passes_nonzero(&["pthread_setcanceltype"], 0)
+}
+
 /// Lets the thread end here if its cancellation is asynchronous. A point after each store and each
 /// call is enough, since nothing else that a thread does leaves a trace.
 pub fn asynchronous_cancellation_point(b: &mut Builder) {
-    if is_used(b) && b.unit.features.passes_nonzero(&["pthread_setcanceltype"], 0) {
+    if is_used(b) && may_be_asynchronous(b) {
         let test =
             b.unit.helper("heddle.cancellation", Signature::default(), b.place, &mut |b, _| {
                 let setting = b.unit.state(TYPE, 4, true);

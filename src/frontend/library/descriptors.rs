@@ -2,10 +2,10 @@
 
 use super::meaning::{Call, Meaning, Table, expansion};
 use super::notation::*;
-use super::{errno, signals, threads};
-use crate::draft::{Builder, INT, Processor, constant, int};
-use heddle_ir::Atomicity::{Atomic, Internal, Plain};
-use heddle_ir::{BinOp, Operand, Predicate, Ty};
+use super::{futex, signals, threads};
+use crate::draft::{Builder, INT, Processor};
+use heddle_ir::Atomicity::{Internal, Plain};
+use heddle_ir::{BinOp, Operand, Ty};
 
 const DESCRIPTORS: Use = ReadWrite(Bytes(128));
 const MOST_VECTORS: i128 = 1024;
@@ -237,25 +237,10 @@ fn system_call(b: &mut Builder, call: &Call) -> Operand {
         Processor::Other => return request(b, call, 1, Anything),
     };
     let args = b.fit(&call.args[1..], &[Ty::Ptr, b.word(), INT]);
-    let operation = call.args.get(2).copied().and_then(known).map(|operation| operation & 0x7f);
-    match (known(call[0]), operation) {
-        // FUTEX_WAIT and FUTEX_WAIT_BITSET may return at any time, so waking has no effect.
-        (Some(number), Some(0 | 9)) if number == futex => {
-            let value = b.load(INT, args[0], Atomic);
-            let is_expected = b.compare(Predicate::Eq, value, args[2]);
-            let fail = |b: &mut Builder| errno::fail(b, errno::AGAIN);
-            let waits = |b: &mut Builder| match b.unit.features.reads_result(call.name) {
-                true => invoke(b, "futex", fallible(&[], STATUS), &[], INT),
-                false => int(0),
-            };
-            b.choose(is_expected, waits, fail)
-        }
-        (Some(number), Some(1 | 3 | 4 | 10)) if number == futex => {
-            let most = b.binary(BinOp::And, args[2], constant(INT, i32::MAX.into()));
-            invoke(b, "futex", quiet(&[], UpToArg(0)), &[most], INT)
-        }
-        (Some(number), _) if number == thread => invoke(b, "gettid", quiet(&[], NATURAL), &[], INT),
-        (Some(number), _) if number == random => {
+    match known(call[0]) {
+        Some(number) if number == futex => futex::call(b, call, |b| request(b, call, 1, Anything)),
+        Some(number) if number == thread => invoke(b, "gettid", quiet(&[], NATURAL), &[], INT),
+        Some(number) if number == random => {
             invoke(b, "getrandom", fallible(&[Write(Arg(1))], UpToArg(1)), &args, b.word())
         }
         _ => request(b, call, 1, Anything),

@@ -66,10 +66,18 @@ fn child_is_alone(b: &Builder) -> bool {
         && !features.uses(&["VERIFIER_atomic_begin", "mmap"])
 }
 
+/// Whether one that cannot is still left alone in some runs, to wait for a lock that a lost thread
+/// holds.
+fn child_may_be_alone(b: &Builder) -> bool {
+    let features = &b.unit.features;
+    let matters = features.checks_waits && features.uses(&["fork"]) && threads::are_created(b);
+    child_is_alone(b) || (matters && !features.uses(&["VERIFIER_atomic_begin"]))
+}
+
 /// Comes before a thread is started. From there on a child has the old threads again, which is
 /// more than can happen.
 pub fn end_solitude(b: &mut Builder) {
-    if child_is_alone(b) {
+    if child_may_be_alone(b) {
         b.emit(Op::AtomicEnd);
     }
 }
@@ -86,9 +94,10 @@ fn split(b: &mut Builder, call: &Call) -> Operand {
     if threads::are_created(b) {
         b.when(is_child, |b| {
             doubt(b);
-            if child_is_alone(b) {
+            if child_may_be_alone(b) {
                 end_solitude(b);
-                b.emit(Op::AtomicBegin);
+                let is_alone = if child_is_alone(b) { int(1) } else { guess(b) };
+                when(b, is_alone, |b| b.emit(Op::AtomicBegin));
             }
         });
     }

@@ -1,15 +1,15 @@
-//! Mutexes, read-write locks, spin locks, condition variables and one-time initialisation.
-//!
-//! A wait may wake spuriously at any time, so signalling a condition has no effect to model.
+//! Mutexes, read-write locks, spin locks and one-time initialisation.
+
+mod conditions;
 
 use super::cancellation;
 use super::emit::*;
-use super::meaning::{Call, Point, SUCCEEDS, Table, expansion};
+use super::meaning::{Call, SUCCEEDS, Table, expansion};
 use super::{clocks, errno, handlers, objects, robust};
-use crate::draft::{BYTE, Builder, INT, Signature, Unit, int};
+use crate::draft::{BOOL, BYTE, Builder, INT, Signature, Unit, constant, int};
 use heddle_ir::Atomicity::{Internal, Plain};
 use heddle_ir::LockMode::{self, Exclusive, Shared};
-use heddle_ir::{BinOp, Op, Operand, Ty, lock_kind};
+use heddle_ir::{BinOp, Op, Operand, Ty, Usage, lock_kind};
 
 pub const NORMAL: Operand = Operand::Const(INT, lock_kind::NORMAL);
 pub const RECURSIVE: Operand = Operand::Const(INT, lock_kind::RECURSIVE);
@@ -30,8 +30,9 @@ pub const TABLE: Table = &[
             set_kind(b, c[0], kind)
         }),
     ),
+    ("pthread_rwlock_init", expansion("pp", initialise_read_write)),
     (
-        "pthread_rwlock_init pthread_spin_init pthread_cond_init cnd_init",
+        "pthread_spin_init pthread_cond_init cnd_init",
         expansion("p", |b, c| {
             objects::clear(b, c.name, c[0]);
             int(0)
@@ -39,47 +40,49 @@ pub const TABLE: Table = &[
     ),
     ("pthread_mutex_destroy", expansion("p", destroy_mutex)),
     (
-        "mtx_destroy pthread_rwlock_destroy pthread_spin_destroy pthread_cond_destroy cnd_destroy \
-         pthread_cond_signal pthread_cond_broadcast cnd_signal cnd_broadcast",
+        "mtx_destroy pthread_rwlock_destroy pthread_spin_destroy pthread_cond_destroy cnd_destroy",
         expansion("p", |b, c| {
-            objects::consult(b, c.name, c[0]);
+            objects::destroy(b, c.name, c[0]);
             int(0)
         }),
     ),
-    ("pthread_mutex_lock mtx_lock", expansion("p", |b, c| Lock::mutex(b, c).acquire(b, true))),
-    ("pthread_mutex_trylock", expansion("p", |b, c| Lock::mutex(b, c).acquire(b, false))),
+    (
+        "pthread_mutex_lock mtx_lock",
+        expansion("p", |b, c| Lock::mutex(b, c).used(b).acquire(b, true)),
+    ),
+    ("pthread_mutex_trylock", expansion("p", |b, c| Lock::mutex(b, c).used(b).acquire(b, false))),
     (
         "mtx_trylock",
         expansion("p", |b, c| {
-            let outcome = Lock::mutex(b, c).take(b, false);
+            let outcome = Lock::mutex(b, c).used(b).take(b, false);
             let failed = b.is_set(outcome);
             b.choose(failed, |_| int(C11_BUSY), |_| int(0))
         }),
     ),
     (
         "pthread_mutex_timedlock pthread_mutex_clocklock mtx_timedlock",
-        expansion("pp", |b, c| Lock::mutex(b, c).acquire_in_time(b, c)),
+        expansion("pp", |b, c| Lock::mutex(b, c).used(b).acquire_in_time(b, c)),
     ),
     (
         "pthread_mutex_unlock",
         expansion("p", |b, c| {
+            if b.unit.features.checks_locking {
+                Lock::mutex(b, c).check_release(b);
+            }
             robust::releasing(b, c[0]);
             Lock::plain(b, c).release(b)
         }),
     ),
     (
         "mtx_unlock pthread_rwlock_unlock pthread_spin_unlock",
-        expansion("p", |b, c| Lock::plain(b, c).release(b)),
+        expansion("p", |b, c| Lock::plain(b, c).unlock(b)),
     ),
-    ("pthread_spin_lock", expansion("p", |b, c| Lock::plain(b, c).take(b, true))),
-    ("pthread_spin_trylock", expansion("p", |b, c| Lock::plain(b, c).take(b, false))),
-    (
-        "pthread_rwlock_rdlock pthread_rwlock_wrlock",
-        expansion("p", |b, c| Lock::read_write(b, c).take(b, true)),
-    ),
+    ("pthread_spin_lock", expansion("p", |b, c| Lock::plain(b, c).used(b).take(b, true))),
+    ("pthread_spin_trylock", expansion("p", |b, c| Lock::plain(b, c).used(b).take(b, false))),
+    ("pthread_rwlock_rdlock pthread_rwlock_wrlock", expansion("p", wait_read_write)),
     (
         "pthread_rwlock_tryrdlock pthread_rwlock_trywrlock",
-        expansion("p", |b, c| Lock::read_write(b, c).take(b, false)),
+        expansion("p", |b, c| Lock::read_write(b, c).used(b).take(b, false)),
     ),
     (
         "pthread_rwlock_timedrdlock pthread_rwlock_clockrdlock pthread_rwlock_timedwrlock \
@@ -87,12 +90,17 @@ pub const TABLE: Table = &[
         expansion("pp", |b, c| {
             // Unlike a mutex, it looks at the deadline even if it need not wait.
             let is_valid = clocks::is_valid_deadline(b, c);
-            let acquire = |b: &mut Builder| Lock::read_write(b, c).acquire_in_time(b, c);
+            let acquire = |b: &mut Builder| Lock::read_write(b, c).used(b).acquire_in_time(b, c);
             choose(b, is_valid, acquire, |_| int(errno::INVALID))
         }),
     ),
-    ("pthread_cond_wait cnd_wait", expansion("pp", wait)),
-    ("pthread_cond_timedwait pthread_cond_clockwait cnd_timedwait", expansion("ppp", timed_wait)),
+    ("pthread_cond_wait cnd_wait", expansion("pp", conditions::wait)),
+    (
+        "pthread_cond_timedwait pthread_cond_clockwait cnd_timedwait",
+        expansion("ppp", conditions::timed_wait),
+    ),
+    ("pthread_cond_signal cnd_signal", expansion("p", |b, c| conditions::notify(b, c, false))),
+    ("pthread_cond_broadcast cnd_broadcast", expansion("p", |b, c| conditions::notify(b, c, true))),
     ("pthread_once call_once", expansion("pp", once)),
     (
         "pthread_mutexattr_init",
@@ -125,12 +133,11 @@ pub const TABLE: Table = &[
          pthread_barrierattr_setpshared pthread_condattr_setclock",
         expansion("pi", |b, c| one_of(b, c[1], 2)),
     ),
+    ("pthread_mutexattr_setprotocol", expansion("pi", |b, c| one_of(b, c[1], 3))),
+    ("pthread_rwlockattr_init", expansion("p", |b, c| set_preference(b, c[0], int(0)))),
+    ("pthread_rwlockattr_setkind_np", expansion("pi", |b, c| set_preference(b, c[0], c[1]))),
     (
-        "pthread_mutexattr_setprotocol pthread_rwlockattr_setkind_np",
-        expansion("pi", |b, c| one_of(b, c[1], 3)),
-    ),
-    (
-        "pthread_mutexattr_destroy pthread_mutexattr_setprioceiling pthread_rwlockattr_init \
+        "pthread_mutexattr_destroy pthread_mutexattr_setprioceiling \
          pthread_rwlockattr_destroy pthread_condattr_init pthread_condattr_destroy",
         SUCCEEDS,
     ),
@@ -177,6 +184,39 @@ impl Lock {
     fn read_write(b: &Builder, call: &Call) -> Lock {
         let mode = if call.name.contains("rdlock") { Shared } else { Exclusive };
         Lock { mode, kind: CHECKING, ..Lock::plain(b, call) }
+    }
+
+    fn used(self, b: &mut Builder) -> Lock {
+        objects::check(b, self.mutex, Usage::Use);
+        self
+    }
+
+    /// Whether POSIX has it tell a thread that does not hold it so.
+    fn knows_holder(self, b: &mut Builder) -> Operand {
+        if !self.may_be_robust {
+            return constant(BOOL, 0);
+        }
+        let (has_kind, is_robust) = (is_between(b, self.kind, 1, 2), robust::is(b, self.mutex));
+        either(b, has_kind, is_robust)
+    }
+
+    fn check_release(self, b: &mut Builder) {
+        if b.unit.features.checks_locking {
+            let check = |usage| {
+                move |b: &mut Builder| {
+                    objects::check(b, self.mutex, usage);
+                    int(0)
+                }
+            };
+            let knows = self.knows_holder(b);
+            choose(b, knows, check(Usage::Use), check(Usage::Release));
+        }
+    }
+
+    /// A release that the program asks for, and for which it must have a hold.
+    pub fn unlock(self, b: &mut Builder) -> Operand {
+        objects::check(b, self.mutex, Usage::Release);
+        self.release(b)
     }
 
     pub fn take(self, b: &mut Builder, blocking: bool) -> Operand {
@@ -294,7 +334,7 @@ fn initialise_mutex(b: &mut Builder, call: &Call) -> Operand {
 }
 
 fn destroy_mutex(b: &mut Builder, call: &Call) -> Operand {
-    objects::consult(b, call.name, call[0]);
+    objects::destroy(b, call.name, call[0]);
     if !b.unit.features.reads_result(call.name) {
         return int(0);
     }
@@ -302,33 +342,53 @@ fn destroy_mutex(b: &mut Builder, call: &Call) -> Operand {
     status(b, is_free, errno::BUSY)
 }
 
-/// A mutex that knows its holder refuses a wait by any other thread.
-fn wait(b: &mut Builder, call: &Call) -> Operand {
-    let name = if call.name.contains("pthread") { "pthread_mutex_lock" } else { "mtx_lock" };
-    objects::consult(b, call.name, call[0]);
-    cancellation::point(b, Point::Certain);
-    let lock = Lock::mutex(b, &Call { name, args: &call.args[1..], ..*call });
-    robust::releasing(b, lock.mutex);
-    let released = lock.release(b);
-    let sleep = |b: &mut Builder| {
-        let outcome = lock.acquire(b, true);
-        cancellation::point(b, Point::Possible);
-        if robust::is_used(b) { outcome } else { int(0) }
-    };
+/// Where a read-write lock has its [gate](wait_read_write), and where it says whether it uses that.
+const GATE: i64 = 4;
+const PREFERENCE: i64 = 8;
+/// `PTHREAD_RWLOCK_PREFER_WRITER_NONRECURSIVE_NP`.
+const PREFERS_WRITERS: i128 = 2;
+
+fn has_preferences(b: &Builder) -> bool {
     let features = &b.unit.features;
-    if !features.reads_result(call.name) || !(features.checking_mutexes || features.mutex_kinds) {
-        return sleep(b);
-    }
-    let knows = is_between(b, lock.kind, 1, 2);
-    let failed = b.is_set(released);
-    let refuses = both(b, knows, failed);
-    b.choose(refuses, |_| released, sleep)
+    features.checks_waits && features.passes_nonzero(&["pthread_rwlockattr_setkind_np"], 1)
 }
 
-fn timed_wait(b: &mut Builder, call: &Call) -> Operand {
-    let (outcome, is_late) = (wait(b, call), b.coin());
-    let outcome = b.select(is_late, int(timed_out(call)), outcome);
-    time_out(b, call, outcome)
+fn set_preference(b: &mut Builder, attributes: Operand, preference: Operand) -> Operand {
+    let is_valid = is_between(b, preference, 0, PREFERS_WRITERS);
+    if has_preferences(b) {
+        when(b, is_valid, |b| b.store(attributes, preference, Internal));
+    }
+    status(b, is_valid, errno::INVALID)
+}
+
+fn initialise_read_write(b: &mut Builder, call: &Call) -> Operand {
+    objects::clear(b, call.name, call[0]);
+    if has_preferences(b) {
+        when(b, call[1], |b| {
+            let preference = b.load(INT, call[1], Internal);
+            store_at(b, call[0], PREFERENCE, preference, Internal);
+        });
+    }
+    int(0)
+}
+
+/// In a lock that prefers writers, one that waits keeps new readers out. It does so by holding a
+/// gate, through which every thread passes.
+fn wait_read_write(b: &mut Builder, call: &Call) -> Operand {
+    let lock = Lock::read_write(b, call).used(b);
+    if !has_preferences(b) {
+        return lock.take(b, true);
+    }
+    let preference = load_at(b, INT, call[0], PREFERENCE, Internal);
+    let is_gated = b.equals(preference, PREFERS_WRITERS);
+    let pass = |b: &mut Builder| {
+        let gate = Lock::at(b.offset(call[0], GATE), NORMAL);
+        gate.take(b, true);
+        let outcome = lock.take(b, true);
+        gate.release(b);
+        outcome
+    };
+    b.choose(is_gated, pass, |b| lock.take(b, true))
 }
 
 /// The control word is both the lock and the flag.

@@ -18,6 +18,7 @@ mod errno;
 mod fork;
 mod format;
 mod fortified;
+mod futex;
 mod handlers;
 mod heap;
 mod joins;

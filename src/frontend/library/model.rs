@@ -277,7 +277,7 @@ impl Model {
             b.emit(Op::Free { ptr });
         }
         if let Some(name) = &self.unlock {
-            Lock::at(args.lock(b, name), NORMAL).release(b);
+            Lock::at(args.lock(b, name), NORMAL).unlock(b);
         }
         if let Outcome::Never = self.returns {
             b.exit(Exit::EndThread(NULL));

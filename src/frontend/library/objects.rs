@@ -3,7 +3,7 @@
 
 use super::emit::load_at;
 use crate::draft::{BYTE, Builder, constant};
-use heddle_ir::{Atomicity, Op, Operand};
+use heddle_ir::{Atomicity, Op, Operand, Usage};
 
 /// How the names of the functions on each type begin, and the type.
 const TYPES: [(&str, &str); 8] = [
@@ -42,8 +42,27 @@ pub fn consult(b: &mut Builder, function: &str, object: Operand) {
     load_at(b, BYTE, object, i64::from(size(b, function)) - 1, Atomicity::Atomic);
 }
 
+/// The `locking` check of a call.
+pub fn check(b: &mut Builder, object: Operand, usage: Usage) {
+    if b.unit.features.checks_locking {
+        b.emit(Op::Usage { object, usage });
+    }
+}
+
+/// Begins a call that needs the object to be initialised, and leaves it so.
+pub fn enter(b: &mut Builder, function: &str, object: Operand) {
+    consult(b, function, object);
+    check(b, object, Usage::Use);
+}
+
+pub fn destroy(b: &mut Builder, function: &str, object: Operand) {
+    consult(b, function, object);
+    check(b, object, Usage::Destroy);
+}
+
 /// The plain write of the whole object that initialises it.
 pub fn clear(b: &mut Builder, function: &str, object: Operand) {
+    check(b, object, Usage::Initialise);
     let len = b.size(size(b, function).into());
     b.emit(Op::Fill { to: object, byte: constant(BYTE, 0), len });
 }

@@ -40,6 +40,14 @@ pub fn is_used(b: &Builder) -> bool {
     b.unit.features.uses(&["pthread_mutexattr_setrobust", "pthread_mutexattr_setrobust_np"])
 }
 
+pub fn is(b: &mut Builder, mutex: Operand) -> Operand {
+    if !is_used(b) {
+        return constant(BOOL, 0);
+    }
+    let state = load_at(b, INT, mutex, STATE, Internal);
+    b.is_set(state)
+}
+
 /// Changes the state if it is `from`, and tells whether it was.
 fn change(b: &mut Builder, mutex: Operand, from: i32, to: i32) -> Operand {
     let state = load_at(b, INT, mutex, STATE, Internal);

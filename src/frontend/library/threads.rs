@@ -4,18 +4,21 @@ use super::cancellation;
 use super::locks::one_of;
 use super::meaning::{Call, Point, SUCCEEDS, Table, expansion};
 use super::notation::*;
-use super::{errno, fork, joins, keys, process, robust, signals};
+use super::{errno, fork, joins, keys, objects, process, robust, signals};
 use crate::draft::{BYTE, Builder, INT, NULL, Signature, constant, int};
 use heddle_ir::Atomicity::{Internal, Plain};
 use heddle_ir::names::DETACHES;
-use heddle_ir::{BinOp, Exit, Op, Operand, Predicate, Ty, UpdateOp};
+use heddle_ir::{BinOp, Exit, Op, Operand, Predicate, Ty, UpdateOp, Usage};
 
 /// glibc's `PTHREAD_STACK_MIN`, and the longest name of a thread.
 const LEAST_STACK: i64 = 16384;
 const LONGEST_NAME: i128 = 15;
+/// Where in a `pthread_attr_t` the detach state is kept.
+const DETACH_STATE: i64 = 4;
+const ENDED: &str = "heddle.ended_threads";
 
 pub const TABLE: Table = &[
-    ("pthread_create", expansion("pppp", |b, c| spawn(b, c[0], c[2], c[3], Ty::Ptr))),
+    ("pthread_create", expansion("pppp", create)),
     ("thrd_create", expansion("ppp", |b, c| spawn(b, c[0], c[1], c[2], INT))),
     ("pthread_join", expansion("zp", |b, c| unless_own(b, c, |b| join(b, c, Ty::Ptr)))),
     ("thrd_join", expansion("zp", |b, c| unless_own(b, c, |b| join(b, c, INT)))),
@@ -28,8 +31,9 @@ pub const TABLE: Table = &[
     ("pthread_equal thrd_equal", expansion("zz", |b, c| b.compare(Predicate::Eq, c[0], c[1]))),
     (
         "pthread_detach thrd_detach",
-        expansion("", |b, _| {
+        expansion("z", |b, c| {
             b.unit.state(DETACHES, 1, false);
+            objects::check(b, c[0], Usage::Detach);
             int(0)
         }),
     ),
@@ -37,7 +41,16 @@ pub const TABLE: Table = &[
         "pthread_attr_setdetachstate",
         expansion("pi", |b, c| {
             b.unit.state(DETACHES, 1, false);
+            let is_valid = is_between(b, c[1], 0, 1);
+            when(b, is_valid, |b| set_detach_state(b, c[0], c[1]));
             choose_attribute(b, c, 2)
+        }),
+    ),
+    (
+        "pthread_attr_init",
+        expansion("p", |b, c| {
+            set_detach_state(b, c[0], int(0));
+            set_attribute(b, c, int(0))
         }),
     ),
     (
@@ -46,7 +59,7 @@ pub const TABLE: Table = &[
         SUCCEEDS,
     ),
     (
-        "pthread_attr_init pthread_attr_setstack pthread_attr_setstackaddr \
+        "pthread_attr_setstack pthread_attr_setstackaddr \
          pthread_attr_setguardsize pthread_attr_setschedparam pthread_attr_setaffinity_np",
         expansion("p", |b, c| set_attribute(b, c, int(0))),
     ),
@@ -116,6 +129,40 @@ fn choose_attribute(b: &mut Builder, call: &Call, count: i128) -> Operand {
     set_attribute(b, call, outcome)
 }
 
+fn has_detach_states(b: &Builder) -> bool {
+    let features = &b.unit.features;
+    features.checks_locking && features.passes_nonzero(&["pthread_attr_setdetachstate"], 1)
+}
+
+fn set_detach_state(b: &mut Builder, attributes: Operand, state: Operand) {
+    if has_detach_states(b) {
+        store_at(b, attributes, DETACH_STATE, state, Internal);
+    }
+}
+
+/// A thread that is created detached is detached before it can run, and free its own handle.
+fn create(b: &mut Builder, call: &Call) -> Operand {
+    let (handle, attributes) = (call[0], call[1]);
+    let [function, arg] = prepare(b, call[2], call[3], Ty::Ptr);
+    if !has_detach_states(b) || known(attributes) == Some(0) {
+        b.emit(Op::Spawn { handle, function, arg });
+        return int(0);
+    }
+    let has_attributes = b.is_set(attributes);
+    let read = |b: &mut Builder| load_at(b, INT, attributes, DETACH_STATE, Internal);
+    let is_detached = b.choose(has_attributes, read, |_| int(0));
+    // Two writes of the handle in atomic sections would not race.
+    b.load(b.word(), handle, Plain);
+    atomically(b, |b| {
+        b.emit(Op::Spawn { handle, function, arg });
+        when(b, is_detached, |b| {
+            let thread = b.load(b.word(), handle, Internal);
+            objects::check(b, thread, Usage::Detach);
+        });
+    });
+    int(0)
+}
+
 pub fn are_created(b: &Builder) -> bool {
     b.unit.features.uses(&["pthread_create", "thrd_create"]) || b.unit.features.unknown_code
 }
@@ -165,13 +212,21 @@ pub fn spawn(
     arg: Operand,
     result: Ty,
 ) -> Operand {
+    let [function, arg] = prepare(b, function, arg, result);
+    b.emit(Op::Spawn { handle, function, arg });
+    int(0)
+}
+
+/// All that comes before a thread starts. Gives the function and the argument to start it with.
+fn prepare(b: &mut Builder, function: Operand, arg: Operand, result: Ty) -> [Operand; 2] {
     fork::end_solitude(b);
     if counts_threads(b) {
         count_threads(b, 1);
     }
     let mask = signals::bequeath_mask(b);
-    let has_epilogue = keys::have_destructors(b) || counts_threads(b) || robust::is_used(b);
-    let [function, arg] = if result != Ty::Ptr || has_epilogue || mask.is_some() {
+    let has_epilogue =
+        keys::have_destructors(b) || counts_threads(b) || robust::is_used(b) || lists_ends(b);
+    if result != Ty::Ptr || has_epilogue || mask.is_some() {
         closure(b, function, arg, &|b, function, arg| {
             signals::inherit_mask(b, mask);
             let value = b.call(function, &[arg], &[result])[0];
@@ -180,9 +235,7 @@ pub fn spawn(
         })
     } else {
         [function, arg]
-    };
-    b.emit(Op::Spawn { handle, function, arg });
-    int(0)
+    }
 }
 
 /// Starts a thread that stands for the system or another process. `body` is given `arg`.
@@ -212,16 +265,37 @@ pub fn spawn_any_number(b: &mut Builder, function: Operand, arg: Operand) {
 
 fn join(b: &mut Builder, call: &Call, ty: Ty) -> Operand {
     cancellation::point(b, Point::Possible);
-    let result = b.value(Ty::Ptr, |result| Op::Join { result, handle: call[0] });
+    objects::check(b, call[0], Usage::Join);
+    // A thread that has been cancelled goes on only if it need not wait.
+    let result = cancellation::shielded(b, doubt, |b| {
+        b.value(Ty::Ptr, |result| Op::Join { result, handle: call[0] })
+    });
     let result = b.convert(result, ty, true);
     store_if_wanted(b, call[1], result);
     int(0)
 }
 
+/// Whether a join that can give up must be kept from blocking.
+fn lists_ends(b: &Builder) -> bool {
+    let joins = ["pthread_tryjoin_np", "pthread_timedjoin_np", "pthread_clockjoin_np"];
+    b.unit.features.checks_waits && b.unit.features.uses(&joins)
+}
+
 /// A thread that has ended may still take any time to go, so giving up is always possible.
 fn try_join(b: &mut Builder, call: &Call, error: i32) -> Operand {
     let gives_up = b.coin();
-    b.choose(gives_up, |_| int(error), |b| unless_own(b, call, |b| join(b, call, Ty::Ptr)))
+    let join_ended = |b: &mut Builder| {
+        if lists_ends(b) {
+            let ended = shared_word(b, ENDED);
+            let node = find(b, ended, |b, node| {
+                let thread = load_at(b, b.word(), node, b.word_bytes(), Internal);
+                b.compare(Predicate::Eq, thread, call[0])
+            });
+            b.assume_set(node);
+        }
+        join(b, call, Ty::Ptr)
+    };
+    b.choose(gives_up, |_| int(error), |b| unless_own(b, call, join_ended))
 }
 
 /// A thread that joins itself is told so, and goes on.
@@ -245,6 +319,10 @@ pub fn exit_thread(b: &mut Builder, result: Operand) {
         let others = count_threads(b, -1);
         let is_last = b.equals(others, 0);
         b.when(is_last, |b| process::exit_with(b, int(0)));
+    }
+    if lists_ends(b) {
+        let (ended, own) = (shared_word(b, ENDED), own_handle(b));
+        prepend(b, ended, &[own]);
     }
     b.exit(Exit::EndThread(result));
 }

@@ -2,9 +2,10 @@
 
 use super::meaning::{Call, SUCCEEDS, Table, expansion};
 use super::notation::*;
-use super::{clocks, errno, objects, signals};
+use super::{cancellation, clocks, errno, objects, signals};
 use crate::draft::{Builder, INT, NULL, int};
 use heddle_ir::Atomicity::{Internal, Plain};
+use heddle_ir::Ordering::{Acquire, Release};
 use heddle_ir::{Awaited, BinOp, Op, Operand, Predicate, Storage, Ty, UpdateOp};
 
 pub const TABLE: Table = &[
@@ -16,7 +17,7 @@ pub const TABLE: Table = &[
     (
         "sem_getvalue",
         expansion("pp", |b, c| {
-            objects::consult(b, c.name, c[0]);
+            objects::enter(b, c.name, c[0]);
             let value = b.load(INT, c[0], Internal);
             b.store(c[1], value, Plain);
             int(0)
@@ -27,23 +28,30 @@ pub const TABLE: Table = &[
     ("pthread_barrier_init", expansion("ppi", initialise_barrier)),
     ("pthread_barrier_wait", expansion("p", pass_barrier)),
     (
-        "sem_destroy sem_close",
+        "sem_destroy",
         expansion("p", |b, c| {
-            objects::consult(b, c.name, c[0]);
+            objects::destroy(b, c.name, c[0]);
+            int(0)
+        }),
+    ),
+    (
+        "sem_close",
+        expansion("p", |b, c| {
+            objects::enter(b, c.name, c[0]);
             int(0)
         }),
     ),
     (
         "pthread_barrier_destroy",
         expansion("p", |b, c| {
-            objects::consult(b, c.name, c[0]);
+            objects::destroy(b, c.name, c[0]);
             let ptr = b.offset(c[0], LEAVING);
             b.emit(Op::Await {
                 ptr,
                 predicate: Predicate::Eq,
                 value: int(0),
                 add: 0,
-                awaited: Awaited::Barrier,
+                awaited: Awaited::Outside,
             });
             int(0)
         }),
@@ -82,9 +90,9 @@ fn open_semaphore(b: &mut Builder, call: &Call) -> Operand {
 
 /// Only a program that looks at the result can tell that the count has a limit.
 fn post(b: &mut Builder, call: &Call) -> Operand {
-    objects::consult(b, call.name, call[0]);
+    objects::enter(b, call.name, call[0]);
     let add = |b: &mut Builder| {
-        b.update(UpdateOp::Binary(BinOp::Add), call[0], int(1), Internal);
+        b.update(UpdateOp::Binary(BinOp::Add), call[0], int(1), (Internal, Release));
         int(0)
     };
     if !b.unit.features.reads_result(call.name) {
@@ -95,14 +103,8 @@ fn post(b: &mut Builder, call: &Call) -> Operand {
     b.choose(is_full, |b| errno::fail(b, errno::OVERFLOW), add)
 }
 
-fn take(b: &mut Builder, semaphore: Operand) -> Operand {
-    b.emit(Op::Await {
-        ptr: semaphore,
-        predicate: Predicate::Ne,
-        value: int(0),
-        add: -1,
-        awaited: Awaited::Semaphore,
-    });
+fn take(b: &mut Builder, semaphore: Operand, awaited: Awaited) -> Operand {
+    b.emit(Op::Await { ptr: semaphore, predicate: Predicate::Ne, value: int(0), add: -1, awaited });
     int(0)
 }
 
@@ -112,9 +114,18 @@ fn is_empty(b: &mut Builder, semaphore: Operand) -> Operand {
 }
 
 fn wait(b: &mut Builder, call: &Call) -> Operand {
-    objects::consult(b, call.name, call[0]);
+    objects::enter(b, call.name, call[0]);
     let gives_up = signals::interrupts_wait(b, false, |b| is_empty(b, call[0]));
-    choose(b, gives_up, |b| errno::fail(b, errno::INTERRUPTED), |b| take(b, call[0]))
+    choose(
+        b,
+        gives_up,
+        |b| errno::fail(b, errno::INTERRUPTED),
+        |b| {
+            cancellation::shielded(b, cancellation::too_late, |b| {
+                take(b, call[0], Awaited::Semaphore)
+            })
+        },
+    )
 }
 
 /// No handler lets a wait with a deadline go on.
@@ -128,16 +139,21 @@ fn timed_wait(b: &mut Builder, call: &Call) -> Operand {
 }
 
 /// If another thread takes the last unit between the two steps, this one waits where it would
-/// have failed. Nothing is lost, since the schedule with a later first step fails.
+/// have failed. That is no deadlock, and nothing is lost, since the schedule with a later first step
+/// fails.
 fn try_take(b: &mut Builder, call: &Call, fail: impl FnOnce(&mut Builder) -> Operand) -> Operand {
-    objects::consult(b, call.name, call[0]);
+    objects::enter(b, call.name, call[0]);
     let is_empty = is_empty(b, call[0]);
-    choose(b, is_empty, fail, |b| take(b, call[0]))
+    choose(b, is_empty, fail, |b| take(b, call[0], Awaited::Outside))
 }
 
 /// Where a barrier counts the threads that it has released and that still use it. Destroying it waits
 /// for those.
 const LEAVING: i64 = 12;
+
+fn counts_leavers(b: &Builder) -> bool {
+    b.unit.features.checks_waits || b.unit.features.uses(&["pthread_barrier_destroy"])
+}
 
 /// How many threads a round takes, how many have arrived, and a bit that flips with each round.
 fn barrier_fields(b: &mut Builder, barrier: Operand) -> [Operand; 3] {
@@ -149,44 +165,64 @@ fn initialise_barrier(b: &mut Builder, call: &Call) -> Operand {
     for (field, value) in barrier_fields(b, call[0]).into_iter().zip([call[2], int(0), int(0)]) {
         b.store(field, value, Internal);
     }
-    if b.unit.features.uses(&["pthread_barrier_destroy"]) {
+    if counts_leavers(b) {
         store_at(b, call[0], LEAVING, int(0), Internal);
     }
     let has_threads = b.is_set(call[2]);
     status(b, has_threads, errno::INVALID)
 }
 
-/// The last thread to arrive gets `PTHREAD_BARRIER_SERIAL_THREAD`.
+/// The last thread to arrive gets `PTHREAD_BARRIER_SERIAL_THREAD`. Each passes on what those before
+/// it released. For `locking`, those that wait are on the barrier's queue.
 fn pass_barrier(b: &mut Builder, call: &Call) -> Operand {
-    objects::consult(b, call.name, call[0]);
-    let fields @ [_, arrived_field, round_field] = barrier_fields(b, call[0]);
+    objects::enter(b, call.name, call[0]);
+    let (queue, is_queued) = (call[0], b.unit.features.checks_locking);
+    let is_exact = b.unit.features.checks_waits;
+    let [size_field, arrived_field, round_field] = barrier_fields(b, call[0]);
     b.emit(Op::AtomicBegin);
-    let [size, arrived, round] = fields.map(|field| b.load(INT, field, Internal));
+    let size = b.load(INT, size_field, Internal);
+    let arrived = b.load(INT, arrived_field, (Internal, Acquire));
+    let round = b.load(INT, round_field, Internal);
     let arrived = b.binary_with(BinOp::Add, arrived, 1);
     let is_last = b.compare(Predicate::Eq, arrived, size);
+    let count_leavers = |b: &mut Builder| {
+        let (leaving, others) = (b.offset(call[0], LEAVING), b.binary_with(BinOp::Sub, size, 1));
+        let change = b.select(is_last, others, int(-1));
+        b.update(UpdateOp::Binary(BinOp::Add), leaving, change, Internal)
+    };
     let release = |b: &mut Builder| {
+        // A thread of the round before that has not yet looked would miss both flips.
+        if is_exact {
+            let stragglers = count_leavers(b);
+            b.assume(Predicate::Eq, stragglers, int(0));
+        }
         let next = b.binary_with(BinOp::Xor, round, 1);
         b.store(arrived_field, int(0), Internal);
-        b.store(round_field, next, Internal);
+        b.store(round_field, next, (Internal, Release));
+        if is_queued {
+            b.emit(Op::Notify { queue, all: true });
+        }
         b.emit(Op::AtomicEnd);
         int(-1)
     };
     let outcome = b.choose(is_last, release, |b| {
-        b.store(arrived_field, arrived, Internal);
+        b.store(arrived_field, arrived, (Internal, Release));
+        if is_queued {
+            b.emit(Op::Enlist { queue, mutex: NULL });
+        }
         b.emit(Op::AtomicEnd);
-        b.emit(Op::Await {
-            ptr: round_field,
-            predicate: Predicate::Ne,
-            value: round,
-            add: 0,
-            awaited: Awaited::Barrier,
-        });
+        let (predicate, awaited) = (Predicate::Ne, Awaited::Barrier);
+        b.emit(Op::Await { ptr: round_field, predicate, value: round, add: 0, awaited });
+        if is_queued {
+            b.emit(Op::Sleep { queue, timed: true });
+        }
+        if is_exact {
+            count_leavers(b);
+        }
         int(0)
     });
-    if b.unit.features.uses(&["pthread_barrier_destroy"]) {
-        let (leaving, others) = (b.offset(call[0], LEAVING), b.binary_with(BinOp::Sub, size, 1));
-        let change = b.select(is_last, others, int(-1));
-        b.update(UpdateOp::Binary(BinOp::Add), leaving, change, Internal);
+    if counts_leavers(b) && !is_exact {
+        count_leavers(b);
     }
     outcome
 }

@@ -66,6 +66,9 @@ fn lower_with(
     let bodies = symbols.declare_functions(&mut unit, models)?;
     unit.features.malloc_may_fail = input.malloc_may_fail;
     unit.features.checks_bounds = input.checks(Property::Bounds);
+    unit.features.checks_waits =
+        input.checks(Property::LockOrder) || input.checks(Property::Deadlock);
+    unit.features.checks_locking = input.checks(Property::Locking);
     unit.features.handlers_as_threads = input.handlers_as_threads;
     unit.features.mutex_kinds = mutex_kinds;
     let main = start::main_function(&unit, input)?;
