@@ -186,7 +186,13 @@ impl<'a> Run<'a> {
         mut alarms: FxHashSet<Goal>,
     ) -> Result<(), Error> {
         let task @ Task { program, board, .. } = self.task;
+        if task.settings.is_weak() {
+            return Ok(());
+        }
         let mut plan = plan.clone();
+        plan.checks.retain(|check| {
+            !matches!(check.property, Property::LockOrder | Property::Deadlock | Property::Locking)
+        });
         plan.checks.retain(|&check| !alarms.contains(&Goal::Check(check)));
         let mut races = true;
         if let Some(vacuous) = vacuity::vacuous(&plan, skeleton, &|| task.over())? {
