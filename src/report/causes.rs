@@ -100,9 +100,7 @@ impl Builder<'_> {
         let quoted = texts.flat_map(|text| text.split('`').skip(1).step_by(2));
         let functions = called.chain(quoted.filter(|name| self.is_unknown(name)));
         causes.extend(functions.map(|name| Cause::NoBody(name.to_owned())));
-        causes.extend(
-            doubts.iter().chain(&self.findings.doubts).filter_map(|it| self.unmodelled(it)),
-        );
+        causes.extend(self.general_causes().filter(|it| is_unmodelled(it)).cloned());
         if causes.is_empty() {
             causes.extend(doubts.iter().filter_map(unconfirmed));
         }
@@ -129,9 +127,7 @@ impl Builder<'_> {
         } else if entry.causes.is_empty() {
             entry.causes.push(self.intern(self.likely_cause(entry)));
         }
-        for cause in
-            self.findings.causes.get(&Blamed::All).filter(|_| !settled).into_iter().flatten()
-        {
+        for cause in self.general_causes().filter(|it| !settled && !is_unmodelled(it)) {
             let mut described = self.describe(cause);
             if matches!(cause, Cause::NoBody(_)) {
                 described.what.insert_str(0, "a search that is stuck at ");
@@ -177,21 +173,21 @@ impl Builder<'_> {
         RootCause::new(what, advice)
     }
 
-    /// The construct that an engine gave up at, if its reason ends by naming one.
-    fn unmodelled(&self, doubt: &Doubt) -> Option<Cause> {
-        let after = |words| doubt.reason.split_once(words).map(|(_, construct)| construct);
-        let construct = after("does not model: ").or_else(|| after("is not modelled: "))?;
-        let place = doubt.notes.first().map(|&(site, _)| self.locator.locate(site).brief());
-        let place = place.map(|place| format!(" ({place})")).unwrap_or_default();
-        Some(Cause::Other {
-            what: format!("what Heddle does not model: {construct}{place}"),
-            remedy: "replace it under a macro, or check a part without it with --entry".to_owned(),
-        })
+    /// Those that keep every open goal open.
+    fn general_causes(&self) -> impl Iterator<Item = &Cause> {
+        self.findings.causes.get(&Blamed::All).into_iter().flatten()
     }
 
     fn describe(&self, cause: &Cause) -> RootCause {
         match cause {
             Cause::Other { what, remedy } => RootCause::new(what, remedy),
+            Cause::Unmodelled(site, construct) => RootCause::new(
+                &format!(
+                    "what Heddle does not model: {construct} ({})",
+                    self.locator.locate(*site).brief()
+                ),
+                "replace it under a macro, or check a part without it with --entry",
+            ),
             Cause::NoBody(name) => RootCause {
                 what: format!("`{name}`, which has no body"),
                 advice: format!("add the source of `{name}`, or model it with --models").into(),
@@ -217,6 +213,10 @@ impl Builder<'_> {
             cause
         })
     }
+}
+
+fn is_unmodelled(cause: &Cause) -> bool {
+    matches!(cause, Cause::Unmodelled(..))
 }
 
 /// What keeps a candidate schedule from being a violation.

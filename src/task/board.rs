@@ -46,6 +46,8 @@ impl Doubt {
 pub enum Cause {
     /// The function of this name has neither a body nor a model.
     NoBody(String),
+    /// The program may reach a construct that is not modelled, which the text names.
+    Unmodelled(Site, String),
     /// `what` follows "12 lines rest on", and `remedy` is an imperative. Neither ends in a stop.
     Other { what: String, remedy: String },
 }
@@ -80,6 +82,8 @@ pub struct Findings {
     pub causes: BTreeMap<Blamed, BTreeSet<Cause>>,
     /// Whether the static analyses have done all that they can, so that only searches go on.
     pub provers_finished: bool,
+    /// In a snapshot, [`Board::lock_graph`].
+    pub lock_graph: Option<Vec<LockEdge>>,
     open: usize,
     crowded: Arc<Membership>,
     /// The listed locations with a confirmed race.
@@ -132,7 +136,7 @@ impl Board {
     }
 
     pub fn snapshot(&self) -> Findings {
-        self.lock().clone()
+        Findings { lock_graph: self.lock_graph.get().cloned(), ..self.lock().clone() }
     }
 
     /// How many goals are open, and how many there are.
@@ -289,6 +293,15 @@ impl Board {
     /// Names a root cause. The report ranks causes by the lines that stay open under each.
     pub fn blame(&self, blamed: Blamed, cause: Cause) {
         self.lock().causes.entry(blamed).or_default().insert(cause);
+    }
+
+    /// Blames a construct that is not modelled for every open goal. Gives the doubt that says so.
+    #[must_use]
+    pub fn unmodelled(&self, engine: Engine, site: Site, what: &str) -> Doubt {
+        self.blame(Blamed::All, Cause::Unmodelled(site, what.to_owned()));
+        let reason = format!("the program may reach what Heddle does not model: {what}");
+        let notes = vec![(site, "anything may happen here".to_owned())];
+        Doubt { notes, ..Doubt::new(engine, reason) }
     }
 
     /// Says that more time would bring no proof from the static analyses.

@@ -135,4 +135,6 @@ pub enum Action {
     Wake,
     /// A signal or a broadcast.
     Notify,
+    /// Waits for ever. Reports end a deadlock's trace with one for each of [`Trace::blocked`].
+    Blocked,
 }
