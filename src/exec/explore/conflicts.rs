@@ -1,6 +1,6 @@
 //! The accesses that the transitions out of one state make, and which of them conflict.
 
-use crate::concrete::{Access, LockId};
+use crate::concrete::{Access, LockId, Wait};
 use heddle_ir::{Goal, LockMode, Site};
 
 /// The locks that a transition has taken, as bits.
@@ -30,6 +30,8 @@ pub struct Log {
     pub accesses: Vec<Logged>,
     /// Races of signal handlers with their own threads, each with the index of the handler's event.
     pub own_races: Vec<(Goal, u64)>,
+    /// What the last transition found its thread blocked on, before it did anything.
+    pub wait: Option<Wait>,
     locks: Vec<LockId>,
 }
 
@@ -37,6 +39,7 @@ impl Log {
     pub fn clear(&mut self) {
         self.accesses.clear();
         self.own_races.clear();
+        self.wait = None;
         self.locks.clear();
     }
 

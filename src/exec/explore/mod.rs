@@ -26,7 +26,7 @@ mod transition;
 mod verdicts;
 mod vocabulary;
 
-use crate::concrete::{Code, describe_doubt};
+use crate::concrete::{Code, Semantics, describe_doubt};
 use crate::limits::{BRIEF_WORK, LAST_WORK, SEARCH_TURN, TOO_MANY_THREADS};
 use abstraction::Abstraction;
 use goals::Goals;
@@ -48,7 +48,7 @@ fn explore(task: Task, brief: bool) {
     if task.over() {
         return;
     }
-    let code = Code::new(task.program);
+    let code = Code::with(task.program, Semantics::of(task.settings));
     let limit = if brief { BRIEF_WORK } else { u64::MAX };
     let mut explorer = Explorer {
         task,

@@ -11,7 +11,8 @@ use super::races::race;
 use super::transition::{Choices, Rules, Transition};
 use super::verdicts::Evidence;
 use crate::concrete::{
-    Code, Fingerprinter, Gap, Leg, Machine, Mode, Plan, Progress, State, describe_place,
+    Code, Fingerprinter, Gap, Leg, Machine, Mode, Plan, Progress, State, Wait, describe_place,
+    failures,
 };
 use crate::limits::{DEPTH_PER_LEVEL, FEW_THREADS, MAX_FRONTIER_BYTES, MAX_STATES};
 use fixedbitset::FixedBitSet;
@@ -46,7 +47,7 @@ struct Pending {
     bytes: u32,
 }
 
-/// The last one or two transitions before a failure, each with the event to stop before.
+/// The last transitions before a failure, each with the event to stop before.
 struct Sighting {
     goal: Goal,
     ends: Vec<(Node, u64)>,
@@ -91,6 +92,8 @@ pub struct Search<'p> {
     choices: Choices,
     backoff: Backoff,
     sightings: Vec<Sighting>,
+    /// The threads that are blocked in the current state, and the transitions that showed it.
+    waits: (Vec<Wait>, Vec<Node>),
     /// The undefined behaviour that keeps races open, in words.
     cut: Option<String>,
     /// How many states all passes have visited.
@@ -104,17 +107,21 @@ impl<'p> Search<'p> {
         machine.abstracts = !abstraction.is_exact();
         // Such an access ends the execution, but a proof that relies on that unchecked says little.
         machine.wary = !task.settings.wants(Property::Bounds);
+        let keeps_deadlocks =
+            task.settings.wants(Property::LockOrder) || task.settings.wants(Property::Deadlock);
+        let log = Default::default();
         Search {
             task,
             machine,
             fingerprinter: Fingerprinter::new(code),
-            rules: Rules { visible: visible.clone(), abstraction, log: Default::default() },
+            rules: Rules { visible: visible.clone(), abstraction, log, keeps_deadlocks },
             visible,
             pass: Pass::default(),
             phase: Phase::NotStarted,
             choices: Choices::default(),
             backoff: Backoff::default(),
             sightings: Vec::new(),
+            waits: Default::default(),
             cut: None,
             states: 0,
         }
@@ -133,7 +140,10 @@ impl<'p> Search<'p> {
     }
 
     pub fn may_prove(&self) -> bool {
-        self.is_active() && self.machine.gap.is_none() && self.pass.cut_short.is_none()
+        self.is_active()
+            && !self.task.settings.is_weak()
+            && self.machine.gap.is_none()
+            && self.pass.cut_short.is_none()
     }
 
     /// Why the search has not settled everything, and what to try.
@@ -243,6 +253,8 @@ impl<'p> Search<'p> {
     fn expand(&mut self, goals: &mut Goals, from: &Pending, limit: u64) {
         self.pass.frontier_bytes -= u64::from(from.bytes);
         self.rules.log.clear();
+        self.waits.0.clear();
+        self.waits.1.clear();
         let state = &from.state;
         // While one thread is in an atomic section, the others are run only to see what they were
         // about to access when it began.
@@ -250,7 +262,8 @@ impl<'p> Search<'p> {
         suspended.iter_mut().for_each(State::suspend_section);
         let mut next_poll = self.work() + 100_000;
         for thread in (0..state.threads()).rev().filter(|&thread| state.is_running(thread)) {
-            if state.is_joining(self.machine.code, thread) && !state.has_handlers() {
+            let is_needless = !state.has_handlers() && !self.rules.keeps_deadlocks;
+            if is_needless && state.is_joining(self.machine.code, thread) {
                 continue;
             }
             let onlooker = suspended.as_ref().filter(|_| state.exclusive() != Some(thread));
@@ -270,6 +283,7 @@ impl<'p> Search<'p> {
             }
         }
         self.find_conflicts(goals, from.node);
+        self.find_deadlocks(goals, state);
         for sighting in std::mem::take(&mut self.sightings) {
             if goals.wants(sighting.goal) && !self.task.over() {
                 self.report(goals, &sighting);
@@ -299,6 +313,13 @@ impl<'p> Search<'p> {
             let len = self.choices.made.len();
             self.pass.choices.extend([len as u16, (len >> 16) as u16]);
             self.pass.choices.extend(self.choices.made.iter().map(|made| made.0));
+        }
+        if let Some(wait) = self.rules.log.wait.take().filter(|_| state.exclusive().is_none())
+            && onlooker.is_none()
+            && self.waits.0.last().is_none_or(|last| last.thread != thread)
+        {
+            self.waits.0.push(wait);
+            self.waits.1.push(node);
         }
         for alarm in self.machine.alarms.drain(..).filter(|_| onlooker.is_none()) {
             let goal = Goal::Check(alarm.check);
@@ -385,6 +406,22 @@ impl<'p> Search<'p> {
             }
         });
         self.machine.work += 2 * logged + pairs / 2;
+    }
+
+    fn find_deadlocks(&mut self, goals: &Goals, state: &State) {
+        let (waits, nodes) = &self.waits;
+        if waits.is_empty() {
+            return;
+        }
+        self.machine.work += 16 * waits.len() as u64;
+        for failure in failures(state, waits) {
+            let goal = Goal::Check(failure.check);
+            self.pass.evidence.note(goal, failure.doubt);
+            if goals.wants(goal) && self.backoff.due(goal, failure.doubt.is_some()) {
+                let ends = nodes.iter().map(|&node| (node, state.events(node.thread as usize)));
+                self.sightings.push(Sighting { goal, ends: ends.collect() });
+            }
+        }
     }
 
     /// Runs the path to a failure again, to get its schedule and its inputs.

@@ -12,6 +12,10 @@
 //! for such pairs in every state, makes their sites visible, and starts again. A pass that finds
 //! none has therefore covered every execution, and the pairs of visible accesses are the races.
 //!
+//! A deadlock is a state in which threads are between their acquisitions. If one is looked for, a
+//! transition therefore waits for at most one lock, and one that is blocked half way still counts.
+//! Each thread of a deadlock has then run whole transitions and a last part that no other needs.
+//!
 //! A signal handler sees its own thread between any two events, so in a program that has one, every
 //! event is visible and is a transition of its own.
 
@@ -19,13 +23,13 @@ use super::abstraction::Abstraction;
 use super::conflicts::{Lockset, Log, Logged};
 use super::races::with_own_thread;
 use crate::concrete::{
-    Driver, Event, Lap, Machine, Need, Order, Ranges, State, Stop, Touch, Value,
+    Driver, Event, Gap, Lap, Machine, Need, Order, Ranges, State, Stop, Touch, Value, Wait,
 };
 use crate::limits::{
     MAX_VARIANTS, REJOIN_VARIANTS, SURVIVOR_LAPS, TRANSITION_FUEL, TRANSITION_LAPS,
 };
 use fixedbitset::FixedBitSet;
-use heddle_ir::{Atomicity, Property, Site};
+use heddle_ir::{Atomicity, Program, Property, Site};
 
 /// Counts through the variants of a transition, which differ in their choices.
 #[derive(Default)]
@@ -67,6 +71,8 @@ pub struct Rules {
     pub visible: FixedBitSet,
     pub abstraction: Abstraction,
     pub log: Log,
+    /// Whether `lock-order` or `deadlock` is checked.
+    pub keeps_deadlocks: bool,
 }
 
 pub struct Transition<'a> {
@@ -82,6 +88,10 @@ pub struct Transition<'a> {
 
 struct Stepper<'a> {
     plan: Transition<'a>,
+    program: &'a Program,
+    /// The thread's first instruction.
+    start: Option<Site>,
+    has_acquired: bool,
     /// Whether no other thread exists that could notice anything.
     alone: bool,
     /// Whether the visible event or a release has happened.
@@ -96,17 +106,22 @@ struct Stepper<'a> {
     interrupted: bool,
 }
 
-impl Transition<'_> {
+impl<'a> Transition<'a> {
     /// Runs it on the machine, whose state must equal `from`. Gives whether the state that it ends
     /// in needs to be explored.
-    pub fn run(self, machine: &mut Machine) -> bool {
+    pub fn run<'p: 'a>(self, machine: &mut Machine<'p>) -> bool {
         (self.choices.used, self.choices.variants) = (0, 1);
         let (thread, alone) = (self.thread, self.from.running() == 1 && !self.from.has_handlers());
         // A section that was cut in two may have had its visible event already.
         let committed = self.from.exclusive() == Some(thread) && !alone;
         let locks = Lockset::default();
+        let keeps_blocked = self.rules.keeps_deadlocks || machine.code.semantics.usage;
+        let instructions = machine.instructions;
         let mut stepper = Stepper {
             plan: self,
+            program: machine.code.program,
+            start: machine.site(thread),
+            has_acquired: false,
             alone,
             committed,
             crowd: 0,
@@ -119,13 +134,17 @@ impl Transition<'_> {
         let stop = machine.run(thread, &mut stepper, TRANSITION_FUEL);
         if stepper.too_many_cases {
             let reason = "a switch has too many cases";
-            machine.gap.get_or_insert(crate::concrete::Gap { site: Site::new(0), reason });
+            machine.gap.get_or_insert(Gap { site: Site::new(0), reason });
+        }
+        let in_section = machine.state.exclusive().is_some();
+        if stop == Stop::Blocked && in_section && stepper.plan.rules.keeps_deadlocks {
+            let (site, reason) = (machine.site(thread), "a thread blocks in an atomic section");
+            machine.gap = machine.gap.or(site.map(|site| Gap { site, reason }));
         }
         match stop {
+            Stop::Blocked if keeps_blocked && !in_section => machine.instructions > instructions,
             // Until it has committed, it may as well not have started.
-            Stop::Blocked | Stop::Halted => {
-                stepper.committed && machine.state.exclusive().is_none()
-            }
+            Stop::Blocked | Stop::Halted => stepper.committed && !in_section,
             _ => true,
         }
     }
@@ -141,6 +160,18 @@ impl Stepper<'_> {
             || self.has_interrupts
             || self.plan.rules.visible.contains(event.site.index())
             || event.accesses.iter().any(always)
+            || matches!(event.order, Order::Enlist(_) | Order::Notify(_))
+            || (event.order == Order::Usage && event.accesses.is_empty())
+    }
+
+    /// Notes that the thread cannot step, if this is where the transition started.
+    fn note_wait(&mut self, event: &Event) -> bool {
+        let Transition { rules, from, .. } = &mut self.plan;
+        let is_first = Some(event.site) == self.start && event.index == from.events(event.thread);
+        if is_first && rules.keeps_deadlocks {
+            rules.log.wait = Wait::of(self.program, from, event);
+        }
+        is_first
     }
 
     fn log(&mut self, event: &Event, visible: bool) {
@@ -180,6 +211,13 @@ impl Driver for Stepper<'_> {
         if self.committed && !moves_left && !event.in_section {
             return false;
         }
+        if let (Order::Acquire(..), [access]) = (event.order, event.accesses) {
+            let may_block = access.touch == Touch::Lock && !event.in_section;
+            if may_block && self.has_acquired && self.plan.rules.keeps_deadlocks {
+                return false;
+            }
+        }
+        self.has_acquired |= matches!(event.order, Order::Acquire(..));
         self.log(event, visible);
         let log = &mut self.plan.rules.log;
         match event.order {
@@ -195,7 +233,12 @@ impl Driver for Stepper<'_> {
         true
     }
 
+    fn wakes(&mut self, event: &Event) -> bool {
+        self.note_wait(event) || !self.plan.rules.keeps_deadlocks
+    }
+
     fn blocked(&mut self, event: &Event) {
+        self.note_wait(event);
         if !self.alone && (!self.committed || event.in_section) {
             self.log(event, self.is_visible(event));
         }

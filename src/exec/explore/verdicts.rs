@@ -38,6 +38,10 @@ impl Evidence {
         let cuts = Cuts::new(task.program, &machine.progress, failures);
         for goal in task.board.open() {
             let cut = match goal {
+                // What lies behind a cut may be the other half of any deadlock.
+                Goal::Check(Check {
+                    property: Property::LockOrder | Property::Deadlock, ..
+                }) => cuts.first,
                 // A check that some runs evaluate stands, if the user is told of the cut.
                 Goal::Check(check) => cuts.before(check.site).filter(|cut| {
                     !(task.settings.wants(cut.property) && was_evaluated(machine, check))

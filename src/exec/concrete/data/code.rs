@@ -2,6 +2,7 @@
 //! overlap share a slot, which keeps frames small. A function is decoded when it is first called.
 
 use super::instr::{Instr, Jump, Quick, Slot, Work};
+use super::semantics::Semantics;
 use super::value::{ObjectId, Value, mask};
 use heddle_ir::{
     self, BlockId, Edge, FuncId, Function, GlobalId, Op, Operand, Program, Reg, Site, cfg,
@@ -12,6 +13,7 @@ use std::cell::OnceCell;
 
 pub struct Code<'p> {
     pub program: &'p Program,
+    pub semantics: Semantics,
     bodies: IndexVec<FuncId, OnceCell<Body<'p>>>,
     pub(crate) errno: Option<GlobalId>,
     /// Whether the program can tell which thread a handle names.
@@ -73,9 +75,14 @@ impl Slots {
 
 impl<'p> Code<'p> {
     pub fn new(program: &'p Program) -> Code<'p> {
+        Code::with(program, Semantics::default())
+    }
+
+    pub fn with(program: &'p Program, semantics: Semantics) -> Code<'p> {
         let ops = || program.functions.iter().flat_map(Function::insts).map(|inst| &inst.op);
         Code {
             program,
+            semantics,
             bodies: program.functions.iter().map(|_| OnceCell::new()).collect(),
             errno: program.global_named(heddle_ir::names::ERRNO),
             uses_handles: ops().any(|op| matches!(op, Op::Join { .. } | Op::ThreadSelf { .. })),

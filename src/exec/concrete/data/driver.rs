@@ -78,6 +78,11 @@ pub trait Driver {
     /// Tells of an event that has to wait.
     fn blocked(&mut self, _event: &Event) {}
 
+    /// Whether a thread that is still on its queue wakes spuriously. If not, it is blocked.
+    fn wakes(&mut self, _event: &Event) -> bool {
+        true
+    }
+
     /// Which of `count` signal handlers is to run before an event, if any. That is an event too.
     fn interrupt(&mut self, _event: &Event, _count: usize) -> Option<usize> {
         None
@@ -110,7 +115,7 @@ pub trait Driver {
         Some(set.least())
     }
 
-    /// In the other modes, one of several targets of a switch.
+    /// In the other modes, one of several targets of a switch, or of the waiters for a signal.
     fn select(&mut self, _count: usize) -> usize {
         0
     }

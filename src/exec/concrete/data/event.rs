@@ -108,6 +108,16 @@ pub enum Order {
     Interrupt(usize),
     /// Does nothing. A handler may come before it.
     Tick,
+    /// Joins a queue. Neither this nor the next three orders anything.
+    Enlist(LockId),
+    /// Leaves it, `spurious`ly if neither a notification nor a deadline says so.
+    Sleep {
+        queue: LockId,
+        spurious: bool,
+    },
+    Notify(LockId),
+    /// A `locking` check. One on a thread's handle has no access.
+    Usage,
 }
 
 /// What a thread was about to do when a signal handler interrupted it.

@@ -176,6 +176,7 @@ impl<'p> Fingerprinter<'p> {
         }
         self.word(state.section.map_or(0, |(_, depth)| depth.into()));
         self.bytes.push(state.layout.is_some().into());
+        self.bytes.push((state.has_halted && self.part.code.semantics.queues).into());
         self.belongings(state, |thread| !state.is_running(thread));
         for &(function, arg) in &state.handlers {
             self.part.word(function.raw().into());
@@ -194,6 +195,7 @@ impl<'p> Fingerprinter<'p> {
                 None => self.bytes.extend_from_slice(&[0; 16]),
             }
         }
+        self.retired(state);
         let scanned = globals + state.threads() + self.bytes.len() / 4;
         (xxh3_128(&self.bytes), std::mem::take(&mut self.part.work) + scanned as u64 / 4)
     }
@@ -212,12 +214,31 @@ impl<'p> Fingerprinter<'p> {
         digest.references.iter().for_each(|&tag| self.refer(state, tag));
     }
 
-    /// The locks and regions of some threads.
+    /// What is destroyed, joined or detached, of the objects that have been found.
+    fn retired(&mut self, state: &State) {
+        let number = |id: ObjectId| match self.part.code.is_static(id) {
+            true => Some(!u64::from(id.raw())),
+            false => self.numbers.get(&id.raw().into()).map(|&number| number.into()),
+        };
+        let mut retired: SmallVec<[_; 8]> =
+            state.retired.iter().filter_map(|it| Some([number(it.object)?, it.offset])).collect();
+        retired.sort_unstable();
+        retired.into_iter().flatten().for_each(|word| self.word(word));
+    }
+
+    /// The locks, queues and regions of some threads.
     fn belongings(&mut self, state: &State, owns: impl Fn(usize) -> bool) {
         for hold in state.holds.iter().filter(|hold| owns(hold.thread)) {
             self.bytes.push(1 + hold.mode as u8);
             self.refer(state, Tag::Address(hold.lock.object));
             self.word(hold.lock.offset);
+        }
+        for waiter in state.waiters.iter().filter(|waiter| owns(waiter.thread)) {
+            for id in std::iter::once(waiter.queue).chain(waiter.mutex) {
+                self.bytes.push(4);
+                self.refer(state, Tag::Address(id.object));
+                self.word(id.offset);
+            }
         }
         for region in state.regions.iter().filter(|region| owns(region.thread)) {
             self.bytes.push(3);

@@ -40,6 +40,10 @@ pub(crate) enum Moment {
     Sync,
     Signal,
     Tick,
+    Wait,
+    Wake,
+    Notify,
+    Usage,
     Tear,
     Layout,
     Value,
@@ -135,6 +139,10 @@ impl Labels {
             (Order::None | Order::Arm, _) => Moment::Sync,
             (Order::Interrupt(_), _) => Moment::Signal,
             (Order::Tick, _) => Moment::Tick,
+            (Order::Enlist(_), _) => Moment::Wait,
+            (Order::Sleep { .. }, _) => Moment::Wake,
+            (Order::Notify(_), _) => Moment::Notify,
+            (Order::Usage, _) => Moment::Usage,
         };
         let spot =
             if kind == Moment::End { Spot::default() } else { Spot::of(program, event.shown) };

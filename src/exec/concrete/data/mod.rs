@@ -12,6 +12,7 @@ pub mod labels;
 pub mod narration;
 pub mod object;
 pub mod ranges;
+pub mod semantics;
 pub mod state;
 pub mod table;
 pub mod value;

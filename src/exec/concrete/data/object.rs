@@ -176,6 +176,18 @@ impl Object {
         self.overlapping(offset, len).is_empty().then(|| Value::plain(self.background(offset, len)))
     }
 
+    /// The number in up to 16 bytes, if they hold one.
+    pub fn number(&self, offset: u64, len: impl Into<u64>) -> Option<u128> {
+        (offset..offset + len.into()).rev().try_fold(0, |number, at| {
+            let byte = match self.cells[self.overlapping(at, 1)] {
+                [cell] if cell.repeats => cell.value.number()?,
+                [cell] => cell.value.number()? >> (8 * (at - cell.offset)),
+                _ => self.background(at, 1),
+            };
+            Some(number << 8 | byte & 0xff)
+        })
+    }
+
     /// The index of the cell that holds exactly these bytes as one value.
     #[inline]
     pub fn scalar_at(&self, offset: u64, len: u64) -> Option<usize> {

@@ -30,6 +30,11 @@ pub struct State {
     /// What each lazy input may still be.
     pub(crate) inputs: Table<Ranges>,
     pub(crate) holds: SmallVec<[Hold; 2]>,
+    pub(crate) waiters: Vec<Waiter>,
+    /// The synchronisation objects that are destroyed, and the handles that are joined or detached.
+    pub(crate) retired: Vec<LockId>,
+    /// Whether a thread has stopped just before it would end the execution.
+    pub(crate) has_halted: bool,
     pub(crate) regions: Vec<Region>,
     /// The thread in an atomic section, and how deep it is.
     pub(crate) section: Option<(usize, u32)>,
@@ -129,6 +134,21 @@ pub(crate) struct Hold {
     pub lock: LockId,
     pub thread: usize,
     pub mode: LockMode,
+}
+
+impl Hold {
+    /// Whether it keeps a lock from being taken in some mode.
+    pub fn excludes(&self, lock: LockId, mode: LockMode) -> bool {
+        self.lock == lock && (mode == LockMode::Exclusive || self.mode == LockMode::Exclusive)
+    }
+}
+
+/// A thread on the queue of a condition variable or a futex.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Waiter {
+    pub queue: LockId,
+    pub thread: usize,
+    pub mutex: Option<LockId>,
 }
 
 /// A region that a thread is in.
@@ -291,6 +311,7 @@ impl State {
         self.changes += 1;
         self.objects.set(id.slot() - self.first_slot, Object::new(Kind::Vacant(*vacant), 0));
         self.holds.retain(|hold| hold.lock.object != id);
+        self.retired.retain(|retired| retired.object != id);
         if id.successor().is_some() {
             *vacant = Some(id);
         }

@@ -50,6 +50,7 @@ impl Machine<'_> {
                 ..Thread::default()
             };
             self.state.running -= 1;
+            self.state.has_halted |= stop == Stop::Halted;
         } else if let Some(frame) = own.frames.last_mut() {
             frame.pc = pc as u32;
         }
@@ -205,6 +206,10 @@ impl<'p> Cpu<'_, 'p> {
             Op::Await { predicate, add, .. } => {
                 self.wait(self.get(a), predicate, self.get(b), add, bits)?
             }
+            Op::Enlist { .. } => self.enlist(self.get(a), self.get(b))?,
+            Op::Sleep { timed, .. } => self.sleep(self.get(a), timed)?,
+            Op::Notify { all, .. } => self.notify(self.get(a), all)?,
+            Op::Usage { usage, .. } => self.usage(self.get(a), usage)?,
             Op::Spawn { .. } => self.spawn(self.get(a), self.get(b), self.get(c))?,
             Op::AtomicBegin => self.enter_section()?,
             Op::AtomicEnd => self.leave_section(),

@@ -102,15 +102,7 @@ impl<'p> Machine<'p> {
 
     /// The number in some bytes of a global that is not thread-local, if they hold one.
     pub fn peek(&self, global: GlobalId, offset: u64, len: u64) -> Option<u128> {
-        let object = self.state.object(self.code.global(global))?;
-        (offset..offset + len).rev().try_fold(0, |number, at| {
-            let byte = match object.cells()[object.overlapping(at, 1)] {
-                [cell] if cell.repeats => cell.value.number()?,
-                [cell] => cell.value.number()? >> (8 * (at - cell.offset)),
-                _ => object.background(at, 1),
-            };
-            Some(number << 8 | byte & 0xff)
-        })
+        self.state.object(self.code.global(global))?.number(offset, len)
     }
 
     /// The next thread to be started, with no frame yet. It takes the place of one that was joined.

@@ -87,7 +87,7 @@ fn action(access: &Access) -> Action {
 impl Cpu<'_, '_> {
     /// Adds the step whose subject and value `tell` gives, if the run is being narrated.
     #[inline]
-    fn tell(
+    pub(crate) fn tell(
         &mut self,
         action: Action,
         tell: impl FnOnce(&mut Narration, &Code) -> Option<(String, String)>,

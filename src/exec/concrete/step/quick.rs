@@ -3,7 +3,7 @@
 
 use super::cpu::{Cpu, Flow};
 use super::machine::Progress;
-use crate::concrete::data::event::{Access, Order, Touch};
+use crate::concrete::data::event::{Access, LockId, Order, Touch};
 use crate::concrete::data::instr::{Form, Quick, Slot};
 use crate::concrete::data::integers::{compute, convert, displace, is_shift};
 use crate::concrete::data::object::{Kind, Object};
@@ -171,13 +171,9 @@ impl Cpu<'_, '_> {
         else {
             return Ok(false);
         };
-        if self
-            .machine
-            .state
-            .holds
-            .iter()
-            .any(|hold| hold.lock.object == id && hold.lock.offset.wrapping_sub(offset) < len)
-        {
+        let state = &self.machine.state;
+        let hit = |lock: &LockId| lock.object == id && lock.offset.wrapping_sub(offset) < len;
+        if state.holds.iter().any(|hold| hit(&hold.lock)) || state.retired.iter().any(hit) {
             return Ok(false);
         }
         let changes = object.cells()[index].value != value;

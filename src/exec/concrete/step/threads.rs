@@ -32,9 +32,7 @@ impl Cpu<'_, '_> {
         blocking: bool,
     ) -> Flow<Value> {
         let Some(lock) = self.lock_at(mutex, size)? else { return Ok(Value::ZERO) };
-        let excludes = |hold: &&Hold| {
-            hold.lock == lock && (mode == LockMode::Exclusive || hold.mode == LockMode::Exclusive)
-        };
+        let excludes = |hold: &&Hold| hold.excludes(lock, mode);
         let mut obstacle = self.machine.state.holds.iter().find(excludes).copied();
         let mut refusal = (!blocking).then_some(status::BUSY);
         if obstacle
@@ -83,21 +81,21 @@ impl Cpu<'_, '_> {
         Ok(Value::ZERO)
     }
 
-    /// Opens the held locks whose first byte is overwritten.
+    /// Opens the held locks whose first byte is overwritten, and revives destroyed objects.
     #[inline]
     pub fn overwrite_locks(&mut self, access: &Access) {
-        let hit = |hold: &Hold| {
-            hold.lock.object == access.object
-                && (access.start..access.end).contains(&hold.lock.offset)
-        };
-        let holds = &mut self.machine.state.holds;
-        if access.touch != Touch::Write
-            || access.atomicity == Atomicity::Internal
-            || !holds.iter().any(hit)
-        {
+        if access.touch != Touch::Write || access.atomicity == Atomicity::Internal {
             return;
         }
-        holds.retain(|hold| !hit(hold));
+        let hit = |id: LockId| {
+            id.object == access.object && (access.start..access.end).contains(&id.offset)
+        };
+        let state = &mut self.machine.state;
+        state.retired.retain(|&id| !hit(id));
+        if !state.holds.iter().any(|hold| hit(hold.lock)) {
+            return;
+        }
+        state.holds.retain(|hold| !hit(hold.lock));
         let program = self.machine.code.program;
         let resets = match program.op(self.site) {
             Some(Op::Fill { byte: value, .. } | Op::Store { value, .. }) => {
@@ -174,6 +172,7 @@ impl Cpu<'_, '_> {
         state.section = None;
         state.changes += 1;
         state.regions.retain(|region| region.thread != self.index);
+        state.waiters.retain(|waiter| waiter.thread != self.index);
         let handle = state.live_mut(self.thread.handle);
         if let Kind::Thread { ended, .. } = &mut handle.kind {
             *ended = true;
