@@ -3,7 +3,7 @@
 use crate::facts::Facts;
 use crate::pointers::*;
 use heddle_ir::summary::{Summary, Use};
-use heddle_ir::{Atomicity, Inst, Op, Operand, Site, Ty};
+use heddle_ir::{Atomicity, Inst, Op, Operand, Ordering, Site, Ty};
 use smallvec::SmallVec;
 
 /// What an access is for.
@@ -25,6 +25,16 @@ pub struct Access {
     pub writes: bool,
     pub atomicity: Atomicity,
     pub purpose: Purpose,
+    pub ordering: Ordering,
+    /// Whether it both reads and writes.
+    pub updates: bool,
+}
+
+impl Access {
+    pub fn plain(pointer: Pointer, len: Option<u64>, writes: bool, purpose: Purpose) -> Access {
+        let (atomicity, ordering) = (Atomicity::Plain, Ordering::Relaxed);
+        Access { pointer, len, writes, atomicity, purpose, ordering, updates: false }
+    }
 }
 
 /// Each access, with its address if it has a single one.
@@ -35,12 +45,24 @@ impl Facts<'_> {
     pub fn accesses(&self, instance: InstanceId, inst: &Inst) -> Accesses {
         let shape = self.shape(instance);
         let mut all = Accesses::new();
+        let ordering = match inst.op {
+            Op::Load { ordering, .. }
+            | Op::Store { ordering, .. }
+            | Op::Update { ordering, .. } => ordering,
+            Op::CompareExchange { ordering, failure, .. } if failure.acquires() => ordering,
+            Op::CompareExchange { ordering, .. } if ordering.releases() => Ordering::Release,
+            _ => Ordering::Relaxed,
+        };
+        let updates = matches!(inst.op, Op::Update { .. } | Op::CompareExchange { .. });
         let mut add = |ptr, len, writes, atomicity, purpose| {
             let mut pointer = self.pointers.of(instance, ptr);
             if purpose == Purpose::Free {
                 pointer.by = Position::ANY;
             }
-            all.push((Access { pointer, len, writes, atomicity, purpose }, Some(ptr)));
+            all.push((
+                Access { pointer, len, writes, atomicity, purpose, ordering, updates },
+                Some(ptr),
+            ));
         };
         let size = |operand| Some(self.program.bytes(shape.function.ty(operand)));
         let most =
@@ -91,14 +113,7 @@ impl Facts<'_> {
     /// What an unknown function that is called or started there may do.
     pub fn unknown_access(&self, instance: InstanceId, site: Site) -> Option<Access> {
         let pointer = Pointer { set: self.pointers.reach(instance, site), by: Position::ANY };
-        let (atomicity, purpose) = (Atomicity::Plain, Purpose::Unknown);
-        (pointer.set != EMPTY).then_some(Access {
-            pointer,
-            len: None,
-            writes: true,
-            atomicity,
-            purpose,
-        })
+        (pointer.set != EMPTY).then_some(Access::plain(pointer, None, true, Purpose::Unknown))
     }
 
     /// The functions with no body that a call may run.

@@ -30,13 +30,20 @@ use std::sync::OnceLock;
 pub struct Analysis<'p> {
     program: &'p Program,
     thrift: u64,
+    rc11: bool,
     facts: OnceLock<Option<Facts<'p>>>,
     races: OnceLock<Option<Races>>,
 }
 
 impl<'p> Analysis<'p> {
     pub fn new(program: &'p Program, thrift: u64) -> Self {
-        Analysis { program, thrift, facts: OnceLock::new(), races: OnceLock::new() }
+        Analysis { program, thrift, rc11: false, facts: OnceLock::new(), races: OnceLock::new() }
+    }
+
+    /// Whether races are those of C11's memory model. What is found otherwise also holds on x86,
+    /// which keeps each store and each later access behind the accesses that it is taken to follow.
+    pub fn under_rc11(self, rc11: bool) -> Self {
+        Analysis { rc11, ..self }
     }
 
     /// `None` if `stop` said to give up.
@@ -45,6 +52,6 @@ impl<'p> Analysis<'p> {
     }
 
     pub fn races(&self, stop: &dyn Fn() -> bool) -> Option<&Races> {
-        self.races.get_or_init(|| Races::new(self.facts(stop)?, stop)).as_ref()
+        self.races.get_or_init(|| Races::new(self.facts(stop)?, self.rc11, stop)).as_ref()
     }
 }

@@ -7,7 +7,7 @@ use crate::intern::Interner;
 use crate::pointers::*;
 use fixedbitset::FixedBitSet;
 use heddle_ir::summary::{Carry, Use};
-use heddle_ir::{Atomicity, Inst, Op, names};
+use heddle_ir::{Inst, Op, names};
 use index_vec::{IndexVec, define_index_type, index_vec};
 use rustc_hash::FxHashMap;
 use std::rc::Rc;
@@ -102,8 +102,7 @@ impl<'f> Areas<'f> {
 
     /// The first byte of a lock. Two locks are one if these meet.
     pub fn of_lock(&mut self, pointer: Pointer, unlocks: bool) -> AreaId {
-        let (atomicity, purpose) = (Atomicity::Atomic, Purpose::Lock);
-        self.of(Access { pointer, len: Some(1), writes: unlocks, atomicity, purpose })
+        self.of(Access::plain(pointer, Some(1), unlocks, Purpose::Lock))
     }
 
     /// The first byte of the lock at a known place.
@@ -119,14 +118,12 @@ impl<'f> Areas<'f> {
     }
 
     pub fn of_read(&mut self, pointer: Pointer, len: u64) -> AreaId {
-        let (atomicity, purpose) = (Atomicity::Plain, Purpose::Data);
-        self.of(Access { pointer, len: Some(len), writes: false, atomicity, purpose })
+        self.of(Access::plain(pointer, Some(len), false, Purpose::Data))
     }
 
     /// The whole of each object in a set.
     pub fn of_objects(&mut self, set: SetId, given: bool) -> AreaId {
-        let (pointer, atomicity) = (Pointer { set, by: Position::ANY }, Atomicity::Plain);
-        self.of(Access { pointer, len: None, writes: given, atomicity, purpose: Purpose::Data })
+        self.of(Access::plain(Pointer { set, by: Position::ANY }, None, given, Purpose::Data))
     }
 
     /// The objects in a set, and all that they lead to.

@@ -12,6 +12,8 @@ pub struct Flags {
     pub switches: FxHashSet<Flag>,
     /// Read in a function that takes a lock, and seemingly never set back to zero.
     pub latches: FxHashSet<Flag>,
+    /// Stored by name with no release.
+    pub relaxed: FxHashSet<Flag>,
 }
 
 impl Flag {
@@ -44,12 +46,14 @@ impl Flags {
                         flags.switches.extend(tests.filter_map(|test| Flag::behind(shape, test.a)));
                     }
                     Op::Compare { a, .. } if locks => flags.latches.extend(Flag::behind(shape, a)),
-                    Op::Store { ptr, value, .. } => {
+                    Op::Store { ptr, value, ordering, .. } => {
                         let ty = shape.function.ty(value);
                         let may_raise =
                             shape.signed(value).map_or(ty == Ty::Ptr, |value| value != 0);
                         let set = if may_raise { &mut raised } else { &mut reset };
-                        set.extend(Flag::at(facts.program, ptr, ty));
+                        let flag = Flag::at(facts.program, ptr, ty);
+                        set.extend(flag);
+                        flags.relaxed.extend(flag.filter(|_| !ordering.releases()));
                     }
                     _ => {}
                 }

@@ -45,6 +45,11 @@ impl Walk<'_, '_> {
                 self.relative_guards(state, ptr, root, access.len, &mut guards);
             }
             let raises = match inst.op {
+                Op::Store { ptr: Operand::Reg(_), ordering, .. }
+                    if self.flow.rc11 && !ordering.releases() =>
+                {
+                    false
+                }
                 Op::Store { value, .. } => {
                     let known =
                         self.term(state, value).and_then(|it| state.known(&self.flow.terms, it));

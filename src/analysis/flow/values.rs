@@ -2,9 +2,9 @@
 
 use super::state::{Flag, Known, Mark, State};
 use super::terms::{Term, TermId};
-use super::walker::Walk;
+use super::walker::{Steadiness, Walk};
 use crate::limits::{TERM_DEPTH, TESTS_PER_STATE};
-use heddle_ir::{BinOp, CastOp, Op, Operand, Predicate, Reg};
+use heddle_ir::{BinOp, CastOp, Definition, Op, Operand, Predicate, Reg};
 
 impl Walk<'_, '_> {
     pub fn compute(&mut self, state: &mut State, op: &Op) {
@@ -190,6 +190,19 @@ impl Walk<'_, '_> {
             None if holds => condition,
             _ => return None,
         };
-        Flag::behind(self.shape, value).filter(|flag| self.flow.flags.latches.contains(flag))
+        let flag =
+            Flag::behind(self.shape, value).filter(|it| self.flow.flags.latches.contains(it));
+        flag.filter(|&flag| !self.flow.rc11 || self.follows_its_store(value, flag))
+    }
+
+    /// Whether the store that a load of a flag reads happens before that load.
+    fn follows_its_store(&self, value: Operand, flag: Flag) -> bool {
+        let definitions = &self.shape.definitions;
+        let Operand::Reg(reg) = definitions.before_casts(value, |_| true) else { return false };
+        let Definition::Inst(_, load) = definitions.of(reg) else { return false };
+        let acquires = matches!(load.op, Op::Load { ordering, .. } if ordering.acquires());
+        let steady = self.flow.assumptions.steady.get(&(self.instance, load.site));
+        (acquires && !self.flow.flags.relaxed.contains(&flag))
+            || steady.is_some_and(|&it| it != Steadiness::Unsteady)
     }
 }

@@ -11,6 +11,7 @@ use crate::facts::Facts;
 use crate::intern::Interner;
 use crate::pointers::*;
 use crate::shape::Shape;
+use fixedbitset::FixedBitSet;
 use heddle_ir::{BlockId, FuncId, Function, Operand, Reg, Site};
 use index_vec::{IndexVec, index_vec};
 use rustc_hash::FxHashMap;
@@ -30,6 +31,14 @@ pub struct Assumptions {
     pub steady: FxHashMap<(InstanceId, Site), Steadiness>,
     /// Locks that exclude nobody, since they may be overwritten or released by another thread.
     pub distrusted: AreaId,
+    /// Objects that a thread may come by with no order after what was done to them in private.
+    pub leaked: FixedBitSet,
+}
+
+impl Assumptions {
+    pub fn trusts_as(&self, other: &Assumptions) -> bool {
+        (self.distrusted, &self.leaked) == (other.distrusted, &other.leaked)
+    }
 }
 
 pub struct Context {
@@ -42,6 +51,8 @@ pub struct Context {
 
 pub struct Flow<'f> {
     pub facts: &'f Facts<'f>,
+    /// Whether only a release and an acquire order two threads through a location.
+    pub rc11: bool,
     pub terms: Terms,
     pub areas: Areas<'f>,
     pub effects: IndexVec<InstanceId, Effects>,
@@ -82,7 +93,7 @@ pub(super) struct Walk<'w, 'f> {
 
 impl<'f> Flow<'f> {
     /// `None` if `stop` said to give up.
-    pub fn new(facts: &'f Facts<'f>, stop: &'f dyn Fn() -> bool) -> Option<Flow<'f>> {
+    pub fn new(facts: &'f Facts<'f>, rc11: bool, stop: &'f dyn Fn() -> bool) -> Option<Flow<'f>> {
         let (pointers, mut areas) = (&facts.pointers, Areas::new(facts));
         let effects = effects::summarise(&mut areas, stop)?;
         let mut own = Vec::new();
@@ -96,13 +107,18 @@ impl<'f> Flow<'f> {
             families.map(|family| areas.union(family.ones().map(|it| own[it]).collect()));
         let mut flow = Flow {
             facts,
+            rc11,
             terms: Terms::default(),
             family_writes: family_writes.collect(),
             areas,
             effects,
             owners: Owners::new(facts),
             flags: Flags::new(facts),
-            assumptions: Assumptions { steady: FxHashMap::default(), distrusted: NOWHERE },
+            assumptions: Assumptions {
+                steady: FxHashMap::default(),
+                distrusted: NOWHERE,
+                leaked: FixedBitSet::with_capacity(pointers.objects.len()),
+            },
             contexts: IndexVec::new(),
             roots: index_vec![None; pointers.threads.len()],
             guards: Interner::default(),

@@ -7,7 +7,7 @@ use crate::flow::{Flag, Flow, Guard, GuardsId, Relation, Term, TermId, Window};
 use crate::intern::Interner;
 use crate::pointers::*;
 use heddle_ir::races::Manner;
-use heddle_ir::{Atomicity, LockMode};
+use heddle_ir::{Atomicity, LockMode, Ordering};
 use index_vec::{IndexVec, define_index_type, index_vec};
 use rustc_hash::FxHashMap;
 use std::rc::Rc;
@@ -44,6 +44,9 @@ pub struct Class {
     pub bytes: Footprint,
     pub manner: Manner,
     pub purpose: Purpose,
+    /// `Relaxed` where the memory model has no use for it.
+    pub ordering: Ordering,
+    pub updates: bool,
     pub cover: CoverId,
     pub times: TimesId,
     pub private: bool,
@@ -123,7 +126,7 @@ impl<'a> Classifier<'a> {
             for at in 0..self.lists[list].1.len() {
                 let id = self.lists[list].1[at];
                 let traits = self.groups.all[id].traits;
-                let Access { writes, atomicity, purpose, .. } = traits.access;
+                let Access { writes, atomicity, purpose, ordering, updates, .. } = traits.access;
                 // A handler may spoil the `errno` of its thread, and that is no race.
                 let atomicity = if is_errno { Atomicity::Internal } else { atomicity };
                 let in_section = self.flow.guards[traits.guards].first() == Some(&Guard::Section);
@@ -134,9 +137,11 @@ impl<'a> Classifier<'a> {
                     bytes,
                     manner,
                     purpose,
+                    ordering: if self.flow.rc11 { ordering } else { Ordering::Relaxed },
+                    updates: updates && self.flow.rc11,
                     cover,
                     times: traits.times,
-                    private: traits.private,
+                    private: traits.private && !self.flow.assumptions.leaked[object.index()],
                     lent,
                 };
                 let at = *index.entry(class).or_insert_with(|| {

@@ -9,12 +9,13 @@ mod groups;
 mod judge;
 mod listing;
 mod ownership;
+mod publication;
 mod round;
 
 pub use listing::{Location, Suspect};
 
 use crate::facts::Facts;
-use crate::flow::{Flow, Steadiness};
+use crate::flow::{Assumptions, Flow, Steadiness};
 use crate::limits::ROUNDS;
 use crate::pointers::InstanceId;
 use heddle_ir::Site;
@@ -40,8 +41,8 @@ pub struct Races {
 
 impl Races {
     /// `None` if `stop` said to give up.
-    pub fn new(facts: &Facts, stop: &dyn Fn() -> bool) -> Option<Races> {
-        let mut flow = Flow::new(facts, stop)?;
+    pub fn new(facts: &Facts, rc11: bool, stop: &dyn Fn() -> bool) -> Option<Races> {
+        let mut flow = Flow::new(facts, rc11, stop)?;
         let mut rounds = 0;
         loop {
             let round = Round::new(&mut flow, stop)?;
@@ -52,10 +53,9 @@ impl Races {
                 "races"
             );
             rounds += 1;
-            if round.learned.distrusted != flow.assumptions.distrusted {
-                // All that this round has shown may rest on such a lock.
-                flow.assumptions.distrusted = round.learned.distrusted;
-                flow.assumptions.steady.clear();
+            if !round.learned.trusts_as(&flow.assumptions) {
+                // All that this round has shown may rest on what it has come to doubt.
+                flow.assumptions = Assumptions { steady: FxHashMap::default(), ..round.learned };
                 rounds = 0;
             } else if round.contested.is_empty()
                 || rounds == ROUNDS

@@ -4,6 +4,7 @@ use super::classes::{Class, Classifier};
 use super::groups::{GroupId, Groups};
 use super::judge::{Judge, Reason};
 use super::ownership::Ownership;
+use super::publication;
 use crate::accesses::Purpose;
 use crate::flow::{AreaId, Assumptions, Event, Flow, Guard, Steadiness};
 use crate::limits::LISTED_CLASSES;
@@ -62,7 +63,7 @@ impl Round {
         let mut steady: IndexVec<GroupId, _> = index_vec![Steadiness::Ordered; groups.all.len()];
         let (mut contested, mut overwritten, mut objects, mut count) =
             (Vec::new(), Vec::new(), 0, 0);
-        let mut beside_frees = FxHashSet::default();
+        let (mut beside_frees, mut leaks) = (FxHashSet::default(), FxHashSet::default());
         for object in flow.facts.sharing.shared.ones().map(ObjectId::new) {
             (!stop()).then_some(())?;
             let mut classes = classifier.classes(object);
@@ -70,6 +71,9 @@ impl Round {
             objects += u64::from(!classes.is_empty());
             count += classes.len() as u64;
             beside_frees.extend(near_frees(&judge, &classifier, object, &classes));
+            if flow.rc11 {
+                leaks.extend(publication::leaks(&judge, &classifier, object, &classes));
+            }
             let it = decide(&judge, &classifier, object, classes, &mut steady);
             if !it.pairs.is_empty() {
                 overwritten.extend(overwritten_locks(&judge, &classifier, &it));
@@ -81,8 +85,15 @@ impl Round {
             overwritten.into_iter().map(|(object, bytes)| flow.areas.of_bytes(object, bytes)),
         );
         distrusted.push(flow.assumptions.distrusted);
-        let mut learned =
-            Assumptions { steady: FxHashMap::default(), distrusted: flow.areas.union(distrusted) };
+        let pointers = &flow.facts.pointers;
+        let mut leaked =
+            pointers.closure(leaks.into_iter().flat_map(|set| pointers.objects_in(set)));
+        leaked.union_with(&flow.assumptions.leaked);
+        let mut learned = Assumptions {
+            steady: FxHashMap::default(),
+            distrusted: flow.areas.union(distrusted),
+            leaked,
+        };
         for (group, &steadiness) in groups.all.iter().zip(&steady) {
             for &member in &group.members {
                 let known = learned.steady.entry(member).or_insert(steadiness);

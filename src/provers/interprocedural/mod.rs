@@ -39,13 +39,15 @@ pub fn prove(task: Task, facts: &Facts, races: Option<&Races>, explains: bool) -
     if let Some(site) = findings().filter_map(|it| it.unsupported).min()
         && let Some(Op::Unsupported { reason, .. }) = task.program.op(site)
     {
-        task.board.doubt_all(conclusions::unmodelled_at(Engine::Modular, site, reason));
+        task.board.doubt_all(task.board.unmodelled(Engine::Modular, site, reason));
         return false;
     }
     let alarms: FxHashMap<&Check, _> = findings().flat_map(|it| &it.alarms).collect();
     let evaluated: FxHashSet<_> = findings().flat_map(|it| &it.evaluated).collect();
     for goal in task.board.open() {
-        let Goal::Check(check) = goal else { continue };
+        let (Goal::Check(check), true) = (goal, conclusions::is_watched(goal.property())) else {
+            continue;
+        };
         if !alarms.contains_key(&check) {
             let unreachable =
                 check.property == Property::Assert && !evaluated.contains(&check.site);

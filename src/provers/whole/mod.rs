@@ -30,9 +30,7 @@ fn conclude(task: Task, races: &Races, is_mixed: bool) {
         } else {
             ""
         };
-        let reason = format!("the program may reach what Heddle does not model: {what}");
-        let notes = vec![(site, "anything may happen here".to_owned())];
-        return board.doubt_all(Doubt { notes, ..Doubt::new(Engine::Modular, reason) });
+        return board.doubt_all(board.unmodelled(Engine::Modular, site, what));
     }
     board.count("analysis.objects", races.objects);
     board.count("analysis.classes", races.classes);
