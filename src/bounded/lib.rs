@@ -195,7 +195,8 @@ impl<'a> Run<'a> {
         });
         plan.checks.retain(|&check| !alarms.contains(&Goal::Check(check)));
         let mut races = true;
-        if let Some(vacuous) = vacuity::vacuous(&plan, skeleton, &|| task.over())? {
+        let prove = |check| board.prove(Goal::Check(check), Engine::Bounded, false);
+        if let Some(vacuous) = vacuity::vacuous(&plan, skeleton, prove, &|| task.over())? {
             let (what, site) = (failure(vacuous.fault.property), vacuous.fault.site);
             let place = describe_place(program, site);
             let reason = format!("it holds only because runs end at the {what}{place}");
@@ -212,9 +213,7 @@ impl<'a> Run<'a> {
                 races = false;
             }
         }
-        for goal in plan.checks.into_iter().map(Goal::Check).filter(|it| !alarms.contains(it)) {
-            board.prove(goal, Engine::Bounded, false);
-        }
+        plan.checks.into_iter().filter(|&it| !alarms.contains(&Goal::Check(it))).for_each(prove);
         if races {
             let open_race = |goal: &Goal| goal.property() == Property::Race && board.is_open(*goal);
             let complete = !alarms.iter().any(open_race);

@@ -44,6 +44,10 @@ pub const MOST_WIDENINGS: u32 = 4;
 
 /// After so many cores, all reads are widened at once. Only speed is lost.
 pub const MOST_CORES: u32 = 4;
+/// Before the solver is asked which checks are evaluated, small inputs are tried: so many for each
+/// input, over at most so many terms in all. Only speed is lost.
+pub const GUESSES_PER_INPUT: usize = 200;
+pub const GUESSING_WORK: usize = 20_000_000;
 /// How many models of one goal are replayed in vain at each bound. Past it a real failure may be
 /// missed, and the reason says that the schedule did not replay.
 pub const MOST_REPLAYS: u32 = 3;

@@ -27,8 +27,14 @@ enum Beyond {
     Gap,
 }
 
-/// What must not be proved of a skeleton in which the plan's checks do not fail.
-pub fn vacuous(plan: &Plan, skeleton: &mut Skeleton, stop: Stop) -> Result<Option<Vacuous>, Error> {
+/// What must not be proved of a skeleton in which the plan's checks do not fail. Checks that are
+/// beyond suspicion before the dearest question is asked go to `cleared`.
+pub fn vacuous(
+    plan: &Plan,
+    skeleton: &mut Skeleton,
+    cleared: impl Fn(Check),
+    stop: Stop,
+) -> Result<Option<Vacuous>, Error> {
     let task = plan.task;
     if !skeleton.events.iter().any(|(event, _)| matches!(event, Event::Ends { .. })) {
         return Ok(None);
@@ -66,6 +72,7 @@ pub fn vacuous(plan: &Plan, skeleton: &mut Skeleton, stop: Stop) -> Result<Optio
     let Some(fault) = fault else { return Ok(None) };
 
     checks.retain(|check| stray.is_some() || unevaluated.contains(&check.site));
+    plan.checks.difference(&checks).copied().for_each(cleared);
     let beyond = beyond(
         &Plan { lenient: true, checks: checks.clone(), ..plan.clone() },
         &unevaluated,

@@ -146,7 +146,7 @@ impl Composition<'_, '_> {
         let passed = t.and(reached, t.not(t.no_later(counts[0], counts[1])));
         let mut copy = Replacements::default();
         let roots = cut.variables.iter().flat_map(|v| [v.now, v.next]).chain([cut.repeats]);
-        for term in younger(t, roots, cut.first_term) {
+        for term in t.parts(roots, cut.first_term) {
             copy.extend(self.is_local(cut, term).then(|| (term, t.fresh(t.width(term)))));
         }
         let now = replacing(cut, |v| t.substitute(v.now, &mut copy));
@@ -192,7 +192,7 @@ impl Composition<'_, '_> {
         // The comparisons that the program makes, of the loop's variables and of older values.
         let untouched = t.all(cut.variables.iter().map(|v| t.eq(v.now, v.entry)));
         let leaves = |roots: Vec<Term>| {
-            let parts = younger(t, roots.into_iter(), 0).into_iter();
+            let parts = t.parts(roots, 0).into_iter();
             parts.filter(|&part| matches!(t.node(part), Node::Var(_) | Node::Word(..)))
         };
         // Only what the loop itself depends on is certain to be settled when it starts.
@@ -208,7 +208,7 @@ impl Composition<'_, '_> {
         let compares =
             |&term: &Term| matches!(t.node(term), Node::Eq(..) | Node::SLt(..) | Node::ULt(..));
         let roots = conditions.iter().copied().chain([cut.repeats]);
-        let parts = younger(t, roots, cut.first_term).into_iter().take_while(|_| !stop());
+        let parts = t.parts(roots, cut.first_term).into_iter().take_while(|_| !stop());
         for comparison in parts.filter(compares).filter(about_loop).take(MOST_COMPARISONS) {
             let orders = match t.node(comparison) {
                 Node::ULt(a, b) => [t.ule(a, b), t.ule(b, a)],
@@ -266,17 +266,4 @@ fn activate(t: &Terms, mut claims: Vec<Term>) -> Vec<Candidate> {
     claims.dedup();
     claims.retain(|&claim| t.value(claim).is_none());
     claims.into_iter().map(|claim| Candidate { active: t.fresh(1), claim }).collect()
-}
-
-/// The parts of some terms that were made when there were at least `first` terms, oldest first.
-fn younger(t: &Terms, roots: impl Iterator<Item = Term>, first: usize) -> Vec<Term> {
-    let (mut parts, mut stack) = (FxHashSet::default(), Vec::from_iter(roots));
-    while let Some(term) = stack.pop() {
-        if term.index() >= first && parts.insert(term) {
-            stack.extend(t.node(term).operands());
-        }
-    }
-    let mut parts = Vec::from_iter(parts);
-    parts.sort_unstable();
-    parts
 }

@@ -3,11 +3,13 @@
 
 use super::composition::Composition;
 use super::targets::Target;
-use crate::limits::MOST_CORES;
+use crate::limits::{GUESSES_PER_INPUT, GUESSING_WORK, MOST_CORES};
 use crate::solver::{Error, Session, Solver, Stop};
-use crate::term::{Model, Term};
+use crate::term::{Model, Node, Term, mask};
 use heddle_exec::concrete::Script;
 use heddle_task::Task;
+use rand::rngs::SmallRng;
+use rand::{Rng, SeedableRng};
 use rustc_hash::FxHashMap;
 
 /// Looks for executions that reach any of some targets.
@@ -22,6 +24,17 @@ pub struct Search<'s, 'a, T> {
     /// A variable for each target's condition, so that it is sent only once.
     selectors: FxHashMap<Term, Term>,
     cores: u32,
+    /// Whether the solver has answered all that it was asked.
+    idle: bool,
+}
+
+impl<T> Drop for Search<'_, '_, T> {
+    fn drop(&mut self) {
+        let profile = self.composition.profile;
+        if self.idle && profile.clocks == 0 {
+            self.composition.skeleton.spare = self.session.take().map(|it| (it, profile.linear));
+        }
+    }
 }
 
 pub struct Found<'a, T> {
@@ -39,6 +52,7 @@ impl<'s, 'a, T> Search<'s, 'a, T> {
             session: None,
             selectors: FxHashMap::default(),
             cores: 0,
+            idle: false,
         }
     }
 
@@ -59,6 +73,7 @@ impl<'s, 'a, T> Search<'s, 'a, T> {
         };
         let found = self.refine(&mut session, stop);
         self.session = Some(session);
+        self.idle = found.is_ok();
         found
     }
 
@@ -67,12 +82,51 @@ impl<'s, 'a, T> Search<'s, 'a, T> {
     where
         T: PartialEq,
     {
-        let mut reached = Vec::new();
-        while let Some(Found { target, .. }) = self.find(stop)? {
-            self.targets.retain(|other| other.about != target.about && !enough(&target.about));
+        let mut reached = self.guess();
+        while !reached.iter().any(&enough) {
+            self.targets.retain(|other| !reached.contains(&other.about));
+            let Some(Found { target, mut model }) = self.find(stop)? else { break };
             reached.push(target.about);
+            // With no reads to refine, the model is an execution to its very end.
+            if self.session.is_some() && self.composition.linked.is_empty() {
+                let also = self.targets.extract_if(.., |other| model.holds(other.when));
+                reached.extend(also.map(|other| other.about));
+            }
         }
         Ok(reached)
+    }
+
+    /// Removes the targets that small inputs reach, if only inputs decide that.
+    fn guess(&mut self) -> Vec<T> {
+        let (t, skeleton) = (self.composition.t, &*self.composition.skeleton);
+        let parts = t.parts(self.targets.iter().map(|target| target.when), 0);
+        let inputs =
+            Vec::from_iter(parts.iter().copied().filter(|&it| matches!(t.node(it), Node::Var(_))));
+        let mut reached = Vec::new();
+        if !skeleton.cuts.is_empty()
+            || skeleton.threads.len() > 1
+            || inputs.iter().any(|input| skeleton.meanings.contains_key(input))
+        {
+            return reached;
+        }
+        let mut random = SmallRng::seed_from_u64(0);
+        for _ in 0..(GUESSING_WORK / t.count()).min(inputs.len() * GUESSES_PER_INPUT) {
+            let (mut model, bias) = (Model::new(t), [0.0, 0.5, 1.0][random.random_range(0..3)]);
+            let most: i128 = 1 << random.random_range(1..4);
+            for &input in &inputs {
+                let value = match t.width(input) {
+                    1 => random.random_bool(bias).into(),
+                    _ => random.random_range(-most..=most),
+                };
+                model.set(input, value as u128 & mask(t.width(input)));
+            }
+            reached
+                .extend(self.targets.extract_if(.., |it| model.holds(it.when)).map(|it| it.about));
+            if self.targets.is_empty() {
+                break;
+            }
+        }
+        reached
     }
 
     pub fn script(&mut self, found: &mut Found<T>) -> Script {
@@ -93,7 +147,13 @@ impl<'s, 'a, T> Search<'s, 'a, T> {
         }
         self.task.board.count("bounded.reads encoded", composition.linked.len() as u64);
         self.task.board.count("bounded.clocks", composition.clocks.len() as u64);
-        Session::start(solver, composition.t, composition.profile)
+        let profile = composition.profile;
+        match composition.skeleton.spare.take() {
+            Some((session, linear)) if profile.clocks == 0 && linear == profile.linear => {
+                Ok(session)
+            }
+            _ => Session::start(solver, composition.t, profile),
+        }
     }
 
     fn refine(

@@ -5,6 +5,7 @@ use super::ids::{EpochId, RegionId, StepId, ThreadId, VisitId};
 use super::knowledge::{Footprints, Knowledge};
 use super::records::*;
 use super::value::{ObjectId, Value};
+use crate::solver::Session;
 use crate::term::{Term, Terms};
 use heddle_ir::{Program, Site};
 use heddle_task::Hints;
@@ -39,6 +40,9 @@ pub struct Skeleton<'a> {
     pub unknowns: FxHashMap<Unknown, u32>,
     /// Whether the pass relied on knowledge that it then disproved.
     pub stale: bool,
+    /// A solver that has answered a question with no clocks in it, and whether that was linear.
+    /// The next such question is spared the translation of the arithmetic that the two share.
+    pub spare: Option<(Session<'a>, bool)>,
     pub(super) footprints: Footprints,
     pub(super) sizes: FxHashMap<ObjectId, Term>,
     pub(super) addresses: FxHashMap<ObjectId, Term>,
@@ -75,6 +79,7 @@ impl<'a> Skeleton<'a> {
             origins: FxHashMap::default(),
             unknowns: FxHashMap::default(),
             stale: false,
+            spare: None,
             footprints: Footprints::default(),
             sizes: FxHashMap::default(),
             addresses: FxHashMap::default(),

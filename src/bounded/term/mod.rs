@@ -14,6 +14,6 @@ mod table;
 mod tests;
 
 pub use model::Model;
-pub use node::{CLOCK, Node, Term, signed};
+pub use node::{CLOCK, Node, Term, mask, signed};
 pub use shape::Shape;
 pub use table::Terms;

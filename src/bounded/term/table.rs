@@ -101,6 +101,19 @@ impl Terms {
         leaves
     }
 
+    /// The parts of some terms that were made when there were at least `first` terms, oldest first.
+    pub fn parts(&self, roots: impl IntoIterator<Item = Term>, first: usize) -> Vec<Term> {
+        let (mut parts, mut stack) = (FxHashSet::default(), Vec::from_iter(roots));
+        while let Some(term) = stack.pop() {
+            if term.index() >= first && parts.insert(term) {
+                stack.extend(self.node(term).operands());
+            }
+        }
+        let mut parts = Vec::from_iter(parts);
+        parts.sort_unstable();
+        parts
+    }
+
     /// Rebuilds a term with the replacements in `map`, which also remembers the results.
     pub fn substitute(&self, term: Term, map: &mut FxHashMap<Term, Term>) -> Term {
         if let Some(&known) = map.get(&term) {

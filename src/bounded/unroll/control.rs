@@ -6,22 +6,16 @@ use super::unroller::Unroller;
 use crate::limits::{CERTAIN_ROUND, MOST_CALLS, PRIVATE_ROUND, ROUND};
 use crate::skeleton::{Kind, ObjectId, Value};
 use crate::term::Term;
-use heddle_ir::cfg::{self, Region};
-use heddle_ir::{BlockId, Edge, Exit, FuncId, Function, Op, Operand, Property, Reg, Ty};
+use heddle_ir::cfg::Region;
+use heddle_ir::{BlockId, Edge, Exit, FuncId, Function, Op, Operand, Property, Ty};
 use index_vec::index_vec;
 use std::rc::Rc;
 
 impl<'a> Unroller<'a, '_> {
     pub fn layout(&mut self, id: FuncId) -> Rc<Layout> {
-        let function = &self.skeleton.program.functions[id];
-        let layout = self.layouts.entry(id).or_insert_with(|| {
-            let live = cfg::live_in(function);
-            let carried = function.blocks.iter().zip(&live).map(|(block, live)| {
-                block.params.iter().copied().chain(live.ones().map(Reg::new)).collect()
-            });
-            Rc::new(Layout { regions: cfg::regions(function), carried: carried.collect() })
-        });
-        layout.clone()
+        let program = self.skeleton.program;
+        let layout = || Rc::new(Layout::of(program, &program.functions[id]));
+        self.layouts.entry(id).or_insert_with(layout).clone()
     }
 
     pub fn value(&mut self, frame: &Frame, operand: Operand) -> Value {
@@ -222,13 +216,7 @@ impl<'a> Unroller<'a, '_> {
         }
         if !state.is_dead() {
             self.begin(block.exit_site);
-            // An assertion is evaluated by each branch that may lead to its failure.
-            let targets = block.exit.edges().into_iter().map(|edge| edge.target);
-            for block in targets.chain([id]).map(|id| &frame.function.blocks[id]) {
-                if matches!(block.exit, Exit::Fail) {
-                    self.evaluate(&state, block.exit_site);
-                }
-            }
+            frame.layout.assertions[id].iter().for_each(|&site| self.evaluate(&state, site));
             self.leave(frame, &block.exit, state);
         }
     }
