@@ -166,6 +166,9 @@ impl Verifier {
         let input = Input { properties: self.settings.properties.clone(), ..self.input.clone() };
         let program = driver.load(&input)?;
         let mut report = driver.check(&input, program.as_ref(), &self.settings)?;
+        if let Some(program) = &program {
+            driver.suggest(program, &self.settings, &mut report)?;
+        }
         report.statistics.clear();
         report.shorten_traces();
         Ok(Report(report))
@@ -237,6 +240,11 @@ impl<'a> Check<'a> {
     /// The reason in the comment that accepts it, if the source has one.
     pub fn accepted(self) -> Option<&'a str> {
         self.0.accepted.as_deref()
+    }
+
+    /// What to try next if it is unknown, or the stronger orderings that would mend it.
+    pub fn advice(self) -> Option<&'a str> {
+        self.0.advice.as_deref()
     }
 
     /// Why the check is unknown, if it is.

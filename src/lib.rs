@@ -23,6 +23,7 @@ mod driver;
 mod engines;
 mod limits;
 mod report;
+mod strengthening;
 mod svcomp;
 
 pub use api::{Check, Report, Verifier};

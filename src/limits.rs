@@ -28,6 +28,15 @@ pub const INVARIANT_SHARES: u32 = 4;
 /// A program with more instructions gets an HTML report without invariants, since the page would
 /// not show most of its lines.
 pub const INVARIANT_INSTRUCTIONS: usize = 20_000;
+/// The search for stronger orderings may take one of this many parts of the time that is left once
+/// the checks are decided. Past it, the report has the smallest change that was verified by then.
+pub const SUGGESTION_SHARES: u32 = 4;
+/// The violations that get such a search, the most urgent first. They share its time.
+pub const SUGGESTIONS: usize = 4;
+/// One run of the engines in it may take one of this many parts of what its violation has left.
+pub const TRIAL_SHARES: u32 = 2;
+/// A run that would get less is not started.
+pub const SHORTEST_TRIAL: Duration = Duration::from_millis(50);
 /// A larger file is refused as the program's input, since every trace would record it.
 pub const INPUT_BYTES: u64 = 16 << 20;
 /// A quicker run shows no progress bar.
@@ -46,6 +55,8 @@ pub const ACCEPTED_ACCESSES: usize = 64;
 pub const INDENTED_PLACES: usize = 10_000;
 /// How many other lines `explain` suggests when the one asked for has no check.
 pub const SUGGESTED_LINES: usize = 5;
+/// The edges of the lock graph that `explain` shows, those that matter most first.
+pub const LOCK_EDGES: usize = 200;
 
 /// Without `--full`.
 pub mod text {
@@ -66,6 +77,9 @@ pub mod text {
     pub const ASSUMPTIONS: usize = 16;
     /// A finding's accesses, and its notes.
     pub const PLACES: usize = 4;
+    /// The places of a deadlock, and the threads that it blocks.
+    pub const DEADLOCK_PLACES: usize = 8;
+    pub const STACKS: usize = 6;
     /// The frames of a call stack.
     pub const FRAMES: usize = 6;
     /// The steps that all traces share. Each gets between the other two numbers.
@@ -100,6 +114,7 @@ pub mod html {
     pub const WARNINGS: usize = 20;
     /// Of one card.
     pub const PLACES: usize = 10;
+    pub const STACKS: usize = 20;
     /// The steps that all traces share. Each gets between the other two numbers.
     pub const STEPS: usize = 2000;
     pub const FEWEST_STEPS: usize = 16;

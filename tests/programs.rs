@@ -231,10 +231,19 @@ impl Run<'_> {
         let output = Command::new(env!("CARGO_BIN_EXE_heddle"))
             .current_dir(self.file.parent().unwrap())
             .env("HEDDLE_CHECK_FIXPOINTS", "1")
+            .env("HEDDLE_CACHE", "off")
             .arg("check")
             .arg(self.file.file_name().unwrap())
             .args(options)
-            .args(["--format", "json", "--full", "--all-pairs", "--timeout", timeout])
+            .args([
+                "--format",
+                "json",
+                "--full",
+                "--all-pairs",
+                "--no-suggestions",
+                "--timeout",
+                timeout,
+            ])
             .args(clang_args)
             .output()
             .unwrap();

@@ -3,8 +3,9 @@
 use super::invocation::InvocationArgs;
 use super::options::{EngineArgs, InputArgs, LimitArgs, ModularArgs, Output, Properties};
 use crate::svcomp::DataModel;
+use clap::builder::{PossibleValue, PossibleValuesParser, TypedValueParser};
 use clap::{ArgAction, Args, Parser, Subcommand, ValueEnum};
-use heddle_task::{Domain, Interference};
+use heddle_task::{Domain, Engine, Interference, MemoryModel};
 use std::path::PathBuf;
 
 const EXIT_STATUS: &str = "Exit status:
@@ -39,7 +40,7 @@ pub enum Command {
     /// Give a verdict for each check of a program
     #[command(after_help = EXIT_STATUS)]
     Check(Check),
-    /// Run the modular engine with each domain and mode, and show them side by side
+    /// Run engines, domains, modes or memory models, and show them side by side
     Compare(Compare),
     /// Show the ranges and relations that hold at each line
     Invariants(Invariants),
@@ -84,6 +85,9 @@ pub struct Check {
     /// Go on to decide every pair of accesses to a location that has a confirmed race
     #[arg(long, help_heading = "Limits")]
     pub all_pairs: bool,
+    /// Do not look for stronger orderings that would mend a violation under weak memory
+    #[arg(long, help_heading = "Limits")]
+    pub no_suggestions: bool,
     /// Save the failing schedules for `heddle replay`
     #[arg(long, value_name = "FILE", help_heading = "Output")]
     pub save_trace: Option<PathBuf>,
@@ -100,9 +104,10 @@ pub struct Check {
     /// The widths of `long` and pointers [default: the task's, or the machine's]
     #[arg(long, value_name = "MODEL", ignore_case = true, help_heading = "SV-COMP")]
     pub data_model: Option<DataModel>,
-    /// Write a violation witness in GraphML, if a check is violated
+    /// Write a violation witness, if a check is violated: YAML if the name ends in .yml or .yaml,
+    /// and otherwise GraphML; may be repeated
     #[arg(long, value_name = "FILE", help_heading = "SV-COMP")]
-    pub witness: Option<PathBuf>,
+    pub witness: Vec<PathBuf>,
 }
 
 #[derive(Args)]
@@ -111,16 +116,23 @@ pub struct Compare {
     pub input: InputArgs,
     #[command(flatten)]
     pub properties: Properties,
-    /// The domains to compare, as a list with commas
-    #[arg(long = "domain", value_name = "LIST", value_delimiter = ',')]
-    #[arg(default_value = "interval,octagon,polyhedra", help_heading = "Analysis")]
+    /// The engines to compare, as a list with commas; `all` is each one alone [default: modular, or
+    /// auto with --memory-model]
+    #[arg(long = "engine", value_name = "LIST", value_delimiter = ',', value_parser = engines())]
+    #[arg(help_heading = "Analysis")]
+    pub engines: Vec<Option<Engine>>,
+    /// The memory models to compare, as a list with commas [default: auto]
+    #[arg(long = "memory-model", value_name = "LIST", value_delimiter = ',')]
+    #[arg(help_heading = "Analysis")]
+    pub models: Vec<MemoryModel>,
+    /// The domains to compare, as a list with commas [default: each, or auto with --engine or
+    /// --memory-model]
+    #[arg(long = "domain", value_name = "LIST", value_delimiter = ',', help_heading = "Analysis")]
     pub domains: Vec<Domain>,
-    /// The modes to compare, as a list with commas
+    /// The modular engine's modes to compare, as a list with commas [default: each, or optimized
+    /// with --engine or --memory-model]
     #[arg(long = "interference", value_name = "LIST", value_delimiter = ',')]
-    #[arg(
-        default_value = "insensitive,sensitive,constrained,optimized",
-        help_heading = "Analysis"
-    )]
+    #[arg(help_heading = "Analysis")]
     pub modes: Vec<Interference>,
     #[command(flatten)]
     pub limits: LimitArgs,
@@ -213,6 +225,13 @@ pub enum Colour {
     Auto,
     Always,
     Never,
+}
+
+/// Gives `None` for `all`.
+fn engines() -> impl TypedValueParser<Value = Option<Engine>> {
+    let names = Engine::value_variants().iter().filter_map(Engine::to_possible_value);
+    let all = PossibleValue::new("all").help("Each but `auto`");
+    PossibleValuesParser::new(names.chain([all])).map(|name| Engine::from_str(&name, false).ok())
 }
 
 fn file_and_line(text: &str) -> Result<(PathBuf, u32), &'static str> {

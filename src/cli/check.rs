@@ -32,7 +32,9 @@ pub fn run(args: &Check, console: &Console) -> Result<Exit, Error> {
     let mut baseline =
         args.baseline.as_deref().map(Baseline::read).transpose().map_err(Error::Input)?;
 
-    let outputs = [&args.output.file, &args.save_trace, &args.write_baseline, &args.witness];
+    let witnesses: Vec<_> = args.witness.iter().cloned().map(Some).collect();
+    let outputs = [&args.output.file, &args.save_trace, &args.write_baseline];
+    let outputs: Vec<_> = outputs.into_iter().chain(&witnesses).collect();
     let given = args.invocation.paths();
     let others: Vec<_> = given.iter().chain([&args.baseline, &args.property_file]).collect();
     // The process is about to end, and freeing a large program or report takes time.
@@ -56,11 +58,16 @@ pub fn run(args: &Check, console: &Console) -> Result<Exit, Error> {
     if let Some(baseline) = baseline {
         baseline.apply(&mut report, program.as_deref());
     }
+    if let Some(program) = program.as_ref().filter(|_| !args.no_suggestions && !args.fail_fast) {
+        driver.suggest(program, &settings, &mut report)?;
+    }
     if let Some(file) = &args.save_trace {
         save_traces(console, file, &report, input)?;
     }
-    if let (Some(file), Some(program)) = (&args.witness, &*program) {
-        write_witness(console, file, &report, input, program)?;
+    if let Some(program) = &*program {
+        args.witness
+            .iter()
+            .try_for_each(|it| write_witness(console, it, &report, input, program))?;
     }
     match &*program {
         Some(program) if args.full => report.list_race_free(program),
@@ -152,14 +159,17 @@ fn write_witness(
     input: &Input,
     program: &Program,
 ) -> Result<(), Error> {
-    let Some(entry) = report.checks.iter().find(|entry| witness::can_witness(entry)) else {
-        return Ok(());
-    };
+    let Some(entry) = witness::first_violation(report) else { return Ok(()) };
     let source = entry.location.as_ref().map(|at| &at.file.path);
     let Some(file) = input.files.first().or(source) else { return Ok(()) };
     let content = std::fs::read(file).map_err(|error| {
         Error::Input(format!("cannot read {} for the witness: {error}", file.display()))
     })?;
-    let subject = witness::Subject { file, content: &content, pointer_bits: program.pointer_bits };
-    console.emit(Some(target), |out| witness::write(out, &subject, entry))
+    match witness::render(target, file, &content, program, entry) {
+        Ok(witness) => console.emit(Some(target), |out| out.write_all(&witness))?,
+        Err(why) => {
+            console.note("warning", &format!("{} was not written: {why}", target.display()))
+        }
+    }
+    Ok(())
 }

@@ -7,8 +7,8 @@ use super::process::Exit;
 use super::request::Request;
 use crate::driver::{Driver, Error};
 use crate::limits::SUGGESTED_LINES;
-use crate::report::explanation::{self, Explained};
-use crate::report::{Entry, Location, Locator, Report, Scope, Status};
+use crate::report::explanation::{self, Explained, LockGraph};
+use crate::report::{Entry, Location, Locator, Report, Scope, Status, is_about_waiting};
 use heddle_ir::{Check, Goal, Program, Property};
 use heddle_provers::modular;
 use heddle_task::{Answer, Engine, Findings, Settings};
@@ -56,19 +56,26 @@ pub fn run(args: &Explain, console: &Console) -> Result<Exit, Error> {
         driver.analyse(&program, &modular, move |task| modular::explain(task, &wanted))?;
     let explanations = analysis.value.unwrap_or_default();
     let (mut findings, mut stop) = (analysis.findings, analysis.stop);
+    if findings.lock_graph.is_none() && checks.iter().any(|it| is_about_waiting(it.property)) {
+        findings = driver.share(2).decide(&program, &modular)?.findings;
+    }
     if !is_decided(&findings) && stop.is_none() && settings.engine != Engine::Modular {
         let others = driver.share(1).until(&is_decided).decide(&program, &settings)?;
+        let graph = findings.lock_graph.take();
         (findings, stop) = (others.findings, others.stop);
+        findings.lock_graph = graph.or(findings.lock_graph.take());
     }
 
     let report = Report::new(&program, &settings, &findings, stop);
     let explained = explain(&report, &line, &locator, &explanations);
+    let graph = findings.lock_graph.as_deref();
+    let graph = graph.and_then(|graph| LockGraph::around(&locator, graph, &explained));
     console.emit(args.output.file.as_deref(), |out| match args.format {
         ExplainFormat::Text if explained.is_empty() => {
             writeln!(out, "No access on this line can be part of a race.")
         }
-        ExplainFormat::Text => explanation::write_text(out, &locator, &explained),
-        ExplainFormat::Dot => explanation::write_dot(out, &locator, &explained),
+        ExplainFormat::Text => explanation::write_text(out, &locator, &explained, graph.as_ref()),
+        ExplainFormat::Dot => explanation::write_dot(out, &locator, &explained, graph.as_ref()),
     })?;
     Ok(explained.iter().map(|it| it.entry.status).max().unwrap_or(Status::Proved).into())
 }

@@ -1,44 +1,16 @@
-//! `heddle compare` and `heddle invariants`, which look into the modular engine.
+//! `heddle invariants`, which looks into the modular engine.
 
 use super::args::{self, PageFormat};
 use super::console::Console;
 use super::process::Exit;
 use super::request::Request;
 use crate::driver::{Driver, Error};
-use crate::report::comparison::Comparison;
 use crate::report::invariants::Invariants;
-use crate::report::{Report, html, write_json};
+use crate::report::{html, write_json};
 use heddle_ir::Program;
 use heddle_provers::modular;
-use heddle_task::{Engine, Settings, Stop};
+use heddle_task::{Settings, Stop};
 use std::sync::Arc;
-
-pub fn compare(args: &args::Compare, console: &Console) -> Result<Exit, Error> {
-    let driver = Driver::start(args.limits.limits(), console);
-    let mut request = Request::new(args.input.input(), None)?;
-    let common = Settings { engine: Engine::Modular, ..request.select(args.properties.named())? };
-    let Some(program) = request.load(&driver, &[&args.output.file], &[])? else {
-        return Ok(console.gave_up(&cut_short(&driver)));
-    };
-    let total = args.domains.len() * args.modes.len();
-    let mut results = Vec::new();
-    for &domain in &args.domains {
-        for &interference in &args.modes {
-            let settings = Settings { domain, interference, ..common.clone() };
-            let share = driver.share((total - results.len()) as u32);
-            let analysis = share.decide(&program, &settings)?;
-            let report = Report::new(&program, &settings, &analysis.findings, analysis.stop);
-            results.push((settings, report, analysis.time));
-        }
-    }
-    let comparison = Comparison::new(&results);
-    console.emit(args.output.file.as_deref(), |out| match args.format {
-        PageFormat::Text => comparison.write_text(out),
-        PageFormat::Json => write_json(out, &comparison),
-        PageFormat::Html => html::write_comparison(out, &comparison),
-    })?;
-    Ok(if comparison.never_proved == 0 { Exit::Success } else { Exit::Unknown })
-}
 
 pub fn invariants(args: &args::Invariants, console: &Console) -> Result<Exit, Error> {
     let driver = Driver::start(args.limits.limits(), console);

@@ -2,6 +2,7 @@
 
 mod args;
 mod check;
+mod compare;
 mod console;
 mod explain;
 mod files;
@@ -27,7 +28,7 @@ pub fn main() -> ! {
     let console = Console::new(cli.verbose, cli.color);
     let result = match &cli.command {
         Command::Check(args) => check::run(args, &console),
-        Command::Compare(args) => inspect::compare(args, &console),
+        Command::Compare(args) => compare::run(args, &console),
         Command::Invariants(args) => inspect::invariants(args, &console),
         Command::Explain(args) => explain::run(args, &console),
         Command::Replay(args) => replay::run(args, &console),

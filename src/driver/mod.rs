@@ -5,6 +5,7 @@
 //! board, so a report never waits for code that does not poll.
 
 pub mod memory;
+mod suggestions;
 
 use crate::engines;
 use crate::limits::{

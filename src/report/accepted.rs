@@ -2,6 +2,7 @@
 
 use super::{Entry, File, Location, Remark, Report, Scope, Status, name};
 use crate::limits::ACCEPTED_ACCESSES;
+use heddle_ir::Property;
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
@@ -20,7 +21,8 @@ struct Comments {
 }
 
 impl Report {
-    /// A comment at one access of a race accepts every race on that location.
+    /// A comment at one access of a race accepts every race on that location, and one at a
+    /// call of a deadlock accepts the others.
     pub fn honour_comments(&mut self) {
         let mut comments = Comments::default();
         let is_open =
@@ -44,7 +46,11 @@ impl Comments {
         entry.places().filter(|_| entry.accesses.len() <= ACCEPTED_ACCESSES).find_map(|at| {
             let file = self.files.entry(Arc::clone(&at.file));
             let here = file.or_insert_with(|| read(&at.file, &mut self.faults)).get(&at.line)?;
-            let comment = here.iter().find(|it| it.properties.contains(&name(entry.property)))?;
+            // Each failure of `lock-order` is a deadlock.
+            let wider = (entry.property == Property::LockOrder).then_some(Property::Deadlock);
+            let names: Vec<String> = wider.into_iter().chain([entry.property]).map(name).collect();
+            let comment =
+                here.iter().find(|it| names.iter().any(|own| it.properties.contains(own)))?;
             Some(Arc::clone(&comment.reason))
         })
     }

@@ -50,7 +50,11 @@ impl Baseline {
             .filter(|(entry, _)| !is_race(entry))
             .map(|(entry, fingerprint)| KnownCheck {
                 fingerprint,
-                status: entry.status,
+                // Which calls of a deadlock get confirmed differs from run to run.
+                status: match &entry.deadlock {
+                    Some(deadlock) if deadlock.is_confirmed() => Status::Violated,
+                    _ => entry.status,
+                },
                 description: describe(entry),
             });
         let mut races = report.findings();

@@ -1,6 +1,7 @@
 //! From the board's findings to a report.
 
 use super::causes::RootCause;
+use super::waiters::Waiter;
 use super::{
     Entry, File, Location, Locator, Obstacle, Remark, Report, SCHEMA, Schedule, Scope, Status,
     assumptions, name, worst,
@@ -61,6 +62,7 @@ impl Report {
         Report {
             assumptions: assumptions::list(program, settings, &unknown_functions),
             warnings: warnings.collect(),
+            lock_order_proved: builder.leaves_only_waits(),
             unknown_functions,
             statistics: findings.statistics.clone(),
             ..Report::of(checks, settings, stop)
@@ -95,6 +97,7 @@ impl Report {
             memory_model: settings.memory_model,
             stopped: stop.filter(|_| checks.iter().any(|entry| entry.status == Status::Unknown)),
             checks,
+            lock_order_proved: false,
             race_free: Vec::new(),
             assumptions: Vec::new(),
             unknown_functions: Vec::new(),
@@ -126,14 +129,17 @@ impl Builder<'_> {
         checks.sort_by(|a, b| a.0.cmp(&b.0));
         let entries = checks.into_iter().map(|(at, &check, answer)| {
             let mut entry = self.entry(check.property, Some(at), answer);
+            entry.goal = Some(Goal::Check(check));
             if let Answer::Open(doubts) = answer {
                 let blamed = Blamed::Goal(Goal::Check(check));
                 entry.causes = self.named_causes([blamed], [check.site], doubts);
-                self.advise(&mut entry, false);
             }
             entry
         });
-        entries.collect()
+        let mut entries: Vec<Entry> = entries.collect();
+        self.group_deadlocks(&mut entries);
+        entries.iter_mut().for_each(|entry| self.advise(entry, false));
+        entries
     }
 
     pub fn entry(&self, property: Property, location: Option<Location>, answer: &Answer) -> Entry {
@@ -169,7 +175,14 @@ impl Builder<'_> {
         entry.allocated = event(&schedule.original.allocated);
         entry.freed = event(&schedule.original.freed);
         entry.omitted_steps = schedule.omitted;
-        if let Some(last) = schedule.steps.last().filter(|_| entry.property != Property::Race) {
+        entry.blocked = Waiter::all(&self.locator, schedule);
+        if let Some(waiter) = entry.blocked.first() {
+            entry.origin = waiter.origin.clone();
+            let schedule = entry.trace.as_mut().or(entry.candidate.as_mut());
+            schedule.into_iter().for_each(|it| it.end_with(&entry.blocked));
+        } else if let Some(last) =
+            schedule.steps.last().filter(|_| entry.property != Property::Race)
+        {
             entry.origin = schedule.origin_of_failure(&self.locator, 0, last.thread_id);
         }
     }

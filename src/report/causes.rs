@@ -1,7 +1,7 @@
 //! What the unknown checks rest on, each with the one thing that would clear it.
 
 use super::build::Builder;
-use super::{Entry, File, Report, Scope, Status, counted, skeleton};
+use super::{Entry, File, Report, Scope, Status, counted, is_about_waiting, skeleton};
 use heddle_ir::{Op, Operand, Property, Site};
 use heddle_task::{Blamed, Cause, Doubt, Engine, Stop};
 use serde::{Serialize, Serializer};
@@ -141,7 +141,9 @@ impl Builder<'_> {
     fn likely_cause(&self, entry: &Entry) -> RootCause {
         let is_listed_race = entry.property == Property::Race && entry.scope != Scope::Program;
         match self.stop {
-            Some(Stop::Time) if is_listed_race || self.findings.provers_finished => {
+            Some(Stop::Time)
+                if is_listed_race || entry.deadlock.is_some() || self.findings.provers_finished =>
+            {
                 self.imprecision(entry)
             }
             Some(stop) => RootCause::of_stop(stop),
@@ -154,6 +156,26 @@ impl Builder<'_> {
             ("a fixed bound", "raise --unwind, or leave it out")
         } else if self.settings.engine != Engine::Auto {
             ("the one engine that ran", "leave out --engine, so that every engine tries")
+        } else if entry.deadlock.is_some() {
+            (
+                "locks that may be taken in more than one order",
+                "take them in one order, or say why not with `// heddle-accept(deadlock): REASON`",
+            )
+        } else if is_about_waiting(entry.property) && self.may_be_on_a_cycle(entry) {
+            (
+                "locks that no analysis could follow from thread to thread",
+                "release each lock in the function that takes it, or check a part with --entry",
+            )
+        } else if is_about_waiting(entry.property) {
+            (
+                "waits that no analysis could show to end",
+                "see that each is woken, and say why with `// heddle-accept(deadlock): REASON`",
+            )
+        } else if entry.property == Property::Locking {
+            (
+                "synchronisation objects whose state no analysis could follow",
+                "see that the call is right, and say why with `// heddle-accept(locking): REASON`",
+            )
         } else if entry.skips_a_lock() {
             (
                 "locks that only some of a location's accesses hold",
@@ -205,7 +227,7 @@ impl Builder<'_> {
         self.unknown_functions.binary_search_by(|known| known.as_str().cmp(function)).is_ok()
     }
 
-    fn intern(&self, cause: RootCause) -> Arc<RootCause> {
+    pub fn intern(&self, cause: RootCause) -> Arc<RootCause> {
         let mut known = self.causes.borrow_mut();
         known.get(&cause).cloned().unwrap_or_else(|| {
             let cause = Arc::new(cause);

@@ -82,7 +82,14 @@ impl Entry {
             paragraph(&format!("the {} is by", it.verb()), &it.thread, &it.location, &it.origin)
         });
         let last = self.schedule().and_then(|schedule| schedule.steps.last());
-        let failure = (last.filter(|_| self.origin != Origin::default())).map(|step| {
+        let last = last.filter(|_| self.origin != Origin::default() && self.blocked.is_empty());
+        let waiters = self.blocked.iter().map(|it| {
+            let born = it.origin.created.as_ref().map(|at| format!(" (created at {})", at.brief()));
+            let title = format!("{}{} {}", it.thread, born.unwrap_or_default(), it.state());
+            let frames = [&it.location].into_iter().chain(&it.origin.stack).collect();
+            Paragraph { title: printable(&title).into_owned(), frames }
+        });
+        let failure = last.map(|step| {
             paragraph("the failing step is by", &step.thread, &step.location, &self.origin)
         });
         let events = [("freed", &self.freed), ("allocated", &self.allocated)];
@@ -91,7 +98,7 @@ impl Entry {
             let words = format!("the memory was {verb} at {} by", location.brief());
             Some(paragraph(&words, thread, location, origin))
         });
-        accesses.chain(failure).chain(events).collect()
+        accesses.chain(waiters).chain(failure).chain(events).collect()
     }
 
     /// Whether its location has a lock that not all of its accesses hold.

@@ -1,7 +1,8 @@
 //! Findings: the checks that are not proved, with those that a reader takes as one put together.
-//! All races on a location are one finding, and so are the unknown checks of a property on a line.
+//! All races on a location are one finding. So are the calls of a deadlock, and the unknown checks
+//! of a property on a line.
 
-use super::{Entry, File, Location, Report, Scope, Status};
+use super::{Entry, File, Location, Report, Scope, Status, is_about_waiting};
 use heddle_ir::Property;
 use std::cmp::Reverse;
 use std::collections::{BTreeMap, BTreeSet};
@@ -19,6 +20,7 @@ pub(super) enum Subject<'a> {
     Memory(String),
     Code(Property, Vec<&'a Location>),
     Line(Property, &'a File, u32),
+    Deadlock(usize),
     Program,
 }
 
@@ -61,7 +63,9 @@ impl<'a> Finding<'a> {
 
     /// The lines that the lead does not have, each with the worst status of a check on it.
     pub fn other_lines(&self) -> Vec<(&'a Location, Status)> {
-        let mut seen: BTreeSet<_> = self.lead.places().map(|at| (&at.file, at.line)).collect();
+        let roles = self.lead.roles().into_iter().map(|role| role.at);
+        let mut seen: BTreeSet<_> =
+            self.lead.places().chain(roles).map(|at| (&at.file, at.line)).collect();
         let places =
             self.checks.iter().flat_map(|entry| entry.places().map(|at| (at, entry.status)));
         places.filter(|(at, _)| seen.insert((&at.file, at.line))).collect()
@@ -70,11 +74,19 @@ impl<'a> Finding<'a> {
 
 impl Entry {
     pub(super) fn subject(&self) -> Subject<'_> {
+        if let Some(deadlock) = &self.deadlock {
+            return Subject::Deadlock(deadlock.id);
+        }
         match (&self.variable, &self.location) {
             _ if self.scope == Scope::Program => Subject::Program,
             (Some(name), _) => Subject::Memory(without_instances(name)),
             (None, Some(at)) if self.status == Status::Unknown && self.accesses.is_empty() => {
-                Subject::Line(self.property, &at.file, at.line)
+                let waits = is_about_waiting(self.property);
+                Subject::Line(
+                    if waits { Property::Deadlock } else { self.property },
+                    &at.file,
+                    at.line,
+                )
             }
             (None, _) => Subject::Code(self.property, self.places().collect()),
         }
@@ -82,11 +94,13 @@ impl Entry {
 
     /// Least is first. A check that stands for the whole program leads the unknown ones. Of unknown
     /// races, the likeliest to be real have a candidate schedule, or a lock that only some of the
-    /// accesses hold. Races go before the far more numerous other checks.
+    /// accesses hold. Races and lock cycles go before the far more numerous other checks.
     fn urgency(&self) -> impl Ord + use<> {
-        let is_race = self.status == Status::Unknown && self.variable.is_some();
+        let is_shared = self.variable.is_some() || self.deadlock.is_some();
+        let is_shared = self.status == Status::Unknown && is_shared;
         let (is_whole, is_single) = (self.scope == Scope::Program, self.scope == Scope::Single);
-        let hints = [is_whole, self.schedule().is_some(), self.skips_a_lock(), is_race, is_single];
+        let hints =
+            [is_whole, self.schedule().is_some(), self.skips_a_lock(), is_shared, is_single];
         (self.is_dismissed(), Reverse(self.status), Reverse(hints))
     }
 }

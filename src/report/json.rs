@@ -1,6 +1,7 @@
 //! The JSON report, and what keeps it small.
 
 use super::causes::Ranked;
+use super::lock_graph::Edge;
 use super::races::every_access;
 use super::{File, Locator, Report};
 use crate::limits::{INDENTED_PLACES, LAST_STEPS, REPORT_STEPS};
@@ -25,8 +26,13 @@ impl Report {
             report: &'a Report,
             #[serde(skip_serializing_if = "Vec::is_empty")]
             causes: Vec<Ranked<'a>>,
+            #[serde(skip_serializing_if = "Vec::is_empty")]
+            lock_cycles: Vec<&'a [Edge]>,
         }
-        let json = Json { report: self, causes: self.causes() };
+        let deadlocks = self.checks.iter().filter_map(|entry| entry.deadlock.as_deref());
+        let suspected = deadlocks.filter(|it| !it.is_confirmed()).map(|it| (it.id, &*it.suspects));
+        let lock_cycles = BTreeMap::from_iter(suspected).into_values().collect();
+        let json = Json { report: self, causes: self.causes(), lock_cycles };
         let places = self.checks.iter().map(|entry| {
             entry.places().count() + entry.schedule().map_or(0, |schedule| schedule.steps.len())
         });

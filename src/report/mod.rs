@@ -9,12 +9,14 @@ mod build;
 mod causes;
 pub mod comparison;
 mod context;
+mod deadlocks;
 pub mod explanation;
 mod findings;
 mod fingerprint;
 pub mod html;
 pub mod invariants;
 mod json;
+pub mod lock_graph;
 mod races;
 pub mod sarif;
 pub mod saved;
@@ -22,11 +24,14 @@ mod schedule;
 mod skeleton;
 mod source;
 mod stored;
+mod suggestion;
 #[cfg(test)]
 mod tests;
 pub mod text;
+mod waiters;
 mod wording;
 
+pub use deadlocks::is_about_waiting;
 pub use findings::Finding;
 pub use json::write_json;
 pub use schedule::{Schedule, Step};
@@ -35,11 +40,14 @@ pub use wording::{counted, name};
 
 use causes::RootCause;
 use context::{Event, Guard, Origin};
-use heddle_ir::Property;
+use deadlocks::Deadlock;
+use heddle_ir::{Goal, Property};
 use heddle_task::trace::Kind;
 use heddle_task::{Engine, MemoryModel, Stop};
 use serde::{Deserialize, Serialize, Serializer};
 use std::sync::Arc;
+use suggestion::Suggestion;
+use waiters::Waiter;
 
 /// The version of the JSON reports. Fields may be added without changing it.
 pub const SCHEMA: u32 = 1;
@@ -68,6 +76,9 @@ pub struct Report {
     #[serde(skip_serializing_if = "Option::is_none")]
     pub stopped: Option<Stop>,
     pub checks: Vec<Entry>,
+    /// Whether no threads can wait for each other, though `deadlock` checks are unknown.
+    #[serde(skip_serializing_if = "is_false")]
+    pub lock_order_proved: bool,
     /// With `--full`, the lines with an access that can be part of no race.
     #[serde(skip_serializing_if = "Vec::is_empty")]
     pub race_free: Vec<json::Lines>,
@@ -108,11 +119,21 @@ pub struct Entry {
     pub allocated: Option<Box<Event>>,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub freed: Option<Box<Event>>,
+    /// The threads that a deadlock blocks.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub blocked: Vec<Waiter>,
+    #[serde(skip)]
+    pub deadlock: Option<Arc<Deadlock>>,
+    /// Whether it is violated under a weak model, and proved under sequential consistency.
+    #[serde(skip_serializing_if = "is_false")]
+    pub holds_under_sc: bool,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub suggestion: Option<Box<Suggestion>>,
     #[serde(flatten)]
     pub obstacle: Option<Arc<Obstacle>>,
     #[serde(rename = "rests_on", skip_serializing_if = "Vec::is_empty")]
     pub causes: Vec<Arc<RootCause>>,
-    /// What to try next, if it is unknown.
+    /// What to try next if it is unknown, or its suggestion in words.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub advice: Option<Arc<str>>,
     #[serde(skip_serializing_if = "Option::is_none")]
@@ -130,6 +151,9 @@ pub struct Entry {
     pub in_baseline: Option<bool>,
     #[serde(skip)]
     pub scope: Scope,
+    /// `None` if it stands for more than one.
+    #[serde(skip)]
+    pub goal: Option<Goal>,
 }
 
 /// How much an entry speaks of.
@@ -212,6 +236,10 @@ impl Entry {
             origin: Origin::default(),
             allocated: None,
             freed: None,
+            blocked: Vec::new(),
+            deadlock: None,
+            holds_under_sc: false,
+            suggestion: None,
             obstacle: None,
             causes: Vec::new(),
             advice: None,
@@ -221,6 +249,7 @@ impl Entry {
             accepted: None,
             in_baseline: None,
             scope: Scope::Single,
+            goal: None,
         }
     }
 
@@ -241,7 +270,8 @@ impl Entry {
 
     /// How many steps at the end of its schedule are the failure.
     pub fn failing_steps(&self) -> usize {
-        if self.property == Property::Race { 2 } else { 1 }
+        let culprits = self.blocked.iter().filter(|waiter| waiter.at_fault).count();
+        if self.property == Property::Race { 2 } else { culprits.max(1) }
     }
 
     /// Its trace, or else its candidate.
@@ -252,6 +282,10 @@ impl Entry {
 
 fn worst<'a>(entries: impl IntoIterator<Item = &'a Entry>) -> Status {
     entries.into_iter().map(|entry| entry.status).max().unwrap_or(Status::Proved)
+}
+
+fn is_false(value: &bool) -> bool {
+    !value
 }
 
 fn is_zero(count: &usize) -> bool {

@@ -49,6 +49,7 @@ impl Builder<'_> {
 
     fn pair(&self, [first, _]: [Location; 2], goal: Goal, answer: &Answer) -> Entry {
         let mut entry = self.entry(Property::Race, Some(first), answer);
+        entry.goal = Some(goal);
         let conflict = self.findings.candidates.as_ref().and_then(|known| known.pairs.get(&goal));
         let told = entry.trace.as_deref().or(entry.schedule().filter(|_| conflict.is_none()));
         let subject = told.and_then(|it| it.steps.last()).map(|step| step.subject.as_str());

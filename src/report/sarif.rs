@@ -128,13 +128,14 @@ pub fn write(out: &mut dyn Write, report: &Report) -> io::Result<()> {
             format!("For size, {} {fate}. The JSON report has all.", counted(count, noun));
         Remark { location: None, message }
     });
-    let runs = [Run { about: about(report, &Vec::from_iter(omissions)), results }];
+    let proof = report.lock_order().map(|it| Remark { location: None, message: it.to_owned() });
+    let runs = [Run { about: about(report, &Vec::from_iter(omissions.chain(proof))), results }];
     serde_json::to_writer(&mut *out, &Log { schema: SCHEMA, version: "2.1.0", runs })?;
     writeln!(out)
 }
 
-/// `omissions` say what was left out.
-fn about(report: &Report, omissions: &[Remark]) -> Value {
+/// `remarks` are on the whole run, such as what was left out.
+fn about(report: &Report, remarks: &[Remark]) -> Value {
     let rule = |&property| {
         let failure = failure(property);
         json!({
@@ -149,7 +150,7 @@ fn about(report: &Report, omissions: &[Remark]) -> Value {
         let places: Vec<Place> = warning.location.iter().map(|at| place(at, None)).collect();
         json!({"level": "warning", "message": message(&warning.message), "locations": places})
     };
-    let warnings = omissions.iter().chain(report.warnings.iter().take(NOTIFICATIONS));
+    let warnings = remarks.iter().chain(report.warnings.iter().take(NOTIFICATIONS));
     let here = std::env::current_dir().unwrap_or_default();
     let root = format!("file://{}/", encode(here.to_string_lossy().trim_end_matches('/')));
     json!({
@@ -166,6 +167,7 @@ fn about(report: &Report, omissions: &[Remark]) -> Value {
         "columnKind": "unicodeCodePoints",
         "properties": {
             "verdict": report.verdict,
+            "memoryModel": report.memory_model,
             "proved": report.count(Status::Proved),
             "assumptions": report.assumptions,
             "causes": report.causes().iter().take(NOTIFICATIONS).collect::<Vec<_>>(),
@@ -182,7 +184,12 @@ fn outcome<'a>(finding: &Finding<'a>, fingerprint: String) -> Outcome<'a> {
         sentences.push(format!("It rests on {}. To go further, {}", cause.what, cause.advice));
     }
     let remarks = entry.guard.iter().map(|guard| guard.describe()).chain(finding.extent());
+    let remarks = remarks.chain(entry.weakness().map(String::from));
     sentences.extend(remarks.map(|remark| format!("Note: {remark}")));
+    let mend = entry.advice.iter().filter(|_| entry.suggestion.is_some());
+    sentences.extend(mend.map(|advice| format!("To mend it, {advice}")));
+    let culprits = entry.blocked.iter().filter(|waiter| waiter.at_fault).take(RELATED);
+    sentences.extend(culprits.map(|it| format!("Thread {} {}", it.thread, it.state())));
     let accesses =
         if entry.scope == Scope::Program { Vec::new() } else { entry.accesses_by_blame() };
     let at = accesses.first().map(|access| &access.location).or(entry.location.as_ref());
@@ -208,7 +215,9 @@ fn outcome<'a>(finding: &Finding<'a>, fingerprint: String) -> Outcome<'a> {
 /// Adds the reasons, the other places, the stacks and the trace. Gives how many places that makes.
 fn add_details<'a>(result: &mut Outcome<'a>, finding: &Finding<'a>) -> usize {
     let entry = finding.lead;
-    let mut more: Vec<(&Location, String)> = Vec::new();
+    let mut more = Vec::from_iter(entry.roles().into_iter().map(|role| (role.at, role.label)));
+    let changes = entry.suggestion.iter().flat_map(|suggestion| &suggestion.changes);
+    more.extend(changes.map(|it| (&it.location, format!("make this {}", it.ordering))));
     more.extend(entry.freed.iter().map(|event| (&event.location, "freed here".into())));
     more.extend(entry.allocated.iter().map(|event| (&event.location, "allocated here".into())));
     more.extend(entry.guard.iter().map(|guard| (&guard.location, guard.describe())));
@@ -222,14 +231,14 @@ fn add_details<'a>(result: &mut Outcome<'a>, finding: &Finding<'a>) -> usize {
         more.extend(accesses.map(|access| (&access.location, access.describe())));
     }
     let others = finding.other_lines().into_iter().take(RELATED);
-    more.extend(
-        others.map(|(at, status)| (at, format!("another access, in a race that is {status}"))),
-    );
+    let another = if entry.deadlock.is_some() { "call, with a check" } else { "access, in a race" };
+    more.extend(others.map(|(at, status)| (at, format!("another {another} that is {status}"))));
     let related = more.iter().take(RELATED).map(|(at, label)| place(at, Some(label)));
     result.related_locations.extend(related);
 
     let mut count = 1 + result.related_locations.len();
-    for paragraph in entry.paragraphs().iter().filter(|paragraph| !paragraph.frames.is_empty()) {
+    let paragraphs = entry.paragraphs();
+    for paragraph in paragraphs.iter().filter(|it| !it.frames.is_empty()).take(RELATED) {
         let frames = paragraph.frames.iter().take(RELATED);
         count += frames.len();
         let frames: Value = frames.map(|at| json!({"location": place(at, None)})).collect();

@@ -1,7 +1,8 @@
 //! A trace with its steps located in the source.
 
+use super::waiters::Waiter;
 use super::{Location, Locator, counted, name, printable};
-use heddle_task::trace::{Action, Trace};
+use heddle_task::trace::{Action, OlderStore, Trace};
 use serde::{Serialize, Serializer};
 use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
@@ -30,6 +31,24 @@ pub struct Step {
     pub subject: String,
     #[serde(skip_serializing_if = "String::is_empty")]
     pub value: String,
+    /// For a load that read another store than the newest, which.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub older: Option<Box<Older>>,
+    /// The locks of a thread that is blocked.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub holds: Vec<String>,
+}
+
+#[derive(Debug, Serialize)]
+#[serde(tag = "kind", rename_all = "lowercase")]
+pub enum Older {
+    Initial,
+    Store {
+        thread: Arc<str>,
+        thread_id: usize,
+        #[serde(flatten)]
+        location: Location,
+    },
 }
 
 impl Schedule {
@@ -43,12 +62,43 @@ impl Schedule {
                 Some(name) => (name.to_string(), String::new()),
                 None => (step.subject.clone(), step.value.clone()),
             };
-            let thread = names.get(step.thread).cloned().unwrap_or_default();
-            let location = locator.locate(step.site);
-            Step { thread, thread_id: step.thread, location, action: step.action, subject, value }
+            let name = |thread: usize| names.get(thread).cloned().unwrap_or_default();
+            let older = step.older.map(|older| match older {
+                OlderStore::Initial => Older::Initial,
+                OlderStore::Made { thread, site } => Older::Store {
+                    thread: name(thread),
+                    thread_id: thread,
+                    location: locator.locate(site),
+                },
+            });
+            Step {
+                thread: name(step.thread),
+                thread_id: step.thread,
+                location: locator.locate(step.site),
+                action: step.action,
+                subject,
+                value,
+                older: older.map(Box::new),
+                holds: Vec::new(),
+            }
         });
         let steps = steps.collect();
         Schedule { steps, threads: names, omitted: trace.omitted, original: Arc::clone(trace) }
+    }
+
+    /// Ends a deadlock's steps with one for each blocked thread, the first of them last.
+    pub(super) fn end_with(&mut self, waiters: &[Waiter]) {
+        self.steps.pop_if(|step| step.action == Action::Fail);
+        self.steps.extend(waiters.iter().rev().map(|waiter| Step {
+            thread: Arc::clone(&waiter.thread),
+            thread_id: waiter.thread_id,
+            location: waiter.location.clone(),
+            action: Action::Blocked,
+            subject: waiter.waits_for.clone(),
+            value: String::new(),
+            older: None,
+            holds: waiter.holds.iter().map(|hold| hold.lock.clone()).collect(),
+        }));
     }
 
     pub fn keep_last(&mut self, count: usize) {
@@ -62,9 +112,9 @@ impl Schedule {
     }
 
     /// At most `limit` steps with their indices. The last `failing` ones are the failure. Chosen
-    /// first are the creation and the last steps of each failing thread, the last uses of the
-    /// memory at fault, and the first inputs. The others are from the end, the racing threads'
-    /// first.
+    /// first are the last surprises, the creation and the last steps of each failing thread, the
+    /// last uses of the memory at fault, and the first inputs. The others are from the end, the
+    /// failing threads' first.
     pub fn shortened(&self, limit: usize, failing: usize) -> Vec<(usize, &Step)> {
         let failure = &self.steps[self.steps.len().saturating_sub(failing)..];
         let share = limit / 6;
@@ -73,7 +123,8 @@ impl Schedule {
         };
         let last = |indices: Vec<usize>| indices.into_iter().rev().take(share);
         let mut wishes: Vec<usize> = (0..self.steps.len()).rev().take(failing).collect();
-        for fails in failure {
+        wishes.extend(last(those(&Step::is_surprise)));
+        for fails in failure.iter().take(limit) {
             wishes.extend(those(&|it| it.action == Action::Create && it.subject == *fails.thread));
             wishes.extend(last(those(&|step| step.thread_id == fails.thread_id)));
         }
@@ -100,16 +151,37 @@ pub fn lanes<'a>(steps: impl IntoIterator<Item = &'a Step>) -> BTreeMap<usize, &
 }
 
 impl Step {
+    /// Whether it is a read of an older store or a spurious wake-up, which readers overlook.
+    pub fn is_surprise(&self) -> bool {
+        self.older.is_some() || (self.action == Action::Wake && self.value == "spuriously")
+    }
+
     /// Such as `write flag = 1`. Safe to show.
     pub fn describe(&self) -> String {
-        let mut text = if self.action == Action::Fail { "FAIL".into() } else { name(self.action) };
-        for (separator, part) in [(" ", &self.subject), (" = ", &self.value)] {
+        let (mut text, joint) = match self.action {
+            Action::Fail => ("FAIL".to_owned(), " = "),
+            Action::Blocked => ("BLOCKED on".to_owned(), " "),
+            Action::Wait | Action::Wake | Action::Notify | Action::Fence => {
+                (name(self.action), ", ")
+            }
+            _ => (name(self.action), " = "),
+        };
+        let holds = self.holds.join(", ");
+        for (separator, part) in
+            [(" ", &self.subject), (joint, &self.value), (", holding ", &holds)]
+        {
             if !part.is_empty() {
                 text += separator;
                 text += &printable(part);
             }
         }
-        text
+        match self.older.as_deref() {
+            None => text,
+            Some(Older::Initial) => text + " (older: the initial value)",
+            Some(Older::Store { thread, location, .. }) => {
+                format!("{text} (older: from {} at {})", printable(thread), location.brief())
+            }
+        }
     }
 }
 

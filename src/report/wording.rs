@@ -3,6 +3,7 @@
 use super::{Access, AccessKind, Entry, Finding, Report, Scope, Status, printable};
 use heddle_ir::Property;
 pub use heddle_ir::failure;
+use heddle_task::trace::Kind;
 use serde::Serialize;
 use std::fmt;
 
@@ -18,6 +19,23 @@ pub fn name(value: impl Serialize) -> String {
 pub fn counted(count: usize, noun: &str) -> String {
     let ending = if noun.ends_with('s') { "es" } else { "s" };
     format!("{count} {noun}{}", if count == 1 { "" } else { ending })
+}
+
+fn kind_of_failure(kind: Kind) -> String {
+    let phrase = match kind {
+        Kind::Cycle => "deadlock of threads that wait for each other",
+        Kind::SelfDeadlock => "deadlock of a thread that waits for itself",
+        Kind::AbandonedLock => "deadlock at a lock whose holder has ended",
+        Kind::EndlessWait => "deadlock in a wait that nothing can end",
+        Kind::UnlockNotHeld => "release of a lock that the thread does not hold",
+        Kind::WaitWithAnotherMutex => "wait on a condition that is in use with another mutex",
+        Kind::DestroyInUse => "destruction of an object that is in use",
+        Kind::InitialiseInUse => "initialisation of an object that is in use",
+        Kind::UseAfterDestroy => "use of an object that was destroyed",
+        Kind::NotJoinable => "join or detach of a thread that is no longer joinable",
+        _ => return name(kind).replace('-', " "),
+    };
+    phrase.to_owned()
 }
 
 impl Entry {
@@ -41,7 +59,7 @@ impl Entry {
 
     /// One line that says what was found. Safe to show.
     pub fn headline(&self) -> String {
-        let kind = self.kind.map(|kind| name(kind).replace('-', " "));
+        let kind = self.kind.map(kind_of_failure);
         let what = kind.as_deref().unwrap_or(failure(self.property));
         let place = match (&self.variable, &self.location) {
             // Memory with no name in C has a phrase for one.
@@ -50,7 +68,9 @@ impl Entry {
             }
             (Some(variable), _) => format!(" on `{}`", printable(variable)),
             (None, Some(at)) if self.scope == Scope::Single && !at.function.is_empty() => {
-                format!(" in `{}`", printable(&at.function))
+                let comma =
+                    if what.contains(" that ") || what.contains(" whose ") { "," } else { "" };
+                format!("{comma} in `{}`", printable(&at.function))
             }
             _ => String::new(),
         };
@@ -100,9 +120,13 @@ impl Finding<'_> {
                 more => format!("{verb} at {first} and on {}", counted(more, "other line")),
             })
         };
-        let parts = [part(Status::Violated, "also races"), part(Status::Unknown, "may also race")];
+        let (subject, does, may) = match self.lead.deadlock {
+            None => ("this location", "also races", "may also race"),
+            Some(_) => ("a thread", "also blocks", "may also block"),
+        };
+        let parts = [part(Status::Violated, does), part(Status::Unknown, may)];
         let parts: Vec<String> = parts.into_iter().flatten().collect();
-        (!parts.is_empty()).then(|| format!("this location {}", parts.join(", and ")))
+        (!parts.is_empty()).then(|| format!("{subject} {}", parts.join(", and ")))
     }
 
     /// Such as `3 findings: 1 violated, 2 unknown`.
@@ -156,12 +180,23 @@ impl Report {
         summary
     }
 
+    /// What is proved of deadlocks, where some of their checks are not.
+    pub fn lock_order(&self) -> Option<&'static str> {
+        self.lock_order_proved.then_some(
+            "The lock order is proved: no threads can wait for each other in a cycle. What is \
+             unknown is whether each wait ends.",
+        )
+    }
+
     /// Why there may be nothing to check.
     pub fn emptiness(&self) -> Option<&'static str> {
         self.checks.is_empty().then(|| match self.properties[..] {
             [Property::Assert] => {
                 "The program has no assertion. Was it compiled with NDEBUG, which removes them? \
                  To look for races and run-time errors, pass --property all."
+            }
+            [Property::LockOrder | Property::Deadlock | Property::Locking, ..] => {
+                "The program makes no call that could fail in the ways asked about."
             }
             [Property::Atomicity] => "The program marks no region as atomic.",
             _ => {

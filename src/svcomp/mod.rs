@@ -1,7 +1,11 @@
 //! The formats of the Competition on Software Verification: task definitions, property files and
 //! violation witnesses.
 
+mod graphml;
+mod subject;
+mod syntax;
 pub mod witness;
+mod yaml;
 
 use crate::report::{Report, Status};
 use heddle_frontend::encoding;
@@ -67,7 +71,7 @@ pub struct Task {
 
 impl Task {
     pub fn is_at(path: &Path) -> bool {
-        path.extension().is_some_and(|extension| extension == "yml" || extension == "yaml")
+        is_yaml(path)
     }
 
     pub fn read(path: &Path) -> Result<Task, String> {
@@ -111,6 +115,10 @@ impl Task {
         let property_files = properties.filter_map(|it| path(&it["property_file"])).collect();
         Ok(Task { files, property_files, data_model: data_model.transpose()? })
     }
+}
+
+fn is_yaml(path: &Path) -> bool {
+    path.extension().is_some_and(|extension| extension == "yml" || extension == "yaml")
 }
 
 pub fn read_property(path: &Path) -> Result<Property, String> {

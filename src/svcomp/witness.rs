@@ -1,138 +1,36 @@
-//! Violation witnesses in GraphML, format 1.0: the trace as a chain of edges, each naming its
-//! thread and its line.
+//! Which violation gets a witness, and in which format.
 
-use crate::report::{Entry, Schedule, Step, printable};
-use heddle_task::trace::Action;
-use sha2::{Digest, Sha256};
-use std::io::{self, Write};
+use super::subject::Subject;
+use super::{formula, graphml, is_yaml, yaml};
+use crate::report::{Entry, Report};
+use heddle_ir::Program;
 use std::path::Path;
 use std::time::SystemTime;
 
-/// The keys that are used, with what they are for and their type.
-const KEYS: [(&str, &str, &str); 18] = [
-    ("witness-format-version", "graph", "string"),
-    ("witness-type", "graph", "string"),
-    ("sourcecodelang", "graph", "string"),
-    ("producer", "graph", "string"),
-    ("specification", "graph", "string"),
-    ("programfile", "graph", "string"),
-    ("programhash", "graph", "string"),
-    ("architecture", "graph", "string"),
-    ("creationtime", "graph", "string"),
-    ("entry", "node", "boolean"),
-    ("violation", "node", "boolean"),
-    ("threadId", "edge", "string"),
-    ("createThread", "edge", "string"),
-    ("enterFunction", "edge", "string"),
-    ("startline", "edge", "int"),
-    ("assumption", "edge", "string"),
-    ("assumption.scope", "edge", "string"),
-    ("assumption.resultfunction", "edge", "string"),
-];
-
-type Data = Vec<(&'static str, String)>;
-
-/// The program that a witness is about.
-pub struct Subject<'a> {
-    pub file: &'a Path,
-    pub content: &'a [u8],
-    pub pointer_bits: u8,
+/// The first violation of one of the competition's properties. Its runs are sequentially consistent.
+pub fn first_violation(report: &Report) -> Option<&Entry> {
+    report.checks.iter().find(|entry| {
+        let is_plain =
+            entry.trace.as_ref().is_some_and(|it| it.steps.iter().all(|it| it.older.is_none()));
+        is_plain && formula(entry.property).is_some()
+    })
 }
 
-/// Whether the competition has a property that this entry violates.
-pub fn can_witness(entry: &Entry) -> bool {
-    entry.trace.is_some() && super::formula(entry.property).is_some()
-}
-
-pub fn write(out: &mut dyn Write, subject: &Subject, entry: &Entry) -> io::Result<()> {
-    writeln!(out, r#"<?xml version="1.0" encoding="UTF-8"?>"#)?;
-    writeln!(
-        out,
-        r#"<graphml xmlns="http://graphml.graphdrawing.org/xmlns" xmlns:xsi="http://www.w3.org/2001/XMLSchema-instance">"#
-    )?;
-    for (key, domain, ty) in KEYS {
-        let default = if ty == "boolean" { "<default>false</default>" } else { "" };
-        let attributes = format!(r#"id="{key}" attr.name="{key}" for="{domain}" attr.type="{ty}""#);
-        writeln!(out, "  <key {attributes}>{default}</key>")?;
-    }
-    writeln!(out, r#"  <graph edgedefault="directed">"#)?;
-    for datum in header(subject, entry) {
-        writeln!(out, "    {}", elements(&[datum]))?;
-    }
-    let edges = entry.trace.as_deref().map(edges).unwrap_or_default();
-    writeln!(out, r#"    <node id="N0">{}</node>"#, elements(&[("entry", "true".into())]))?;
-    for (edge, target) in edges.iter().zip(1..) {
-        let last = (target == edges.len()).then(|| ("violation", "true".to_owned()));
-        writeln!(out, r#"    <node id="N{target}">{}</node>"#, elements(last.as_slice()))?;
-        let (source, data) = (target - 1, elements(edge));
-        writeln!(out, r#"    <edge source="N{source}" target="N{target}">{data}</edge>"#)?;
-    }
-    writeln!(out, "  </graph>\n</graphml>")
-}
-
-fn header(subject: &Subject, entry: &Entry) -> Data {
-    let hash = Sha256::digest(subject.content).iter().map(|byte| format!("{byte:02x}")).collect();
-    vec![
-        ("witness-format-version", "1.0".into()),
-        ("witness-type", "violation_witness".into()),
-        ("sourcecodelang", "C".into()),
-        ("producer", concat!("Heddle ", env!("CARGO_PKG_VERSION")).into()),
-        ("specification", super::formula(entry.property).unwrap_or_default().into()),
-        ("programfile", subject.file.display().to_string()),
-        ("programhash", hash),
-        ("architecture", format!("{}bit", subject.pointer_bits)),
-        ("creationtime", humantime::format_rfc3339_seconds(SystemTime::now()).to_string()),
-    ]
-}
-
-fn edges(schedule: &Schedule) -> Vec<Data> {
-    let functions = &schedule.original.threads;
-    let enter =
-        |thread: usize| ("enterFunction", functions.get(thread).cloned().unwrap_or_default());
-    let mut edges = vec![vec![("threadId", "0".into()), ("createThread", "0".into()), enter(0)]];
-    let mut created = 0;
-    let mut previous = None;
-    for step in schedule.steps.iter().filter(|step| step.action != Action::End) {
-        let place = (step.thread_id, step.location.line);
-        let mut data: Data = vec![("threadId", step.thread_id.to_string())];
-        if step.location.line > 0 {
-            data.push(("startline", step.location.line.to_string()));
-        }
-        let guards = assumption(step);
-        // A validator's edge is a whole statement, where a trace has a step for each access.
-        let repeats = previous.replace(place) == Some(place);
-        if step.action == Action::Create {
-            created += 1;
-            data.push(("createThread", created.to_string()));
-            edges.extend([data, vec![("threadId", created.to_string()), enter(created)]]);
-        } else if !guards.is_empty() || (!repeats && step.location.line > 0) {
-            data.extend(guards);
-            edges.push(data);
-        }
-    }
-    edges
-}
-
-/// What a `__VERIFIER_nondet_*` function returned.
-fn assumption(step: &Step) -> Data {
-    let is_number = step.action == Action::Input && step.value.parse::<i128>().is_ok();
-    // The front end has replaced the call, so only the source still names the function.
-    let (line, call) = is_number.then(|| step.location.excerpt()).flatten().unwrap_or_default();
-    let function = line[call].split(['(', ' ']).next().unwrap_or_default();
-    if !function.starts_with("__VERIFIER_nondet_") {
-        return Vec::new();
-    }
-    vec![
-        ("assumption", format!("\\result == {};", step.value)),
-        ("assumption.scope", step.location.function.to_string()),
-        ("assumption.resultfunction", function.to_owned()),
-    ]
-}
-
-fn elements(data: &[(&str, String)]) -> String {
-    let element = |(key, value): &(&str, String)| {
-        let text = printable(value).replace('&', "&amp;").replace('<', "&lt;").replace('>', "&gt;");
-        format!(r#"<data key="{key}">{text}</data>"#)
+/// The witness for the file `target`. The error says why there can be none.
+pub fn render(
+    target: &Path,
+    source: &Path,
+    content: &[u8],
+    program: &Program,
+    entry: &Entry,
+) -> Result<Vec<u8>, String> {
+    let time = humantime::format_rfc3339_seconds(SystemTime::now()).to_string();
+    let formula = formula(entry.property).unwrap_or_default();
+    let subject = Subject { file: source, content, program, formula, time };
+    let mut witness = Vec::new();
+    let written = match is_yaml(target) {
+        true => yaml::Witness::new(&subject, entry)?.write(&mut witness),
+        false => graphml::write(&mut witness, &subject, entry),
     };
-    data.iter().map(element).collect()
+    written.map(|()| witness).map_err(|error| error.to_string())
 }

@@ -20,6 +20,19 @@ fn compare_shows_which_modes_prove_a_check() {
 }
 
 #[test]
+fn compare_shows_what_each_engine_adds() {
+    let project = Project::new();
+    let line = "compare counter.c --engine modular,explore --domain interval,octagon";
+    let comparison = project.run(&format!("{line} --format json"), VIOLATED).json();
+    let runs =
+        list(&comparison["runs"]).iter().map(|it| format!("{} {}", it["engine"], it["only"]));
+    assert_eq!(Vec::from_iter(runs), ["\"modular\" 0", "\"modular\" 0", "\"explore\" 1"]);
+    project.run(line, VIOLATED).says("-  -  x  counter.c:18").says("all leave 0 unknown");
+    let all = project.run("compare flag.c --engine all --format json", PROVED).json();
+    assert_eq!(list(&all["runs"]).len(), 5);
+}
+
+#[test]
 fn invariants_are_in_source_names() {
     let project = Project::new();
     project.write(

@@ -66,7 +66,7 @@ impl Project {
     fn command(&self, line: &str) -> Command {
         let mut command = Command::new(env!("CARGO_BIN_EXE_heddle"));
         command.current_dir(self.0.path()).args(shlex::split(line).unwrap());
-        command.env("HEDDLE_CHECK_FIXPOINTS", "1");
+        command.env("HEDDLE_CHECK_FIXPOINTS", "1").env("HEDDLE_CACHE", self.path("cache"));
         command.env_remove("NO_COLOR").env_remove("CLICOLOR").env_remove("CLICOLOR_FORCE");
         command
     }

@@ -1,6 +1,7 @@
 //! SV-COMP tasks, property files and witnesses.
 
 use crate::*;
+use yaml_rust2::{Yaml, YamlLoader};
 
 fn quoted(path: &str) -> String {
     format!("'{}'", checkout("svcomp").join(path).display())
@@ -62,6 +63,61 @@ fn a_witness_creates_each_thread_before_it_runs() {
     let source = checkout("svcomp/tasks/account-unlocked.c");
     Outcome::of(Command::new("sha256sum").arg(source))
         .says(&value(&witness, "programhash").unwrap());
+}
+
+/// Each segment's waypoints, as their type, their thread and the text that they point at.
+fn waypoints(witness: &Yaml, source: &str) -> Vec<Vec<String>> {
+    let describe = |it: &Yaml| {
+        let (waypoint, at) = (&it["waypoint"], &it["waypoint"]["location"]);
+        let [line, column] = ["line", "column"].map(|key| at[key].as_i64().unwrap() as usize - 1);
+        let (kind, thread) = (waypoint["type"].as_str(), waypoint["thread_id"].as_i64());
+        let text = &source.lines().nth(line).unwrap()[column..];
+        format!("{} {} {text}", kind.unwrap(), thread.unwrap())
+    };
+    let segments = witness[0]["content"].as_vec().unwrap().iter();
+    segments.map(|it| it["segment"].as_vec().unwrap().iter().map(describe).collect()).collect()
+}
+
+#[test]
+fn a_yaml_witness_numbers_its_threads_and_ends_at_the_failure() {
+    let project = Project::new();
+    let source = std::fs::read_to_string(checkout("svcomp/tasks/account-unlocked.c")).unwrap();
+    let witness = |property: &str| {
+        let task = quoted("tasks/account-unlocked.yml");
+        let line =
+            format!("check {task} --property {property} --witness w.yml --witness w.graphml");
+        project.run(&line, VIOLATED);
+        assert!(project.read("w.graphml").starts_with("<?xml"));
+        YamlLoader::load_from_str(&project.read("w.yml")).unwrap().remove(0)
+    };
+    let reach = witness("assert");
+    assert_eq!(reach[0]["metadata"]["format_version"].as_str(), Some("2.2"));
+    let specification = &reach[0]["metadata"]["task"]["specification"];
+    assert_eq!(specification.as_str(), Some("G ! call(reach_error())"));
+    let mut fixed = waypoints(&reach, &source).concat();
+    assert!(fixed.contains(&"assumption 1 balance -= amount;".to_owned()), "{fixed:?}");
+    fixed.retain(|waypoint| !waypoint.starts_with("assumption"));
+    assert_eq!(fixed.pop().unwrap(), "target 0 reach_error();");
+    fixed.sort();
+    let creations = ["a", "b"].map(|it| format!("function_enter 0 (&{it}, 0, withdraw, 0);"));
+    let inputs = [1, 2].map(|thread| format!("function_return {thread} );"));
+    assert_eq!(fixed, [creations, inputs].concat());
+
+    let race = waypoints(&witness("race"), &source).pop().unwrap();
+    let is_access =
+        |it: &String| it[9..].starts_with("balance -=") || it[9..].starts_with("amount >");
+    assert!(
+        race.iter().all(is_access) && race.len() == 2 && race[0][..8] != race[1][..8],
+        "{race:?}"
+    );
+}
+
+#[test]
+fn a_yaml_witness_needs_the_lines_as_they_are() {
+    let project = Project::new();
+    project.edit("counter.c", "int count;", "#line 100\nint count;");
+    project.run("check counter.c --witness w.yml", VIOLATED).complains("line markers");
+    assert!(!project.path("w.yml").exists());
 }
 
 #[test]

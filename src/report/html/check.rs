@@ -3,8 +3,8 @@
 use super::source::Listings;
 use super::{render, texts};
 use crate::limits::html::{
-    CARDS, CAUSES, FEWEST_STEPS, LANES, MOST_STEPS, PLACES, PROOFS, ROWS, SOURCE_LINES, STEPS,
-    WARNINGS,
+    CARDS, CAUSES, FEWEST_STEPS, LANES, MOST_STEPS, PLACES, PROOFS, ROWS, SOURCE_LINES, STACKS,
+    STEPS, WARNINGS,
 };
 use crate::report::invariants::Invariants;
 use crate::report::schedule::lanes;
@@ -57,7 +57,7 @@ pub fn write_report(
         verdict => report.verdict,
         summary => report.summary(),
         tally => Finding::tally(&findings),
-        emptiness => report.emptiness(),
+        remark => report.emptiness().or(report.lock_order()),
         filters,
         by_file,
         index,
@@ -157,8 +157,10 @@ impl Page<'_> {
 
     fn card(&mut self, finding: &Finding) -> Value {
         let entry = finding.lead;
+        let roles = entry.roles();
         let mut places: Vec<(&Location, String)> = match entry.scope {
             Scope::Program => Vec::new(),
+            _ if !roles.is_empty() => roles.into_iter().map(|it| (it.at, it.label)).collect(),
             _ if entry.accesses.is_empty() => {
                 entry.places().map(|at| (at, String::new())).collect()
             }
@@ -170,7 +172,9 @@ impl Page<'_> {
         places.extend(notes.filter_map(|it| Some((it.location.as_ref()?, it.message.clone()))));
         let shown: Value =
             places.iter().take(PLACES).map(|(at, label)| self.place(at, label)).collect();
-        let paragraphs = entry.paragraphs().into_iter().map(|paragraph| {
+        let paragraphs = entry.paragraphs();
+        let more_paragraphs = paragraphs.len().saturating_sub(STACKS);
+        let paragraphs = paragraphs.into_iter().take(STACKS).map(|paragraph| {
             let frames = paragraph.frames.iter().take(PLACES).map(|at| {
                 context! { function => printable(&at.function), ..self.link(at, at.to_string()) }
             });
@@ -188,6 +192,9 @@ impl Page<'_> {
             places => shown,
             more_places => places.len().saturating_sub(PLACES),
             paragraphs,
+            more_paragraphs,
+            weakness => entry.weakness(),
+            mends => entry.suggestion.is_some(),
             guard => entry.guard.as_ref().map(|guard| guard.describe()),
             others,
             more_others => finding.other_lines().len().saturating_sub(PLACES),
@@ -222,6 +229,7 @@ impl Page<'_> {
                 number => index + 1,
                 lane => if apart { lanes.range(..step.thread_id).count() } else { 0 },
                 text => thread + &step.describe(),
+                surprise => step.is_surprise(),
                 fails => index + failing >= schedule.steps.len(),
                 ..self.link(&step.location, step.location.brief())
             }

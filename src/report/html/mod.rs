@@ -31,11 +31,15 @@ pub fn write_invariants(out: &mut dyn Write, invariants: &Invariants) -> io::Res
 
 pub fn write_comparison(out: &mut dyn Write, comparison: &Comparison) -> io::Result<()> {
     let slowest = comparison.runs.iter().map(|run| run.seconds).fold(f64::MIN_POSITIVE, f64::max);
-    let runs = comparison.runs.iter().map(|run| {
+    let choices = comparison.choices();
+    let runs = comparison.runs.iter().enumerate().map(|(index, run)| {
+        let share = |count| count as f64 / run.checks.max(1) as f64;
         context! {
+            choices => choices.iter().map(|(_, values)| &*values[index]).collect::<Value>(),
             time => run.time(),
             stopped => run.stopped.map(|stop| stop.reason()),
-            proved_share => if run.checks == 0 { 1.0 } else { run.proved as f64 / run.checks as f64 },
+            proved_share => if run.checks == 0 { 1.0 } else { share(run.proved) },
+            violated_share => share(run.violated),
             time_share => run.seconds / slowest,
             ..Value::from_serialize(run)
         }
@@ -43,9 +47,10 @@ pub fn write_comparison(out: &mut dyn Write, comparison: &Comparison) -> io::Res
     let differences = comparison.differences.iter().take(ROWS);
     let page = context! {
         summary => comparison.summary(),
+        headings => choices.iter().map(|&(heading, _)| heading).collect::<Value>(),
         runs => runs.collect::<Value>(),
         differences => differences
-            .map(|it| context! { title => it.title(), proved => it.proved })
+            .map(|it| context! { title => it.title(), statuses => it.statuses })
             .collect::<Value>(),
     };
     render(out, "compare.html", page)

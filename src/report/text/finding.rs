@@ -1,7 +1,9 @@
 //! One finding, with its source lines, reasons and trace.
 
 use super::{Detail, lanes};
-use crate::limits::text::{FEWEST_STEPS, FRAMES, MOST_STEPS, PLACES, STEPS};
+use crate::limits::text::{
+    DEADLOCK_PLACES, FEWEST_STEPS, FRAMES, MOST_STEPS, PLACES, STACKS, STEPS,
+};
 use crate::report::context::Paragraph;
 use crate::report::{Entry, Location, Remark, Scope, Status, counted, name, printable};
 use annotate_snippets::{AnnotationKind, Element, Group, Level, Origin, Renderer, Snippet};
@@ -51,7 +53,12 @@ impl<'a> Narrator<'a> {
         if left_out > 0 {
             notes.push(format!("{} not shown; pass --full", counted(left_out, "place")));
         }
-        notes.extend(entry.paragraphs().iter().map(|paragraph| stack(paragraph, detail)));
+        let paragraphs = entry.paragraphs();
+        notes.extend(paragraphs.iter().take(detail.limit(STACKS)).map(|it| stack(it, detail)));
+        if let hidden @ 1.. = paragraphs.len().saturating_sub(detail.limit(STACKS)) {
+            notes.push(format!("{} not shown; pass --full", counted(hidden, "more thread")));
+        }
+        notes.extend(entry.weakness().map(String::from));
         notes.extend(entry.guard.as_ref().map(|guard| guard.describe()));
         notes.extend(extent);
         notes.extend(entry.accepted.iter().map(|why| format!("accepted: {}", detail.clip(why))));
@@ -89,7 +96,7 @@ impl<'a> Narrator<'a> {
 }
 
 fn stack(paragraph: &Paragraph, detail: Detail) -> String {
-    let mut text = paragraph.title.clone();
+    let mut text = detail.clip(&paragraph.title).into_owned();
     for (depth, at) in paragraph.frames.iter().enumerate().take(detail.limit(FRAMES)) {
         text += &format!("\n  #{depth} {} {at}", printable(&at.function));
     }
@@ -116,8 +123,14 @@ fn primary(at: &Location, label: String) -> Mark<'_> {
 /// The marks of a finding, and how many were left out.
 fn marks(entry: &Entry, detail: Detail) -> (Vec<Mark<'_>>, usize) {
     let limit = detail.limit(PLACES);
-    let mut marks = Vec::new();
-    if entry.accesses.is_empty() {
+    let roles = entry.roles();
+    let places = entry.accesses.len().max(roles.len()).max(1);
+    let roles = roles.into_iter().take(detail.limit(DEADLOCK_PLACES)).map(|role| {
+        let kind = if role.waits { AnnotationKind::Primary } else { AnnotationKind::Context };
+        Mark { at: role.at, kind, label: role.label }
+    });
+    let mut marks: Vec<Mark> = roles.collect();
+    if entry.accesses.is_empty() && marks.is_empty() {
         marks.extend(entry.location.iter().map(|at| primary(at, String::new())));
     }
     // Every access of the program is no help to a reader who has not asked for it.
@@ -129,7 +142,7 @@ fn marks(entry: &Entry, detail: Detail) -> (Vec<Mark<'_>>, usize) {
         let label = detail.clip(&note.message).into_owned();
         Some(Mark { at: note.location.as_ref()?, kind: AnnotationKind::Context, label })
     }));
-    let left_out = (entry.accesses.len().max(1) + notes.len()).saturating_sub(marks.len());
+    let left_out = (places + notes.len()).saturating_sub(marks.len());
     if let [first, second, ..] = &mut marks[..]
         && entry.scope == Scope::Single
         && entry.accesses.len() == 2

@@ -34,7 +34,11 @@ pub fn table(schedule: &Schedule, failing: usize, steps: usize, detail: Detail) 
         } else {
             row.push(printable(&step.thread).into_owned());
         }
-        let style = if index + failing >= total { style(Status::Violated) } else { <_>::default() };
+        let style = match step.is_surprise() {
+            _ if index + failing >= total => style(Status::Violated),
+            true => style(Status::Unknown),
+            false => <_>::default(),
+        };
         row.push(format!("{style}{}{style:#}", detail.clip(&step.describe())));
         table.row(row);
     }

@@ -62,7 +62,9 @@ pub fn write(out: &mut dyn Write, report: &Report, detail: Detail) -> io::Result
     out.write_all(&head)?;
     if detail == Detail::Full {
         let mut narrator = Narrator::new(detail, 0);
-        let mut checks = findings.iter().flat_map(|finding| &finding.checks);
+        // The lead of a deadlock's checks tells of them all.
+        let shown = |it: &Finding| if it.lead.blocked.is_empty() { usize::MAX } else { 1 };
+        let mut checks = findings.iter().flat_map(|it| it.checks.iter().take(shown(it)));
         checks.try_for_each(|entry| narrator.write(out, entry, None))?;
     } else {
         write_briefly(out, &findings, LINES.saturating_sub(lines(&head) + lines(&tail)))?;
@@ -126,6 +128,9 @@ fn write_tail(out: &mut dyn Write, report: &Report, detail: Detail) -> io::Resul
         writeln!(out)?;
     }
     write_proofs(out, report, detail)?;
+    if let Some(proof) = report.lock_order() {
+        writeln!(out, "{proof}\n")?;
+    }
     if let Some(why) = report.emptiness() {
         writeln!(out, "{BOLD}There is nothing to check.{BOLD:#} {why}\n")?;
     }

@@ -1,13 +1,15 @@
 //! Reports of findings that are put on the board by hand, whatever the engines would make of the
 //! program.
 
+mod deadlocks;
+
 use super::text::{self, Detail};
 use super::{Report, Scope, Status};
 use crate::driver::{Driver, Limits};
 use expect_test::expect;
 use heddle_frontend::Input;
 use heddle_ir::{Goal, Op, Program, Property, Site};
-use heddle_task::trace::{Action, Step, Trace};
+use heddle_task::trace::{Action, OlderStore, Step, Trace};
 use heddle_task::{
     Accessor, Blamed, Board, Candidates, Cause, Conflict, Doubt, Engine, Settings, Stop,
 };
@@ -33,11 +35,16 @@ struct Case {
 
 impl Case {
     fn new(property: Property) -> Case {
+        Case::of(SOURCE, vec![property])
+    }
+
+    fn of(source: &str, properties: Vec<Property>) -> Case {
         let folder = tempfile::tempdir().unwrap();
-        let input = Input { files: vec![folder.path().join("a.c")], ..Input::default() };
-        std::fs::write(&input.files[0], SOURCE).unwrap();
+        let files = vec![folder.path().join("a.c")];
+        let input = Input { files, properties: properties.clone(), ..Input::default() };
+        std::fs::write(&input.files[0], source).unwrap();
         let program = Driver::start(Limits::default(), &()).load(&input).unwrap().unwrap();
-        let settings = Settings { properties: vec![property], ..Settings::default() };
+        let settings = Settings { properties, ..Settings::default() };
         let board = Board::new(&program, &settings.properties);
         Case { folder, program, settings, board }
     }
@@ -227,4 +234,33 @@ fn a_later_list_of_races_cannot_widen_an_earlier_one() {
     case.board.list_races(Engine::Dataflow, Candidates { pairs: pairs.into(), crowds: Vec::new() });
     assert_eq!(case.board.open(), [Goal::race(store, store)]);
     assert_eq!(case.report(None).checks[0].variable.as_deref(), Some("count"));
+}
+
+#[test]
+fn a_long_trace_keeps_and_marks_its_reads_of_older_stores() {
+    let case = Case::new(Property::Assert);
+    let [load, store] = case.increment();
+    let mut steps: Vec<Step> = (0..200).map(|_| step(0, load, Action::Read)).collect();
+    steps[3].older = Some(OlderStore::Initial);
+    steps[5].older = Some(OlderStore::Made { thread: 1, site: store });
+    steps.push(step(0, store, Action::Fail));
+    let trace = Trace { threads: vec!["main".into(), "writer".into()], steps, ..Trace::default() };
+    case.board.violate(case.board.open()[0], Engine::Explore, trace);
+    let text = case.text(None);
+    for step in ["count = 1 (older: the initial value)", "count = 1 (older: from writer at a.c:6)"]
+    {
+        assert!(text.contains(step), "{step:?} in {text}");
+    }
+    let json = serde_json::to_value(case.report(None)).unwrap();
+    let older = |index: usize| &json["checks"][0]["trace"][index]["older"];
+    assert!(older(3)["kind"] == "initial" && older(4).is_null() && older(5)["line"] == 6, "{json}");
+}
+
+#[test]
+fn what_is_not_modelled_is_the_first_root_cause() {
+    let case = Case::new(Property::Assert);
+    case.board.doubt_all(case.board.unmodelled(Engine::Modular, case.increment()[0], "a context"));
+    let report = case.report(Some(Stop::Time));
+    let causes: Vec<&str> = report.causes().iter().map(|it| it.cause).collect();
+    assert_eq!(causes, ["what Heddle does not model: a context (a.c:6)"]);
 }
