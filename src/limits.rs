@@ -49,6 +49,8 @@ pub const SOURCE_BYTES: u64 = 64 << 20;
 /// The steps of all traces of a report, most urgent first. Later traces keep [`LAST_STEPS`].
 pub const REPORT_STEPS: usize = 20_000;
 pub const LAST_STEPS: usize = 8;
+/// How many are named of the functions with no body that are told as one cause.
+pub const NAMED_FUNCTIONS: usize = 3;
 /// A comment accepts no check with more accesses, which may stand for many variables.
 pub const ACCEPTED_ACCESSES: usize = 64;
 /// A JSON report with more places than this is not indented, which halves it.
@@ -64,9 +66,10 @@ pub mod text {
     pub const LINES: usize = 280;
     /// Of a sentence. A list of names can run to megabytes.
     pub const CHARACTERS: usize = 400;
-    /// With these two, the summary fits a screen.
+    /// With these three, the summary fits a screen.
     pub const SUMMARY_FINDINGS: usize = 12;
     pub const SUMMARY_CAUSES: usize = 5;
+    pub const SKELETONS: usize = 8;
     /// Unknown findings in detail. They say much the same as each other.
     pub const DETAILED_UNKNOWN: usize = 5;
     /// The findings past the summary's that get a line each.
@@ -111,6 +114,7 @@ pub mod html {
     pub const ROWS: usize = 1000;
     pub const PROOFS: usize = 200;
     pub const CAUSES: usize = 20;
+    pub const SKELETONS: usize = 40;
     pub const WARNINGS: usize = 20;
     /// Of one card.
     pub const PLACES: usize = 10;

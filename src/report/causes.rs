@@ -1,69 +1,37 @@
 //! What the unknown checks rest on, each with the one thing that would clear it.
 
 use super::build::Builder;
-use super::{Entry, File, Report, Scope, Status, counted, is_about_waiting, skeleton};
+use super::{Entry, Scope, Status, is_about_waiting, skeleton};
 use heddle_ir::{Op, Operand, Property, Site};
 use heddle_task::{Blamed, Cause, Doubt, Engine, Stop};
 use serde::{Serialize, Serializer};
-use std::cmp::Reverse;
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::BTreeSet;
 use std::sync::Arc;
+
+/// Goes before the functions that stop the search.
+pub const STUCK: &str = "a search that is stuck at ";
 
 #[derive(Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub struct RootCause {
     /// Follows "12 lines rest on".
     pub what: String,
     pub advice: Arc<str>,
-    /// For a function with no body, what to start its model from.
-    pub skeleton: Option<String>,
+    pub bodiless: Option<Bodiless>,
 }
 
-/// A cause, and how many source lines have a check that it keeps open.
-#[derive(Serialize)]
-pub struct Ranked<'a> {
-    pub cause: &'a str,
-    pub lines: usize,
-    pub advice: &'a str,
-    #[serde(skip_serializing_if = "Option::is_none")]
-    pub skeleton: Option<&'a str>,
-}
-
-impl Report {
-    /// The largest first. What is accepted is left out, and so are locations with a confirmed race.
-    pub fn causes(&self) -> Vec<Ranked<'_>> {
-        let mut lines: BTreeMap<&RootCause, BTreeSet<(&File, u32)>> = BTreeMap::new();
-        let mut findings = self.findings();
-        findings.retain(|it| it.lead.status == Status::Unknown && !it.lead.is_dismissed());
-        for entry in findings.into_iter().flat_map(|finding| finding.checks) {
-            for cause in &entry.causes {
-                lines
-                    .entry(cause)
-                    .or_default()
-                    .extend(entry.places().map(|at| (&*at.file, at.line)));
-            }
-        }
-        let ranked = lines.into_iter().map(|(cause, lines)| Ranked {
-            cause: &cause.what,
-            lines: lines.len(),
-            advice: &cause.advice,
-            skeleton: cause.skeleton.as_deref(),
-        });
-        let mut ranked: Vec<Ranked> = ranked.collect();
-        ranked.sort_by_key(|it| Reverse(it.lines));
-        ranked
-    }
-}
-
-impl Ranked<'_> {
-    pub fn sentence(&self) -> String {
-        let verb = if self.lines == 1 { "rests" } else { "rest" };
-        format!("{} {verb} on {}", counted(self.lines, "line"), self.cause)
-    }
+/// A function with no body, as a cause.
+#[derive(Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub struct Bodiless {
+    pub name: String,
+    /// What to start its model from.
+    pub skeleton: String,
+    /// Whether it stops the search, and not a proof.
+    pub stops_search: bool,
 }
 
 impl RootCause {
     pub(super) fn new(what: &str, advice: &str) -> RootCause {
-        RootCause { what: what.to_owned(), advice: advice.into(), skeleton: None }
+        RootCause { what: what.to_owned(), advice: advice.into(), bodiless: None }
     }
 
     pub(super) fn of_stop(stop: Stop) -> RootCause {
@@ -129,8 +97,9 @@ impl Builder<'_> {
         }
         for cause in self.general_causes().filter(|it| !settled && !is_unmodelled(it)) {
             let mut described = self.describe(cause);
-            if matches!(cause, Cause::NoBody(_)) {
-                described.what.insert_str(0, "a search that is stuck at ");
+            if let Some(function) = &mut described.bodiless {
+                function.stops_search = true;
+                described.what.insert_str(0, STUCK);
             }
             entry.causes.push(self.intern(described));
         }
@@ -213,7 +182,11 @@ impl Builder<'_> {
             Cause::NoBody(name) => RootCause {
                 what: format!("`{name}`, which has no body"),
                 advice: format!("add the source of `{name}`, or model it with --models").into(),
-                skeleton: Some(self.skeleton(name)),
+                bodiless: Some(Bodiless {
+                    name: name.clone(),
+                    skeleton: self.skeleton(name),
+                    stops_search: false,
+                }),
             },
         }
     }

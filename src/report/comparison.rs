@@ -47,6 +47,9 @@ pub struct Difference {
     property: Property,
     #[serde(flatten)]
     location: Option<Location>,
+    /// That of a race's other access.
+    #[serde(skip)]
+    other: Option<Location>,
     description: String,
     /// For each run, whether it proves the check.
     proved: Vec<bool>,
@@ -148,6 +151,7 @@ impl Comparison {
             self.differences.push(Difference {
                 property: entry.property,
                 location: entry.location.clone(),
+                other: entry.places().nth(1).filter(|_| entry.scope == Scope::Single).cloned(),
                 description: entry.headline(),
                 proved: statuses.iter().map(|&status| status == Status::Proved).collect(),
                 statuses,
@@ -258,9 +262,10 @@ impl Run {
 impl Difference {
     /// Safe to show.
     pub fn title(&self) -> String {
-        match &self.location {
-            Some(location) => format!("{location}: {}", self.description),
-            None => self.description.clone(),
+        match (&self.location, &self.other) {
+            (Some(first), Some(other)) => format!("{first} and {other}: {}", self.description),
+            (Some(location), None) => format!("{location}: {}", self.description),
+            (None, _) => self.description.clone(),
         }
     }
 }

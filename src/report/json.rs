@@ -1,8 +1,8 @@
 //! The JSON report, and what keeps it small.
 
-use super::causes::Ranked;
 use super::lock_graph::Edge;
 use super::races::every_access;
+use super::ranking::Ranked;
 use super::{File, Locator, Report};
 use crate::limits::{INDENTED_PLACES, LAST_STEPS, REPORT_STEPS};
 use heddle_ir::{Program, Property};

@@ -18,6 +18,7 @@ pub mod invariants;
 mod json;
 pub mod lock_graph;
 mod races;
+mod ranking;
 pub mod sarif;
 pub mod saved;
 mod schedule;

@@ -60,6 +60,11 @@ fn unknown_checks_are_ranked_by_root_cause_with_a_model_to_start_from() {
     let text = project.run(line, UNKNOWN);
     text.says("1 line rests on `rare`").says("# rare = { reads = [2], writes = [2] }");
     assert!(!text.stdout.contains("--timeout"));
+
+    project.edit("a.c", "rare(0, &a);", "rare(0, &a), scarce(&a);");
+    project.edit("a.c", "void rare", "void scarce(int *), rare");
+    let text = project.run(line, UNKNOWN);
+    text.says("1 line rests on 2 functions with no body: `rare`, `scarce`").says("# scarce = {");
 }
 
 #[test]

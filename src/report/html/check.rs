@@ -3,8 +3,8 @@
 use super::source::Listings;
 use super::{render, texts};
 use crate::limits::html::{
-    CARDS, CAUSES, FEWEST_STEPS, LANES, MOST_STEPS, PLACES, PROOFS, ROWS, SOURCE_LINES, STACKS,
-    STEPS, WARNINGS,
+    CARDS, CAUSES, FEWEST_STEPS, LANES, MOST_STEPS, PLACES, PROOFS, ROWS, SKELETONS, SOURCE_LINES,
+    STACKS, STEPS, WARNINGS,
 };
 use crate::report::invariants::Invariants;
 use crate::report::schedule::lanes;
@@ -49,7 +49,7 @@ pub fn write_report(
     report.checks.iter().for_each(|entry| page.listings.mark(entry));
     invariants.inspect(|invariants| page.listings.add_invariants(invariants));
 
-    let all_causes = report.causes();
+    let all_causes = report.causes_to_tell();
     let causes = &all_causes[..all_causes.len().min(CAUSES)];
     let first = report.checks.iter().find_map(|entry| entry.location.as_ref());
     let context = context! {
@@ -63,11 +63,11 @@ pub fn write_report(
         index,
         unindexed => findings.len().saturating_sub(ROWS),
         causes => causes.iter().map(|it| {
-            context! { sentence => printable(&it.sentence()), advice => printable(it.advice) }
+            context! { sentence => printable(&it.sentence), advice => printable(it.advice) }
         }).collect::<Value>(),
         more_causes => all_causes.len() - causes.len(),
         legend => skeleton::LEGEND,
-        skeletons => causes.iter().filter_map(|it| it.skeleton).map(printable).collect::<Value>(),
+        skeletons => causes.iter().flat_map(|it| &it.skeletons).take(SKELETONS).map(|it| printable(it)).collect::<Value>(),
         common => page.common.iter().map(|reason| printable(reason)).collect::<Value>(),
         cards,
         proofs,

@@ -207,7 +207,7 @@ fn a_confirmed_race_settles_its_crowd_and_proves_nothing() {
     case.board.list_races(Engine::Modular, Candidates { crowds, ..Candidates::default() });
     case.board.blame(Blamed::Location("count".into()), Cause::NoBody("event_add".into()));
     assert_eq!(
-        case.report(None).causes()[0].sentence(),
+        case.report(None).causes_to_tell()[0].sentence,
         "1 line rests on `event_add`, which has no body"
     );
     assert!(!case.board.locations_settled());

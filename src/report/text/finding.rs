@@ -8,6 +8,7 @@ use crate::report::context::Paragraph;
 use crate::report::{Entry, Location, Remark, Scope, Status, counted, name, printable};
 use annotate_snippets::{AnnotationKind, Element, Group, Level, Origin, Renderer, Snippet};
 use rustc_hash::FxHashSet;
+use std::collections::BTreeSet;
 use std::io::{self, Write};
 use std::ops::Range;
 
@@ -18,19 +19,20 @@ struct Mark<'a> {
     label: String,
 }
 
-/// Writes findings one after another. A brief report says each reason once.
+/// Writes findings one after another. A brief report says each reason and each note once.
 pub struct Narrator<'a> {
     detail: Detail,
     /// How many of a trace to show.
     steps: usize,
     said: FxHashSet<&'a str>,
+    noted: BTreeSet<(&'a Location, &'a str)>,
 }
 
 impl<'a> Narrator<'a> {
     /// The traces of so many findings share a brief report.
     pub fn new(detail: Detail, traces: usize) -> Self {
         let steps = (STEPS / traces.max(1)).clamp(FEWEST_STEPS, MOST_STEPS);
-        Narrator { detail, steps, said: FxHashSet::default() }
+        Narrator { detail, steps, said: FxHashSet::default(), noted: BTreeSet::new() }
     }
 
     /// `extent` says what else belongs to the finding.
@@ -48,7 +50,7 @@ impl<'a> Narrator<'a> {
         };
         let title = level.with_name(entry.status.to_string());
         let title = title.primary_title(detail.clip(&entry.headline()).into_owned());
-        let (marks, left_out) = marks(entry, detail);
+        let (marks, left_out) = marks(entry, self.notes(entry), detail);
         let mut notes = Vec::new();
         if left_out > 0 {
             notes.push(format!("{} not shown; pass --full", counted(left_out, "place")));
@@ -79,6 +81,12 @@ impl<'a> Narrator<'a> {
             writeln!(out, "{table}")?;
         }
         Ok(())
+    }
+
+    fn notes(&mut self, entry: &'a Entry) -> Vec<(&'a Location, &'a str)> {
+        let notes = entry.obstacle.iter().flat_map(|obstacle| &obstacle.notes);
+        let notes = notes.filter_map(|note| Some((note.location.as_ref()?, &*note.message)));
+        notes.filter(|&note| self.detail == Detail::Full || self.noted.insert(note)).collect()
     }
 
     fn reasons(&mut self, entry: &'a Entry) -> Vec<String> {
@@ -121,7 +129,11 @@ fn primary(at: &Location, label: String) -> Mark<'_> {
 }
 
 /// The marks of a finding, and how many were left out.
-fn marks(entry: &Entry, detail: Detail) -> (Vec<Mark<'_>>, usize) {
+fn marks<'a>(
+    entry: &'a Entry,
+    notes: Vec<(&'a Location, &str)>,
+    detail: Detail,
+) -> (Vec<Mark<'a>>, usize) {
     let limit = detail.limit(PLACES);
     let roles = entry.roles();
     let places = entry.accesses.len().max(roles.len()).max(1);
@@ -137,10 +149,10 @@ fn marks(entry: &Entry, detail: Detail) -> (Vec<Mark<'_>>, usize) {
     let wanted = entry.scope != Scope::Program || detail == Detail::Full;
     let accesses = entry.accesses_by_blame().into_iter().take(if wanted { limit } else { 0 });
     marks.extend(accesses.map(|access| primary(&access.location, access.describe())));
-    let notes = entry.obstacle.as_ref().map_or(&[][..], |obstacle| &obstacle.notes);
-    marks.extend(notes.iter().take(limit).filter_map(|note| {
-        let label = detail.clip(&note.message).into_owned();
-        Some(Mark { at: note.location.as_ref()?, kind: AnnotationKind::Context, label })
+    marks.extend(notes.iter().take(limit).map(|&(at, message)| Mark {
+        at,
+        kind: AnnotationKind::Context,
+        label: detail.clip(message).into_owned(),
     }));
     let left_out = (places + notes.len()).saturating_sub(marks.len());
     if let [first, second, ..] = &mut marks[..]

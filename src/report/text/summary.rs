@@ -1,7 +1,7 @@
 //! The first screen: the findings, then what the unknown ones rest on.
 
 use super::{BOLD, Detail, FAINT, Table, style, write_more};
-use crate::limits::text::{SUMMARY_CAUSES, SUMMARY_FINDINGS};
+use crate::limits::text::{SKELETONS, SUMMARY_CAUSES, SUMMARY_FINDINGS};
 use crate::report::{Finding, Report, skeleton};
 use std::collections::BTreeSet;
 use std::io::{self, Write};
@@ -13,8 +13,8 @@ pub fn write(
     findings: &[Finding],
     detail: Detail,
 ) -> io::Result<()> {
-    let causes = report.causes();
-    if findings.len() <= 1 && causes.iter().all(|cause| cause.skeleton.is_none()) {
+    let causes = report.causes_to_tell();
+    if findings.len() <= 1 && causes.iter().all(|cause| cause.skeletons.is_empty()) {
         return Ok(());
     }
     let shown = findings.len().min(detail.limit(SUMMARY_FINDINGS));
@@ -31,15 +31,19 @@ pub fn write(
     writeln!(out, "{BOLD}What is unknown, by root cause{BOLD:#}")?;
     let shown = &causes[..causes.len().min(detail.limit(SUMMARY_CAUSES))];
     for cause in shown {
-        let (sentence, advice) = (cause.sentence(), detail.clip(cause.advice));
-        writeln!(out, "  {}\n    {BOLD}help{BOLD:#}: {advice}", detail.clip(&sentence))?;
+        let (sentence, advice) = (&cause.sentence, detail.clip(cause.advice));
+        writeln!(out, "  {}\n    {BOLD}help{BOLD:#}: {advice}", detail.clip(sentence))?;
     }
     write_more(out, causes.len() - shown.len(), "cause")?;
-    let skeletons: BTreeSet<&str> = shown.iter().filter_map(|cause| cause.skeleton).collect();
+    let mut skeletons: Vec<&str> = shown.iter().flat_map(|it| it.skeletons.clone()).collect();
+    let mut seen = BTreeSet::new();
+    skeletons.retain(|&skeleton| seen.insert(skeleton));
+    let hidden = skeletons.drain(skeletons.len().min(detail.limit(SKELETONS))..).count();
     if !skeletons.is_empty() {
         writeln!(out, "\n{BOLD}A start for the file of --models{BOLD:#}")?;
         let mut lines = skeleton::LEGEND.lines().chain(skeletons);
         lines.try_for_each(|line| writeln!(out, "  {}", detail.clip(line)))?;
+        write_more(out, hidden, "function")?;
     }
     writeln!(out)
 }
