@@ -1,6 +1,9 @@
 //! Every budget and threshold, with what is lost past it. Work is counted in instructions, and
 //! other costs as so many instructions.
 
+mod search;
+
+pub use search::*;
 use std::time::Duration;
 
 // The interpreter

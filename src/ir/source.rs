@@ -2,6 +2,7 @@
 
 use super::{Op, Operand, Program, Site};
 use index_vec::{IndexVec, define_index_type};
+use std::collections::BTreeMap;
 use std::path::PathBuf;
 
 define_index_type! { pub struct FileId = u32; }
@@ -13,6 +14,10 @@ pub struct Source {
     pub files: IndexVec<FileId, SourceFile>,
     pub variables: IndexVec<VariableId, Variable>,
     pub types: IndexVec<TypeId, SourceType>,
+    /// Such as `struct job`, for the records that have a tag or a typedef.
+    pub type_names: BTreeMap<TypeId, String>,
+    /// For pointer types, the type and the size of what they point to.
+    pub targets: BTreeMap<TypeId, (TypeId, u64)>,
 }
 
 #[derive(Clone, Debug)]
@@ -88,7 +93,16 @@ impl Source {
         offset: u64,
         size: u64,
     ) -> Option<(String, Option<bool>)> {
-        let (ty, stride) = self.variables[pointer].target?;
+        Some(self.describe_as(self.variables[pointer].target?, offset, size))
+    }
+
+    /// As [`Self::describe_target`], given the type and the size of what is pointed to.
+    pub fn describe_as(
+        &self,
+        (ty, stride): (TypeId, u64),
+        offset: u64,
+        size: u64,
+    ) -> (String, Option<bool>) {
         let is_first = match &self.types[ty] {
             // A flexible array member goes on past the end.
             SourceType::Record { fields } => {
@@ -97,12 +111,29 @@ impl Source {
             _ => false,
         };
         match (size <= stride, is_first) {
-            (true, true) => Some(self.descend(String::new(), Some(ty), offset, size)),
+            (true, true) => self.descend(String::new(), Some(ty), offset, size),
             (true, false) => {
                 let index = format!("[{}]", offset / stride);
-                Some(self.descend(index, Some(ty), offset % stride, size))
+                self.descend(index, Some(ty), offset % stride, size)
             }
-            (false, _) => Some(self.descend(String::new(), None, offset, size)),
+            (false, _) => self.descend(String::new(), None, offset, size),
+        }
+    }
+
+    /// The type and the size of what the pointer at an offset in a type points to.
+    pub fn target_at(&self, ty: TypeId, offset: u64) -> Option<(TypeId, u64)> {
+        match &self.types[ty] {
+            SourceType::Array { element, stride } => {
+                self.target_at(*element, offset.checked_rem(*stride)?)
+            }
+            SourceType::Record { fields } => {
+                let covers = |field: &&Field| offset.wrapping_sub(field.offset) < field.size;
+                fields
+                    .iter()
+                    .filter(covers)
+                    .find_map(|it| self.target_at(it.ty, offset - it.offset))
+            }
+            _ => self.targets.get(&ty).copied().filter(|_| offset == 0),
         }
     }
 

@@ -2,7 +2,7 @@
 
 use crate::concrete::{Code, Inputs, Plan, Replayed, Replayer};
 use crate::limits::BRIEF_REPLAY_WORK;
-use heddle_ir::Goal;
+use heddle_ir::{Goal, Property};
 use heddle_task::{Doubt, Engine, Task};
 use rustc_hash::{FxHashMap, FxHashSet};
 use std::sync::Arc;
@@ -69,6 +69,14 @@ impl<'p> Goals<'p> {
     pub fn wants(&self, goal: Goal) -> bool {
         let unlisted = self.unlisted_races && matches!(goal, Goal::Race(..));
         (unlisted || self.open.contains(&goal)) && !self.refuted.contains(&goal)
+    }
+
+    pub fn asks_for(&self, property: Property) -> bool {
+        self.task.settings.wants(property)
+    }
+
+    pub fn wants_deadlocks(&self) -> bool {
+        self.asks_for(Property::LockOrder) || self.asks_for(Property::Deadlock)
     }
 
     pub fn wants_races(&self) -> bool {

@@ -13,6 +13,8 @@ mod conflicts;
 mod cuts;
 mod goals;
 mod head_start;
+mod nesting;
+mod obstacles;
 mod races;
 mod random;
 mod run;
@@ -26,11 +28,12 @@ mod transition;
 mod verdicts;
 mod vocabulary;
 
-use crate::concrete::{Code, Semantics, describe_doubt};
+use crate::concrete::{Code, Semantics};
 use crate::limits::{BRIEF_WORK, LAST_WORK, SEARCH_TURN, TOO_MANY_THREADS};
 use abstraction::Abstraction;
 use goals::Goals;
 use heddle_task::{Doubt, Engine, Task};
+use obstacles::Obstacle;
 use random::Random;
 use search::Search;
 use std::time::{Duration, Instant};
@@ -101,8 +104,10 @@ impl Explorer<'_> {
             (false, _) => 10,
         };
         let random_share = if provable { 2 } else { 1 };
+        // How the user runs the program is tried first.
+        let delay = if steering::has_invocation(self.task) { BRIEF_WORK / 2 } else { 0 };
         let turns = [
-            self.exact.is_active().then(|| exact_share * self.exact.work()),
+            self.exact.is_active().then(|| delay + exact_share * self.exact.work()),
             coarsen.then(|| BRIEF_WORK + 4 * self.coarse.work()),
             (!self.exact.is_exhausted() || self.random.work() < LAST_WORK)
                 .then(|| random_share * self.random.work()),
@@ -139,9 +144,7 @@ impl Explorer<'_> {
             self.exact.states,
             self.exact.status(),
         );
-        let note = |site| {
-            (site, format!("runs are stopped by {}", describe_doubt(self.task.program, site)))
-        };
+        let note = |it: Obstacle| (it.origin(), it.describe(self.task.program));
         let notes = self.random.obstacles().into_iter().map(note).collect();
         self.task.board.doubt_all(Doubt { notes, ..Doubt::new(Engine::Explore, reason) });
     }

@@ -7,22 +7,24 @@
 
 use super::goals::{Backoff, Goals};
 use super::head_start::HeadStart;
+use super::nesting::suspect_waits;
+use super::obstacles::Obstacle;
 use super::run::{Lessons, Record, Run};
 use super::sampler::{Knowledge, STYLES, Sampler};
 use super::schedule::Schedule;
-use super::steering::{Attempt, Outcome, Steering};
+use super::steering::{Attempt, Outcome, Steering, has_invocation};
 use super::suspects::Detector;
-use crate::concrete::{Code, Machine, Mode, Plan};
+use crate::concrete::{Alarm, Code, Machine, Mode, Plan};
 use crate::limits::{
-    MAX_OBSTACLES, MAX_THREADS, RUN_LENGTHS, STEERED_SHARE, STEERED_SHARE_IN_CROWD, THREAD_TURN,
-    TOO_MANY_THREADS,
+    MAX_THREADS, RUN_LENGTHS, STEERED_SHARE, STEERED_SHARE_IN_CROWD, THREAD_TURN, TOO_MANY_THREADS,
 };
 use fixedbitset::FixedBitSet;
-use heddle_ir::{Goal, Property, Site};
+use heddle_ir::{Goal, Property};
 use heddle_task::Task;
 use rand::rngs::SmallRng;
 use rand::{Rng, SeedableRng};
 use rustc_hash::FxHashSet;
+use std::rc::Rc;
 
 #[derive(Clone, Copy, Default)]
 struct Class {
@@ -32,12 +34,12 @@ struct Class {
 }
 
 /// All that determines a run.
-struct Recipe {
+struct Recipe<'h> {
     seed: u64,
     style: usize,
     events: u64,
     length: u64,
-    head_start: bool,
+    head_start: Option<&'h HeadStart>,
     steered: Option<Attempt>,
 }
 
@@ -49,7 +51,7 @@ pub struct Random<'p> {
     steering: Option<Steering<'p>>,
     detector: Detector,
     classes: [Class; RUN_LENGTHS.len() * STYLES],
-    head_start: Option<HeadStart>,
+    head_start: Option<Rc<HeadStart>>,
     /// The work at which to look for another.
     next_head_start: u64,
     backoff: Backoff,
@@ -71,8 +73,9 @@ impl<'p> Random<'p> {
                 knowledge: Knowledge::new(task.program),
                 risky: FxHashSet::default(),
                 premature: FixedBitSet::with_capacity(task.program.sites.len()),
+                suspect_waits: None,
             },
-            steering: None,
+            steering: has_invocation(task).then(|| Steering::new(task)),
             detector: Detector::default(),
             classes: Default::default(),
             head_start: None,
@@ -95,10 +98,13 @@ impl<'p> Random<'p> {
 
     /// Makes one run of at most `limit` instructions, and reports what it finds.
     pub fn sample(&mut self, goals: &mut Goals, limit: u64) {
+        if self.lessons.suspect_waits.is_none() && self.runs.is_multiple_of(64) {
+            self.lessons.suspect_waits = suspect_waits(self.task);
+        }
         let work = self.work();
         let is_crowd = self.most_threads > TOO_MANY_THREADS;
         let (parts, whole) = if is_crowd { STEERED_SHARE_IN_CROWD } else { STEERED_SHARE };
-        match self.steering.take_if(|steering| whole * steering.work < parts * work) {
+        match self.steering.take_if(|steering| whole * steering.work <= parts * work) {
             Some(mut steering) => {
                 self.steer(&mut steering, goals, limit);
                 self.steering = Some(steering);
@@ -111,32 +117,32 @@ impl<'p> Random<'p> {
         self.steering.is_some()
     }
 
-    /// What is not modelled and has stopped steered runs most often.
-    pub fn obstacles(&self) -> Vec<Site> {
-        let mut all = Vec::from_iter(self.steering.iter().flat_map(|steering| &steering.obstacles));
-        all.sort_unstable_by_key(|&(&site, &count)| (u64::MAX - count, site));
-        all.into_iter().take(MAX_OBSTACLES).map(|(&site, _)| site).collect()
+    /// What keeps steered runs from getting further. If that lasts, the board is told of it.
+    pub fn obstacles(&mut self) -> Vec<Obstacle> {
+        self.steering.iter_mut().for_each(Steering::blame);
+        self.steering.iter().flat_map(Steering::obstacles).collect()
     }
 
     fn steer(&mut self, steering: &mut Steering, goals: &mut Goals, limit: u64) {
         let (start, attempt) = (self.work(), steering.next(&mut self.rng));
         let (seed, length, events) = (self.rng.random(), attempt.length.min(limit), attempt.events);
-        let recipe = Recipe {
-            seed,
-            style: 0,
-            events,
-            length,
-            head_start: false,
-            steered: Some(attempt.clone()),
-        };
         std::mem::swap(&mut self.machine.progress, &mut steering.progress);
+        let head_start = attempt.start_up.as_ref().and_then(|(saved, genome)| {
+            let (first, knowledge) =
+                (Sampler::following(Rc::clone(genome), seed), &self.lessons.knowledge);
+            let find = || HeadStart::after_start_up(&mut self.machine, knowledge, first, length);
+            saved.get_or_init(find).as_ref()
+        });
+        let length = length.saturating_sub(head_start.map_or(0, |head| head.work)).max(length / 8);
+        let recipe =
+            Recipe { seed, style: 0, events, length, head_start, steered: Some(attempt.clone()) };
         let Record { choices, visits, finished, events, obstacles, .. } =
             self.try_recipe(goals, &recipe);
         std::mem::swap(&mut self.machine.progress, &mut steering.progress);
-        obstacles.into_iter().for_each(|site| *steering.obstacles.entry(site).or_insert(0) += 1);
         let (has_threads, work, before) =
             (self.machine.state.threads() > 1, self.work() - start, steering.work);
-        steering.learn(attempt, Outcome { choices, visits, has_threads, finished, events, work });
+        let outcome = Outcome { choices, visits, obstacles, has_threads, finished, events, work };
+        steering.learn(attempt, outcome);
         self.overhead += steering.work - before - work;
     }
 
@@ -154,14 +160,14 @@ impl<'p> Random<'p> {
             |&class: &usize| RUN_LENGTHS[class / STYLES] <= RUN_LENGTHS[0].max(longest);
         let classes = (0..self.classes.len()).filter(affordable);
         let class = classes.min_by_key(|&class| self.classes[class].work).unwrap_or(0);
+        let head_start =
+            self.head_start.clone().filter(|_| class < 2 * STYLES && self.rng.random_ratio(7, 8));
         let recipe = Recipe {
             seed: self.rng.random(),
             style: class % STYLES,
             events: self.classes[class].events,
             length: RUN_LENGTHS[class / STYLES].min(limit),
-            head_start: self.head_start.is_some()
-                && class < 2 * STYLES
-                && self.rng.random_ratio(7, 8),
+            head_start: head_start.as_deref(),
             steered: None,
         };
         let record = self.try_recipe(goals, &recipe);
@@ -196,8 +202,7 @@ impl<'p> Random<'p> {
                 goals,
                 &record,
                 &due,
-                4 * (recipe.length + self.head_start.as_ref().map_or(0, |head| head.work))
-                    + THREAD_TURN,
+                4 * (recipe.length + recipe.head_start.map_or(0, |head| head.work)) + THREAD_TURN,
             );
         }
         self.lessons.risky.extend(record.fatal_section);
@@ -211,8 +216,10 @@ impl<'p> Random<'p> {
             && start >= self.next_head_start
             && limit > RUN_LENGTHS[3]
         {
-            let found = HeadStart::find(&mut self.machine, self.rng.random(), TOO_MANY_THREADS);
-            self.head_start = found.or(self.head_start.take());
+            let (knowledge, seed) = (&self.lessons.knowledge, self.rng.random());
+            let found =
+                HeadStart::after_crowd(&mut self.machine, knowledge, seed, TOO_MANY_THREADS);
+            self.head_start = found.map(Rc::new).or(self.head_start.take());
             self.next_head_start = self.work() + 6 * (self.work() - start);
         }
     }
@@ -235,17 +242,24 @@ impl<'p> Random<'p> {
     }
 
     fn run(&mut self, goals: &Goals, recipe: &Recipe, journal: bool) -> Record {
-        let head_start = self.head_start.as_ref().filter(|_| recipe.head_start);
-        match head_start {
-            Some(head_start) => head_start.restore(&mut self.machine, journal),
-            None => self.machine.restart(journal),
-        }
-        let threads = if goals.wants_races() { self.machine.state.threads() } else { 0 };
-        self.detector.restart(threads, journal);
+        let head_start = recipe.head_start;
         let sampler = match &recipe.steered {
             Some(attempt) => Sampler::following(attempt.genome.clone(), recipe.seed),
             None => Sampler::new(recipe.seed, recipe.style),
         };
+        let sampler = match head_start {
+            Some(head_start) => {
+                head_start.restore(&mut self.machine, &self.lessons.knowledge, journal);
+                sampler.after(&head_start.sampler)
+            }
+            None => {
+                self.machine.restart(journal);
+                self.machine.state.give(sampler.given());
+                sampler
+            }
+        };
+        let threads = if goals.wants_races() { self.machine.state.threads() } else { 0 };
+        self.detector.restart(threads, journal);
         let mut run =
             Run::new(goals, &self.lessons, sampler, Schedule::new(!recipe.seed, recipe.events));
         run.detector = goals.wants_races().then_some(&mut self.detector);
@@ -267,6 +281,14 @@ impl<'p> Random<'p> {
                     break;
                 }
             }
+        }
+        if goals.wants_deadlocks() {
+            let failures = machine.deadlocks().failures.into_iter();
+            let (mut alarms, legs) = (FxHashSet::default(), run.record.legs.len());
+            let distinct = failures.filter(|it| alarms.insert((it.check, it.doubt)));
+            run.record
+                .alarms
+                .extend(distinct.map(|it| (Alarm { check: it.check, doubt: it.doubt }, legs)));
         }
         let watched = if run.detector.is_some() { 4 * run.schedule.events } else { 0 };
         self.overhead += 200 + watched;

@@ -1,6 +1,8 @@
 //! One random run.
 
 use super::goals::Goals;
+use super::nesting::Nesting;
+use super::obstacles::Obstacle;
 use super::sampler::{Knowledge, Sampler};
 use super::schedule::Schedule;
 use super::suspects::Detector;
@@ -19,6 +21,8 @@ pub struct Lessons<'p> {
     /// Events after which a thread has stopped. It may only have come too early, so some runs let
     /// the other threads go first.
     pub premature: FixedBitSet,
+    /// The waits that the static analysis suspects of being on a cycle.
+    pub suspect_waits: Option<FixedBitSet>,
 }
 
 /// What a run did.
@@ -36,8 +40,8 @@ pub struct Record {
     pub events: u64,
     /// Whether it has read anything from outside.
     pub has_text: bool,
-    /// What has stopped threads of a steered run, as it is not modelled.
-    pub obstacles: Vec<Site>,
+    /// What has stopped threads of a steered run.
+    pub obstacles: Vec<Obstacle>,
     /// In a steered run, the first choices, and how many there were at each site.
     pub choices: Vec<(Site, u32)>,
     pub visits: FxHashMap<Site, u32>,
@@ -68,6 +72,8 @@ pub struct Run<'r, 'g, 'p> {
     /// The last atomic section to be entered.
     section: Option<Site>,
     trial: Trial,
+    /// Only if deadlocks are looked for.
+    nesting: Option<Nesting>,
     spins: bool,
     /// The running thread's last test, its outcome, and for how many more events it is to blame.
     last_test: Option<(Site, bool, u32)>,
@@ -91,6 +97,7 @@ impl<'r, 'g, 'p> Run<'r, 'g, 'p> {
             record,
             section,
             trial: Trial::No,
+            nesting: goals.wants_deadlocks().then(Nesting::default),
             spins,
             last_test,
         }
@@ -120,6 +127,11 @@ impl<'r, 'g, 'p> Run<'r, 'g, 'p> {
             self.record.final_events.extend(self.latest.iter().flatten());
             self.blame();
         }
+        if stop == Stop::Halted && self.sampler.is_steered() {
+            let fault = machine.alarms.last().filter(|alarm| alarm.doubt.is_none());
+            let unasked = fault.filter(|it| !self.goals.asks_for(it.check.property));
+            self.record.obstacles.extend(unasked.map(|alarm| Obstacle::Fault(alarm.check)));
+        }
         let legs = &mut self.record.legs;
         legs.pop_if(|last| last.thread == thread);
         legs.push(Leg { thread, until: machine.state.events(thread) });
@@ -141,7 +153,9 @@ impl<'r, 'g, 'p> Run<'r, 'g, 'p> {
             .stalled(thread)
             .or(machine.state.doubt)
             .filter(|_| self.sampler.is_steered());
-        self.record.obstacles.extend(obstacle);
+        if let Some((origin, next)) = obstacle.and_then(|it| Some((it, machine.site(thread)?))) {
+            self.record.obstacles.push(Obstacle::Opaque { origin, next });
+        }
         let (waits, finished) = (
             self.spins || stop == Stop::Blocked,
             obstacle.is_some() || !machine.state.is_running(thread),
@@ -187,6 +201,12 @@ impl Driver for Run<'_, '_, '_> {
                 return event.in_section || !entered;
             }
             Trial::Passed => self.trial = Trial::No,
+            _ if let Some(nesting) = &self.nesting
+                && nesting.is_inner(event, self.lessons.suspect_waits.as_ref())
+                && self.schedule.lurks(event) =>
+            {
+                return false;
+            }
             _ if !self
                 .schedule
                 .permits(event, self.lessons.premature.contains(event.site.index())) =>
@@ -206,6 +226,7 @@ impl Driver for Run<'_, '_, '_> {
             self.last_test.and_then(|(at, was, left)| Some((at, was, left.checked_sub(1)?)));
         self.latest[(event.index % u64::from(BLAME_EVENTS)) as usize] = Some(event.site);
         self.schedule.note(event);
+        self.nesting.iter_mut().for_each(|nesting| nesting.note(event));
         if let Some(detector) = &mut self.detector {
             detector.note(event);
         }
@@ -216,6 +237,10 @@ impl Driver for Run<'_, '_, '_> {
         if self.trial == Trial::No {
             self.schedule.note_blocked(event);
         }
+    }
+
+    fn wakes(&mut self, _: &Event) -> bool {
+        self.sampler.wakes()
     }
 
     fn interrupt(&mut self, _: &Event, count: usize) -> Option<usize> {

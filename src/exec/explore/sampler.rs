@@ -9,6 +9,7 @@ use super::vocabulary::Vocabulary;
 use crate::concrete::{Need, Ranges, signed};
 use crate::limits::MAX_CHOICES;
 use heddle_ir::{Program, Site, Ty};
+use heddle_task::Invocation;
 use rand::rngs::SmallRng;
 use rand::seq::IndexedRandom;
 use rand::{Rng, SeedableRng};
@@ -54,6 +55,8 @@ pub struct Sampler {
 #[derive(Clone)]
 pub struct Genome {
     pub seed: u64,
+    /// What the user has said of how the program is run, if this run takes that.
+    pub given: Option<Rc<Invocation>>,
     /// A site, the choice there or else all, and a new seed.
     pub mutations: Vec<(Site, Option<u32>, u64)>,
 }
@@ -113,6 +116,21 @@ impl Sampler {
         Sampler { signals, heeds_lessons: false, genome: Some(genome), ..sampler }
     }
 
+    /// Goes on from where another has got to.
+    pub fn after(self, earlier: &Sampler) -> Sampler {
+        let (visits, choices) = (earlier.visits.clone(), earlier.choices.clone());
+        Sampler { visits, choices, recent: earlier.recent, ..self }
+    }
+
+    /// One whose choices do not depend on earlier runs.
+    pub fn heedless(self) -> Sampler {
+        Sampler { heeds_lessons: false, ..self }
+    }
+
+    pub fn given(&self) -> Option<Rc<Invocation>> {
+        self.genome.as_ref()?.given.clone()
+    }
+
     pub fn is_steered(&self) -> bool {
         self.genome.is_some()
     }
@@ -170,6 +188,11 @@ impl Sampler {
         }
         let first = [1, words / 2, words, self.rng.random_range(1..=words)][self.select(4)];
         2 * first.min(1 << 30) + self.select(2) as u64
+    }
+
+    /// Whether a thread that nothing has woken wakes all the same. It never does in most runs.
+    pub fn wakes(&mut self) -> bool {
+        (self.salt >> 24).is_multiple_of(4) && self.one_in(4)
     }
 
     /// Whether the run follows the world outside. The others meet its failures too, as candidates.

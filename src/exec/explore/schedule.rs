@@ -52,6 +52,8 @@ struct Entry {
     excused: bool,
     /// Whether it has been held back once.
     delayed: bool,
+    /// Whether it has been held back before the lock that it takes next.
+    lurked: bool,
 }
 
 pub struct Schedule {
@@ -91,7 +93,7 @@ pub struct Schedule {
 impl Entry {
     fn new(thread: usize) -> Entry {
         let (thread, blocked_by) = (thread as u32, Obstacle::NONE);
-        Entry { thread, waiting: false, blocked_by, excused: false, delayed: false }
+        Entry { thread, waiting: false, blocked_by, excused: false, delayed: false, lurked: false }
     }
 }
 
@@ -233,6 +235,23 @@ impl Schedule {
         !self.reconsider
     }
 
+    /// Whether to hold the running thread back before it takes a further lock. Runs differ in how
+    /// often they do.
+    pub fn lurks(&mut self, event: &Event) -> bool {
+        if self.held_back.is_none()
+            || event.in_section
+            || self.queue.len() < 2
+            || self.queue[self.current].lurked
+        {
+            return false;
+        }
+        let visits =
+            [1, 1, 2, 8][(scatter(event.site, self.patience ^ self.window as u64) % 4) as usize];
+        self.holding_back = self.rng.random_ratio(1, visits);
+        self.queue[self.current].lurked = self.holding_back;
+        self.holding_back
+    }
+
     #[inline]
     fn triggers(&mut self, event: &Event) -> bool {
         self.streak.0 >= self.patience
@@ -258,6 +277,7 @@ impl Schedule {
         self.released |= releases;
         self.spawns = if let Order::Spawn(_) = event.order { self.spawns + 1 } else { 0 };
         self.queue[self.current].blocked_by = Obstacle::NONE;
+        self.queue[self.current].lurked = false;
         match event.order {
             Order::Acquire(lock, LockMode::Exclusive) => self.tell(Obstacle::of(lock), true),
             Order::Release(lock) => self.tell(Obstacle::of(lock), false),

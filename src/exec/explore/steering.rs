@@ -1,23 +1,31 @@
 //! Steers random runs through a program's start-up, to the threads and the accesses that are open.
 //!
-//! The inputs of a run that gets somewhere new or further round a loop, without resting on anything that is not modelled,
-//! are kept and varied. Those that came closest to a goal that no run has reached get most of the
-//! work.
+//! The inputs of a run that gets somewhere new or further round a loop, without resting on anything
+//! that is not modelled, are kept and varied. Those that came closest to a goal that no run has
+//! reached get most of the work. Where they lead to threads, most runs go on from a saved state at
+//! the end of the start-up.
 
+use super::head_start::HeadStart;
+use super::obstacles::Obstacle;
 use super::sampler::Genome;
 use crate::concrete::Progress;
 use crate::limits::{
-    FAR, FIRST_STEERED_LENGTH, MAX_KEPT_INPUTS, MAX_MUTATIONS, MAX_ROUNDS, RUN_LENGTHS,
+    FAR, FIRST_STEERED_LENGTH, GIVEN_RUNS, MAX_KEPT_INPUTS, MAX_MUTATIONS, MAX_OBSTACLES,
+    MAX_ROUNDS, MAX_STEERED_LENGTH, STUCK_WORK,
 };
 use fixedbitset::FixedBitSet;
 use heddle_ir::{BlockId, FuncId, Function, Goal, Op, Operand, Program, Site};
-use heddle_task::Task;
+use heddle_task::{Blamed, Cause, Invocation, Task};
 use index_vec::{IndexVec, index_vec};
 use rand::Rng;
 use rand::rngs::SmallRng;
-use rustc_hash::FxHashMap;
+use rustc_hash::{FxHashMap, FxHashSet};
+use std::cell::OnceCell;
 use std::collections::VecDeque;
 use std::rc::Rc;
+
+/// The end of a start-up, which is looked for when it is first wanted.
+pub type StartUp = Rc<OnceCell<Option<HeadStart>>>;
 
 /// Inputs that have got somewhere new.
 struct Kept {
@@ -25,8 +33,11 @@ struct Kept {
     choices: Vec<(Site, u32)>,
     /// The nearest to a goal of the sites that they were the first to reach.
     closest: Site,
-    has_threads: bool,
+    /// If they lead to threads.
+    start_up: Option<StartUp>,
     length: u64,
+    /// The longest that a run has been let go on, unless it has come to an end.
+    longest: Option<u64>,
     events: u64,
     /// What has been spent on varying them.
     work: u64,
@@ -38,6 +49,8 @@ pub struct Attempt {
     pub genome: Rc<Genome>,
     pub length: u64,
     pub events: u64,
+    /// Where it begins, and the inputs that lead there.
+    pub start_up: Option<(StartUp, Rc<Genome>)>,
     parent: Option<usize>,
 }
 
@@ -45,6 +58,7 @@ pub struct Attempt {
 pub struct Outcome {
     pub visits: FxHashMap<Site, u32>,
     pub choices: Vec<(Site, u32)>,
+    pub obstacles: Vec<Obstacle>,
     pub has_threads: bool,
     pub finished: bool,
     pub events: u64,
@@ -55,6 +69,7 @@ type Node = (FuncId, BlockId);
 
 pub struct Steering<'p> {
     task: Task<'p>,
+    given: Option<Rc<Invocation>>,
     kept: Vec<Kept>,
     /// What steered runs have reached. The machine keeps it up to date while it makes one.
     pub progress: IndexVec<Site, Progress>,
@@ -65,16 +80,31 @@ pub struct Steering<'p> {
     /// How many jumps and calls it takes from a block to a goal that no run has reached.
     distances: FxHashMap<Node, u32>,
     next_survey: u64,
-    /// How often each thing that is not modelled has stopped a thread.
-    pub obstacles: FxHashMap<Site, u64>,
+    /// How often each has stopped a thread.
+    obstacles: FxHashMap<Obstacle, u64>,
+    blamed: FxHashSet<&'p str>,
+    /// The work by which the last new code was reached.
+    advanced: u64,
+    runs: u64,
     pub work: u64,
+}
+
+/// Whether the user has said anything of how the program is run.
+pub fn has_invocation(task: Task) -> bool {
+    let Invocation { arguments, standard_input, files, environment } = &task.settings.invocation;
+    arguments.is_some() || standard_input.is_some() || !files.is_empty() || !environment.is_empty()
 }
 
 impl<'p> Steering<'p> {
     pub fn new(task: Task<'p>) -> Steering<'p> {
         let sites = task.program.sites.len();
+        let invocation = &task.settings.invocation;
         Steering {
             task,
+            given: has_invocation(task).then(|| Rc::new(invocation.clone())),
+            blamed: FxHashSet::default(),
+            advanced: 0,
+            runs: 0,
             kept: Vec::new(),
             progress: index_vec![Progress::Unreached; sites],
             covered: FixedBitSet::with_capacity(sites),
@@ -94,8 +124,9 @@ impl<'p> Steering<'p> {
 
     /// The less, the sooner its turn.
     fn rank(&self, kept: &Kept) -> u64 {
-        let weight =
-            u64::from(self.distance(kept.closest) + 8) * if kept.has_threads { 1 } else { 4 };
+        let weight = u64::from(self.distance(kept.closest) + 8)
+            * if kept.start_up.is_some() { 1 } else { 4 }
+            * if kept.genome.given.is_some() { 1 } else { 4 };
         (kept.work + kept.length / 8) * weight
     }
 
@@ -103,27 +134,48 @@ impl<'p> Steering<'p> {
         if self.work >= self.next_survey {
             self.survey();
         }
+        self.runs += 1;
         let parent = (0..self.kept.len()).min_by_key(|&index| self.rank(&self.kept[index]));
-        let Some(kept) = parent.filter(|_| rng.random_ratio(7, 8)).map(|index| &self.kept[index])
-        else {
-            let genome = Rc::new(Genome { seed: rng.random(), mutations: Vec::new() });
-            return Attempt { genome, length: FIRST_STEERED_LENGTH, events: 0, parent: None };
+        let Some(index) = parent.filter(|_| rng.random_ratio(7, 8)) else {
+            let given = self.given.clone().filter(|_| self.runs <= GIVEN_RUNS || rng.random());
+            let genome = Rc::new(Genome { seed: rng.random(), given, mutations: Vec::new() });
+            let length = FIRST_STEERED_LENGTH;
+            return Attempt { genome, length, events: 0, start_up: None, parent: None };
         };
-        let (mut genome, count) = (Genome::clone(&kept.genome), kept.choices.len());
-        for _ in 0..rng.random_range(usize::from(!kept.has_threads)..4).min(count) {
+        let kept = &mut self.kept[index];
+        let mut attempt = Attempt {
+            genome: Rc::clone(&kept.genome),
+            length: kept.length,
+            events: kept.events,
+            start_up: None,
+            parent,
+        };
+        if let Some(start_up) = kept.start_up.clone().filter(|_| rng.random_ratio(3, 4)) {
+            attempt.start_up = Some((start_up, Rc::clone(&kept.genome)));
+        }
+        // It may only be in a long loop.
+        if let Some(longest) = kept.longest.filter(|&it| it < kept.work.min(MAX_STEERED_LENGTH)) {
+            attempt.length = (4 * longest).min(MAX_STEERED_LENGTH);
+            kept.longest = Some(attempt.length);
+            return attempt;
+        }
+        let saved = attempt.start_up.as_ref().and_then(|it| it.0.get()?.as_ref());
+        let settled = saved.map_or(0, |head| head.sampler.choices.len());
+        let choices = kept.choices.get(settled..).unwrap_or_default();
+        let (genome, count) = (Rc::make_mut(&mut attempt.genome), choices.len());
+        for _ in 0..rng.random_range(usize::from(kept.start_up.is_none())..4).min(count) {
             // The last choices are the likeliest to have ended the run.
             let first = if rng.random_ratio(1, 3) { count.saturating_sub(4) } else { 0 };
-            let (site, visit) = kept.choices[rng.random_range(first..count)];
+            let (site, visit) = choices[rng.random_range(first..count)];
             genome.mutations.push((site, rng.random_ratio(2, 3).then_some(visit), rng.random()));
         }
         genome.mutations.drain(..genome.mutations.len().saturating_sub(MAX_MUTATIONS));
-        let longer = if rng.random_ratio(1, 16) { 8 } else { 1 };
-        let length = (kept.length * longer).min(RUN_LENGTHS[RUN_LENGTHS.len() - 1]);
-        Attempt { genome: Rc::new(genome), length, events: kept.events, parent }
+        attempt
     }
 
     pub fn learn(&mut self, attempt: Attempt, outcome: Outcome) {
-        let Outcome { choices, visits, has_threads, finished, events, work } = outcome;
+        let Outcome { choices, visits, obstacles, has_threads, finished, events, work } = outcome;
+        obstacles.into_iter().for_each(|it| *self.obstacles.entry(it).or_insert(0) += 1);
         let work = work + (self.progress.len() / 32 + 4 * self.kept.len()) as u64;
         self.work += work;
         attempt.parent.into_iter().for_each(|parent| self.kept[parent].work += work);
@@ -132,6 +184,7 @@ impl<'p> Steering<'p> {
         if std::mem::replace(&mut self.covered_count, count) != count {
             let reached = self.progress.iter_enumerated().filter(|it| *it.1 != Progress::Unreached);
             new.extend(reached.map(|it| it.0).filter(|site| !self.covered.put(site.index())));
+            self.advanced = self.work;
         }
         for (site, count) in visits {
             let (rounds, most) =
@@ -144,26 +197,59 @@ impl<'p> Steering<'p> {
             let worst = (0..self.kept.len()).max_by_key(|&index| self.rank(&self.kept[index]));
             self.kept.swap_remove(worst.unwrap_or(0));
         }
+        let saved = attempt.start_up.as_ref().and_then(|it| it.0.get()?.as_ref());
+        let whole = if finished { 4 * work } else { 2 * attempt.length };
         let length =
-            if finished { (4 * work).max(FIRST_STEERED_LENGTH) } else { 2 * attempt.length };
+            (whole + saved.map_or(0, |it| it.work)).clamp(FIRST_STEERED_LENGTH, MAX_STEERED_LENGTH);
         self.kept.push(Kept {
             genome: attempt.genome,
             choices,
             closest,
-            has_threads,
+            start_up: has_threads.then(|| attempt.start_up.map(|it| it.0).unwrap_or_default()),
             length,
+            longest: (!finished).then_some(length),
             events,
             work: 0,
         });
     }
 
+    /// The few things that no run has got past, those on the way to a goal first.
+    pub fn obstacles(&self) -> Vec<Obstacle> {
+        let stands = |obstacle: &Obstacle| match *obstacle {
+            Obstacle::Opaque { next, .. } => self.progress[next] == Progress::Unreached,
+            Obstacle::Fault(check) => self.progress[check.site] != Progress::Completed,
+        };
+        let mut all = Vec::from_iter(self.obstacles.keys().copied().filter(stands));
+        all.sort_by_key(|&it| (self.distance(it.place()) == FAR, !self.obstacles[&it], it));
+        let mut origins = FxHashSet::default();
+        all.into_iter().filter(|it| origins.insert(it.origin())).take(MAX_OBSTACLES).collect()
+    }
+
+    /// Once runs have long stopped getting further, names the functions that they need models of.
+    pub fn blame(&mut self) {
+        if self.work < STUCK_WORK.max(2 * self.advanced) {
+            return;
+        }
+        let (program, board) = (self.task.program, self.task.board);
+        let has_threads = self.kept.iter().any(|kept| kept.start_up.is_some());
+        for name in self.obstacles().into_iter().filter_map(|it| it.unknown_function(program)) {
+            if !self.blamed.insert(name) {
+                continue;
+            } else if !has_threads && board.unlisted_races() {
+                board.blame(Blamed::All, Cause::NoBody(name.into()));
+                continue;
+            }
+            let is_unreached = |site: &Site| !self.covered.contains(site.index());
+            for goal in board.open().into_iter().filter(|&it| sites(it).iter().any(is_unreached)) {
+                board.blame(Blamed::Goal(goal), Cause::NoBody(name.into()));
+            }
+        }
+    }
+
     /// Measures the distances again, as goals are reached and the other engines settle some.
     fn survey(&mut self) {
         let program = self.task.program;
-        let open = self.task.board.open().into_iter().flat_map(|goal| match goal {
-            Goal::Check(check) => [check.site; 2],
-            Goal::Race(a, b) => [a, b],
-        });
+        let open = self.task.board.open().into_iter().flat_map(sites);
         let insts = program.functions.iter().flat_map(Function::insts);
         let spawns = insts.filter(|inst| matches!(inst.op, Op::Spawn { .. })).map(|inst| inst.site);
         let targets = open.chain(spawns).filter(|site| !self.covered.contains(site.index()));
@@ -181,6 +267,13 @@ impl<'p> Steering<'p> {
             }
         }
         self.next_survey = 2 * self.work + 100 * program.sites.len() as u64;
+    }
+}
+
+fn sites(goal: Goal) -> [Site; 2] {
+    match goal {
+        Goal::Check(check) => [check.site; 2],
+        Goal::Race(a, b) => [a, b],
     }
 }
 

@@ -105,7 +105,10 @@ impl Detector {
         let section = event.in_section.then_some(self.section);
         let (Event { thread, site, index, .. }, time) = (*event, self.time);
         let sighting = |access| Sighting { thread, site, access, time, index, section };
-        event.accesses.iter().for_each(|&access| self.access(sighting(access), &mut clock));
+        // What the first thread does alone comes before all that the others do.
+        if self.clocks.len() > 1 {
+            event.accesses.iter().for_each(|&access| self.access(sighting(access), &mut clock));
+        }
         for goal in with_own_thread(event).filter(|&goal| self.seen.insert((goal, true))) {
             let own = sighting(event.accesses[0]);
             self.suspects.push(Suspect { goal, first: own, second: own });

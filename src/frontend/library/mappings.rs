@@ -3,7 +3,7 @@
 use super::meaning::{Call, Table, expansion};
 use super::notation::*;
 use super::{errno, heap, threads};
-use crate::draft::{BOOL, BYTE, Builder, INT, NULL, constant, int};
+use crate::draft::{BOOL, BYTE, Builder, INT, NULL, Signature, constant, int};
 use heddle_ir::Atomicity::Internal;
 use heddle_ir::{BinOp, Op, Operand, Origin, Predicate, Storage, Ty};
 
@@ -86,6 +86,18 @@ fn protect(b: &mut Builder, call: &Call) -> Operand {
     call.summarised(b, fallible(&[], STATUS))
 }
 
+/// Any access to a protected mapping may be invalid, as it would be if the mapping were gone.
+/// Traces know the function by its name, and do not tell of a free.
+fn forbid(b: &mut Builder, start: Operand) {
+    let signature = Signature::new(&[Ty::Ptr], &[]);
+    let helper = b.unit.helper("heddle.protect", signature, b.place, &mut |b, args| {
+        let is_lost = guess(b);
+        b.when(is_lost, |b| b.emit(Op::Free { ptr: args[0] }));
+        b.ret(&[]);
+    });
+    b.call(Operand::Func(helper), &[start], &[]);
+}
+
 fn map(b: &mut Builder, call: &Call) -> Operand {
     let is_protected = is_protected(b, call[2]);
     let (wanted, flags) = (call[0], call[3]);
@@ -103,11 +115,7 @@ fn map(b: &mut Builder, call: &Call) -> Operand {
             if b.unit.features.uses(&["fork"]) { constant(BOOL, 1) } else { is_of_file };
         let is_changed = both(b, is_shared, has_sharers);
         when(b, is_changed, |b| share(b, start, size));
-        // Any access may then be invalid, as it would be if the mapping were gone.
-        when(b, is_protected, |b| {
-            let is_lost = guess(b);
-            b.when(is_lost, |b| b.emit(Op::Free { ptr: start }));
-        });
+        when(b, is_protected, |b| forbid(b, start));
         start
     };
     let place = |b: &mut Builder| {

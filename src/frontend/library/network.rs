@@ -3,6 +3,7 @@
 use super::descriptors::scatter;
 use super::meaning::{Call, Meaning, Table, expansion};
 use super::notation::*;
+use super::records::next_result;
 use crate::draft::{BOOL, BYTE, Builder, INT, constant, int};
 use heddle_ir::Atomicity::{Internal, Plain};
 use heddle_ir::{BinOp, Op, Operand, Origin, Storage, Ty};
@@ -194,7 +195,7 @@ fn resolve(b: &mut Builder, call: &Call) -> Operand {
         touch(b, call.name, Write(Bytes((size + ADDRESS_BYTES) as u32)), Carry::Nothing, &[first]);
         let length = opaque_between(b, INT, 16, 28);
         store_at(b, first, 16, length, Plain);
-        let pointers = [b.offset(first, size), unknown_pointer(b), unknown_pointer(b)];
+        let pointers = [b.offset(first, size), next_result(b), next_result(b)];
         for (index, pointer) in (0..).zip(pointers) {
             store_at(b, first, address_field + index * word, pointer, Plain);
         }

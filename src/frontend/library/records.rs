@@ -115,6 +115,11 @@ pub const TABLE: Table = &[
     ),
 ];
 
+/// Null, or a pointer to the library's own memory, which a single run may know from the call before.
+pub fn next_result(b: &mut Builder) -> Operand {
+    invoke(b, "heddle.result", quiet(&[], ANY), &[], Ty::Ptr)
+}
+
 fn or_null(b: &mut Builder, found: Operand, object: Operand) -> Operand {
     let found = b.is_set(found);
     b.choose(found, |_| object, |_| NULL)
@@ -148,7 +153,7 @@ impl Layout {
             store_at(b, object, bytes(b, offset), text, Plain);
         }
         for &offset in self.lists {
-            let list = unknown_pointer(b);
+            let list = next_result(b);
             store_at(b, object, bytes(b, offset), list, Plain);
         }
     }

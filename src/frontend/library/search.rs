@@ -5,6 +5,7 @@
 use super::heap::copy;
 use super::meaning::{Call, Table, expansion};
 use super::notation::*;
+use super::records;
 use crate::draft::{BOOL, Builder, INT, NULL, constant, int};
 use heddle_ir::Atomicity::{Internal, Plain};
 use heddle_ir::{BinOp, Op, Operand, Origin, Predicate, Reg, Storage, Ty};
@@ -237,11 +238,28 @@ fn search_table(b: &mut Builder, call: &Call) -> Operand {
     )
 }
 
+/// Any entry may come next, or -1 for none. A single run goes by the last entry and its answer.
 fn walk_folder(b: &mut Builder, call: &Call) -> Operand {
-    call_back(b, call[1], |b| {
-        let [path, status, position] = [(); 3].map(|()| b.library_pointer());
-        vec![path, status, b.arbitrary(INT, Origin::Opaque), position]
-    });
+    let flags = b.fit(call.args.get(3..).unwrap_or_default(), &[INT])[0];
+    let flags = if call.name.contains("nftw") { flags } else { int(0) };
+    let [kind, answer] = [int(-1), int(0)].map(|value| b.variable_with(value));
+    let goes_on = |b: &mut Builder| {
+        let args = [call[0], flags, b.read(kind), b.read(answer)];
+        let next = invoke(b, "heddle.next_file", quiet(&[STRING], Range(-1, 6)), &args, INT);
+        b.assign(kind, next);
+        b.compare(Predicate::SLe, int(0), next)
+    };
+    let visit = |b: &mut Builder| {
+        let [path, status, position] = [(); 3].map(|()| {
+            let pointer = records::next_result(b);
+            b.assume_set(pointer);
+            pointer
+        });
+        let args = [path, status, b.read(kind), position];
+        let result = b.call(call[1], &args, &[INT])[0];
+        b.assign(answer, result);
+    };
+    when(b, call[1], |b| b.repeat(goes_on, visit));
     call.with(&call.args[..1]).summarised(b, fallible(&[STRING], ANY))
 }
 

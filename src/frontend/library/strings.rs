@@ -114,26 +114,31 @@ fn separate(b: &mut Builder, call: &Call) -> Operand {
     start
 }
 
-/// The result is a part of the path, or a constant such as `"."`.
+/// The result is a part of the path, or the constant `"."`.
 fn path_part(b: &mut Builder, call: &Call) -> Operand {
     let args: &[Use] = if call.name == "basename" { &[STRING] } else { &[ReadWrite(TEXT)] };
-    or_library_pointer(b, call, Summary { args, nullable: 1, ..FINDS })
+    inside_or(b, call, Summary { args, nullable: 1, ..FINDS }, |b| text(b, "heddle.dot", b"."))
 }
 
 /// glibc's version returns the buffer or a constant, and that of POSIX a number.
 fn describe_error(b: &mut Builder, call: &Call) -> Operand {
     const GNU: Summary = fallible(&[Value, Write(Arg(2))], Into(1));
     if call.result == Ty::Ptr {
-        or_library_pointer(b, call, GNU)
+        inside_or(b, call, GNU, |b| b.library_pointer())
     } else {
         call.summarised(b, Summary { returns: ANY, ..GNU })
     }
 }
 
-fn or_library_pointer(b: &mut Builder, call: &Call, summary: Summary) -> Operand {
+fn inside_or(
+    b: &mut Builder,
+    call: &Call,
+    summary: Summary,
+    other: fn(&mut Builder) -> Operand,
+) -> Operand {
     let inside = call.giving(Ty::Ptr).summarised(b, summary);
     let is_inside = b.is_set(inside);
-    b.choose(is_inside, |_| inside, |b| b.library_pointer())
+    b.choose(is_inside, |_| inside, other)
 }
 
 /// Nothing is translated in the locale that a program starts with.
@@ -141,8 +146,9 @@ fn translate(b: &mut Builder, call: &Call, index: usize) -> Operand {
     if !b.unit.features.uses(&["setlocale"]) {
         return call[index];
     }
-    let is_translated = guess(b);
-    b.choose(is_translated, |b| b.library_pointer(), |_| call[index])
+    let translation = invoke(b, "heddle.translation", quiet(&[], ANY), &[], Ty::Ptr);
+    let is_translated = b.is_set(translation);
+    b.choose(is_translated, |_| translation, |_| call[index])
 }
 
 /// Each of the two buffers is given by the places of its start and its length, which move on.

@@ -47,13 +47,15 @@ pub struct DebugInfo {
     paths: FxHashMap<PathBuf, FileId>,
     variables: FxHashMap<Metadata, Option<VariableId>>,
     types: FxHashMap<Metadata, TypeId>,
+    /// The pointer types whose targets are still to be read. Types may point to each other.
+    pointers: Vec<(TypeId, Metadata)>,
 }
 
 impl DebugInfo {
     pub fn new(module: Module) -> Self {
         let working_folder = std::env::current_dir().unwrap_or_default();
-        let (files, paths, variables, types) = Default::default();
-        DebugInfo { module, working_folder, files, paths, variables, types }
+        let (files, paths, variables, types, pointers) = Default::default();
+        DebugInfo { module, working_folder, files, paths, variables, types, pointers }
     }
 
     fn file(&mut self, source: &mut Source, scope: Option<Metadata>) -> FileId {
@@ -117,7 +119,11 @@ impl DebugInfo {
         let id = (!name.is_empty()).then(|| {
             let declared = self.module.child(node, slot::VARIABLE_TYPE);
             let ty = declared.map(|ty| self.ty(source, ty, 0));
-            let target = declared.and_then(|ty| self.target(source, ty));
+            while let Some((id, pointer)) = self.pointers.pop() {
+                let target = self.target(source, pointer);
+                source.targets.extend(target.map(|target| (id, target)));
+            }
+            let target = ty.and_then(|ty| source.targets.get(&ty).copied());
             source.variables.push(Variable { name, ty, target })
         });
         self.variables.insert(node, id);
@@ -126,8 +132,8 @@ impl DebugInfo {
 
     /// The type and the size of what a pointer type points to, if that has a size.
     fn target(&mut self, source: &mut Source, node: Metadata) -> Option<(TypeId, u64)> {
-        let target = self.underlying(self.pointee(node)?);
-        let size = target.size_in_bits() / 8;
+        let target = self.pointee(node)?;
+        let size = self.underlying(target).size_in_bits() / 8;
         (size > 0).then(|| (self.ty(source, target, 0), size))
     }
 
@@ -201,6 +207,15 @@ impl DebugInfo {
             tag::STRUCTURE | tag::UNION => self.record(source, node, depth),
             _ => source.types.push(SourceType::Scalar),
         };
+        let name = self.module.child_text(node, slot::NAME);
+        let is_record = matches!(source.types[id], SourceType::Record { .. });
+        match node.tag() {
+            tag::POINTER => self.pointers.push((id, node)),
+            _ if name.is_empty() || !is_record => {}
+            tag::STRUCTURE => _ = source.type_names.insert(id, format!("struct {name}")),
+            tag::UNION => _ = source.type_names.insert(id, format!("union {name}")),
+            _ => _ = source.type_names.entry(id).or_insert(name),
+        }
         self.types.insert(node, id);
         id
     }

@@ -3,7 +3,9 @@
 use super::labels::Label;
 use super::value::mask;
 use heddle_ir::{GlobalId, Site};
+use heddle_task::Invocation;
 use rustc_hash::FxHashMap;
+use std::rc::Rc;
 
 /// One execution of a site by a thread, in any calling context. The first has `count` 0.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
@@ -44,13 +46,17 @@ pub struct Source {
     pub(crate) label: Option<Label>,
 }
 
-/// The bytes of each source. Those not given are zero.
 #[derive(Clone, Debug)]
-pub struct Inputs<K = Key>(FxHashMap<K, FxHashMap<u64, u8>>);
+pub struct Inputs<K = Key> {
+    /// Those of each source. The others are zero.
+    bytes: FxHashMap<K, FxHashMap<u64, u8>>,
+    /// What the user has given, if the run takes that.
+    pub(crate) given: Option<Rc<Invocation>>,
+}
 
 impl<K> Default for Inputs<K> {
     fn default() -> Self {
-        Inputs(FxHashMap::default())
+        Inputs { bytes: FxHashMap::default(), given: None }
     }
 }
 
@@ -58,11 +64,11 @@ impl<K: Eq + std::hash::Hash> Inputs<K> {
     pub(crate) fn set(&mut self, key: K, offset: u64, bits: u32, number: u128) {
         let bytes = number.to_le_bytes().into_iter().take(bits.div_ceil(8) as usize);
         let offsets = (0..).map(|index| offset.wrapping_add(index));
-        self.0.entry(key).or_default().extend(offsets.zip(bytes));
+        self.bytes.entry(key).or_default().extend(offsets.zip(bytes));
     }
 
     pub(crate) fn get(&self, key: &K, offset: u64, bits: u32) -> u128 {
-        let Some(bytes) = self.0.get(key) else { return 0 };
+        let Some(bytes) = self.bytes.get(key) else { return 0 };
         let byte = |index: u32| bytes.get(&(offset + u64::from(index))).copied().unwrap_or(0);
         let number = (0..bits.div_ceil(8)).rev().fold(0, |n, i| n << 8 | u128::from(byte(i)));
         number & mask(bits)

@@ -1,11 +1,22 @@
 //! The world outside the program, as far as a single run has followed it.
 
 use super::value::{ObjectId, Value};
+use heddle_task::Invocation;
 use std::collections::VecDeque;
+use std::rc::Rc;
+
+/// Where the source of a call on it says whether that is followed. Before come its opaque results.
+pub const FOLLOWED: u64 = 16;
 
 /// What a run has done to the world outside.
 #[derive(Clone, Default)]
 pub struct Outside {
+    /// What the user has said of how the program is run, if this run takes that.
+    pub given: Option<Rc<Invocation>>,
+    /// The indices of the given files that the run has looked at.
+    pub files_used: Vec<usize>,
+    /// `argv`, once it has been made of the given arguments.
+    pub given_vector: Option<Value>,
     /// By descriptor.
     pub channels: Vec<Option<Channel>>,
     /// What the run has found out or done about each file, by the last part of its name.
@@ -17,8 +28,9 @@ pub struct Outside {
     /// The ports that sockets were bound to, and those that they were connected to. With one in
     /// both, a program may be talking to itself.
     pub ports: [Vec<u16>; 2],
-    /// The argument that `getopt` looks at next, and where it is within one such as `-abc`.
-    pub next_option: (u64, usize),
+    pub options: Options,
+    /// The size of each segment of shared memory, and its object once it is attached.
+    pub segments: Vec<(i128, u64, Option<Value>)>,
     /// Whether any call has been followed.
     pub is_followed: bool,
     /// Whether the locale may be other than "C".
@@ -33,6 +45,7 @@ pub struct Outside {
     pub detachments: u16,
     /// What a thread's call has left to its next part.
     pub kept: Vec<(usize, Vec<u8>)>,
+    pub kept_values: Vec<(usize, Value)>,
     /// What `getenv` has given for each name.
     pub variables: Vec<(Vec<u8>, Value)>,
     /// Whether a pipe has been made, followed or not.
@@ -41,6 +54,15 @@ pub struct Outside {
     pub files_disturbed: bool,
     /// or any descriptor.
     pub disturbed: bool,
+}
+
+/// How far `getopt` has got.
+#[derive(Clone, Copy, Default)]
+pub struct Options {
+    /// The argument that it looks at next, and where it is within one such as `-abc`.
+    pub next: (u64, usize),
+    /// The first of the arguments that it has passed over as no options, and the end of those.
+    pub skipped: (u64, u64),
 }
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -61,6 +83,10 @@ pub struct Channel {
     pub blocks: bool,
     /// What has come in and has not been taken yet.
     pub pending: Vec<u8>,
+    /// Whether anything has been read.
+    pub has_begun: bool,
+    /// All that comes in, if that is settled, and how much of it has.
+    pub known: Option<(Rc<[u8]>, usize)>,
 }
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -78,6 +104,7 @@ pub enum Role {
     Bound(u8),
     Listening(u8),
     Connected(u8),
+    /// Family 0 is a TUN or TAP device.
     Datagram(u8),
     /// One end of a pipe or of a pair of sockets, or an event counter, with indices of [`Pipe`]s.
     Pipe {
@@ -85,6 +112,10 @@ pub enum Role {
         writes: Option<usize>,
     },
     Poller,
+    /// A `timerfd`, and whether it goes off again and again.
+    Timer(bool),
+    /// One on which nothing need ever come, such as a `signalfd`.
+    Silent,
     /// A call that was not followed has been made on it.
     Lost,
 }
@@ -117,7 +148,22 @@ impl Pipe {
 
 impl Channel {
     pub fn new(role: Role) -> Channel {
-        Channel { role, stream: None, ended: false, blocks: true, pending: Vec::new() }
+        let (stream, ended, pending, has_begun, known) = Default::default();
+        Channel { role, stream, ended, blocks: true, pending, has_begun, known }
+    }
+
+    pub fn holding(role: Role, contents: &[u8]) -> Channel {
+        Channel { known: Some((contents.into(), 0)), ..Channel::new(role) }
+    }
+
+    /// Takes so many of the bytes that are still to come, if those are settled.
+    pub fn take_known(&mut self, count: impl FnOnce(&[u8]) -> usize) -> Option<Vec<u8>> {
+        self.has_begun = true;
+        let (contents, position) = self.known.as_mut()?;
+        let rest = contents.get(*position..).unwrap_or_default();
+        let taken = &rest[..count(rest).min(rest.len())];
+        *position += taken.len();
+        Some(taken.into())
     }
 }
 
@@ -128,6 +174,18 @@ impl Outside {
             channels: standard.map(|role| Some(Channel::new(role))).into(),
             ..Outside::default()
         }
+    }
+
+    /// The part of what the user has given that the run has used.
+    pub fn used(&self) -> Option<Invocation> {
+        let given = self.given.as_deref()?;
+        let is_read = |it: &&(Vec<u8>, Vec<u8>)| self.variables.iter().any(|known| known.0 == it.0);
+        Some(Invocation {
+            arguments: given.arguments.clone(),
+            standard_input: given.standard_input.clone(),
+            files: self.files_used.iter().map(|&index| given.files[index].clone()).collect(),
+            environment: given.environment.iter().filter(is_read).cloned().collect(),
+        })
     }
 
     pub fn roles(&self) -> impl Iterator<Item = Role> {

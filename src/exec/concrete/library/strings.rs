@@ -66,6 +66,35 @@ pub fn run(call: &mut Call, name: &str) -> Try<Value> {
             let slash = path.ok_or(Exception::Inexact)?.iter().rposition(|&byte| byte == b'/');
             give_place(call, Some(slash.map_or(0, |at| at + 1)))
         }
+        "dirname" => {
+            let path =
+                Some(call.pointer(0)?).filter(|&it| it != Value::ZERO).map(|_| call.string(0));
+            let path = path
+                .transpose()?
+                .filter(|it| !it.ends_with(b"/") && !it.windows(2).any(|it| it == b"//"));
+            let slash = path.ok_or(Exception::Inexact)?.iter().rposition(|&byte| byte == b'/');
+            if let Some(slash) = slash {
+                call.write_bytes(call.moved(call.pointer(0)?, slash.max(1) as u64), &[0])?;
+            }
+            give_place(call, slash.and(Some(0)))
+        }
+        "memccpy" => {
+            let (from, last, mut bytes) = (call.pointer(1)?, call.integer(2)?.0 as u8, Vec::new());
+            while (bytes.len() as u64) < call.size(3)? && bytes.last() != Some(&last) {
+                bytes.push(call.byte(from, bytes.len() as u64)?);
+            }
+            call.write_bytes(call.pointer(0)?, &bytes)?;
+            give_place(call, Some(bytes.len()).filter(|_| bytes.last() == Some(&last)))
+        }
+        "memrchr" => {
+            let (start, wanted) = (call.pointer(0)?, call.integer(1)?.0 as u8);
+            for index in (0..call.size(2)?).rev() {
+                if call.byte(start, index)? == wanted {
+                    return call.give_pointer(start, Some(index));
+                }
+            }
+            give_place(call, None)
+        }
         "strstr" | "strcasestr" => {
             let (mut text, mut part) = (call.string(0)?, call.string(1)?);
             if name == "strcasestr" {

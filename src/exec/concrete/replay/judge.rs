@@ -1,7 +1,7 @@
 //! Runs a schedule with exact inputs, and judges whether it violates a goal. Every reported
 //! failure has passed through here.
 
-use super::plan::{Leg, Pending, Plan, Success};
+use super::plan::{Leg, Pending, Plan, Success, final_legs};
 use crate::concrete::data::code::Code;
 use crate::concrete::data::driver::{Driver, Lap, Mode, Stop};
 use crate::concrete::data::event::{Event, Order};
@@ -31,29 +31,33 @@ struct Follower<'a> {
     /// Only while narrating.
     labels: Option<(&'a Program, Labels)>,
     last_label: Option<Label>,
-    interrupts: Vec<Interrupt>,
     goal: Goal,
-    first_visits: Vec<(Site, Leg)>,
+    /// What it has found out on the way.
+    success: Success,
 }
 
 impl Driver for Follower<'_> {
     fn permit(&mut self, event: &Event) -> bool {
         let is_known = |it: &(Site, Leg)| (it.0, it.1.thread) == (event.site, event.thread);
         if matches!(self.goal, Goal::Race(a, b) if a == event.site || b == event.site)
-            && !self.first_visits.iter().any(is_known)
+            && !self.success.first_visits.iter().any(is_known)
         {
-            self.first_visits.push((event.site, Leg { thread: event.thread, until: event.index }));
+            self.success
+                .first_visits
+                .push((event.site, Leg { thread: event.thread, until: event.index }));
         }
         let go = (event.index < self.until || event.in_section) && event.index < self.limit;
         if let (Order::Interrupt(handler), Some((_, labels)), true) =
             (event.order, &self.labels, go)
         {
             let (thread, after) = (event.thread, labels.latest(event.thread).cloned());
-            self.interrupts.push(Interrupt { thread, after, handler });
+            self.success.interrupts.push(Interrupt { thread, after, handler });
         }
         let label = self.labels.as_mut().map(|(program, labels)| labels.event(program, event, go));
         if go {
             (self.done, self.last_label) = (event.index + 1, label);
+            self.success.spurious +=
+                usize::from(matches!(event.order, Order::Sleep { spurious: true, .. }));
         } else {
             self.refused = Some(Pending::new(event, label));
         }
@@ -103,6 +107,7 @@ impl<'p> Replayer<'p> {
         mut ends: Option<&mut Vec<(Label, bool)>>,
     ) -> Result<Success, &'static str> {
         self.begin(plan.goal, ends.is_some());
+        self.machine.state.give(inputs.given.clone());
         let mut follower = Follower {
             inputs,
             until: 0,
@@ -112,12 +117,11 @@ impl<'p> Replayer<'p> {
             refused: None,
             labels: ends.is_some().then(|| (self.machine.code.program, Labels::default())),
             last_label: None,
-            interrupts: Vec::new(),
             goal: plan.goal,
-            first_visits: Vec::new(),
+            success: Success::default(),
         };
         let is_race = matches!(plan.goal, Goal::Race(..));
-        let first_final = plan.legs.len().saturating_sub(1 + usize::from(is_race));
+        let first_final = plan.legs.len().saturating_sub(final_legs(plan.goal.property()));
         let (finals, deadline) =
             (&plan.legs[first_final..], self.machine.work.saturating_add(plan.fuel));
         let (mut legs, mut pending) = (Vec::<Leg>::new(), Vec::new());
@@ -139,18 +143,22 @@ impl<'p> Replayer<'p> {
                 legs.push(leg);
             }
             if let Some(doubt) = failure {
-                return Ok(Success {
-                    legs,
-                    doubt,
-                    racers: None,
-                    interrupts: follower.interrupts,
-                    first_visits: follower.first_visits,
-                });
+                return Ok(Success { legs, doubt, ..follower.success });
             }
             if let (Some(ends), Some(label)) = (&mut ends, follower.last_label.take()) {
                 ends.push((label, is_final));
             }
             pending.extend(follower.refused.take().filter(|_| is_final));
+        }
+        if final_legs(plan.goal.property()) == 0 {
+            let found = self.settle(&mut follower);
+            let failure =
+                found.failures.into_iter().filter(|it| Goal::Check(it.check) == plan.goal);
+            let failure = failure
+                .min_by_key(|it| it.doubt.is_some())
+                .ok_or("no thread waits there for ever")?;
+            let deadlock = Some((failure, found.waits));
+            return Ok(Success { legs, doubt: failure.doubt, deadlock, ..follower.success });
         }
         let b = pending.pop().filter(|_| is_race).ok_or("the run does not get to the failure")?;
         let others = pending.into_iter().filter(|a| a.thread != b.thread).chain(b.interrupted());
@@ -165,13 +173,7 @@ impl<'p> Replayer<'p> {
             state.unknown_call(a.thread, b.thread).and(state.unknown_call(b.thread, a.thread));
         let doubt =
             state.doubt.or(vague.map(|(site, _)| site)).or(guard.filter(|_| a.thread != b.thread));
-        Ok(Success {
-            legs,
-            doubt,
-            racers: Some([(a, x), (b, y)]),
-            interrupts: follower.interrupts,
-            first_visits: follower.first_visits,
-        })
+        Ok(Success { legs, doubt, racers: Some([(a, x), (b, y)]), ..follower.success })
     }
 
     pub(crate) fn begin(&mut self, goal: Goal, narrate: bool) {

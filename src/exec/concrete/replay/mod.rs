@@ -1,5 +1,6 @@
 //! The judge of every failure that is reported, and the forms that a failing run comes in.
 
+pub mod causes;
 pub mod confirm;
 pub mod judge;
 pub mod plan;
@@ -7,3 +8,6 @@ pub mod playback;
 pub mod recording;
 pub mod script;
 pub mod shorten;
+pub mod simplify;
+pub mod slice;
+pub mod waits;

@@ -2,7 +2,8 @@
 
 use crate::concrete::data::event::{Access, Event, Suspended};
 use crate::concrete::data::labels::{Interrupt, Label};
-use heddle_ir::{Goal, Site};
+use crate::concrete::step::deadlocks::{Deadlock, Wait};
+use heddle_ir::{Goal, Property, Site};
 use heddle_task::trace::Trace;
 
 /// The thread runs until it has performed so many events in all, and to the end of any atomic
@@ -19,10 +20,20 @@ pub struct Plan {
     pub goal: Goal,
     /// For a check, the last thread goes on until it fails. For a race, the last two stop before
     /// their accesses, and one that is then in an atomic section comes last. A signal handler that
-    /// races with its own thread needs only the last.
+    /// races with its own thread needs only the last. For a deadlock, every thread then goes on up
+    /// to its next event.
     pub legs: Vec<Leg>,
     /// At most how many instructions it takes.
     pub fuel: u64,
+}
+
+/// How many legs at the end of a plan lead to its failure.
+pub(crate) fn final_legs(property: Property) -> usize {
+    match property {
+        Property::LockOrder | Property::Deadlock => 0,
+        Property::Race => 2,
+        _ => 1,
+    }
 }
 
 #[derive(Debug)]
@@ -36,6 +47,7 @@ pub enum Replayed {
 }
 
 /// A plan that has worked, with the legs that it really took.
+#[derive(Default)]
 pub(crate) struct Success {
     pub legs: Vec<Leg>,
     pub doubt: Option<Site>,
@@ -43,8 +55,19 @@ pub(crate) struct Success {
     pub first_visits: Vec<(Site, Leg)>,
     /// For a race, what the last two threads are about to do.
     pub racers: Option<[(Pending, Access); 2]>,
+    /// For a deadlock, every thread that waits.
+    pub deadlock: Option<(Deadlock, Vec<Wait>)>,
+    /// How many threads woke spuriously, if the run keeps queues.
+    pub spurious: usize,
     /// Only while narrating.
     pub interrupts: Vec<Interrupt>,
+}
+
+impl Success {
+    /// The less, the better its trace.
+    pub fn flaws(&self) -> (bool, usize, usize) {
+        (self.doubt.is_some(), self.spurious, self.legs.len())
+    }
 }
 
 #[derive(Clone)]

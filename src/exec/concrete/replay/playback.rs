@@ -1,13 +1,14 @@
 //! Runs a recording again.
 
 use super::judge::Replayer;
-use super::plan::{Leg, Plan, Replayed};
+use super::plan::{Leg, Plan, Replayed, final_legs};
 use super::recording::{Recording, RecordingError};
 use crate::concrete::data::code::Code;
 use crate::concrete::data::driver::{Driver, Lap, Stop};
 use crate::concrete::data::event::Event;
 use crate::concrete::data::inputs::{Inputs, Source};
 use crate::concrete::data::labels::{Interrupt, Label, Labels, Moment, Spot};
+use crate::concrete::step::deadlocks::Deadlock;
 use crate::limits::RECORDING_FUEL;
 use heddle_ir::{Check, Goal, Program, Property, Site};
 use heddle_task::Budget;
@@ -79,7 +80,7 @@ pub fn replay_recording(
     budget: &Budget,
 ) -> Result<(Goal, Trace, Option<String>), RecordingError> {
     let recording = Recording::from_json(recording)?;
-    let code = Code::new(program);
+    let code = Code::with(program, recording.semantics);
     let mut replayer = Replayer::new(&code, budget);
     let plan = read(&mut replayer, &recording)?;
     match replayer.tell(&plan, &replayer.machine.inputs()) {
@@ -95,6 +96,8 @@ fn read(replayer: &mut Replayer, recording: &Recording) -> Result<Plan, Recordin
     let (program, property) = (replayer.machine.code.program, recording.property);
     replayer.begin(Goal::Check(Check { site: Site::new(0), property }), true);
     let (inputs, labels) = (recording.inputs()?, Labels::default());
+    replayer.machine.state.give(inputs.given.clone());
+    let is_deadlock = final_legs(property) == 0;
     let mut reader = Reader {
         program,
         racers: &recording.racers,
@@ -108,7 +111,8 @@ fn read(replayer: &mut Replayer, recording: &Recording) -> Result<Plan, Recordin
     };
     let turns = recording.turns.iter().map(|label| (label.thread, Some(label), true));
     let racers = recording.racers.iter().map(|label| (label.thread, Some(label), false));
-    let failing = recording.failing_thread.map(|thread| (thread, None, true));
+    let failing =
+        recording.failing_thread.filter(|_| !is_deadlock).map(|thread| (thread, None, true));
     let (mut legs, mut sites) = (Vec::new(), Vec::new());
     for (thread, target, through) in turns.chain(racers).chain(failing) {
         (reader.target, reader.through, reader.reached) = (target, through, None);
@@ -126,7 +130,7 @@ fn read(replayer: &mut Replayer, recording: &Recording) -> Result<Plan, Recordin
             });
             // The steps are not needed, and a damaged recording may make millions.
             if let Some(narration) = machine.narration() {
-                narration.steps.clear();
+                narration.entries.clear();
                 narration.births.clear();
                 narration.deaths.clear();
             }
@@ -143,6 +147,13 @@ fn read(replayer: &mut Replayer, recording: &Recording) -> Result<Plan, Recordin
                 if through && label.kind == Moment::Sync && stop == Stop::Blocked => {}
             (_, Some(label), _) => return Err(missed(label)),
             _ => {}
+        }
+    }
+    let deadlocks = if is_deadlock { replayer.settle(&mut reader).failures } else { Vec::new() };
+    for Deadlock { check, thread, .. } in deadlocks {
+        let is_there = Spot::of(program, check.site) == recording.failure[0];
+        if is_there && (check.property, Some(thread)) == (property, recording.failing_thread) {
+            return Ok(Plan { goal: Goal::Check(check), legs, fuel: RECORDING_FUEL });
         }
     }
     if let ([_], Some(&own)) = (&recording.racers[..], sites.last()) {

@@ -4,15 +4,19 @@
 //! A moment in a thread is named by a function, a line, a column, what happens there, and how
 //! often that thread has done so before.
 
-use super::plan::Pending;
+use super::plan::Success;
 use crate::concrete::data::inputs::Inputs;
 use crate::concrete::data::labels::{Interrupt, Label, Spot};
+use crate::concrete::data::semantics::Semantics;
 use crate::concrete::step::machine::Machine;
 use heddle_ir::{Goal, Property};
+use heddle_task::Invocation;
 use serde::{Deserialize, Serialize};
+use std::rc::Rc;
 
-/// The latest. A recording that needs nothing but what version 1 had is written as that.
-const VERSION: u64 = 2;
+/// The latest. A recording is written as the earliest that has all it needs.
+const VERSION: u64 = 3;
+
 /// Why a recording could not be run again. Each message names the cause and the remedy.
 #[derive(Debug, thiserror::Error)]
 pub enum RecordingError {
@@ -38,12 +42,56 @@ pub(crate) struct Recording {
     /// For a race, each of two threads then runs up to the event.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub racers: Vec<Label>,
-    /// For a check, this thread then runs until it fails.
+    /// For a check, this thread then runs until it fails. For a deadlock, it waits at the check.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub failing_thread: Option<usize>,
     inputs: Vec<Input>,
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub interrupts: Vec<Interrupt>,
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub semantics: Semantics,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    invocation: Option<Given>,
+}
+
+fn is_default(semantics: &Semantics) -> bool {
+    *semantics == Semantics::default()
+}
+
+/// An [`Invocation`], with the character of the same number for each byte.
+#[derive(Default, Serialize, Deserialize)]
+#[serde(default)]
+struct Given {
+    #[serde(skip_serializing_if = "Option::is_none")]
+    arguments: Option<Vec<String>>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    standard_input: Option<String>,
+    files: Vec<(String, String)>,
+    environment: Vec<(String, String)>,
+}
+
+impl Given {
+    fn new(given: Invocation) -> Given {
+        let text = |bytes: Vec<u8>| bytes.into_iter().map(char::from).collect();
+        let pair = |(name, value)| (text(name), text(value));
+        Given {
+            arguments: given.arguments.map(|words| words.into_iter().map(text).collect()),
+            standard_input: given.standard_input.map(text),
+            files: given.files.into_iter().map(pair).collect(),
+            environment: given.environment.into_iter().map(pair).collect(),
+        }
+    }
+
+    fn invocation(&self) -> Invocation {
+        let bytes = |text: &String| text.chars().map(|character| character as u8).collect();
+        let pair = |(name, value): &(String, String)| (bytes(name), bytes(value));
+        Invocation {
+            arguments: self.arguments.as_ref().map(|words| words.iter().map(bytes).collect()),
+            standard_input: self.standard_input.as_ref().map(bytes),
+            files: self.files.iter().map(pair).collect(),
+            environment: self.environment.iter().map(pair).collect(),
+        }
+    }
 }
 
 #[derive(Serialize, Deserialize)]
@@ -58,13 +106,7 @@ struct Input {
 
 impl Recording {
     /// The recording of the narrated run that the machine has just made.
-    pub fn new(
-        machine: &Machine,
-        goal: Goal,
-        turns: Vec<Label>,
-        racers: Option<[&Pending; 2]>,
-        interrupts: &[Interrupt],
-    ) -> Recording {
+    pub fn new(machine: &Machine, goal: Goal, turns: Vec<Label>, success: &Success) -> Recording {
         let (program, journal) = (machine.code.program, machine.journal.as_ref());
         let sites = match goal {
             Goal::Check(check) => vec![check.site],
@@ -78,14 +120,19 @@ impl Recording {
         });
         let narration = journal.and_then(|journal| journal.narration.as_ref());
         let mut failures = narration.iter().flat_map(|narration| &narration.failures);
+        let failing = failures.find(|it| Goal::Check(it.check) == goal).map(|it| it.thread);
+        let (semantics, invocation) = (machine.code.semantics, machine.state.outside.used());
+        let is_new = !is_default(&semantics) || invocation.is_some() || success.deadlock.is_some();
         Recording {
-            version: if interrupts.is_empty() { 1 } else { VERSION },
-            interrupts: interrupts.into(),
+            version: if is_new { VERSION } else { 1 + u64::from(!success.interrupts.is_empty()) },
+            semantics,
+            invocation: invocation.map(Given::new),
+            interrupts: success.interrupts.clone(),
             property: goal.property(),
             failure: sites.into_iter().map(|site| Spot::of(program, site)).collect(),
             turns,
-            racers: racers.iter().flatten().filter_map(|pending| pending.label.clone()).collect(),
-            failing_thread: failures.find(|it| Goal::Check(it.check) == goal).map(|it| it.thread),
+            racers: success.racers.iter().flatten().filter_map(|it| it.0.label.clone()).collect(),
+            failing_thread: failing.or(success.deadlock.as_ref().map(|it| it.0.thread)),
             inputs: inputs.collect(),
         }
     }
@@ -114,6 +161,7 @@ impl Recording {
 
     pub fn inputs(&self) -> Result<Inputs<Label>, RecordingError> {
         let mut inputs = Inputs::default();
+        inputs.given = self.invocation.as_ref().map(|given| Rc::new(given.invocation()));
         for input in &self.inputs {
             let value = input.value.parse().ok().filter(|_| (1..=128).contains(&input.bits));
             let value = value.ok_or(RecordingError::Corrupt("an input is no number".into()))?;

@@ -7,6 +7,7 @@ use crate::concrete::data::code::Code;
 use crate::concrete::data::driver::{Driver, Stop};
 use crate::concrete::data::event::Event;
 use crate::concrete::data::inputs::{Inputs, Key, Memory, Occurrence, Source};
+use crate::concrete::data::semantics::Semantics;
 use crate::limits::SCRIPT_FUEL;
 use heddle_ir::{Goal, Program, Site};
 use heddle_task::Budget;
@@ -21,6 +22,10 @@ pub struct Script {
     /// two accesses, and `racers` names the threads that then run up to them.
     pub turns: Vec<Turn>,
     pub racers: Option<[Turn; 2]>,
+    /// For a deadlock, the threads that then run up to the sites where they wait. Where it takes
+    /// that, the others run on to their ends.
+    pub blocked: Vec<Turn>,
+    pub semantics: Semantics,
     /// The bits of an `Arbitrary`, of a library call's result or of a shift by too much. For a
     /// weak `CompareExchange`, 1 makes it fail.
     pub values: FxHashMap<Occurrence, u128>,
@@ -45,7 +50,7 @@ pub fn replay_script(program: &Program, script: &Script, goal: Goal, budget: &Bu
     for (&memory, bytes) in &script.memory {
         bytes.iter().for_each(|(&at, &byte)| inputs.set(Key::Memory(memory), at, 8, byte.into()));
     }
-    let code = Code::new(program);
+    let code = Code::with(program, script.semantics);
     let mut replayer = Replayer::new(&code, budget);
     let mut replay = |racers: &[Turn]| {
         replayer.begin(goal, false);
@@ -53,13 +58,16 @@ pub fn replay_script(program: &Program, script: &Script, goal: Goal, budget: &Bu
         let mut reader =
             Reader { replayer: &mut replayer, inputs: &inputs, deadline, legs: Vec::new() };
         let departure = reader.follow(&script.turns, racers, goal).err();
+        if !script.blocked.is_empty() {
+            reader.end_others(&script.blocked, goal);
+        }
         let plan = Plan { goal, legs: reader.legs, fuel: SCRIPT_FUEL };
         match replayer.confirm(&plan, &inputs) {
             Replayed::Rejected(reason) => Replayed::Rejected(departure.unwrap_or(reason)),
             replayed => replayed,
         }
     };
-    let Some([first, second]) = script.racers else { return replay(&[]) };
+    let Some([first, second]) = script.racers else { return replay(&script.blocked) };
     // A thread that stops inside an atomic section has to come last.
     match replay(&[first, second]) {
         Replayed::Rejected(_) => replay(&[second, first]),
@@ -75,15 +83,22 @@ struct Reader<'a, 'p> {
     legs: Vec<Leg>,
 }
 
-struct Permissive<'a>(&'a Inputs);
+struct Permissive<'a> {
+    inputs: &'a Inputs,
+    wakes: bool,
+}
 
 impl Driver for Permissive<'_> {
     fn permit(&mut self, _: &Event) -> bool {
         true
     }
 
+    fn wakes(&mut self, _: &Event) -> bool {
+        self.wakes
+    }
+
     fn input(&mut self, source: &Source, offset: u64, bits: u32) -> u128 {
-        self.0.get(&source.key, offset, bits)
+        self.inputs.get(&source.key, offset, bits)
     }
 }
 
@@ -111,6 +126,29 @@ impl Reader<'_, '_> {
         outcome
     }
 
+    fn end_others(&mut self, blocked: &[Turn], goal: Goal) {
+        let machine = &mut self.replayer.machine;
+        let mut has_moved =
+            !machine.deadlocks().failures.iter().any(|it| Goal::Check(it.check) == goal);
+        while std::mem::take(&mut has_moved) {
+            for thread in (0..machine.state.threads())
+                .filter(|&it| blocked.iter().all(|turn| turn.thread != it))
+            {
+                if machine.state.is_running(thread) && machine.state.exclusive().is_none() {
+                    let (before, fuel) =
+                        (machine.state.events(thread), self.deadline.saturating_sub(machine.work));
+                    machine.run(
+                        thread,
+                        &mut Permissive { inputs: self.inputs, wakes: false },
+                        fuel,
+                    );
+                    self.legs.push(Leg { thread, until: machine.state.events(thread) });
+                    has_moved |= machine.state.events(thread) > before;
+                }
+            }
+        }
+    }
+
     fn take(&mut self, turn: Turn, through: bool) -> Result<(), &'static str> {
         loop {
             let machine = &mut self.replayer.machine;
@@ -123,7 +161,9 @@ impl Reader<'_, '_> {
             if machine.work > self.deadline || slow || !machine.state.is_running(thread) {
                 return Err("does not get to");
             }
-            if machine.run(thread, &mut Permissive(self.inputs), 1) == Stop::Blocked {
+            if machine.run(thread, &mut Permissive { inputs: self.inputs, wakes: true }, 1)
+                == Stop::Blocked
+            {
                 return Err("blocks before");
             }
             if thread == turn.thread && site == turn.site {

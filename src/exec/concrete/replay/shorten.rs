@@ -2,19 +2,19 @@
 //! It drops threads and legs in ever smaller groups, as delta debugging does.
 
 use super::judge::Replayer;
-use super::plan::{Leg, Plan, Success};
+use super::plan::{Leg, Plan, Success, final_legs};
 use crate::concrete::data::inputs::Inputs;
 use crate::limits::{
     MAX_SHORTENING_WORK, MIN_SHORTENING_WORK, SHORTENING_RESERVE, SHORTENING_RUNS,
 };
-use heddle_ir::{Goal, Site};
+use heddle_ir::Site;
 use rustc_hash::FxHashSet;
 
 struct Shortener<'a, 'p> {
     replayer: &'a mut Replayer<'p>,
     inputs: &'a Inputs,
     best: Plan,
-    doubted: bool,
+    flaws: (bool, usize, usize),
     /// How many legs at the end have to stay.
     finals: usize,
     deadline: u64,
@@ -30,27 +30,33 @@ impl Replayer<'_> {
         cost: u64,
     ) -> Plan {
         let mut shortener = Shortener {
-            deadline: self.machine.work
-                + (SHORTENING_RUNS * cost).clamp(MIN_SHORTENING_WORK, MAX_SHORTENING_WORK),
+            deadline: self.deadline(SHORTENING_RUNS, cost),
             replayer: self,
             inputs,
+            flaws: success.flaws(),
             best: Plan { goal: plan.goal, legs: success.legs, fuel: 2 * cost + 1000 },
-            doubted: success.doubt.is_some(),
-            finals: 1 + usize::from(matches!(plan.goal, Goal::Race(..))),
+            finals: final_legs(plan.goal.property()),
         };
         shortener.drop_rounds(&success.first_visits);
         shortener.drop_threads();
         while shortener.drop_legs() | shortener.advance_legs() {}
-        Plan { fuel: u64::MAX, ..shortener.best }
+        shortener.best
+    }
+
+    /// The work at which to stop improving a trace, after about `runs` more of this `cost`.
+    pub(crate) fn deadline(&self, runs: u64, cost: u64) -> u64 {
+        self.machine.work + (runs * cost).clamp(MIN_SHORTENING_WORK, MAX_SHORTENING_WORK)
+    }
+
+    pub(crate) fn is_past(&self, deadline: u64) -> bool {
+        let budget = self.budget;
+        self.machine.work > deadline || budget.spent() || budget.remaining() < SHORTENING_RESERVE
     }
 }
 
 impl Shortener<'_, '_> {
     fn spent(&self) -> bool {
-        let budget = self.replayer.budget;
-        self.replayer.machine.work > self.deadline
-            || budget.spent()
-            || budget.remaining() < SHORTENING_RESERVE
+        self.replayer.is_past(self.deadline)
     }
 
     fn movable(&self) -> usize {
@@ -61,10 +67,9 @@ impl Shortener<'_, '_> {
     fn try_legs(&mut self, legs: Vec<Leg>) -> bool {
         let plan = Plan { legs, ..self.best };
         let Ok(success) = self.replayer.attempt(&plan, self.inputs, None) else { return false };
-        let better =
-            (success.doubt.is_some(), success.legs.len()) < (self.doubted, self.best.legs.len());
+        let better = success.flaws() < self.flaws;
         if better {
-            (self.doubted, self.best.legs) = (success.doubt.is_some(), success.legs);
+            (self.flaws, self.best.legs) = (success.flaws(), success.legs);
         }
         better
     }
@@ -82,9 +87,9 @@ impl Shortener<'_, '_> {
             *last = first;
             if let Ok(success) =
                 self.replayer.attempt(&Plan { legs, ..self.best }, self.inputs, None)
-                && (self.doubted || success.doubt.is_none())
+                && (self.flaws.0 || success.doubt.is_none())
             {
-                (self.doubted, self.best.legs) = (success.doubt.is_some(), success.legs);
+                (self.flaws, self.best.legs) = (success.flaws(), success.legs);
             }
         }
     }

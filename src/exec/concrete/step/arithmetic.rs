@@ -200,6 +200,7 @@ impl Cpu<'_, '_> {
             (a, b) = (self.resolve(a), self.resolve(b));
         }
         let mut known = self.compare_addresses(predicate, a, b, bits);
+        known = known.or_else(|| self.compare_segments(predicate, a, b));
         let lazy = |value: Value| matches!(value.tag, Tag::Lazy(_));
         if known.is_none() && (lazy(a) || lazy(b)) {
             known = self.compare_lazy(predicate, &mut a, &mut b, bits);

@@ -22,6 +22,7 @@ impl<'p> Cpu<'_, 'p> {
                 if !matches!(callee, Operand::Func(_)) {
                     self.match_arguments(id, &mut args, types);
                 }
+                self.give_arguments(id, &mut args)?;
                 return self.enter(id, &args);
             }
             let args: SmallVec<[_; 6]> = args.into_iter().zip(types).collect();

@@ -7,11 +7,12 @@
 
 use super::cpu::{Cpu, Flow};
 use crate::concrete::data::driver::{Mode, Need};
+use crate::concrete::data::instr::Work;
 use crate::concrete::data::integers::relates;
 use crate::concrete::data::ranges::Ranges;
 use crate::concrete::data::value::{Tag, Value, mask, signed};
 use crate::limits::MAX_LAZY_BITS;
-use heddle_ir::{BinOp, Edge, Origin, Overflow, Predicate, Property};
+use heddle_ir::{BinOp, Edge, Op, Origin, Overflow, Predicate, Property};
 
 impl Cpu<'_, '_> {
     pub fn arbitrary(&mut self, origin: Origin, bits: u32) -> Value {
@@ -119,6 +120,28 @@ impl Cpu<'_, '_> {
         len: u128,
         hazard: Option<Property>,
     ) -> bool {
+        self.test_for(value, bits, (start, len), hazard, None)
+    }
+
+    /// Whether a single run is at a comparison that is then assumed. Failing it would only stop the
+    /// thread, which a schedule can do as well.
+    fn is_assumed(&self) -> bool {
+        let [this, next, ..] = &self.body.instrs[self.pc..] else { return false };
+        self.machine.mode == Mode::Sample
+            && matches!(this.work, Work::Op(Op::Compare { .. }))
+            && matches!(next.work, Work::Op(Op::Assume { .. }))
+            && next.first[0] == this.dst
+    }
+
+    /// As [`Cpu::test`], with the outcome to take if both are possible.
+    fn test_for(
+        &mut self,
+        value: Value,
+        bits: u32,
+        (start, len): (u128, u128),
+        hazard: Option<Property>,
+        wanted: Option<bool>,
+    ) -> bool {
         let Tag::Lazy(input) = value.tag else {
             if !value.is_plain() {
                 self.depend_on(value);
@@ -137,7 +160,7 @@ impl Cpu<'_, '_> {
             return outside.is_empty();
         }
         self.forked = true;
-        let outcome = self.driver.decide(self.site, hazard);
+        let outcome = wanted.unwrap_or_else(|| self.driver.decide(self.site, hazard));
         inputs.set(input as usize, if outcome { inside } else { outside });
         outcome
     }
@@ -215,7 +238,7 @@ impl Cpu<'_, '_> {
         let least = if matches!(predicate, Predicate::SLt | Predicate::SLe) { half } else { 0 };
         let below = |constant: u128| constant.wrapping_sub(least) & mask(bits);
         let or_equal = matches!(predicate, Predicate::SLe | Predicate::ULe);
-        Some(match (a.number(), b.number()) {
+        let (value, members, holds_inside) = match (a.number(), b.number()) {
             (None, None) => {
                 if !self.covering() {
                     *a = self.fix(*a, bits, Need::Arithmetic);
@@ -223,15 +246,13 @@ impl Cpu<'_, '_> {
                 }
                 return None;
             }
-            (Some(x), _) if equality => {
-                self.test(*b, bits, x, 1, None) == (predicate == Predicate::Eq)
-            }
-            (_, Some(y)) if equality => {
-                self.test(*a, bits, y, 1, None) == (predicate == Predicate::Eq)
-            }
-            (Some(x), _) => !self.test(*b, bits, least, below(x) + u128::from(!or_equal), None),
-            (_, Some(y)) => self.test(*a, bits, least, below(y) + u128::from(or_equal), None),
-        })
+            (Some(x), _) if equality => (*b, (x, 1), predicate == Predicate::Eq),
+            (_, Some(y)) if equality => (*a, (y, 1), predicate == Predicate::Eq),
+            (Some(x), _) => (*b, (least, below(x) + u128::from(!or_equal)), false),
+            (_, Some(y)) => (*a, (least, below(y) + u128::from(or_equal)), true),
+        };
+        let wanted = self.is_assumed().then_some(holds_inside);
+        Some(self.test_for(value, bits, members, None, wanted) == holds_inside)
     }
 
     /// The index of the case that a switch takes, or their count for the default.

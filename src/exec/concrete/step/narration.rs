@@ -4,12 +4,12 @@ use super::cpu::Cpu;
 use super::machine::Machine;
 use crate::concrete::data::code::Code;
 use crate::concrete::data::event::{Access, LockId, Touch};
-use crate::concrete::data::narration::{Failure, Misuse, Name, Narration};
+use crate::concrete::data::narration::{
+    Entry, Failure, Misuse, Name, Narration, PROTECT, Views, step,
+};
 use crate::concrete::data::object::Kind;
 use crate::concrete::data::value::{ObjectId, Value};
-use heddle_ir::{
-    Atomicity, Check, FuncId, Op, Operand, Origin, Program, Site, Storage, Ty, VariableId,
-};
+use heddle_ir::{Atomicity, Check, FuncId, Op, Origin, Site, Storage, Ty};
 use heddle_task::trace;
 use heddle_task::trace::{Action, Step};
 
@@ -18,62 +18,20 @@ impl Machine<'_> {
         self.journal.as_mut()?.narration.as_mut()
     }
 
-    /// Gives a block of no known type that of the pointer variable which an access goes through.
-    pub(crate) fn learn_type(&mut self, site: Site, access: &Access) {
-        let program = self.code.program;
-        let Some(narration) = self.narration() else { return };
-        let Some(Name::Block(_, pointer @ None)) = narration.names.get_mut(&access.object) else {
-            return;
-        };
-        let found = narration.bases.entry(site).or_insert_with(|| base_variable(program, site));
-        *pointer = found.filter(|it| u64::try_from(it.1) == Ok(access.start)).map(|it| it.0);
-    }
-
     /// The step for an access that a thread is about to make.
     pub(crate) fn pending_step(&self, thread: usize, site: Site, access: &Access) -> Option<Step> {
         let narration = self.journal.as_ref()?.narration.as_ref()?;
         let held = self.state.holds.iter().filter(|hold| hold.thread == thread);
         let mut locks: Vec<_> = held.map(|hold| narration.lock(self.code, hold.lock)).collect();
         locks.dedup();
-        let len = access.end - access.start;
         let subject = match access.is_on_lock() {
             true => {
                 narration.lock(self.code, LockId { object: access.object, offset: access.start })
             }
-            false => narration.place(self.code, access.object, access.start, len),
+            false => narration.typed_place(self.code, access),
         };
-        Some(Step {
-            thread,
-            site,
-            action: action(access),
-            subject,
-            value: String::new(),
-            locks,
-            older: None,
-        })
+        Some(Step { locks, ..step(thread, site, action(access), subject, String::new()) })
     }
-}
-
-/// The pointer to a structure that a load or a store goes through, and the field's offset.
-fn base_variable(program: &Program, site: Site) -> Option<(VariableId, i64)> {
-    let (&Op::Load { mut ptr, .. } | &Op::Store { mut ptr, .. }) = program.op(site)? else {
-        return None;
-    };
-    let function = &program.functions[program.sites[site].function];
-    let (definitions, mut offset) = (heddle_ir::Definitions::new(function), 0);
-    while let Some(&Op::Offset { base, index: Operand::Const(_, 0), bytes, .. }) =
-        definitions.op(ptr)
-    {
-        (ptr, offset) = (base, bytes.wrapping_add(offset));
-    }
-    let is_record = |&id: &VariableId| {
-        let target = program.source.variables[id].target;
-        target.is_some_and(|(ty, _)| {
-            matches!(program.source.types[ty], heddle_ir::SourceType::Record { .. })
-        })
-    };
-    let bindings = function.blocks.iter().flat_map(|block| &block.bindings);
-    Some((bindings.filter(|it| it.value == ptr).map(|it| it.variable).find(is_record)?, offset))
 }
 
 fn action(access: &Access) -> Action {
@@ -92,12 +50,27 @@ impl Cpu<'_, '_> {
         action: Action,
         tell: impl FnOnce(&mut Narration, &Code) -> Option<(String, String)>,
     ) {
+        self.tell_of(action, tell, None, None);
+    }
+
+    /// As [`Cpu::tell`]. An access or a call is kept even if it has no step.
+    #[inline]
+    fn tell_of(
+        &mut self,
+        action: Action,
+        tell: impl FnOnce(&mut Narration, &Code) -> Option<(String, String)>,
+        access: Option<Access>,
+        callee: Option<FuncId>,
+    ) {
         let code = self.machine.code;
-        if let Some((subject, value)) = self.machine.narration().and_then(|n| tell(n, code)) {
-            let (thread, site) = (self.index, self.shown());
-            let step =
-                Step { thread, site, action, subject, value, locks: Vec::new(), older: None };
-            self.machine.narration().into_iter().for_each(|n| n.steps.push(step.clone()));
+        let Some(told) = self.machine.narration().map(|narration| tell(narration, code)) else {
+            return;
+        };
+        let step =
+            told.map(|(subject, value)| step(self.index, self.shown(), action, subject, value));
+        let entry = Entry::new(self.index, self.thread.frames.len(), self.site, step);
+        if let Some(narration) = self.machine.narration() {
+            narration.push(code, Entry { access, callee, ..entry });
         }
     }
 
@@ -116,15 +89,20 @@ impl Cpu<'_, '_> {
     pub(crate) fn note_access(&mut self, access: Option<Access>, value: Option<(Value, u32)>) {
         let Some(access) = access.filter(|_| self.machine.narration().is_some()) else { return };
         self.machine.learn_type(self.site, &access);
+        value.into_iter().for_each(|(value, _)| self.machine.learn_target(&access, value));
         let value = value.map(|(value, bits)| (value, self.accessed_type(bits)));
         let constant = self.machine.state.live(access.object).kind == Kind::Constant;
-        if access.atomicity != Atomicity::Internal && !constant {
-            self.tell(action(&access), |narration, code| {
+        if access.atomicity != Atomicity::Internal
+            && !constant
+            && self.body.function.name != PROTECT
+        {
+            let tell = |narration: &mut Narration, code: &Code| {
                 let len = access.end - access.start;
                 let (name, sign) = narration.describe(code, access.object, access.start, len)?;
                 let text = value.map(|(value, ty)| narration.value(code, value, ty, sign));
                 Some((name, text.unwrap_or_default()))
-            });
+            };
+            self.tell_of(action(&access), tell, Some(access), None);
         }
     }
 
@@ -188,16 +166,27 @@ impl Cpu<'_, '_> {
             let functions = &self.machine.code.program.functions;
             frames[last.depth..].iter().all(|frame| functions[frame.function].synthetic)
         });
-        self.tell(Action::Call, |_, code| {
+        let tell = |_: &mut Narration, code: &Code| {
             let callee = &code.program.functions[function];
             let value = if is_handler { "on a signal" } else { "" };
             (!callee.synthetic && (is_handler || !caller.synthetic))
                 .then(|| (callee.name.clone(), value.into()))
-        });
+        };
+        self.tell_of(Action::Call, tell, None, Some(function));
     }
 
     pub(crate) fn note_lock(&mut self, action: Action, lock: LockId, status: u128) {
+        if self.machine.narration().is_none() {
+            return;
+        }
+        self.machine
+            .learn_type(self.site, &Access::plain(lock.object, lock.offset, 1, Touch::Lock));
+        let (thread, site, holds) = (self.index, self.shown(), &self.machine.state.holds);
+        let holds = holds.iter().filter(|hold| (hold.thread, hold.lock) == (thread, lock)).count();
         self.tell(action, |narration, code| {
+            if (action, status, holds) == (Action::Lock, 0, 1) {
+                narration.taken.insert((thread, lock), site);
+            }
             let value = match status {
                 0 => "",
                 heddle_ir::status::BUSY => "EBUSY",
@@ -225,21 +214,28 @@ impl Cpu<'_, '_> {
         let on_heap = self.machine.state.live(id).kind == Kind::Heap;
         let Some((birth, narration)) = self.moment() else { return };
         narration.births.insert(id, (birth, on_heap));
+        let mut views = Views::default();
+        let target = program.recipient(site).and_then(|id| program.source.variables[id].target);
+        target.into_iter().for_each(|target| views.add(&program.source, 0, target));
         let name = match program.op(site) {
             Some(&Op::Alloc { variable: Some(variable), .. }) => Name::Variable(variable),
-            Some(Op::Alloc { storage: Storage::Stack, .. }) => match program.recipient(site) {
+            Some(Op::Alloc { storage: Storage::Stack, .. }) => match target {
                 None => return,
-                pointer => {
-                    Name::Block(format!("stack@{}", program.sites[shown].place.line), pointer)
-                }
+                _ => Name::Block(format!("stack@{}", program.sites[shown].place.line), views),
             },
             _ => {
                 narration.blocks += 1;
                 let text = format!("heap{}@{}", narration.blocks, program.sites[shown].place.line);
-                Name::Block(text, program.recipient(site))
+                Name::Block(text, views)
             }
         };
         narration.names.insert(id, name);
+    }
+
+    pub(crate) fn note_name(&mut self, id: ObjectId, name: String) {
+        if let Some(narration) = self.machine.narration() {
+            narration.names.insert(id, Name::Block(name, Views::default()));
+        }
     }
 
     /// The current step, if the run is being narrated.
@@ -252,8 +248,11 @@ impl Cpu<'_, '_> {
 
     #[inline]
     pub(crate) fn note_death(&mut self, id: ObjectId) {
-        if let Some((event, narration)) = self.moment() {
-            narration.deaths.insert(id, event);
+        let function = self.body.function;
+        match self.moment() {
+            Some((_, narration)) if function.name == PROTECT => narration.protected.push(id),
+            Some((event, narration)) => _ = narration.deaths.insert(id, event),
+            None => {}
         }
     }
 
@@ -274,10 +273,11 @@ impl Cpu<'_, '_> {
     }
 
     pub(crate) fn note_alarm(&mut self, check: Check) {
+        let depth = self.thread.frames.len();
         if let Some((trace::Event { thread, stack, .. }, narration)) = self.moment() {
             let misuse = narration.misuse.filter(|it| it.0 == check.site).map(|it| (it.1, it.2));
-            let steps = narration.steps.len();
-            narration.failures.push(Failure { check, thread, steps, stack, misuse });
+            let entries = narration.told();
+            narration.failures.push(Failure { check, thread, depth, entries, stack, misuse });
         }
     }
 }

@@ -27,6 +27,7 @@ impl Cpu<'_, '_> {
     }
 
     pub fn enlist(&mut self, queue: Value, mutex: Value) -> Flow<()> {
+        self.note_enlist(queue);
         let Some(queue) = self.queue(queue) else { return Ok(()) };
         let mutex = self.named(mutex);
         self.ask(Order::Enlist(queue), &[])?;
@@ -45,6 +46,7 @@ impl Cpu<'_, '_> {
     }
 
     pub fn sleep(&mut self, queue: Value, timed: bool) -> Flow<()> {
+        self.note_sleep(timed);
         let Some(queue) = self.queue(queue) else { return Ok(()) };
         let is_own = |waiter: &Waiter| (waiter.queue, waiter.thread) == (queue, self.index);
         let place = self.machine.state.waiters.iter().rposition(is_own);
@@ -67,6 +69,7 @@ impl Cpu<'_, '_> {
     }
 
     pub fn notify(&mut self, queue: Value, all: bool) -> Flow<()> {
+        self.note_notify(queue, all);
         let Some(queue) = self.queue(queue) else { return Ok(()) };
         self.ask(Order::Notify(queue), &[])?;
         let waiters = self.machine.state.waiters.iter().filter(|waiter| waiter.queue == queue);

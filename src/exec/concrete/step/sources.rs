@@ -12,6 +12,7 @@ impl Machine<'_> {
     /// Values for all that the journal has seen drawn, with which the run goes as it did.
     pub fn inputs(&self) -> Inputs {
         let mut inputs = Inputs::default();
+        inputs.given.clone_from(&self.state.outside.given);
         let Some(journal) = &self.journal else { return inputs };
         for draw in &journal.draws {
             let number = match draw.value.tag {

@@ -22,7 +22,8 @@ pub fn close(call: &mut Syscall) -> Option<Value> {
 /// `dup` and `dup2`, for channels that have no position to share.
 pub fn duplicate(call: &mut Syscall) -> Option<Value> {
     let (old, Role::Output | Role::Input) = call.role(0)? else { return None };
-    let copy = Channel { stream: None, ..call.channel(old)?.clone() };
+    let copy =
+        Channel { stream: None, ..call.channel(old).filter(|it| it.known.is_none())?.clone() };
     if call.name == "dup" {
         let descriptor = call.add(copy)?;
         return call.give(descriptor as i128);
@@ -75,12 +76,21 @@ pub fn control(call: &mut Syscall) -> Option<Value> {
 
 /// `ioctl` and the calls on terminals. No descriptor is one.
 pub fn control_device(call: &mut Syscall) -> Option<Value> {
-    let (descriptor, _) = call.role(0)?;
+    let (descriptor, role) = call.role(0)?;
     match (call.name, call.integer(1)) {
         ("isatty", _) => call.fail(errno::NOT_A_TERMINAL).and(call.give(0)),
         // TCGETS and TIOCGWINSZ, then FIONBIO.
         ("tcgetattr" | "tcsetattr", _) | (_, Some(0x5401 | 0x5413)) => {
             call.fail(errno::NOT_A_TERMINAL)
+        }
+        // TUNSETIFF, for an interface whose name needs no number.
+        (_, Some(0x4004_54ca)) if role == Role::Datagram(0) => {
+            let name = call.string(2).filter(|name| !name.contains(&b'%'))?;
+            if name.is_empty() {
+                call.fill(2, b"tap0", 4);
+            }
+            call.outputs.clear();
+            call.give(0)
         }
         (_, Some(0x5421)) => {
             let blocks = call.number_at(call.pointer(2)?, 0, 4)? == 0;
@@ -92,11 +102,32 @@ pub fn control_device(call: &mut Syscall) -> Option<Value> {
     }
 }
 
+/// `lseek`, `fseek`, `ftell` and `rewind`, on a file whose contents are or can still be settled.
 pub fn seek(call: &mut Syscall) -> Option<Value> {
-    let (_, Role::Input | Role::Connected(_) | Role::Pipe { .. }) = call.role(0)? else {
-        return None;
+    let descriptor = match call.role(0)? {
+        (_, Role::Input | Role::Connected(_) | Role::Pipe { .. }) if call.name != "rewind" => {
+            return call.fail(errno::NOT_SEEKABLE);
+        }
+        (descriptor, Role::File) => descriptor,
+        _ => return None,
     };
-    call.fail(errno::NOT_SEEKABLE)
+    call.settle_contents(descriptor)?;
+    let channel = call.channel(descriptor)?;
+    let (contents, read) = channel.known.clone()?;
+    let here = read.checked_sub(channel.pending.len())? as i128;
+    let position = match call.name {
+        // A stream reads ahead of its descriptor.
+        "lseek" if channel.stream.is_some() => return None,
+        "ftell" | "ftello" => return call.give(here),
+        "rewind" => 0,
+        _ => call.integer(1)? + [0, here, contents.len() as i128].get(call.integer(2)? as usize)?,
+    };
+    let Ok(place) = usize::try_from(position) else { return call.fail(errno::INVALID) };
+    call.change(descriptor, |channel| {
+        (channel.known, channel.ended, channel.pending) =
+            (Some((contents, place)), false, Vec::new());
+    });
+    call.give(if call.name == "lseek" { position } else { 0 })
 }
 
 /// A call that succeeds on any open descriptor, and that no later one can tell.
@@ -120,6 +151,7 @@ pub fn write(call: &mut Syscall) -> Option<Value> {
         ("send", Role::Connected(_)) | ("sendto", Role::Connected(_) | Role::Datagram(_)) => {
             call.integer(2)?
         }
+        ("write", Role::Datagram(0)) => call.integer(2)?,
         ("send" | "sendto", _) => return None,
         (_, Role::Output | Role::Connected(_)) if !call.cpu.is_result_used() => 0,
         (name, Role::Output | Role::Connected(_)) => match name {

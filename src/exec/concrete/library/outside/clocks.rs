@@ -2,6 +2,7 @@
 
 use super::syscall::Syscall;
 use crate::concrete::data::value::Value;
+use crate::concrete::data::world::Role;
 
 const START: u64 = 1_700_000_000;
 const MICROSECONDS: u64 = 1_000_000;
@@ -24,9 +25,9 @@ pub fn now(call: &mut Syscall) -> Option<Value> {
     call.give(0)
 }
 
-/// `gmtime_r` and `localtime_r`, up to the year 2099.
-pub fn split(call: &mut Syscall) -> Option<Value> {
-    let (word, calendar) = (call.word(), call.pointer(1)?);
+/// The first fields of the `struct tm` for the time at the first argument, up to the year 2038.
+fn calendar(call: &mut Syscall) -> Option<[u32; 8]> {
+    let word = call.word();
     let time = call.number_at(call.pointer(0)?, 0, word).filter(|&time| time < 1 << 31)? as u32;
     let (mut day, mut year, mut month) = (time / 86_400, 70, 0);
     let is_leap = |year: u32| u32::from(year.is_multiple_of(4));
@@ -39,7 +40,7 @@ pub fn split(call: &mut Syscall) -> Option<Value> {
         (day, month) = (day - lengths[month], month + 1);
     }
     let weekday = (time / 86_400 + 4) % 7;
-    let fields = [
+    Some([
         time % 60,
         time / 60 % 60,
         time / 3600 % 24,
@@ -48,7 +49,12 @@ pub fn split(call: &mut Syscall) -> Option<Value> {
         year,
         weekday,
         day_of_year,
-    ];
+    ])
+}
+
+/// `gmtime_r` and `localtime_r`
+pub fn split(call: &mut Syscall) -> Option<Value> {
+    let (fields, calendar) = (calendar(call)?, call.pointer(1)?);
     let room = call.room(1).filter(|room| (36..=56).contains(room))?;
     call.fill(1, fields.map(u32::to_le_bytes).as_flattened(), room);
     call.give_pointer(calendar).or(call.give(0))
@@ -87,4 +93,37 @@ pub fn print(call: &mut Syscall) -> Option<Value> {
     call.room(0).filter(|&room| room > text.len() as u64)?;
     call.fill(0, &text, text.len() as u64 + 1);
     call.give(text.len() as i128)
+}
+
+/// `timerfd_settime`, with no use for the old setting.
+pub fn set_timer(call: &mut Syscall) -> Option<Value> {
+    let (descriptor, Role::Timer(_) | Role::Silent) = call.role(0)? else { return None };
+    let (setting, word) = (call.pointer(2)?, call.word());
+    let fields = (0..4)
+        .map(|index| call.number_at(setting, index * word, word).filter(|&it| it < 1_000_000_000));
+    let fields: Vec<u128> = fields.collect::<Option<_>>()?;
+    let role =
+        if fields[2..] == [0, 0] { Role::Silent } else { Role::Timer(fields[..2] != [0, 0]) };
+    call.change(descriptor, |channel| channel.role = role);
+    call.give(0)
+}
+
+/// A read of a timer, which has gone off once.
+pub fn read_timer(call: &mut Syscall, repeats: bool) -> Option<Value> {
+    let descriptor = call.descriptor(0).filter(|_| call.room(1) >= Some(8))?;
+    call.change(descriptor, |channel| {
+        channel.role = if repeats { channel.role } else { Role::Silent }
+    });
+    call.fill(1, &[1], 8);
+    call.give(8)
+}
+
+/// `ctime` and `ctime_r`. The first is given its static text.
+pub fn spell(call: &mut Syscall) -> Option<Value> {
+    let [second, minute, hour, day, month, year, weekday, _] = calendar(call)?;
+    let (weekday, month, year) = (DAYS[weekday as usize], MONTHS[month as usize], year + 1900);
+    let text = format!("{weekday} {month} {day:2} {hour:02}:{minute:02}:{second:02} {year}\n");
+    call.room(1).filter(|&room| room > text.len() as u64)?;
+    call.fill(1, text.as_bytes(), text.len() as u64 + 1);
+    call.give_pointer(call.pointer(1)?).or(call.give(1))
 }

@@ -4,20 +4,46 @@ use super::channels::{CLOEXEC, NONBLOCK};
 use super::syscall::{Syscall, errno};
 use crate::concrete::data::value::Value;
 use crate::concrete::data::world::{Channel, Presence, Role};
+use crate::limits::MAX_READ;
+
+const STATUS_BYTES: usize = 144;
 
 /// What the first argument names.
 enum Named {
     /// The last part of its path, and what is known of it.
     Entry(Vec<u8>, Option<Presence>),
+    /// The user's file with this index, which the run has not changed.
+    Given(usize),
     Null,
     Random,
+    Tunnel,
     Folder,
+}
+
+fn last_part(path: &[u8]) -> &[u8] {
+    path.rsplit(|&byte| byte == b'/').next().unwrap_or(path)
+}
+
+fn given(call: &mut Syscall, path: &[u8]) -> Option<usize> {
+    let (outside, name) = (call.outside(), last_part(path));
+    let files = &outside.given.as_ref()?.files;
+    let exact = files.iter().position(|file| file.0 == path);
+    let index = exact.or_else(|| files.iter().position(|file| last_part(&file.0) == name))?;
+    if outside.files.iter().any(|file| file.0 == name) {
+        return None;
+    } else if !outside.files_used.contains(&index) {
+        let used = &mut call.outside_mut().files_used;
+        used.insert(used.partition_point(|&other| other < index), index);
+    }
+    Some(index)
 }
 
 fn named(call: &mut Syscall) -> Option<Named> {
     let path = call.string(0).filter(|_| !call.outside().files_disturbed)?;
-    let name = path.rsplit(|&byte| byte == b'/').next()?;
+    let name = last_part(&path);
     match (&path[..], name) {
+        _ if let Some(index) = given(call, &path) => Some(Named::Given(index)),
+        (b"/dev/net/tun" | b"/dev/net/tap", _) if !call.is_to_fail() => Some(Named::Tunnel),
         (b"/dev/null", _) => Some(Named::Null),
         (b"/dev/urandom" | b"/dev/random", _) => Some(Named::Random),
         // What these hold is not free, but they may be missing, as in a container.
@@ -36,14 +62,14 @@ fn named(call: &mut Syscall) -> Option<Named> {
     }
 }
 
-fn note(call: &mut Syscall, name: Vec<u8>, presence: Presence) {
+pub fn note(call: &mut Syscall, name: Vec<u8>, presence: Presence) {
     let files = &mut call.outside_mut().files;
     files.retain(|file| file.0 != name);
     files.push((name, presence));
 }
 
 /// What the first argument names: mostly what is `likely`, where that is open.
-fn look(call: &mut Syscall, likely: Presence) -> Option<Presence> {
+pub fn look(call: &mut Syscall, likely: Presence) -> Option<Presence> {
     match named(call)? {
         Named::Entry(_, Some(known)) => Some(known),
         Named::Entry(name, None) => {
@@ -52,7 +78,8 @@ fn look(call: &mut Syscall, likely: Presence) -> Option<Presence> {
             Some(found)
         }
         Named::Folder => Some(Presence::Folder),
-        Named::Null | Named::Random => None,
+        Named::Given(_) => Some(Presence::File),
+        Named::Null | Named::Random | Named::Tunnel => None,
     }
 }
 
@@ -61,6 +88,15 @@ fn open_file(call: &mut Syscall, role: Role, creates: bool) -> Option<Option<Cha
     let (name, is_new) = match (named(call)?, role) {
         (Named::Null, _) => return Some(Some(Channel { ended: true, ..Channel::new(role) })),
         (Named::Random, Role::File) => return Some(Some(Channel::new(Role::Random))),
+        (Named::Tunnel, Role::Output) => return Some(Some(Channel::new(Role::Datagram(0)))),
+        (Named::Given(index), _) => {
+            let given = call.outside().given.clone()?;
+            let (path, contents) = &given.files[index];
+            if role == Role::File {
+                return Some(Some(Channel::holding(role, contents)));
+            }
+            (last_part(path).into(), false)
+        }
         (Named::Entry(name, known), _) => (name, known.is_none()),
         _ => return None,
     };
@@ -94,7 +130,7 @@ pub fn open(call: &mut Syscall) -> Option<Value> {
 pub fn open_stream(call: &mut Syscall) -> Option<Value> {
     let role = match call.string(1)?[..] {
         [b'r'] | [b'r', b'b' | b'e' | b't'] => Role::File,
-        [b'w' | b'a'] | [b'w' | b'a', b'b' | b'e' | b't' | b'+'] => Role::Output,
+        [b'w' | b'a', ref rest @ ..] if rest.iter().all(|it| b"bet+".contains(it)) => Role::Output,
         _ => return None,
     };
     let stream = Some(call.pointer(2)?);
@@ -126,7 +162,8 @@ pub fn access(call: &mut Syscall) -> Option<Value> {
 }
 
 pub fn remove(call: &mut Syscall) -> Option<Value> {
-    let Named::Entry(name, _) = named(call)? else { return None };
+    let (Named::Entry(..) | Named::Given(_)) = named(call)? else { return None };
+    let name = last_part(&call.string(0)?).into();
     match look(call, Presence::File)? {
         Presence::Absent => call.fail(errno::NO_ENTRY),
         Presence::Folder => None,
@@ -144,8 +181,16 @@ pub fn make_folder(call: &mut Syscall) -> Option<Value> {
 
 /// `stat` and its kin, as on x86-64. The size of a file that was written is not followed.
 pub fn describe(call: &mut Syscall) -> Option<Value> {
-    const BYTES: usize = 144;
     let variant = call.variant(8);
+    let known = match call.name {
+        "fstat" => {
+            call.descriptor(0).and_then(|it| Some(call.channel(it)?.known.as_ref()?.0.len()))
+        }
+        _ => call.string(0).and_then(|path| {
+            let index = given(call, &path)?;
+            Some(call.outside().given.as_ref()?.files[index].1.len())
+        }),
+    };
     let kind: u32 = match call.name {
         "fstat" => match call.role(0)?.1 {
             Role::File => 0o100644,
@@ -159,18 +204,24 @@ pub fn describe(call: &mut Syscall) -> Option<Value> {
             Presence::Opened => return None,
         },
     };
-    if call.word() != 8 || call.room(1)? < BYTES as u64 {
+    if call.word() != 8 || call.room(1)? < STATUS_BYTES as u64 {
         return None;
     }
-    let size = if kind == 0o10600 { 0 } else { [16, 0, 1, 5, 64, 100, 4096, 4096][variant] };
+    let size = known.unwrap_or([16, 0, 1, 5, 64, 100, 4096, 4096][variant]);
+    let bytes = status(call, kind, if kind == 0o10600 { 0 } else { size as u64 });
+    call.fill(1, &bytes, STATUS_BYTES as u64);
+    call.give(0)
+}
+
+/// A `struct stat`.
+pub fn status(call: &Syscall, kind: u32, size: u64) -> [u8; STATUS_BYTES] {
     let inode = 2 + call.outside().files.len() as u64;
-    let mut bytes = [0; BYTES];
+    let mut bytes = [0; STATUS_BYTES];
     // The device, the inode, the links, the mode, the size, and that of a block.
     for (at, field) in [(0, 1), (8, inode), (16, 1), (24, kind.into()), (48, size), (56, 4096)] {
         bytes[at..at + 8].copy_from_slice(&u64::to_le_bytes(field));
     }
-    call.fill(1, &bytes, BYTES as u64);
-    call.give(0)
+    bytes
 }
 
 /// `readdir`, given the entry to fill. It gives whether there was one more plain file.
@@ -203,6 +254,57 @@ pub fn open_temporary(call: &mut Syscall) -> Option<Value> {
     let unique = format!("{:06}", call.outside().files.len());
     let path = [template.strip_suffix(b"XXXXXX")?, unique.as_bytes()].concat();
     call.fill(0, &path, path.len() as u64);
-    note(call, path.rsplit(|&byte| byte == b'/').next()?.into(), Presence::Opened);
+    note(call, last_part(&path).into(), Presence::Opened);
     call.give_descriptor(Role::Output, true)
+}
+
+/// `realpath`, where no part of the path is a link.
+pub fn resolve(call: &mut Syscall) -> Option<Value> {
+    let path = call.string(0).filter(|it| it.starts_with(b"/") || !call.outside().has_moved)?;
+    let likely = if call.variant(2) == 0 { Presence::File } else { Presence::Folder };
+    if look(call, likely)? == Presence::Absent {
+        return call.fail(errno::NO_ENTRY);
+    }
+    let mut parts: Vec<&[u8]> = if path.starts_with(b"/") { vec![] } else { vec![b"home"] };
+    for part in path.split(|&byte| byte == b'/') {
+        match part {
+            b"" | b"." => {}
+            b".." => _ = parts.pop(),
+            _ => parts.push(part),
+        }
+    }
+    let whole = [b"/", &parts.join(&b'/')[..]].concat();
+    match call.room(1) {
+        None => call.give_copy(&whole),
+        Some(room) if room > whole.len() as u64 => {
+            call.fill(1, &whole, whole.len() as u64 + 1);
+            call.give_pointer(call.pointer(1)?)
+        }
+        _ => None,
+    }
+}
+
+/// `mmap` of a file from its start, whose contents are kept for the call's next part. One that the
+/// user has not given is as long as the mapping.
+pub fn map(call: &mut Syscall) -> Option<Value> {
+    const WRITE: i128 = 2;
+    const SHARED: i128 = 1;
+    let (descriptor, Role::File) = call.role(4)? else { return None };
+    let len = usize::try_from(call.integer(1)?).ok().filter(|&len| len as u64 <= MAX_READ)?;
+    if call.integer(5)? != 0 || (call.integer(2)? & WRITE != 0 && call.integer(3)? & SHARED != 0) {
+        return None;
+    }
+    let was_known = call.channel(descriptor)?.known.is_some();
+    call.settle_contents(descriptor)?;
+    let mut contents = call.channel(descriptor)?.known.as_ref()?.0.to_vec();
+    if was_known && contents.len().div_ceil(4096) < len.div_ceil(4096) {
+        return None;
+    } else if !was_known {
+        contents.truncate(len);
+        let mut whole = contents.clone();
+        whole.resize(len, 0);
+        call.change(descriptor, |channel| channel.known = Some((whole.into(), 0)));
+    }
+    call.keep(contents);
+    call.give(0)
 }

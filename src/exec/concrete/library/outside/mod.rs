@@ -8,7 +8,9 @@
 mod arguments;
 mod channels;
 mod clocks;
+mod databases;
 mod files;
+mod folders;
 mod pipes;
 mod readiness;
 mod reading;

@@ -76,7 +76,8 @@ fn interests(call: &mut Syscall) -> Option<(Vec<Interest>, bool)> {
             }
             Role::File | Role::Random => (IN, 0, None),
             Role::Output => (OUT, 0, None),
-            Role::Input | Role::Listening(_) => (0, IN, None),
+            Role::Input | Role::Listening(_) | Role::Timer(_) => (0, IN, None),
+            Role::Silent => (0, 0, None),
             Role::Connected(_) | Role::Datagram(_) if events & EDGE_TRIGGERED != 0 => (0, IN, None),
             Role::Connected(_) | Role::Datagram(_) => {
                 (OUT | if channel.ended { IN } else { 0 }, IN, None)
@@ -90,6 +91,11 @@ fn interests(call: &mut Syscall) -> Option<(Vec<Interest>, bool)> {
 
 /// Whether a call has to wait now. Adds its accesses to the pipes that it uses.
 pub fn must_wait(call: &mut Syscall, accesses: &mut Vec<Access>) -> Option<bool> {
+    if call.name == "read"
+        && let Some((descriptor, Role::Silent)) = call.role(0)
+    {
+        return Some(call.channel(descriptor)?.blocks);
+    }
     match call.name {
         // No further client need ever come.
         "accept" | "accept4" => {

@@ -1,14 +1,15 @@
 //! What comes in through a channel: bytes and lines.
 
 use super::sockets;
-use super::syscall::{FOLLOWED, Syscall};
-use crate::concrete::data::driver::Text;
+use super::syscall::{Syscall, plain};
+use crate::concrete::data::driver::{Mode, Text};
 use crate::concrete::data::ranges::Ranges;
 use crate::concrete::data::value::{Tag, Value, mask};
-use crate::concrete::data::world::{Channel, Role};
+use crate::concrete::data::world::{Channel, FOLLOWED, Role};
 use crate::concrete::library::scan::scan;
 use crate::concrete::step::cpu::Cpu;
-use crate::limits::{MAX_CHOSEN_BYTES, MAX_READ, MAX_SCANNED_LINES};
+use crate::limits::{MAX_CHOSEN_BYTES, MAX_FILE_LINES, MAX_READ, MAX_SCANNED_LINES};
+use std::rc::Rc;
 
 /// Where a call's source has how many bytes came, and the first of them. The others are zero.
 const LENGTH: u64 = FOLLOWED + 4;
@@ -50,12 +51,45 @@ impl Syscall<'_, '_, '_> {
         ((0..MAX_CHOSEN_BYTES.min(len as usize)).map(byte).collect(), len)
     }
 
-    /// Lets one more line come in, or the input end.
-    fn refill(&mut self, descriptor: usize, round: u64, wanted: Text) {
+    /// Whether to leave the bytes that come in open, so that the program's own tests choose them.
+    pub(crate) fn leaves_open(&mut self) -> bool {
+        self.cpu.machine.mode == Mode::Sample && self.cpu.driver.fails(self.cpu.site)
+    }
+
+    /// The first of so many bytes, each an input. A replay reads them as [`Syscall::receive`] does.
+    pub(crate) fn receive_open(&mut self, len: u64, each: &Ranges) -> Vec<Value> {
+        self.choose(LENGTH, 32, |_| len.into());
+        let byte = |index| self.cpu.draw(self.source, TEXT + index, 8, Some(each.clone()));
+        (0..len.min(MAX_CHOSEN_BYTES as u64)).map(byte).collect()
+    }
+
+    fn new_line(&mut self, round: u64, wanted: Text) -> Vec<u8> {
         let mut line = self.receive(round, u64::MAX, |cpu| with_length(new_line(cpu, wanted))).0;
         if !line.is_empty() {
             line.truncate(line.iter().take_while(|&&byte| byte != b'\n').count());
             line.push(b'\n');
+        }
+        line
+    }
+
+    /// Chooses all the contents of a file that has not been read yet.
+    pub(crate) fn settle_contents(&mut self, descriptor: usize) -> Option<()> {
+        let channel = self.channel(descriptor)?;
+        if channel.known.is_none() && !channel.has_begun && channel.role == Role::File {
+            let lines = (0..if channel.ended { 0 } else { MAX_FILE_LINES })
+                .map(|round| self.new_line(round, Text::Line));
+            let contents: Rc<[u8]> = lines.take_while(|line| !line.is_empty()).flatten().collect();
+            self.cpu.note_text("a file", &contents);
+            self.change(descriptor, |channel| channel.known = Some((contents, 0)));
+        }
+        Some(())
+    }
+
+    /// Lets one more line come in, or the input end.
+    fn refill(&mut self, descriptor: usize, round: u64, wanted: Text) {
+        let known = self.change(descriptor, |channel| channel.take_known(line_length)).flatten();
+        let line = known.unwrap_or_else(|| self.new_line(round, wanted));
+        if !line.is_empty() {
             self.cpu.note_text(self.name, &line);
         }
         self.change(descriptor, |channel| {
@@ -66,17 +100,15 @@ impl Syscall<'_, '_, '_> {
 
     /// The next line, cut to `most` bytes. It is empty at the end of the input.
     fn receive_line(&mut self, descriptor: usize, most: u64) -> Option<Vec<u8>> {
-        let channel = self.readable(descriptor)?;
-        if !channel.ended
+        while let channel = self.readable(descriptor)?
+            && !channel.ended
             && !channel.pending.contains(&b'\n')
             && (channel.pending.len() as u64) < most
         {
             self.refill(descriptor, 0, Text::Line);
         }
         self.change(descriptor, |Channel { pending, .. }| {
-            let len =
-                pending.iter().position(|&byte| byte == b'\n').map_or(pending.len(), |at| at + 1);
-            pending.drain(..len.min(most as usize)).collect()
+            pending.drain(..line_length(pending).min(most as usize)).collect()
         })
     }
 
@@ -97,6 +129,10 @@ impl Syscall<'_, '_, '_> {
     }
 }
 
+fn line_length(text: &[u8]) -> usize {
+    text.iter().position(|&byte| byte == b'\n').map_or(text.len(), |at| at + 1)
+}
+
 pub fn with_length(text: Vec<u8>) -> (Vec<u8>, u64) {
     let len = text.len() as u64;
     (text, len)
@@ -107,19 +143,37 @@ pub fn bytes(call: &mut Syscall) -> Option<Value> {
     let (channel, buffer, item) =
         if call.name == "fread" { (3, 0, call.integer(1)?) } else { (0, 1, 1) };
     let (descriptor, most) = (call.descriptor(channel)?, call.room(buffer)?);
-    let &Channel { role, ended, ref pending, .. } = call.readable(descriptor)?;
+    let &Channel { role, ended, ref pending, ref known, .. } = call.readable(descriptor)?;
+    let is_known = known.is_some();
     let is_socket = matches!(role, Role::Connected(_) | Role::Datagram(_));
     // With no flag but MSG_DONTWAIT and MSG_NOSIGNAL.
-    let is_plain = pending.is_empty()
+    let is_plain = (pending.is_empty() || (is_known && call.name == "fread"))
         && (!call.name.starts_with("recv") || (is_socket && call.integer(3)? & !0x4040 == 0));
-    if !is_plain || most > MAX_READ || item.checked_mul(call.integer(2)?)? != i128::from(most) {
+    if !is_plain
+        || (most > MAX_READ && !is_known)
+        || item.checked_mul(call.integer(2)?)? != i128::from(most)
+    {
         return None;
     }
     match role {
         Role::Datagram(family) if call.name == "recvfrom" => sockets::name_peer(call, 4, family)?,
         _ => {}
     }
+    let known = call.change(descriptor, |channel| {
+        let mut text =
+            Vec::from_iter(channel.pending.drain(..channel.pending.len().min(most as usize)));
+        text.extend(channel.take_known(|_| most as usize - text.len())?);
+        Some(text)
+    });
+    let mut open = None;
     let (text, len) = match role {
+        _ if let Some(text) = known.flatten() => with_length(text),
+        _ if !ended && call.leaves_open() => {
+            let is_full = role == Role::Random || call.cpu.driver.select(2) == 0;
+            let len = if is_full { most } else { most.min(MAX_CHOSEN_BYTES as u64) };
+            open = Some(call.receive_open(len, &Ranges::of_width(8)));
+            (Vec::new(), len)
+        }
         _ if ended => (Vec::new(), 0),
         Role::Random => (call.receive(0, most, |cpu| (new_line(cpu, Text::Line), most)).0, most),
         _ => call.receive(0, most, |cpu| match (new_line(cpu, Text::Line), cpu.driver.select(3)) {
@@ -134,7 +188,7 @@ pub fn bytes(call: &mut Syscall) -> Option<Value> {
         call.change(descriptor, |channel| channel.ended = true);
     }
     call.cpu.note_text(call.name, &text);
-    call.fill(buffer, &text, len);
+    call.fill_with(buffer, &open.unwrap_or_else(|| plain(&text)), len);
     call.give(i128::from(len) / item)
 }
 
@@ -149,11 +203,27 @@ pub fn line(call: &mut Syscall) -> Option<Value> {
     call.give_pointer(if line.is_empty() { Value::ZERO } else { call.args[0].0 })
 }
 
-/// A buffer for `getline` if it has none. Lines are so short that it never has to grow.
+/// Room for the next line and its zero.
+fn line_room(channel: &Channel) -> u64 {
+    let next = match &channel.known {
+        Some((contents, position)) => line_length(contents.get(*position..).unwrap_or_default()),
+        None => MAX_CHOSEN_BYTES,
+    };
+    (channel.pending.len() + next + 2) as u64
+}
+
+/// A buffer for `getline`, unless the one that it has is sure to do.
 pub fn line_buffer(call: &mut Syscall) -> Option<Value> {
+    let needed = call.outside().channels.iter().flatten().map(line_room).max().unwrap_or(0);
     match call.args.first()?.0 {
-        Value::ZERO => call.allocate(LINE_BUFFER),
-        Value { bits: 0, tag: Tag::Address(_) } => Some(Value::ZERO),
+        Value { bits: 0, tag: Tag::Address(id) }
+            if call.cpu.machine.state.object(id)?.size >= needed =>
+        {
+            Some(Value::ZERO)
+        }
+        Value { bits: 0, tag: Tag::Address(_) | Tag::Plain } => {
+            call.allocate(LINE_BUFFER.max(needed))
+        }
         _ => None,
     }
 }
@@ -166,7 +236,7 @@ pub fn whole_line(call: &mut Syscall) -> Option<Value> {
     }
     let (descriptor, room, word) =
         (call.descriptor(2 + usize::from(has_delimiter))?, call.room(0)?, call.room(1)?);
-    if room < MAX_CHOSEN_BYTES as u64 + 2 + call.channel(descriptor)?.pending.len() as u64 {
+    if room < line_room(call.channel(descriptor)?) {
         return None;
     }
     let line = call.receive_line(descriptor, room - 1)?;
@@ -179,6 +249,14 @@ pub fn whole_line(call: &mut Syscall) -> Option<Value> {
 /// they are followed in every run.
 pub fn character(call: &mut Syscall) -> Option<Value> {
     let descriptor = call.stream(0)?;
+    let channel = call.readable(descriptor)?;
+    if channel.pending.is_empty() {
+        call.change(descriptor, |channel| {
+            if let Some(next) = channel.take_known(|_| 1) {
+                (channel.ended, channel.pending) = (next.is_empty(), next);
+            }
+        });
+    }
     let channel = call.readable(descriptor)?;
     if !channel.pending.is_empty() {
         let byte = call.change(descriptor, |channel| channel.pending.remove(0))?;

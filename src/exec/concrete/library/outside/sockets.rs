@@ -185,5 +185,7 @@ pub fn store_resolved(call: &mut Syscall) -> Option<Value> {
     let (entry, room) = (call.take_kept()?, call.room(0)?);
     call.fill(0, &entry, room);
     call.keep(vec![16]);
+    // It has no canonical name, and is the last.
+    call.keep_values(&[Value::ZERO; 2]);
     Some(Value::ZERO)
 }

@@ -3,16 +3,14 @@
 use crate::concrete::data::driver::Need;
 use crate::concrete::data::object::{Cell, Kind, Object};
 use crate::concrete::data::value::{ObjectId, Tag, Value, mask};
-use crate::concrete::data::world::{Channel, Outside, Role};
+use crate::concrete::data::world::{Channel, FOLLOWED, Outside, Role};
 use crate::concrete::step::cpu::Cpu;
 use crate::concrete::step::memory::Target;
 use crate::limits::{MAX_DESCRIPTORS, MAX_PATH};
 use heddle_ir::Ty;
 use std::rc::Rc;
 
-/// Where a call's source says whether it is followed. The first bytes are its opaque result.
-pub const FOLLOWED: u64 = 16;
-/// Where it says whether the call fails, and which of its ordinary outcomes it has.
+/// Where a call's source says whether the call fails, and which of its ordinary outcomes it has.
 const FAILS: u64 = FOLLOWED + 1;
 const VARIANT: u64 = FOLLOWED + 2;
 
@@ -32,11 +30,20 @@ pub mod errno {
     pub const BAD_DESCRIPTOR: u8 = 9;
     pub const AGAIN: u8 = 11;
     pub const EXISTS: u8 = 17;
+    pub const INVALID: u8 = 22;
     pub const NOT_A_TERMINAL: u8 = 25;
     pub const NOT_SEEKABLE: u8 = 29;
 }
 
 const STANDARD_STREAMS: [&str; 3] = ["stdin", "stdout", "stderr"];
+
+pub fn plain(bytes: &[u8]) -> Vec<Value> {
+    bytes.iter().map(|&byte| Value::plain(byte.into())).collect()
+}
+
+pub fn cells(offset: u64, bytes: &[Value]) -> Vec<Cell> {
+    (offset..).zip(bytes).map(|(at, &byte)| Cell::scalar(at, 1, byte)).collect()
+}
 
 /// One call, whose accesses have been made.
 pub struct Syscall<'v, 'm, 'p> {
@@ -92,6 +99,17 @@ impl Syscall<'_, '_, '_> {
     pub fn take_kept(&mut self) -> Option<Vec<u8>> {
         let index = self.outside().kept.iter().position(|kept| kept.0 == self.cpu.index)?;
         Some(self.outside_mut().kept.remove(index).1)
+    }
+
+    /// As [`Syscall::keep`], for the results of the next calls of `heddle.result`.
+    pub fn keep_values(&mut self, values: &[Value]) {
+        let thread = self.cpu.index;
+        self.outside_mut().kept_values.extend(values.iter().map(|&value| (thread, value)));
+    }
+
+    pub fn take_value(&mut self) -> Option<Value> {
+        let index = self.outside().kept_values.iter().position(|kept| kept.0 == self.cpu.index)?;
+        Some(self.outside_mut().kept_values.remove(index).1)
     }
 
     pub fn word(&self) -> u64 {
@@ -210,8 +228,18 @@ impl Syscall<'_, '_, '_> {
 
     /// A string in the library's own memory.
     pub fn text(&mut self, text: &[u8]) -> Option<Value> {
-        let id = self.cpu.add_object(Object::constant(&[text, &[0]].concat())).ok()?;
-        Some(Value::address(id, 0))
+        self.constant(&[text, &[0]].concat())
+    }
+
+    pub fn constant(&mut self, bytes: &[u8]) -> Option<Value> {
+        Some(Value::address(self.cpu.add_object(Object::constant(bytes)).ok()?, 0))
+    }
+
+    /// A string that the program is to free.
+    pub fn give_copy(&mut self, text: &[u8]) -> Option<Value> {
+        let id = self.cpu.add_object(Object::new(Kind::Heap, text.len() as u64 + 1)).ok()?;
+        self.cpu.put(id, &Cell::bytes(0, &[text, &[0]].concat()));
+        self.give_pointer(Value::address(id, 0))
     }
 
     /// Sets `errno`, and gives -1 or null. Nothing else is written.
@@ -238,6 +266,10 @@ impl Syscall<'_, '_, '_> {
 
     /// Writes `len` bytes through an argument, zeros after the given ones, and no more.
     pub fn fill(&mut self, argument: usize, bytes: &[u8], len: u64) {
+        self.fill_with(argument, &plain(bytes), len);
+    }
+
+    pub fn fill_with(&mut self, argument: usize, bytes: &[Value], len: u64) {
         let index = self.outputs.iter().position(|output| output.argument == argument);
         let Some(Output { object, offset, len: room, .. }) =
             index.map(|at| self.outputs.remove(at))
@@ -245,7 +277,7 @@ impl Syscall<'_, '_, '_> {
             return;
         };
         let (bytes, len) = (&bytes[..bytes.len().min(room as usize)], len.min(room));
-        let mut cells = Cell::bytes(offset, bytes);
+        let mut cells = cells(offset, bytes);
         let given = bytes.len() as u64;
         cells.extend((len > given).then(|| Cell::filled(offset + given, len - given, Value::ZERO)));
         if len > 0 {

@@ -3,7 +3,7 @@
 use super::reading::with_length;
 use super::syscall::Syscall;
 use crate::concrete::data::driver::Text;
-use crate::concrete::data::object::{Cell, Kind, Object};
+use crate::concrete::data::object::{Kind, Object};
 use crate::concrete::data::value::{Value, signed};
 use crate::concrete::library::call::Call;
 use crate::concrete::library::format::render;
@@ -76,20 +76,41 @@ pub fn variable(call: &mut Syscall) -> Option<Value> {
     if let Some(known) = call.outside().variables.iter().find(|known| known.0 == name) {
         return call.give_pointer(known.1);
     }
-    let new = |cpu: &mut Cpu| match cpu.driver.decide(cpu.site, None) {
-        true => with_length(cpu.driver.text(cpu.site, Text::Word)),
-        false => (Vec::new(), 0),
+    let given = call.outside().given.clone();
+    if let Some((_, text)) = given.iter().flat_map(|it| &it.environment).rfind(|it| it.0 == name) {
+        return given_variable(call, name, text);
+    }
+    let new = |cpu: &mut Cpu| {
+        let (driver, site) = (&mut cpu.driver, cpu.site);
+        let is_set = if given.is_some() { driver.fails(site) } else { driver.decide(site, None) };
+        with_length(if is_set { driver.text(site, Text::Word) } else { Vec::new() })
     };
     let (word, _) = call.receive(0, MAX_CHOSEN_BYTES as u64, new);
     let mut value = Value::ZERO;
     if !word.is_empty() {
         // The front end may keep a string of its own, and ask only whether there is one.
-        let name = String::from_utf8_lossy(&name);
-        if call.cpu.machine.code.program.global_named(&format!("heddle.variable.{name}")).is_none()
-        {
-            call.cpu.note_text(&name, &word);
+        if own_string(call, &name).is_none() {
+            call.cpu.note_text(&String::from_utf8_lossy(&name), &word);
         }
         value = call.text(&word)?;
+    }
+    call.outside_mut().variables.push((name, value));
+    call.give_pointer(value)
+}
+
+/// Where the front end keeps the value of a variable, if it does.
+fn own_string(call: &Syscall, name: &[u8]) -> Option<Value> {
+    let code = call.cpu.machine.code;
+    let id = code.program.global_named(&format!("heddle.variable.{}", name.escape_ascii()))?;
+    Some(Value::address(code.global(id), 0))
+}
+
+fn given_variable(call: &mut Syscall, name: Vec<u8>, text: &[u8]) -> Option<Value> {
+    call.cpu.note_text(&String::from_utf8_lossy(&name), text);
+    let mut value = call.cpu.string(text).ok()?;
+    if let Some(place) = own_string(call, &name) {
+        // Told of no string, it makes none, and finds this one.
+        call.store(place, 0, call.word(), std::mem::replace(&mut value, Value::ZERO))?;
     }
     call.outside_mut().variables.push((name, value));
     call.give_pointer(value)
@@ -106,8 +127,13 @@ pub fn system_name(call: &mut Syscall) -> Option<Value> {
     call.give(0)
 }
 
-/// `getcwd` into a buffer of the program's, until it changes its folder.
+/// `getcwd`, until the program changes its folder.
 pub fn working_folder(call: &mut Syscall) -> Option<Value> {
+    let allocates =
+        call.args.is_empty() || (call.pointer(0)? == Value::ZERO && call.integer(1)? == 0);
+    if allocates && !call.outside().has_moved {
+        return call.give_copy(b"/home");
+    }
     call.room(0).filter(|&room| room > 5 && !call.outside().has_moved)?;
     call.fill(0, b"/home", 6);
     call.give_pointer(call.pointer(0)?)
@@ -131,11 +157,8 @@ pub fn print(call: &mut Syscall) -> Option<Value> {
 }
 
 pub fn allocate_printed(call: &mut Syscall) -> Option<Value> {
-    let mut text = call.take_kept()?;
-    text.push(0);
-    let id = call.cpu.add_object(Object::new(Kind::Heap, text.len() as u64)).ok()?;
-    call.cpu.put(id, &Cell::bytes(0, &text));
-    call.give_pointer(Value::address(id, 0))
+    let text = call.take_kept()?;
+    call.give_copy(&text)
 }
 
 /// `getrandom`
@@ -147,8 +170,42 @@ pub fn random(call: &mut Syscall) -> Option<Value> {
     call.give(room.into())
 }
 
-/// A look-up in one of the system's databases finds nothing.
-pub fn find_nothing(call: &mut Syscall) -> Option<Value> {
-    call.outputs.clear();
-    call.give(0)
+/// `shmget` makes a segment, which no other process uses.
+pub fn make_segment(call: &mut Syscall) -> Option<Value> {
+    const CREATE: i128 = 0o1000;
+    let (key, size) = (call.integer(0)?, u64::try_from(call.integer(1)?).ok()?);
+    let is_new = key == 0 || call.outside().segments.iter().all(|it| it.0 != key);
+    if !is_new || call.integer(2)? & CREATE == 0 || !(1..1 << 30).contains(&size) {
+        return None;
+    }
+    call.outside_mut().segments.push((key, size, None));
+    call.give(call.outside().segments.len() as i128)
+}
+
+/// `shmat`, once for each segment.
+pub fn attach_segment(call: &mut Syscall) -> Option<Value> {
+    let index = usize::try_from(call.integer(0)? - 1).ok()?;
+    let (_, size, None) = *call.outside().segments.get(index)? else { return None };
+    if call.pointer(1)? != Value::ZERO || call.integer(2)? != 0 {
+        return None;
+    }
+    let id = call.cpu.add_object(Object::new(Kind::Global, size.next_multiple_of(4096))).ok()?;
+    call.outside_mut().segments[index].2 = Some(Value::address(id, 0));
+    call.give_pointer(Value::address(id, 0))
+}
+
+/// `strerror`, for the errors that a run can meet.
+pub fn describe_error(call: &mut Syscall) -> Option<Value> {
+    let text = match call.integer(0).filter(|_| !call.outside().has_locale)? {
+        0 => "Success",
+        2 => "No such file or directory",
+        9 => "Bad file descriptor",
+        11 => "Resource temporarily unavailable",
+        17 => "File exists",
+        22 => "Invalid argument",
+        25 => "Inappropriate ioctl for device",
+        29 => "Illegal seek",
+        _ => return None,
+    };
+    call.text(text.as_bytes())
 }

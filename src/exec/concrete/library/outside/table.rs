@@ -1,7 +1,10 @@
 //! Which calls are followed, and what is lost by one that is not.
 
 use super::syscall::{Output, Syscall, errno};
-use super::{arguments, channels, clocks, files, pipes, readiness, reading, sockets, system};
+use super::{
+    arguments, channels, clocks, databases, files, folders, pipes, readiness, reading, sockets,
+    system,
+};
 use crate::concrete::data::event::{Access, Order};
 use crate::concrete::data::ranges::Ranges;
 use crate::concrete::data::value::Value;
@@ -33,7 +36,7 @@ fn handler(name: &str) -> Option<Handler> {
         "fileno" | "dirfd" => channels::number,
         "fcntl" => channels::control,
         "ioctl" | "isatty" | "tcgetattr" | "tcsetattr" => channels::control_device,
-        "lseek" | "fseek" | "fseeko" | "ftell" | "ftello" => channels::seek,
+        "lseek" | "fseek" | "fseeko" | "ftell" | "ftello" | "rewind" => channels::seek,
         "fflush" | "setvbuf" | "fchmod" | "fchown" => channels::settle,
         "write" | "send" | "eventfd_write" => |call| match call.role(0)?.1 {
             Role::Pipe { writes, .. } => pipes::write(call, writes?),
@@ -43,6 +46,7 @@ fn handler(name: &str) -> Option<Handler> {
         | "printf" | "fprintf" | "dprintf" | "vprintf" | "vfprintf" => channels::write,
         "read" | "recv" | "eventfd_read" => |call| match call.role(0)?.1 {
             Role::Pipe { reads, .. } => pipes::read(call, reads?),
+            Role::Timer(repeats) => clocks::read_timer(call, repeats),
             _ => reading::bytes(call),
         },
         "recvfrom" | "fread" => reading::bytes,
@@ -74,9 +78,19 @@ fn handler(name: &str) -> Option<Handler> {
         "heddle.number" => {
             |call| call.take_kept().and_then(|kept| call.give((*kept.first()?).into()))
         }
-        "getpwnam" | "getgrnam" | "gethostbyname" | "getservbyname" | "getlogin" | "ttyname" => {
-            system::find_nothing
+        "getpwnam" | "getgrnam" | "getservbyname" | "getlogin" | "ttyname" => {
+            databases::find_nothing
         }
+        "getpwuid" => databases::user,
+        "gethostbyname" => databases::host,
+        "heddle.next_file" => folders::next_file,
+        "heddle.translation" => |call| call.give_pointer(Value::ZERO),
+        "mmap" => files::map,
+        "mmap (part)" => |call| {
+            let (contents, room) = (call.take_kept()?, call.room(0)?);
+            call.fill(0, &contents, room);
+            Some(Value::ZERO)
+        },
         "getrandom" => system::random,
         "gettid" => |call| {
             call.give(4242 + call.cpu.index as i128)
@@ -93,7 +107,24 @@ fn handler(name: &str) -> Option<Handler> {
         "getrlimit" => system::limit,
         "setrlimit" => system::set_limit,
         "uname" => system::system_name,
-        "getcwd" => system::working_folder,
+        "getcwd" | "get_current_dir_name" => system::working_folder,
+        "realpath" | "canonicalize_file_name" => files::resolve,
+        "shmget" => system::make_segment,
+        "shmat" => system::attach_segment,
+        "strerror" => system::describe_error,
+        "ctime" | "ctime_r" => clocks::spell,
+        "timerfd_create" => |call| {
+            call.give_descriptor(Role::Silent, true)
+                .filter(|_| call.integer(1).is_none_or(|flags| flags & channels::NONBLOCK == 0))
+        },
+        "timerfd_settime" => clocks::set_timer,
+        // The command succeeds, and may have changed any file.
+        "system" => |call| {
+            call.string(0)?;
+            call.outside_mut().files_disturbed = true;
+            call.give(0)
+        },
+        "heddle.result" | "ftw" | "nftw" => |call| call.take_value(),
         "gethostname" => system::host_name,
         "nanosleep" | "clock_nanosleep" => system::sleep,
         "setlocale" => system::locale,
