@@ -37,6 +37,7 @@ impl Folder {
 
     fn command(&self, program: &str, args: &str) -> Command {
         let mut command = Command::new(program);
+        command.env("HEDDLE_CACHE", self.path().join("cache"));
         command.current_dir(self.path()).args(shlex::split(args).unwrap());
         command
     }
@@ -389,4 +390,46 @@ fn bitcode_without_the_sanitizer_has_its_shifts_and_conversions_checked() {
     violated.retain(|answer| answer.ends_with("violated"));
     assert_eq!(violated, ["3 violated", "5 violated", "6 violated"]);
     folder.assert_says("--timeout 1 --property overflow wide.bc", &["signed left shifts"]);
+}
+
+#[test]
+fn a_project_is_compiled_again_only_after_a_change() {
+    let folder = Folder::new();
+    folder.write("cc", format!("#!/bin/sh\necho \"$*\" >> \"$0.log\"\nexec {} \"$@\"\n", clang()));
+    folder.run("chmod", "+x cc");
+    folder.write(
+        "main.c",
+        "#include <sub/limit.h>\n#if __has_include(\"extra.h\")\n#undef LIMIT\n#endif\n\
+         void reach_error(void); volatile int one = 1;\n#ifdef LIMIT\n\
+         int main(void) { if (one > LIMIT) reach_error(); }\n#else\n\
+         int main(void) { reach_error(); }\n#endif\n",
+    );
+    folder.write("late dir/sub/limit.h", "#define LIMIT 1\n");
+    folder.builds(&["cc -Iearly '-Ilate dir' main.c"]);
+    let compiles = |expected: &str, args: &str| {
+        folder.write("cc.log", "");
+        assert_eq!(folder.answers(&format!("-p . --clang ./cc {args}")), [expected]);
+        std::fs::read_to_string(folder.path().join("cc.log")).unwrap().contains("main.c")
+    };
+    // What has only just been written is not kept, so a few runs may be needed.
+    let is_compiled_then_kept = |expected: &str, args: &str| {
+        compiles(expected, args) && (0..100).any(|_| !compiles(expected, args))
+    };
+    assert!(is_compiled_then_kept("7 proved", ""));
+    assert!(is_compiled_then_kept("7 proved", "-- -DOTHER"));
+    assert!(!compiles("7 proved", ""));
+    for entry in folder.path().join("cache/bitcode").read_dir().unwrap() {
+        let path = entry.unwrap().path();
+        let bytes = std::fs::read(&path).unwrap();
+        std::fs::write(path, &bytes[..bytes.len() - 9]).unwrap();
+    }
+    assert!(is_compiled_then_kept("7 proved", ""));
+    for (file, text, expected) in [
+        ("late dir/sub/limit.h", "#define LIMIT 0\n", "7 violated"),
+        ("early/sub/limit.h", "#define LIMIT 2\n", "7 proved"),
+        ("extra.h", "", "9 violated"),
+    ] {
+        folder.write(file, text);
+        assert!(is_compiled_then_kept(expected, ""), "{file}");
+    }
 }

@@ -1,6 +1,8 @@
 //! Turns each input file into bitcode, with clang where it is C.
 
+use super::cache::{Cache, Compiled, Recording, without_search_list};
 use super::child::drain;
+use super::folded::{self, Folded};
 use super::llvm::VERSION;
 use crate::input::{Error, Input};
 use crate::limits;
@@ -36,6 +38,14 @@ pub struct Recipe {
     pub is_c: bool,
 }
 
+impl Recipe {
+    fn without(&self, refused: &[String]) -> Recipe {
+        let mut recipe = self.clone();
+        recipe.ignored.extend(recipe.options.extract_if(.., |option| refused.contains(option)));
+        recipe
+    }
+}
+
 /// One input file, and how to compile it if it is C.
 pub struct Job {
     pub file: PathBuf,
@@ -55,10 +65,15 @@ pub struct Object {
     pub recipe: Recipe,
     /// Why it could not be made. It then stands for an empty module.
     pub failure: Option<String>,
+    /// The overflows of constants that clang warned of, if `overflow` is checked.
+    pub folded: Vec<Folded>,
 }
 
 pub fn compile_all(jobs: &[Job], input: &Input, budget: &Budget) -> Result<Vec<Object>, Error> {
-    let run = |job: &Job| match object(job, input, budget) {
+    let is_project = jobs.iter().any(|job| job.folder.is_some());
+    let cache =
+        is_project.then(|| Cache::open(&candidates(input), || version(input, budget))).flatten();
+    let run = |job: &Job| match object(job, input, cache.as_ref(), budget) {
         Err(Error::Input(why)) if job.may_fail && jobs.len() > 1 => Ok(Object {
             file: job.file.clone(),
             trusted: true,
@@ -67,13 +82,15 @@ pub fn compile_all(jobs: &[Job], input: &Input, budget: &Budget) -> Result<Vec<O
         }),
         other => other,
     };
-    match jobs {
+    let objects = match jobs {
         [] => {
             Err(Error::Input("there is nothing to check; name a file, or a build with -p".into()))
         }
         [job] => Ok(vec![run(job)?]),
         _ => jobs.par_iter().map(run).collect::<Vec<_>>().into_iter().collect(),
-    }
+    };
+    cache.inspect(Cache::trim);
+    objects
 }
 
 /// The contents of a regular file that is neither empty nor too large.
@@ -91,7 +108,12 @@ pub fn read_file(file: &Path) -> Result<Vec<u8>, Error> {
     }
 }
 
-fn object(job: &Job, input: &Input, budget: &Budget) -> Result<Object, Error> {
+fn object(
+    job: &Job,
+    input: &Input,
+    cache: Option<&Cache>,
+    budget: &Budget,
+) -> Result<Object, Error> {
     let file = job.file.clone();
     let bytes = read_file(&file)?;
     let refuse = |why: &str| Err(Error::Input(format!("`{}` {why}", job.file.display())));
@@ -105,7 +127,16 @@ fn object(job: &Job, input: &Input, budget: &Budget) -> Result<Object, Error> {
         file.extension().is_some_and(|it| extensions.iter().any(|&known| it == known))
     };
     if job.recipe.is_c || is_one_of(&["c", "i"]) {
-        compile(job, input, budget)
+        let slot = cache
+            .and_then(|it| it.slot(&command(Path::new(""), job, &job.recipe, input, true), &bytes));
+        let Compiled { bitcode, warnings, refused } =
+            match slot.as_ref().and_then(|slot| slot.get()) {
+                Some(kept) => kept,
+                None => compile(job, input, slot.and_then(|slot| slot.record()), budget)?,
+            };
+        let folded = folded::parse(&warnings, job.folder.as_deref().unwrap_or(Path::new("")));
+        let recipe = job.recipe.without(&refused);
+        Ok(Object { file, bytes: bitcode, trusted: true, recipe, failure: None, folded })
     } else if is_one_of(&["bc", "ll", "BC", "LL"]) || crate::encoding::is_bitcode(&bytes) {
         Ok(Object { file, bytes, ..Object::default() })
     } else {
@@ -128,6 +159,18 @@ fn candidates(input: &Input) -> Vec<PathBuf> {
     }
 }
 
+/// Whether the options give signed overflow a meaning.
+fn wraps(recipe: &Recipe, input: &Input) -> bool {
+    let given = input.clang_args.iter().filter_map(|arg| arg.to_str());
+    let all = recipe.options.iter().map(String::as_str).chain(given);
+    let last = all.rev().find_map(|option| match option {
+        "-fwrapv" | "-fno-strict-overflow" => Some(true),
+        "-fno-wrapv" | "-fstrict-overflow" => Some(false),
+        _ => None,
+    });
+    last == Some(true)
+}
+
 /// Options that make clang show, for the properties that are checked, what it would leave out: the
 /// lives of locals, and tests of the operations that it folds or that do not say their signedness.
 fn instrumentation(recipe: &Recipe, input: &Input) -> Vec<String> {
@@ -136,14 +179,7 @@ fn instrumentation(recipe: &Recipe, input: &Input) -> Vec<String> {
         options.push("-fsanitize-address-use-after-scope".to_owned());
     }
     if input.checks(Property::Overflow) {
-        let given = input.clang_args.iter().filter_map(|arg| arg.to_str());
-        let all = recipe.options.iter().map(String::as_str).chain(given);
-        let wraps = all.rev().find_map(|option| match option {
-            "-fwrapv" | "-fno-strict-overflow" => Some(true),
-            "-fno-wrapv" | "-fstrict-overflow" => Some(false),
-            _ => None,
-        });
-        let signed = if wraps == Some(true) { "" } else { ",shift-base,signed-integer-overflow" };
+        let signed = if wraps(recipe, input) { "" } else { ",shift-base,signed-integer-overflow" };
         let tests = format!("shift-exponent,float-cast-overflow{signed}");
         options.extend([format!("-fsanitize={tests}"), format!("-fsanitize-trap={tests}")]);
     }
@@ -156,7 +192,8 @@ fn instrumentation(recipe: &Recipe, input: &Input) -> Vec<String> {
     options.into_iter().flat_map(|option| ["-Xclang".to_owned(), option]).collect()
 }
 
-fn command(clang: &Path, job: &Job, recipe: &Recipe, input: &Input) -> Command {
+/// If it `may_warn`, clang warns of what `overflow` needs to know.
+fn command(clang: &Path, job: &Job, recipe: &Recipe, input: &Input, may_warn: bool) -> Command {
     let mut command = Command::new(clang);
     command.args([
         "-c",
@@ -166,7 +203,7 @@ fn command(clang: &Path, job: &Job, recipe: &Recipe, input: &Input) -> Command {
         "-fno-color-diagnostics",
         "-fno-crash-diagnostics",
     ]);
-    command.args(["-w", "-fcommon", "-Wno-unknown-warning-option"]);
+    command.args(["-fcommon", "-Wno-unknown-warning-option"]);
     command.args(TOLERATED.iter().map(|warning| format!("-Wno-error={warning}")));
     command.args(instrumentation(recipe, input));
     match &job.folder {
@@ -177,14 +214,30 @@ fn command(clang: &Path, job: &Job, recipe: &Recipe, input: &Input) -> Command {
     let is_option = matches!(job.file.as_os_str().as_encoded_bytes(), [b'-' | b'@', ..]);
     let file = if is_option { Path::new(".").join(&job.file) } else { job.file.clone() };
     command.args(&recipe.options).args(&input.clang_args);
+    match may_warn && input.checks(Property::Overflow) {
+        true => command.args(folded::options(wraps(recipe, input))),
+        false => command.arg("-w"),
+    };
     command.args(recipe.is_c.then_some("-xc")).args(["-o", "-"]).arg(file);
-    command.stdin(Stdio::null()).stdout(Stdio::piped()).stderr(Stdio::piped());
     command
 }
 
-fn start(job: &Job, recipe: &Recipe, input: &Input) -> Result<Child, Error> {
+fn version(input: &Input, budget: &Budget) -> Option<Vec<u8>> {
+    let ask = |clang: &Path| {
+        let mut command = Command::new(clang);
+        command.arg("--version");
+        command
+    };
+    let mut child = start(Path::new(""), input, ask).ok()?;
+    let [version, _] = collect(&mut child, Path::new(""), budget).ok()?;
+    Some(version)
+}
+
+fn start(file: &Path, input: &Input, command: impl Fn(&Path) -> Command) -> Result<Child, Error> {
     for clang in candidates(input) {
-        match Child::spawn(&mut command(&clang, job, recipe, input)) {
+        let mut command = command(&clang);
+        command.stdin(Stdio::null()).stdout(Stdio::piped()).stderr(Stdio::piped());
+        match Child::spawn(&mut command) {
             Ok(child) => return Ok(child),
             Err(error) if error.kind() == ErrorKind::NotFound && input.clang.is_none() => {}
             Err(error) => {
@@ -197,43 +250,57 @@ fn start(job: &Job, recipe: &Recipe, input: &Input) -> Result<Child, Error> {
     }
     Err(Error::Input(format!(
         "no clang was found to compile `{}`; install clang-{VERSION}, or give its path with --clang",
-        job.file.display()
+        file.display()
     )))
 }
 
 /// Compiles again without the project's options that clang refuses, for as long as there are any.
-fn compile(job: &Job, input: &Input, budget: &Budget) -> Result<Object, Error> {
-    let (mut recipe, file) = (job.recipe.clone(), job.file.display());
-    let bytes = loop {
+fn compile(
+    job: &Job,
+    input: &Input,
+    recording: Option<Recording>,
+    budget: &Budget,
+) -> Result<Compiled, Error> {
+    let (mut refused, mut may_warn, file) = (Vec::new(), true, job.file.display());
+    let compiled = loop {
         if budget.spent() {
             return Err(Error::OutOfBudget);
         }
-        let mut child = start(job, &recipe, input)?;
-        let [bitcode, complaints] = collect(&mut child, job, budget)?;
+        let recipe = job.recipe.without(&refused);
+        let mut child = start(&job.file, input, |clang| {
+            let mut command = command(clang, job, &recipe, input, may_warn);
+            recording.iter().for_each(|recording| recording.watch(&mut command));
+            command
+        })?;
+        let [bitcode, said] = collect(&mut child, &job.file, budget)?;
+        let warnings = String::from_utf8_lossy(&said).into_owned();
         if child.wait().is_ok_and(|status| status.success()) {
-            break bitcode;
+            break Compiled { bitcode, warnings, refused };
         }
-        let complaints = String::from_utf8_lossy(&complaints);
-        let before = recipe.ignored.len();
-        recipe
-            .ignored
-            .extend(recipe.options.extract_if(.., |option| is_refused(option, &complaints)));
-        if recipe.ignored.len() == before && !budget.spent() {
-            let quoted: Vec<&str> = complaints.lines().take(limits::QUOTED_LINES).collect();
-            return Err(Error::Input(format!(
-                "clang could not compile `{file}`; mend the error, or pass the options that it needs \
-                 (such as -I or -D) after `--`\n{}",
-                quoted.join("\n")
-            )));
+        let (complaints, before) = (without_search_list(&warnings), refused.len());
+        refused.extend(recipe.options.into_iter().filter(|option| is_refused(option, complaints)));
+        if refused.len() > before || budget.spent() {
+            continue;
         }
+        // A pragma can make an error of a warning, unless there are none.
+        if std::mem::take(&mut may_warn) && input.checks(Property::Overflow) {
+            continue;
+        }
+        let quoted: Vec<&str> = complaints.lines().take(limits::QUOTED_LINES).collect();
+        return Err(Error::Input(format!(
+            "clang could not compile `{file}`; mend the error, or pass the options that it needs \
+             (such as -I or -D) after `--`\n{}",
+            quoted.join("\n")
+        )));
     };
-    if !crate::encoding::is_bitcode(&bytes) {
+    if !crate::encoding::is_bitcode(&compiled.bitcode) {
         return Err(Error::Input(format!(
             "compiling `{file}` gave no bitcode; check that --clang names clang, and leave out \
              options such as -E and -S"
         )));
     }
-    Ok(Object { file: job.file.clone(), bytes, trusted: true, recipe, failure: None })
+    recording.and_then(|recording| recording.keep(&compiled));
+    Ok(compiled)
 }
 
 /// Whether an error that is at no place in the source quotes the option, or its name or its value.
@@ -253,12 +320,12 @@ fn is_refused(option: &str, complaints: &str) -> bool {
 }
 
 /// Reads standard output and standard error to their ends, or until the budget is spent.
-fn collect(child: &mut Child, job: &Job, budget: &Budget) -> Result<[Vec<u8>; 2], Error> {
+fn collect(child: &mut Child, file: &Path, budget: &Budget) -> Result<[Vec<u8>; 2], Error> {
     let (Some(mut out), Some(mut err)) = (child.stdout.take(), child.stderr.take()) else {
         return Ok(Default::default());
     };
     let output = drain([(out.as_raw_fd(), &mut out), (err.as_raw_fd(), &mut err)], budget)?;
-    output.ok_or_else(|| limits::large_file(&job.file))
+    output.ok_or_else(|| limits::large_file(file))
 }
 
 #[cfg(test)]

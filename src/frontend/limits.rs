@@ -29,6 +29,10 @@ pub const PARTS: u64 = 1024;
 /// Types that nest deeper are shown without their parts.
 pub const TYPE_DEPTH: usize = 64;
 
+/// How many scopes around an instruction are looked at, so that damaged debug information cannot
+/// lead in a circle. It is more than clang lets blocks nest.
+pub const SCOPE_DEPTH: usize = 4096;
+
 /// The steps from an access back to a variable. Past them its type is not known, so that a
 /// `sig_atomic_t` counts as a plain object.
 pub const ADDRESS_STEPS: usize = 64;
@@ -48,6 +52,16 @@ pub const QUOTED_LINES: usize = 30;
 
 /// How often a child process's pipes are looked at, and so how late a spent budget is noticed.
 pub const POLL_MILLISECONDS: i32 = 20;
+
+/// The size of the cache of bitcode. Past it the entries that were used least recently go, and
+/// their files are compiled again.
+pub const CACHE_BYTES: u64 = 1 << 30;
+
+/// How much earlier than a change a file's time stamp may be. What is compiled from a file that
+/// changed so recently is not cached.
+pub fn stamp_lag(in_whole_seconds: bool) -> std::time::Duration {
+    std::time::Duration::from_millis(if in_whole_seconds { 2000 } else { 10 })
+}
 
 /// The memory that LLVM may add to read so many bytes. A file that needs more counts as damaged.
 pub fn reading_bytes(size: u64) -> u64 {

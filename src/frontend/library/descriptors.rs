@@ -187,7 +187,7 @@ fn wait_for_events(b: &mut Builder, call: &Call) -> Operand {
 }
 
 /// A call whose arguments from `first` on are used alike, where they are pointers.
-fn request(b: &mut Builder, call: &Call, first: usize, rest: Use) -> Operand {
+pub fn request(b: &mut Builder, call: &Call, first: usize, rest: Use) -> Operand {
     call.using(b, &vec![Value; first], Summary { rest, nullable: 1 << 31, ..fallible(&[], ANY) })
 }
 

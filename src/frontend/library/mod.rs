@@ -11,6 +11,7 @@ mod calls;
 mod cancellation;
 mod clocks;
 mod conventions;
+mod cookies;
 mod descriptors;
 mod emit;
 mod environment;
@@ -35,6 +36,7 @@ mod posix;
 mod process;
 mod random;
 mod records;
+mod remote;
 mod robust;
 mod search;
 mod signals;
@@ -82,6 +84,7 @@ static TABLES: &[Table] = &[
     process::TABLE,
     random::TABLE,
     records::TABLE,
+    remote::TABLE,
     robust::TABLE,
     search::TABLE,
     signals::SETS,

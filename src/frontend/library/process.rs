@@ -2,7 +2,7 @@
 
 use super::meaning::{Call, SUCCEEDS, Table, UNSUPPORTED, expansion};
 use super::notation::*;
-use super::{errno, handlers, signals, streams};
+use super::{cookies, errno, handlers, signals, streams};
 use crate::draft::{Builder, INT, NULL, Signature, int};
 use heddle_ir::Atomicity::Internal;
 use heddle_ir::{Exit, Initialiser, Operand, Origin, Ty};
@@ -10,6 +10,12 @@ use heddle_ir::{Exit, Initialiser, Operand, Origin, Ty};
 const EXIT_HANDLERS: &str = "heddle.exit_handlers";
 const QUICK_HANDLERS: &str = "heddle.quick_exit_handlers";
 const EXIT_STATUS: &str = "heddle.exit_status";
+
+/// The functions by which threads may wait for each other in the kernel.
+const CHANNELS: &[&str] =
+    &["pipe", "pipe2", "socketpair", "eventfd", "flock", "lockf", "semop", "msgrcv", "mq_receive"];
+const WAITS_END: &str = "A wait for a descriptor, a file lock or a message is taken to end, even if \
+    only the program's own threads can end it.";
 
 pub const TABLE: Table = &[
     (
@@ -75,6 +81,9 @@ pub fn initialise(b: &mut Builder) {
             b.store(Operand::Global(id, offset), value, Internal);
         }
     }
+    if b.unit.features.checks_waits && b.unit.features.uses(CHANNELS) {
+        b.unit.assume(WAITS_END);
+    }
     signals::initialise(b);
 }
 
@@ -83,7 +92,7 @@ fn registers_handlers(b: &Builder) -> bool {
 }
 
 pub fn has_exit_handlers(b: &Builder) -> bool {
-    registers_handlers(b) || !b.unit.features.destructors.is_empty()
+    registers_handlers(b) || cookies::are_used(b) || !b.unit.features.destructors.is_empty()
 }
 
 fn register(b: &mut Builder, list: &str, function: Operand, arg: Operand) -> Operand {
@@ -131,6 +140,7 @@ pub fn exit_with(b: &mut Builder, status: Operand) {
             for destructor in b.unit.features.destructors.clone() {
                 b.call(destructor, &[], &[]);
             }
+            cookies::operate(b, NULL);
             b.exit(Exit::Halt);
         });
         b.call(Operand::Func(run), &[], &[]);

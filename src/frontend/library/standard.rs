@@ -54,6 +54,8 @@ pub const TABLE: Table = &[
     ("modf", pure(&[Value, Write(Bytes(8))], ANY)),
     ("sincos", pure(&[Value, Write(Bytes(8)), Write(Bytes(8))], ANY)),
     ("fesetround fegetround feclearexcept fetestexcept feraiseexcept", pure(&[], ANY)),
+    ("getwd", system(&[Write(Bytes(4096))], Into(0))),
+    ("mbrlen", optional(0b101, &[Read(Arg(1)), Value, ReadWrite(Bytes(8))], ANY)),
 ];
 
 fn absolute(b: &mut Builder, value: Operand) -> Operand {

@@ -1,10 +1,10 @@
 //! `FILE` and `DIR`. Each is an object, so that a null or closed one is an invalid access, and its
 //! first byte is the lock of `flockfile`. What is read or written is left to summaries.
 
-use super::heap;
 use super::locks::{Lock, RECURSIVE};
 use super::meaning::{Call, Stream, Table, Which, expansion};
 use super::notation::*;
+use super::{cookies, heap};
 use crate::draft::{BYTE, Builder, INT, NULL, constant, int};
 use heddle_ir::Atomicity::{Atomic, Internal, Plain};
 use heddle_ir::summary::Fidelity;
@@ -53,14 +53,21 @@ pub const TABLE: Table = &[
     ("fdopendir", expansion("i", |b, c| open(b, c, &[Value]))),
     ("fmemopen", expansion("pzp", open_memory)),
     ("open_memstream", expansion("pp", open_growing)),
+    ("fopencookie", expansion("pp", open_custom)),
     ("freopen", expansion("ppp", reopen).on(stream(2))),
     ("fclose closedir", expansion("p", |b, c| close(b, c, STATUS)).may_wait()),
     ("pclose endmntent", expansion("p", |b, c| close(b, c, NUMBER)).may_wait()),
-    ("fcloseall", system(&[], STATUS)),
+    (
+        "fcloseall",
+        expansion("", |b, c| {
+            cookies::operate(b, NULL);
+            c.summarised(b, fallible(&[], STATUS))
+        }),
+    ),
     ("fflush", expansion("p", flush).may_wait()),
     ("flockfile", expansion("p", |b, c| Lock::at(c[0], RECURSIVE).take(b, true))),
     ("ftrylockfile", expansion("p", |b, c| Lock::at(c[0], RECURSIVE).take(b, false))),
-    ("funlockfile", expansion("p", |b, c| Lock::at(c[0], RECURSIVE).release(b))),
+    ("funlockfile", expansion("p", |b, c| Lock::at(c[0], RECURSIVE).unlock(b))),
     ("setvbuf", expansion("ppiz", |b, c| set_buffer(b, c, c[3])).on(stream(0))),
     ("setbuffer", expansion("ppz", |b, c| set_buffer(b, c, c[2])).on(stream(0))),
     ("setbuf", expansion("pp", |b, c| set_buffer(b, c, b.size(8192))).on(stream(0))),
@@ -108,7 +115,7 @@ fn has_buffers(b: &Builder) -> bool {
 
 /// Whether the program can tell that each call holds the stream's lock.
 fn shows_locks(b: &Builder) -> bool {
-    has_buffers(b) || b.unit.features.uses(&["flockfile", "ftrylockfile"])
+    has_buffers(b) || b.unit.features.uses(&["flockfile", "ftrylockfile", "fopencookie"])
 }
 
 fn tracks_next(b: &Builder) -> bool {
@@ -148,6 +155,7 @@ pub fn enter(
     if stream.transfers && has_buffers(b) {
         use_buffer(b, name, object);
     }
+    cookies::operate(b, object);
     holds.then_some(object)
 }
 
@@ -205,6 +213,12 @@ fn open_memory(b: &mut Builder, call: &Call) -> Operand {
     stream
 }
 
+fn open_custom(b: &mut Builder, call: &Call) -> Operand {
+    let stream = open(b, call, &[Value, STRING]);
+    when(b, stream, |b| cookies::attach(b, stream, call[0], &call.args[2..]));
+    stream
+}
+
 fn open_growing(b: &mut Builder, call: &Call) -> Operand {
     let stream = open(b, call, &[Value, Value]);
     when(b, stream, |b| {
@@ -227,7 +241,7 @@ fn publish(b: &mut Builder, call: &Call) {
             b.store(place, length, Plain);
         });
     }
-    if b.unit.features.uses(&["fmemopen"]) {
+    if b.unit.features.uses(&["fmemopen", "fopencookie"]) {
         let held = enter(b, call.name, through(0), call.args, true);
         leave(b, held);
     }
@@ -245,12 +259,17 @@ fn flush(b: &mut Builder, call: &Call) -> Operand {
     if b.unit.features.other_streams {
         when(b, call[0], |b| publish(b, call));
     }
+    if cookies::are_used(b) {
+        let all = is(b, call[0], 0);
+        when(b, all, |b| cookies::operate(b, NULL));
+    }
     call.summarised(b, fallible(&[], STATUS))
 }
 
 /// glibc does not free the standard streams.
 fn close(b: &mut Builder, call: &Call, returns: Returns) -> Operand {
     publish(b, call);
+    cookies::close(b, call[0]);
     let outcome = call.summarised(b, fallible(&[], returns));
     let done = b.block();
     for name in ["stdin", "stdout", "stderr"] {
@@ -268,7 +287,7 @@ fn close(b: &mut Builder, call: &Call, returns: Returns) -> Operand {
 
 /// Whether any input can come next, whatever came before.
 pub fn input_is_free(b: &Builder) -> bool {
-    !b.unit.features.uses(&["ungetc", "fmemopen"])
+    !b.unit.features.uses(&["ungetc", "fmemopen", "fopencookie"])
 }
 
 /// A character that was pushed back comes first, and an end that `feof` has seen stays.

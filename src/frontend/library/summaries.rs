@@ -35,10 +35,10 @@ pub fn intern(summary: &Summary, args: &[Use]) -> &'static Summary {
 const WAYS_IN: &str = "read pread recv recvfrom recvmsg recvmmsg readv preadv fread mq_receive \
     mq_timedreceive msgrcv epoll_wait epoll_pwait eventfd_read strtol strtoul strtoll strtoull \
     strtoimax strtoumax strtol_internal strtoul_internal strtoll_internal strtoull_internal atol \
-    atoll sscanf fscanf vsscanf vfscanf aio_read sigwaitinfo sigtimedwait";
+    atoll sscanf fscanf vsscanf vfscanf aio_read sigwaitinfo sigtimedwait fopencookie vmsplice";
 const WAYS_OUT: &str = "write pwrite send sendto sendmsg sendmmsg writev pwritev fwrite mq_send \
     mq_timedsend msgsnd epoll_ctl eventfd_write sprintf snprintf asprintf fprintf dprintf vsprintf \
-    vsnprintf vasprintf vfprintf vdprintf aio_write sigqueue";
+    vsnprintf vasprintf vfprintf vdprintf aio_write sigqueue fopencookie vmsplice";
 
 /// Whether the program has a function for the other half of the journey.
 pub fn may_carry(b: &Builder, carries: Carry) -> bool {

@@ -52,16 +52,6 @@ impl Module {
     }
 }
 
-/// Says that a source variable is, or lives at, a value.
-pub struct DebugNote {
-    /// Whether `value` is the variable's address.
-    pub declares: bool,
-    pub value: Value,
-    pub variable: Metadata,
-    /// The operations that lead from the value to the variable.
-    pub expression: Metadata,
-}
-
 impl Value {
     /// What the debug information says at this instruction.
     #[cfg(not(feature = "llvm22"))]
@@ -101,10 +91,19 @@ impl Metadata {
         column() -> u32 = same, LLVMDILocationGetColumn;
         scope() -> Option<Metadata> = Metadata::checked, LLVMDILocationGetScope;
         inlined_at() -> Option<Metadata> = Metadata::checked, LLVMDILocationGetInlinedAt;
+        variable_line() -> u32 = same, LLVMDIVariableGetLine;
         subprogram_line() -> u32 = same, LLVMDISubprogramGetLine;
         tag() -> u16 = same, LLVMGetDINodeTag;
         size_in_bits() -> u64 = same, LLVMDITypeGetSizeInBits;
         offset_in_bits() -> u64 = same, LLVMDITypeGetOffsetInBits;
+    }
+
+    /// Whether a scope only says that its instructions are in another file than its parent.
+    pub fn only_names_file(self) -> bool {
+        matches!(
+            unsafe { LLVMGetMetadataKind(self.0) },
+            LLVMMetadataKind::LLVMDILexicalBlockFileMetadataKind
+        )
     }
 
     /// Whether an expression has no operations.

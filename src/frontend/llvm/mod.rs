@@ -62,7 +62,15 @@ macro_rules! getters {
 mod metadata;
 mod walk;
 
-pub use metadata::DebugNote;
+/// Says that a source variable is, or lives at, a value.
+pub struct DebugNote {
+    /// Whether `value` is the variable's address.
+    pub declares: bool,
+    pub value: Value,
+    pub variable: Metadata,
+    /// The operations that lead from the value to the variable.
+    pub expression: Metadata,
+}
 
 fn same<T>(value: T) -> T {
     value

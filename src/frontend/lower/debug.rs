@@ -1,6 +1,6 @@
 //! Source places, names and types, from debug metadata.
 
-use crate::limits::TYPE_DEPTH;
+use crate::limits::{SCOPE_DEPTH, TYPE_DEPTH};
 use crate::llvm::{Metadata, Module, VERSION, Value};
 use heddle_ir::*;
 use rustc_hash::FxHashMap;
@@ -33,6 +33,7 @@ mod slot {
     pub const FILE_FOLDER: u32 = 1;
     pub const VARIABLE_SCOPE: u32 = 0;
     pub const VARIABLE_NAME: u32 = 1;
+    pub const VARIABLE_FILE: u32 = 2;
     pub const VARIABLE_TYPE: u32 = 3;
     pub const NAME: u32 = 2;
     pub const BASE_TYPE: u32 = if super::VERSION >= 21 { 5 } else { 3 };
@@ -62,7 +63,13 @@ impl DebugInfo {
         if let Some(&id) = self.files.get(&scope) {
             return id;
         }
-        let [folder, name] = match scope.and_then(|scope| self.module.child(scope, slot::FILE)) {
+        let id = self.file_id(source, scope.and_then(|scope| self.module.child(scope, slot::FILE)));
+        self.files.insert(scope, id);
+        id
+    }
+
+    fn file_id(&mut self, source: &mut Source, file: Option<Metadata>) -> FileId {
+        let [folder, name] = match file {
             Some(file) => {
                 [slot::FILE_FOLDER, slot::FILE_NAME].map(|at| self.module.child_bytes(file, at))
             }
@@ -75,11 +82,21 @@ impl DebugInfo {
             let whole = folder.join(name);
             whole.strip_prefix(&self.working_folder).unwrap_or(&whole).to_owned()
         };
-        let id = *self.paths.entry(self.working_folder.join(&path)).or_insert_with(|| {
+        *self.paths.entry(self.working_folder.join(&path)).or_insert_with(|| {
             source.files.push(SourceFile { name: path.to_string_lossy().into_owned(), path })
-        });
-        self.files.insert(scope, id);
-        id
+        })
+    }
+
+    /// The name of a variable, and the line that declares it.
+    pub fn declaration(
+        &mut self,
+        source: &mut Source,
+        variable: Metadata,
+    ) -> Option<(String, Place)> {
+        let (name, line) =
+            (self.module.child_text(variable, slot::VARIABLE_NAME), variable.variable_line());
+        let file = self.file_id(source, Some(self.module.child(variable, slot::VARIABLE_FILE)?));
+        (line != 0 && !name.is_empty()).then_some((name, Place { file, line, column: 1 }))
     }
 
     pub fn function_place(&mut self, source: &mut Source, function: Value) -> Place {
@@ -155,7 +172,24 @@ impl DebugInfo {
 
     /// The block that declares a local, unless that is its function's body.
     pub fn inner_block(&self, variable: Metadata) -> Option<Metadata> {
-        self.module.child(variable, slot::VARIABLE_SCOPE).filter(|scope| scope.tag() == tag::BLOCK)
+        self.enclosing(self.module.child(variable, slot::VARIABLE_SCOPE)?).next()
+    }
+
+    /// A scope and those around it, as far as they are inner blocks.
+    pub fn enclosing(&self, scope: Metadata) -> impl Iterator<Item = Metadata> {
+        std::iter::successors(Some(scope), |&scope| self.module.child(scope, slot::SCOPE))
+            .take_while(|scope| scope.tag() == tag::BLOCK)
+            .take(SCOPE_DEPTH)
+            .filter(|scope| !scope.only_names_file())
+    }
+
+    /// The inner blocks that an instruction is in, from the innermost on and through inlined calls.
+    pub fn blocks_around(&self, inst: Value) -> impl Iterator<Item = Metadata> {
+        let locations = std::iter::successors(inst.location(), |location| location.inlined_at());
+        locations
+            .take(SCOPE_DEPTH)
+            .filter_map(Metadata::scope)
+            .flat_map(|scope| self.enclosing(scope))
     }
 
     /// The type of a variable, with its typedefs.

@@ -69,7 +69,7 @@ impl Lowering<'_> {
             self.b.emit(Op::AtomicBegin);
         }
         self.parameters();
-        self.find_scoped_arrays();
+        self.find_scoped_locals();
         self.prepare_landings();
         self.b.jump(self.blocks[&order[0]]);
         for block in order {
@@ -78,6 +78,7 @@ impl Lowering<'_> {
             for inst in block.instructions() {
                 let source = &mut self.b.unit.program.source;
                 self.b.place = self.symbols.debug.place(source, inst).unwrap_or(self.b.place);
+                self.take_turns(inst);
                 for note in inst.debug_notes().into_iter() {
                     self.debug_note(inst, &note);
                 }

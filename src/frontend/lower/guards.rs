@@ -67,18 +67,18 @@ pub fn is_sanitizer_arithmetic(value: Value) -> bool {
         && value.no_unsigned_wrap()
 }
 
-impl Lowering<'_> {
-    /// An overflow check that fails if the condition holds.
-    fn overflows_if(&mut self, condition: Operand) {
-        let either = |b: &mut Builder| {
-            let choice = b.coin();
-            b.convert(choice, INT, false)
-        };
-        let b = self.b.choose(condition, either, |_| int(0));
-        let (op, overflow, a) = (BinOp::Add, Overflow::Signed, int(i32::MAX));
-        self.b.value(INT, |dst| Op::Binary { dst, op, overflow, a, b });
-    }
+/// An overflow check that fails if the condition holds.
+pub fn overflows_if(builder: &mut Builder, condition: Operand) {
+    let either = |b: &mut Builder| {
+        let choice = b.coin();
+        b.convert(choice, INT, false)
+    };
+    let b = builder.choose(condition, either, |_| int(0));
+    let (op, overflow, a) = (BinOp::Add, Overflow::Signed, int(i32::MAX));
+    builder.value(INT, |dst| Op::Binary { dst, op, overflow, a, b });
+}
 
+impl Lowering<'_> {
     /// Turns a guard into a check, and returns the exit and the successor to go on by.
     pub(super) fn past_guard(&mut self, exit: Value) -> Lowered<Option<(Value, u32)>> {
         if self.optimised || !exit.is(LLVMBr) || exit.successor_count() != 2 {
@@ -104,7 +104,7 @@ impl Lowering<'_> {
                 if !is_plainly_true(condition) {
                     let fits = self.scalar(condition)?;
                     let fails = self.b.equals(fits, 0);
-                    self.overflows_if(fails);
+                    overflows_if(&mut self.b, fails);
                 }
             }
             None if wanted && condition.as_integer() == Some(1) => {}
@@ -117,7 +117,7 @@ impl Lowering<'_> {
     pub(super) fn check_handler(&mut self, call: Value) {
         match reported_by(call).filter(|_| self.optimised) {
             Some(Trap::ZeroDivisor) => _ = self.b.binary(BinOp::UDiv, int(1), int(0)),
-            Some(_) if self.symbols.checks_overflow => self.overflows_if(constant(BOOL, 1)),
+            Some(_) if self.symbols.checks_overflow => overflows_if(&mut self.b, constant(BOOL, 1)),
             _ => {}
         }
     }
@@ -138,7 +138,7 @@ impl Lowering<'_> {
         let (a, b) = (self.scalar(call.operand(0))?, self.scalar(call.operand(1))?);
         let value = if matches!((a, b), (Operand::Const(..), Operand::Const(..))) {
             let [value, overflows] = arithmetic::with_overflow(&mut self.b, operation, a, b);
-            self.overflows_if(overflows);
+            overflows_if(&mut self.b, overflows);
             value
         } else {
             let (op, overflow) = (arithmetic::operator(operation), Overflow::Signed);
@@ -172,7 +172,7 @@ impl Lowering<'_> {
             let x = self.scalar(inst.operand(0))?;
             self.is_out_of_range(x, bits as u8, opcode == LLVMFPToSI)
         };
-        self.overflows_if(fails);
+        overflows_if(&mut self.b, fails);
         Ok(())
     }
 

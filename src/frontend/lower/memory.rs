@@ -29,6 +29,7 @@ impl Lowering<'_> {
 
     pub(super) fn debug_note(&mut self, at: Value, note: &DebugNote) {
         if note.declares {
+            self.check_initialiser(note.value, note.variable);
             // A parameter is stored just before it is declared.
             let stores = |inst: Value| inst.is(LLVMStore) && inst.operand(1) == note.value;
             let may_repeat = at.block() != self.function.entry_block();

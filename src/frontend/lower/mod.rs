@@ -9,11 +9,13 @@ mod convention;
 mod debug;
 mod devices;
 mod expression;
+mod extents;
 mod flags;
 mod function;
 mod globals;
 mod guards;
 mod handlers;
+mod initialisers;
 mod intrinsics;
 mod jumpers;
 mod jumps;
@@ -26,6 +28,7 @@ mod types;
 mod varargs;
 
 use crate::draft::{Features, Signature, Unit};
+use crate::folded::Folded;
 use crate::input::{Error, Input};
 use crate::llvm::{Linkage, Module, Value};
 use crate::models::Models;
@@ -35,7 +38,12 @@ use heddle_task::Budget;
 use jumpers::Jumpers;
 use state::Symbols;
 
-pub fn lower(module: Module, input: &Input, budget: &Budget) -> Result<Program, Error> {
+pub fn lower(
+    module: Module,
+    input: &Input,
+    folded: &[Folded],
+    budget: &Budget,
+) -> Result<Program, Error> {
     if module.is_big_endian() || !matches!(module.pointer_bytes(), 4 | 8) {
         return Err(Error::Input(format!(
             "the target `{}` is big-endian or has pointers of neither 32 nor 64 bits; compile for \
@@ -45,10 +53,10 @@ pub fn lower(module: Module, input: &Input, budget: &Budget) -> Result<Program, 
     }
     module.expose_debug_notes();
     let models = Models::load(input)?;
-    let (program, saw_mutex_kind) = lower_with(module, input, &models, budget, false)?;
+    let (program, saw_mutex_kind) = lower_with(module, input, &models, folded, budget, false)?;
     // Mutexes with a kind are rare, so it is cheapest to start again on meeting one.
     if saw_mutex_kind {
-        Ok(lower_with(module, input, &models, budget, true)?.0)
+        Ok(lower_with(module, input, &models, folded, budget, true)?.0)
     } else {
         Ok(program)
     }
@@ -58,6 +66,7 @@ fn lower_with(
     module: Module,
     input: &Input,
     models: &Models,
+    folded: &[Folded],
     budget: &Budget,
     mutex_kinds: bool,
 ) -> Result<(Program, bool), Error> {
@@ -76,7 +85,9 @@ fn lower_with(
     let Some(&(first, _)) = first else { return Err(start::no_main()) };
     let place = symbols.debug.function_place(&mut unit.program.source, first);
     symbols.jumpers = Jumpers::find(module, &symbols.external);
-    let prelude = loader::load(&mut symbols, &mut unit, first, place)?;
+    symbols.folded = folded.to_vec();
+    let mut prelude = loader::load(&mut symbols, &mut unit, first, place)?;
+    prelude.constructors.splice(..0, symbols.check_initialisers(&mut unit));
     for (function, id) in bodies {
         if budget.spent() {
             return Err(Error::OutOfBudget);

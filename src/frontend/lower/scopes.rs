@@ -4,30 +4,14 @@
 //! inner block declares, and whose address is handed on, becomes a new object at each start.
 //! Otherwise it keeps one object for the whole call, as its stack slot does.
 
-use super::state::{Lowered, Lowering};
+use super::extents::escapes;
+use super::state::{Lowered, Lowering, Turn};
 use crate::draft::NULL;
 use crate::limits;
 use crate::llvm::Opcode::*;
 use crate::llvm::{BasicBlock, Metadata, Value};
 use heddle_ir::*;
 use rustc_hash::FxHashMap;
-
-/// Whether an address is used for anything but accesses that are made on the spot.
-fn escapes(local: Value) -> bool {
-    let mut pending = vec![local];
-    while let Some(address) = pending.pop() {
-        for user in address.users() {
-            match user.opcode() {
-                Some(LLVMLoad) => {}
-                Some(LLVMStore) if user.operand(0) != address => {}
-                Some(LLVMGetElementPtr) => pending.push(user),
-                _ if user.calls("llvm.") => {}
-                _ => return true,
-            }
-        }
-    }
-    false
-}
 
 impl Lowering<'_> {
     /// The block whose end a local must not be used after.
@@ -48,6 +32,9 @@ impl Lowering<'_> {
 
     /// Whether a local gets its object only when its block is entered.
     pub(super) fn begins_later(&mut self, local: Value) -> bool {
+        if self.scoped.contains_key(&local) && local.location().is_none() {
+            return true;
+        }
         let later = self.scope_of(local).is_some()
             && local.users().any(|user| user.calls("llvm.lifetime.start"))
             && escapes(local);
@@ -72,11 +59,26 @@ impl Lowering<'_> {
         }
     }
 
-    /// A block saves the stack pointer before its first array of variable length.
-    pub(super) fn find_scoped_arrays(&mut self) {
-        if !self.ends_scopes() {
-            return;
+    /// Begins and ends the lives that clang does not mark.
+    pub(super) fn take_turns(&mut self, inst: Value) {
+        for (local, turn) in self.turns.remove(&inst).unwrap_or_default() {
+            match turn {
+                // Its size is a constant, so this cannot fail.
+                Turn::Begins => _ = self.allocate(local),
+                Turn::Ends => self.end_scope(local),
+            }
         }
+    }
+
+    pub(super) fn find_scoped_locals(&mut self) {
+        if self.ends_scopes() {
+            self.find_extents().into_iter().for_each(|local| _ = self.add_scoped(local));
+            self.find_scoped_arrays();
+        }
+    }
+
+    /// A block saves the stack pointer before its first array of variable length.
+    fn find_scoped_arrays(&mut self) {
         let (mut latest, mut saved_by) = (None, FxHashMap::default());
         for inst in self.function.instructions() {
             if inst.is(LLVMStore) && inst.operand(0).calls("llvm.stacksave") {

@@ -5,6 +5,7 @@ use super::debug::DebugInfo;
 use super::jumpers::Jumpers;
 use super::origins::Origins;
 use crate::draft::{Builder, Parts};
+use crate::folded::Folded;
 use crate::input::Input;
 use crate::library::Meaning;
 use crate::llvm::{BasicBlock, FUNCTION, Metadata, Module, Value};
@@ -41,6 +42,8 @@ pub struct Symbols {
     pub has_unoptimised_code: bool,
     pub checks_bounds: bool,
     pub checks_overflow: bool,
+    /// The overflows of constants that are not yet known to be in an initial value.
+    pub folded: Vec<Folded>,
 }
 
 impl Symbols {
@@ -60,6 +63,7 @@ impl Symbols {
             devices: BTreeSet::new(),
             saw_mutex_kind: false,
             has_unoptimised_code: module.functions().any(|f| f.has_attribute(FUNCTION, "optnone")),
+            folded: Vec::new(),
             checks_bounds: input.checks(Property::Bounds),
             checks_overflow: input.checks(Property::Overflow),
         }
@@ -86,6 +90,8 @@ pub struct Lowering<'a> {
     pub declared: FxHashMap<Value, (VariableId, Metadata)>,
     /// The locals that end with their block, each with the variable that holds its address.
     pub scoped: FxHashMap<Value, Reg>,
+    /// Those that clang does not mark, by the instruction before which they begin or end.
+    pub turns: FxHashMap<Value, Vec<(Value, Turn)>>,
     /// Those variables for arrays of variable length, by the local that saves the stack pointer.
     pub arrays: FxHashMap<Value, Vec<Reg>>,
     /// The blocks whose first instruction a sanitizer's test has checked.
@@ -110,12 +116,20 @@ impl<'a> Lowering<'a> {
             slots: FxHashMap::default(),
             declared: FxHashMap::default(),
             scoped: FxHashMap::default(),
+            turns: FxHashMap::default(),
             arrays: FxHashMap::default(),
             guarded: FxHashSet::default(),
             landings: Vec::new(),
             offered_before: None,
         }
     }
+}
+
+/// What happens to a local just before an instruction.
+#[derive(Clone, Copy)]
+pub enum Turn {
+    Begins,
+    Ends,
 }
 
 /// A local that lives in registers.
