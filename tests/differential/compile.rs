@@ -47,7 +47,7 @@ pub fn compile(texts: &[String], pointer_bits: u8) -> Vec<Result<Vec<u8>, String
 
 pub fn load(bitcode: Vec<u8>) -> Result<Program, String> {
     let budget = Budget::until(Instant::now() + Duration::from_secs(3600));
-    frontend::load_trusted(bitcode, &budget).map_err(|error| error.to_string())
+    frontend::load_trusted(bitcode, &[], &budget).map_err(|error| error.to_string())
 }
 
 pub fn program(text: String, pointer_bits: u8) -> Result<Program, String> {

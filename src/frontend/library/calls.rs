@@ -2,7 +2,7 @@
 
 use super::meaning::{Call, Meaning, UNKNOWN};
 use super::summaries::call_summarised;
-use super::{cancellation, emit, environment, format, fortified, signals, streams, threads};
+use super::{cancellation, emit, environment, format, fortified, signals, streams};
 use crate::draft::{BYTE, Builder, INT, Parts, Signature, Unit, constant};
 use heddle_ir::summary::{Summary, Use};
 use heddle_ir::{Atomicity, FuncId, Operand, Place, Ty};
@@ -27,7 +27,7 @@ impl Meaning {
             let state = b.unit.state(state, 1, false);
             b.store(state, constant(BYTE, 0), Atomicity::Plain);
         }
-        if effects.orders && threads::are_created(b) {
+        if effects.orders && emit::has_threads(b) {
             emit::doubt(b);
         }
         signals::note_time(b, name, args);

@@ -1,9 +1,10 @@
 //! Cancellation, and the cleanup handlers that run when a thread ends early.
 
 use super::emit::*;
-use super::locks::one_of;
+use super::errno::one_of;
 use super::meaning::{Call, Point, SUCCEEDS, Table, expansion};
-use super::{handlers, process, threads};
+use super::threads::lifetime::exit_thread;
+use super::{handlers, process};
 use crate::draft::{BOOL, Builder, INT, Signature, constant, int};
 use heddle_ir::Atomicity::Internal;
 use heddle_ir::{BinOp, Op, Operand, Predicate, Ty, UpdateOp};
@@ -75,7 +76,7 @@ fn unwind(b: &mut Builder, result: Operand) -> Operand {
         });
         b.call(Operand::Func(run), &[], &[]);
     }
-    threads::exit_thread(b, result);
+    exit_thread(b, result);
     int(0)
 }
 
@@ -127,7 +128,7 @@ pub fn point(b: &mut Builder, point: Point) {
 
 /// Whether the running thread ends at such a point, when the latest request is for `target`.
 fn responds(b: &mut Builder, target: Operand, point: Point) -> Operand {
-    let (own, others) = (threads::own_handle(b), b.unit.state(OTHERS, 4, false));
+    let (own, others) = (own_handle(b), b.unit.state(OTHERS, 4, false));
     let is_meant = b.compare(Predicate::Eq, own, target);
     let respond = |b: &mut Builder| match point {
         Point::Certain => constant(BOOL, 1),

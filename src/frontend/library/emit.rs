@@ -278,3 +278,11 @@ pub fn call_back(
         });
     });
 }
+
+pub fn has_threads(b: &Builder) -> bool {
+    b.unit.features.uses(&["pthread_create", "thrd_create"]) || b.unit.features.unknown_code
+}
+
+pub fn own_handle(b: &mut Builder) -> Operand {
+    b.value(b.word(), |dst| Op::ThreadSelf { dst })
+}

@@ -1,5 +1,6 @@
 //! `errno`, and Linux's error numbers.
 
+use super::emit::{is_between, status};
 use crate::draft::{Builder, INT, int};
 use heddle_ir::names::ERRNO;
 use heddle_ir::{Atomicity, Operand, Origin};
@@ -36,4 +37,10 @@ pub fn set_any(b: &mut Builder) {
 pub fn fail(b: &mut Builder, value: i32) -> Operand {
     set(b, int(value));
     int(-1)
+}
+
+/// The result of choosing among the first `count` numbers.
+pub fn one_of(b: &mut Builder, choice: Operand, count: i128) -> Operand {
+    let is_valid = is_between(b, choice, 0, count - 1);
+    status(b, is_valid, INVALID)
 }

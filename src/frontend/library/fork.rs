@@ -1,9 +1,10 @@
 //! Other processes. A run follows one process, so at a `fork` the caller goes on as the parent or
 //! as the child.
 
+use super::errno;
 use super::meaning::{Call, Meaning, Table, expansion};
 use super::notation::*;
-use super::{errno, signals, threads};
+use super::signals::delivery::has_handlers;
 use crate::draft::{Builder, INT, Signature, int};
 use heddle_ir::{Op, Operand, Predicate, Ty};
 
@@ -61,8 +62,8 @@ pub const TABLE: Table = &[
 fn child_is_alone(b: &Builder) -> bool {
     let features = &b.unit.features;
     features.uses(&["fork"])
-        && threads::are_created(b)
-        && !(features.unknown_code || signals::has_handlers(b))
+        && has_threads(b)
+        && !(features.unknown_code || has_handlers(b))
         && !features.uses(&["VERIFIER_atomic_begin", "mmap"])
 }
 
@@ -70,7 +71,7 @@ fn child_is_alone(b: &Builder) -> bool {
 /// holds.
 fn child_may_be_alone(b: &Builder) -> bool {
     let features = &b.unit.features;
-    let matters = features.checks_waits && features.uses(&["fork"]) && threads::are_created(b);
+    let matters = features.checks_waits && features.uses(&["fork"]) && has_threads(b);
     child_is_alone(b) || (matters && !features.uses(&["VERIFIER_atomic_begin"]))
 }
 
@@ -88,10 +89,10 @@ fn split(b: &mut Builder, call: &Call) -> Operand {
     let (failed, is_child) = (b.equals(pid, -1), b.equals(pid, 0));
     b.when(failed, |b| errno::set(b, int(errno::AGAIN)));
     // The other process is not followed, and it may act on this one.
-    if signals::has_handlers(b) || b.unit.features.uses(&["mmap", "shmat", "sem_open"]) {
+    if has_handlers(b) || b.unit.features.uses(&["mmap", "shmat", "sem_open"]) {
         doubt(b);
     }
-    if threads::are_created(b) {
+    if has_threads(b) {
         b.when(is_child, |b| {
             doubt(b);
             if child_may_be_alone(b) {

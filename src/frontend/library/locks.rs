@@ -4,15 +4,15 @@ mod conditions;
 
 use super::cancellation;
 use super::emit::*;
+use super::errno::one_of;
+use super::holds::{Lock, NORMAL, RECURSIVE};
 use super::meaning::{Call, SUCCEEDS, Table, expansion};
 use super::{clocks, errno, handlers, objects, robust};
 use crate::draft::{BOOL, BYTE, Builder, INT, Signature, Unit, constant, int};
 use heddle_ir::Atomicity::{Internal, Plain};
-use heddle_ir::LockMode::{self, Exclusive, Shared};
-use heddle_ir::{BinOp, Op, Operand, Ty, Usage, lock_kind};
+use heddle_ir::LockMode::{Exclusive, Shared};
+use heddle_ir::{BinOp, Operand, Ty, Usage, lock_kind};
 
-pub const NORMAL: Operand = Operand::Const(INT, lock_kind::NORMAL);
-pub const RECURSIVE: Operand = Operand::Const(INT, lock_kind::RECURSIVE);
 const CHECKING: Operand = Operand::Const(INT, lock_kind::ERROR_CHECKING);
 
 /// `thrd_busy`, `thrd_error` and `thrd_timedout`.
@@ -143,28 +143,7 @@ pub const TABLE: Table = &[
     ),
 ];
 
-/// The result of choosing among the first `count` numbers.
-pub fn one_of(b: &mut Builder, choice: Operand, count: i128) -> Operand {
-    let is_valid = is_between(b, choice, 0, count - 1);
-    status(b, is_valid, errno::INVALID)
-}
-
-/// A lock, and the way in which it is asked for.
-#[derive(Clone, Copy)]
-pub struct Lock {
-    pub mutex: Operand,
-    pub size: u8,
-    pub mode: LockMode,
-    pub kind: Operand,
-    pub may_be_robust: bool,
-}
-
 impl Lock {
-    /// An exclusive lock in the byte at `mutex`.
-    pub fn at(mutex: Operand, kind: Operand) -> Lock {
-        Lock { mutex, size: 1, mode: Exclusive, kind, may_be_robust: false }
-    }
-
     fn plain(b: &Builder, call: &Call) -> Lock {
         Lock { size: objects::size(b, call.name), ..Lock::at(call[0], NORMAL) }
     }
@@ -211,21 +190,6 @@ impl Lock {
             let knows = self.knows_holder(b);
             choose(b, knows, check(Usage::Use), check(Usage::Release));
         }
-    }
-
-    /// A release that the program asks for, and for which it must have a hold.
-    pub fn unlock(self, b: &mut Builder) -> Operand {
-        objects::check(b, self.mutex, Usage::Release);
-        self.release(b)
-    }
-
-    pub fn take(self, b: &mut Builder, blocking: bool) -> Operand {
-        let Lock { mutex, size, mode, kind, .. } = self;
-        b.value(INT, |status| Op::Lock { status, mutex, size, mode, kind, blocking })
-    }
-
-    pub fn release(self, b: &mut Builder) -> Operand {
-        b.value(INT, |status| Op::Unlock { status, mutex: self.mutex, size: self.size })
     }
 
     fn acquire(self, b: &mut Builder, blocking: bool) -> Operand {

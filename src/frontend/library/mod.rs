@@ -22,6 +22,7 @@ mod fortified;
 mod futex;
 mod handlers;
 mod heap;
+mod holds;
 mod joins;
 mod keys;
 mod limits;

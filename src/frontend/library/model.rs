@@ -1,6 +1,6 @@
 //! What a user's model says that a function does, and the IR for a call of it.
 
-use super::locks::{Lock, NORMAL, RECURSIVE};
+use super::holds::{Lock, NORMAL, RECURSIVE};
 use super::meaning::{Call, Meaning};
 use super::notation::*;
 use super::{heap, threads};

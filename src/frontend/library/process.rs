@@ -2,7 +2,8 @@
 
 use super::meaning::{Call, SUCCEEDS, Table, UNSUPPORTED, expansion};
 use super::notation::*;
-use super::{cookies, errno, handlers, signals, streams};
+use super::signals::masks;
+use super::{cookies, errno, handlers, streams};
 use crate::draft::{Builder, INT, NULL, Signature, int};
 use heddle_ir::Atomicity::Internal;
 use heddle_ir::{Exit, Initialiser, Operand, Origin, Ty};
@@ -84,7 +85,7 @@ pub fn initialise(b: &mut Builder) {
     if b.unit.features.checks_waits && b.unit.features.uses(CHANNELS) {
         b.unit.assume(WAITS_END);
     }
-    signals::initialise(b);
+    masks::initialise(b);
 }
 
 fn registers_handlers(b: &Builder) -> bool {

@@ -1,8 +1,8 @@
 //! Robust mutexes. A thread lists those that it holds, and gives them up as it ends.
 
 use super::emit::*;
-use super::errno;
-use super::locks::{Lock, NORMAL, one_of};
+use super::errno::{self, one_of};
+use super::holds::{Lock, NORMAL};
 use super::meaning::{Table, expansion};
 use crate::draft::{BOOL, BYTE, Builder, INT, constant, int};
 use heddle_ir::Atomicity::Internal;

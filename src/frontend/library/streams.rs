@@ -1,7 +1,7 @@
 //! `FILE` and `DIR`. Each is an object, so that a null or closed one is an invalid access, and its
 //! first byte is the lock of `flockfile`. What is read or written is left to summaries.
 
-use super::locks::{Lock, RECURSIVE};
+use super::holds::{Lock, RECURSIVE};
 use super::meaning::{Call, Stream, Table, Which, expansion};
 use super::notation::*;
 use super::{cookies, heap};

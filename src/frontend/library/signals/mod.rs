@@ -1,7 +1,8 @@
 //! Signals. One that has a handler may come from outside at any time, so sending one to another
 //! thread or process, or setting a timer, adds no run.
 
-mod delivery;
+pub mod delivery;
+pub mod masks;
 mod sets;
 mod timers;
 
@@ -166,7 +167,7 @@ fn signal_process(b: &mut Builder, call: &Call) -> Operand {
     let own = invoke(b, "getpid", quiet(&[], NATURAL), &[], INT);
     let is_own = b.compare(Predicate::Eq, own, call[0]);
     let to_itself = |b: &mut Builder| {
-        let is_at_once = if threads::are_created(b) { b.coin() } else { constant(BOOL, 1) };
+        let is_at_once = if has_threads(b) { b.coin() } else { constant(BOOL, 1) };
         choose(b, is_at_once, |b| raise(b, call[1]), leave_in_flight)
     };
     b.choose(is_own, to_itself, elsewhere)
@@ -181,7 +182,7 @@ fn leave_in_flight(b: &mut Builder) -> Operand {
 }
 
 fn signal_thread(b: &mut Builder, call: &Call) -> Operand {
-    let (own, is_valid) = (threads::own_handle(b), is_between(b, call[1], 0, sets::SIGNALS.into()));
+    let (own, is_valid) = (own_handle(b), is_between(b, call[1], 0, sets::SIGNALS.into()));
     let is_own = b.compare(Predicate::Eq, own, call[0]);
     let is_raised = both(b, is_own, is_valid);
     let only_asks = is(b, call[1], 0);
@@ -293,40 +294,6 @@ pub fn interrupts_wait(
     let effect = b.load(INT, note, Internal);
     let is_interrupted = b.compare(Predicate::ULe, int(if always { 1 } else { 2 }), effect);
     both(b, blocks, is_interrupted)
-}
-
-/// Where masks are inherited, the first thread starts with an empty one.
-pub fn initialise(b: &mut Builder) {
-    if let Some(mask) = signal_mask(b).filter(|_| delivery::changes_masks(b)) {
-        b.store(mask, constant(LONG, 0), Internal);
-    }
-}
-
-/// Leaves the running thread's mask in a place of this call's own, once the thread that the call
-/// last started has taken its mask from there. The thread's argument is then left as it is.
-pub fn bequeath_mask(b: &mut Builder) -> Option<Operand> {
-    let mask = signal_mask(b).filter(|_| delivery::changes_masks(b))?;
-    let name = format!("heddle.inherited_mask.{}", b.unit.program.globals.len());
-    let place = b.unit.state(&name, 16, false);
-    let in_use = b.offset(place, 8);
-    b.emit(Op::Await {
-        ptr: in_use,
-        predicate: Predicate::Eq,
-        value: int(0),
-        add: 1,
-        awaited: Awaited::Outside,
-    });
-    let value = b.load(LONG, mask, Internal);
-    b.store(place, value, Internal);
-    Some(place)
-}
-
-pub fn inherit_mask(b: &mut Builder, place: Option<Operand>) {
-    if let (Some(place), Some(mask)) = (place, signal_mask(b)) {
-        let value = b.load(LONG, place, Internal);
-        store_at(b, place, 8, int(0), Internal);
-        b.store(mask, value, Internal);
-    }
 }
 
 /// Runs a wait with the mask in `set`, unless that is null.
