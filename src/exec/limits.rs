@@ -36,6 +36,28 @@ pub const MAX_SCANNED_LINES: u64 = 16;
 /// A read into a larger buffer is not followed.
 pub const MAX_READ: u64 = 1 << 20;
 
+// Weak memory models. Past any of the limits, a single run goes on with fewer choices, and the search
+// proves nothing and says why.
+
+/// Of the stores to one location that are older than the newest, so many can be read. A choice among
+/// them fits a byte.
+pub const MAX_OLDER_STORES: usize = 48;
+/// In a single run, only so many plain ones. Most are never read, and a race shows with few.
+pub const MAX_OLDER_PLAIN_STORES: usize = 8;
+/// All older stores together, while the order of `seq_cst` events matters. Each takes two bits of 128.
+pub const MAX_PORTS: usize = 64;
+/// So many of the 128 slots for `seq_cst` events are kept free, one for each byte of an access.
+pub const SPARE_EVENTS: u32 = 16;
+/// Locations that some thread has not caught up with. A fence looks at each.
+pub const MAX_LOCATIONS: usize = 2048;
+/// The earlier accesses to one location that a later one is checked against for races.
+pub const MAX_RECORDS: usize = 128;
+/// Each clock has an entry for every thread that there has been.
+pub const MAX_WEAK_THREADS: usize = 128;
+/// What the search learns of bytes beyond these holds for all the rest of their object, which spares
+/// a pass for each element of an array. It costs only states.
+pub const TOLD_APART_BYTES: u64 = 64;
+
 // Replay
 
 /// How many instructions run between looks at the alarms and the clock.
@@ -76,6 +98,9 @@ pub const TOO_MANY_THREADS: usize = 64;
 
 /// The work at which runs are cut off. Most failures are shallow, and some are not.
 pub const RUN_LENGTHS: [u64; 5] = [6_000, 60_000, 1_000_000, 8_000_000, 24_000_000];
+/// Under a weak model, one in so many long or steered runs, and of short ones, may read older stores.
+/// The others are several times faster, and what they find fails under every model.
+pub const WEAK_RUNS: [u64; 2] = [8, 2];
 /// A thread that has run for so many instructions without an event gives way.
 pub const THREAD_TURN: u64 = 8_192;
 /// A run ends once it has created so many threads, which bounds its memory.

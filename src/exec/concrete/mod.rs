@@ -4,12 +4,13 @@
 //! [`Machine`] holds a [`State`] and leaves every choice to a [`Driver`]. A [`Replayer`] is the
 //! judge of every failure that is reported.
 //!
-//! Imports run one way: `data`, then `step`, then `library` and `replay`.
+//! Imports run one way: `data` with `weak`, then `step`, then `library` and `replay`.
 
 mod data;
 mod library;
 mod replay;
 mod step;
+mod weak;
 
 pub use data::code::Code;
 pub use data::driver::{Alarm, Driver, Lap, Mode, Need, Stop, Text};
@@ -28,3 +29,5 @@ pub use replay::recording::RecordingError;
 pub use replay::script::{Script, Turn, replay_script};
 pub use step::deadlocks::{Blocker, Deadlock, Deadlocks, Wait, failures};
 pub use step::machine::{Gap, Machine, Progress};
+pub use weak::lessons::Lessons;
+pub use weak::races::Race;

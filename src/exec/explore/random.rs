@@ -17,6 +17,7 @@ use super::suspects::Detector;
 use crate::concrete::{Alarm, Code, Machine, Mode, Plan};
 use crate::limits::{
     MAX_THREADS, RUN_LENGTHS, STEERED_SHARE, STEERED_SHARE_IN_CROWD, THREAD_TURN, TOO_MANY_THREADS,
+    WEAK_RUNS,
 };
 use fixedbitset::FixedBitSet;
 use heddle_ir::{Goal, Property};
@@ -194,6 +195,7 @@ impl<'p> Random<'p> {
             .map(|(alarm, _)| (Goal::Check(alarm.check), alarm.doubt.is_some()));
         let doubted = self.machine.state.doubt.is_some();
         let races = self.detector.suspects.iter().map(|s| (s.goal, doubted || !s.is_certain()));
+        let alarms = alarms.chain(record.races.iter().map(|&(goal, doubted, _)| (goal, doubted)));
         let due: Vec<bool> =
             alarms.chain(races).map(|(goal, doubted)| is_due(goal, doubted)).collect();
         if due.contains(&true) {
@@ -224,14 +226,15 @@ impl<'p> Random<'p> {
         }
     }
 
-    /// `due` has an entry for each alarm and then for each suspect.
+    /// `due` has an entry for each alarm, each race and then each suspect.
     fn report(&mut self, goals: &mut Goals, record: &Record, due: &[bool], fuel: u64) {
         let inputs = self.machine.inputs();
+        let alarms = record.alarms.iter().map(|&(alarm, legs)| (Goal::Check(alarm.check), legs));
+        let seen = Vec::from_iter(alarms.chain(record.races.iter().map(|race| (race.0, race.2))));
         for (index, _) in due.iter().enumerate().filter(|(_, due)| **due) {
-            let suspect =
-                index.checked_sub(record.alarms.len()).and_then(|i| self.detector.suspects.get(i));
-            let (goal, legs) = match (record.alarms.get(index), suspect) {
-                (Some(&(alarm, legs)), _) => (Goal::Check(alarm.check), record.legs[..legs].into()),
+            let suspect = index.checked_sub(seen.len()).and_then(|i| self.detector.suspects.get(i));
+            let (goal, legs) = match (seen.get(index), suspect) {
+                (Some(&(goal, legs)), _) => (goal, record.legs[..legs].into()),
                 (_, Some(suspect)) => (suspect.goal, self.detector.legs(suspect, &record.legs)),
                 _ => break,
             };
@@ -258,6 +261,11 @@ impl<'p> Random<'p> {
                 sampler
             }
         };
+        let is_short = recipe.steered.is_none() && recipe.length <= RUN_LENGTHS[1];
+        if !(recipe.seed >> 32).is_multiple_of(WEAK_RUNS[usize::from(is_short)]) {
+            self.machine.state.make_sequential();
+        }
+        self.machine.watch_races = goals.wants_races();
         let threads = if goals.wants_races() { self.machine.state.threads() } else { 0 };
         self.detector.restart(threads, journal);
         let mut run =

@@ -31,6 +31,8 @@ pub struct Record {
     pub legs: Vec<Leg>,
     /// Each with how many legs there were by then.
     pub alarms: Vec<(Alarm, usize)>,
+    /// The same for races by happens-before, each with whether it is in doubt.
+    pub races: Vec<(Goal, bool, usize)>,
     /// Tests, their outcomes, and whether this entry stands for a stop that followed.
     pub lessons: Vec<(Site, bool, bool)>,
     pub fatal_section: Option<Site>,
@@ -141,6 +143,11 @@ impl<'r, 'g, 'p> Run<'r, 'g, 'p> {
                 self.record.alarms.push((alarm, legs.len()));
             }
         }
+        for race in machine.races.drain(..).filter(|race| self.goals.wants(race.goal())) {
+            if !self.record.races.iter().rev().take(64).any(|known| known.0 == race.goal()) {
+                self.record.races.push((race.goal(), race.doubt.is_some(), legs.len()));
+            }
+        }
         if machine.state.exclusive().is_some() {
             self.record.fatal_section = self.section.filter(|_| stop != Stop::OutOfFuel);
             return false;
@@ -174,6 +181,7 @@ impl<'r, 'g, 'p> Run<'r, 'g, 'p> {
         let stuck = machine.state.exclusive().is_some() && stop != Stop::OutOfFuel;
         let fails =
             machine.alarms.drain(alarms..).any(|alarm| self.goals.wants(Goal::Check(alarm.check)));
+        machine.races.clear();
         machine.work += 24 + state.threads() as u64 / 32;
         (machine.state, machine.journal, self.spins) = (state, journal, false);
         if stuck && !fails {
@@ -274,6 +282,10 @@ impl Driver for Run<'_, '_, '_> {
 
     fn select(&mut self, count: usize) -> usize {
         self.sampler.select(count)
+    }
+
+    fn older(&mut self, count: usize) -> usize {
+        self.sampler.older(count)
     }
 
     fn tear(&mut self, words: u64) -> u64 {

@@ -190,6 +190,11 @@ impl Sampler {
         2 * first.min(1 << 30) + self.select(2) as u64
     }
 
+    /// Which of several stores to read or follow. Some runs seldom take another than the newest.
+    pub fn older(&mut self, count: usize) -> usize {
+        if self.one_in(1 << ((self.salt >> 28) % 4)) { self.select(count) } else { 0 }
+    }
+
     /// Whether a thread that nothing has woken wakes all the same. It never does in most runs.
     pub fn wakes(&mut self) -> bool {
         (self.salt >> 24).is_multiple_of(4) && self.one_in(4)

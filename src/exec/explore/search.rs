@@ -11,13 +11,13 @@ use super::races::race;
 use super::transition::{Choices, Rules, Transition};
 use super::verdicts::Evidence;
 use crate::concrete::{
-    Code, Fingerprinter, Gap, Leg, Machine, Mode, Plan, Progress, State, Wait, describe_place,
-    failures,
+    Code, Fingerprinter, Gap, Leg, Lessons, Machine, Mode, Plan, Progress, State, Wait,
+    describe_place, failures,
 };
 use crate::limits::{DEPTH_PER_LEVEL, FEW_THREADS, MAX_FRONTIER_BYTES, MAX_STATES};
 use fixedbitset::FixedBitSet;
 use heddle_ir::{Goal, Op, Operand, Program, Property, Site};
-use heddle_task::Task;
+use heddle_task::{MemoryModel, Task};
 use rustc_hash::FxHashSet;
 
 /// About how many instructions' worth of time it takes to set a transition up.
@@ -72,6 +72,13 @@ struct Pass {
     cut_short: Option<&'static str>,
 }
 
+impl Pass {
+    /// Going on for a while finds more for the next pass to take into account.
+    fn plan_restart(&mut self, work: u64) {
+        self.restart_at.get_or_insert(work + (work - self.started) / 2 + 2000);
+    }
+}
+
 #[derive(Clone, Copy, PartialEq, Eq)]
 enum Phase {
     NotStarted,
@@ -107,6 +114,8 @@ impl<'p> Search<'p> {
         machine.abstracts = !abstraction.is_exact();
         // Such an access ends the execution, but a proof that relies on that unchecked says little.
         machine.wary = !task.settings.wants(Property::Bounds);
+        machine.watch_races = task.settings.wants(Property::Race);
+        machine.lessons = code.semantics.is_weak().then(Lessons::default);
         let keeps_deadlocks =
             task.settings.wants(Property::LockOrder) || task.settings.wants(Property::Deadlock);
         let log = Default::default();
@@ -140,10 +149,7 @@ impl<'p> Search<'p> {
     }
 
     pub fn may_prove(&self) -> bool {
-        self.is_active()
-            && !self.task.settings.is_weak()
-            && self.machine.gap.is_none()
-            && self.pass.cut_short.is_none()
+        self.is_active() && self.machine.gap.is_none() && self.pass.cut_short.is_none()
     }
 
     /// Why the search has not settled everything, and what to try.
@@ -202,6 +208,7 @@ impl<'p> Search<'p> {
         );
         self.rules.visible.clone_from(&self.visible);
         self.rules.abstraction.update();
+        self.machine.lessons.iter_mut().for_each(Lessons::update);
         self.machine.restart(false);
         self.machine.gap = None;
         self.machine.progress.raw.fill(Progress::Unreached);
@@ -284,6 +291,9 @@ impl<'p> Search<'p> {
         }
         self.find_conflicts(goals, from.node);
         self.find_deadlocks(goals, state);
+        if self.machine.lessons.as_ref().is_some_and(Lessons::is_stale) {
+            self.pass.plan_restart(self.machine.work);
+        }
         for sighting in std::mem::take(&mut self.sightings) {
             if goals.wants(sighting.goal) && !self.task.over() {
                 self.report(goals, &sighting);
@@ -328,6 +338,13 @@ impl<'p> Search<'p> {
                 self.sightings.push(Sighting { goal, ends: vec![(node, u64::MAX)] });
             }
         }
+        for race in self.machine.races.drain(..).filter(|_| onlooker.is_none()) {
+            let goal = race.goal();
+            self.pass.evidence.note(goal, race.doubt);
+            if goals.wants(goal) && self.backoff.due(goal, race.doubt.is_some()) {
+                self.sightings.push(Sighting { goal, ends: vec![(node, u64::MAX)] });
+            }
+        }
         for (goal, index) in self.rules.log.own_races.drain(..).filter(|_| onlooker.is_none()) {
             self.pass.evidence.note(goal, None);
             if let Goal::Race(a, b) = goal
@@ -340,14 +357,30 @@ impl<'p> Search<'p> {
                 self.sightings.push(Sighting { goal, ends: vec![(node, index)] });
             }
         }
-        if goes_on && onlooker.is_none() && self.machine.state.running() > 0 {
+        if goes_on
+            && onlooker.is_none()
+            && self.machine.state.running() > 0
+            && !self.is_spin(state, thread)
+        {
             self.visit(node, from.depth + 1);
         }
     }
 
+    /// Whether a transition under a weak model was a round of a loop that changed no value. That has
+    /// only narrowed what threads may read, so whatever can follow it can also happen without it.
+    fn is_spin(&mut self, from: &State, thread: usize) -> bool {
+        let to = &self.machine.state;
+        self.machine.lessons.is_some()
+            && self.rules.log.was_lone_access
+            && !self.machine.watch_regions
+            && (to.changes, to.exclusive()) == (from.changes, from.exclusive())
+            && self.fingerprinter.is_same(thread, [from, to])
+    }
+
     /// Queues the machine's state, unless it has been seen.
     fn visit(&mut self, node: Node, depth: u32) {
-        let (hash, work) = self.fingerprinter.hash(&self.machine.state);
+        let (hash, work) =
+            self.fingerprinter.hash(&self.machine.state, self.machine.lessons.as_ref());
         self.machine.work += STEP_WORK / 2 + 2 * work;
         let pass = &mut self.pass;
         if pass.frontier_bytes > MAX_FRONTIER_BYTES {
@@ -378,8 +411,7 @@ impl<'p> Search<'p> {
         let pairs = self.rules.log.conflicts(|a, b| {
             for logged in [a, b].into_iter().filter(|logged| !logged.visible) {
                 self.visible.insert(logged.site.index());
-                // Going on for a while finds more such sites for the next pass.
-                pass.restart_at.get_or_insert(work + (work - pass.started) / 2 + 2000);
+                pass.plan_restart(work);
             }
             let is_torn = |logged: &&Logged| {
                 is_copy(self.task.program, logged.site)
@@ -390,7 +422,15 @@ impl<'p> Search<'p> {
             if let Some(copy) = [a, b].into_iter().find(is_torn) {
                 self.machine.gap.get_or_insert(Gap { site: copy.site, reason: TORN });
             }
-            if races && race((&a.access, a.in_section), (&b.access, b.in_section)) {
+            // Under `rc11` one is logged as a write even if it fails, and happens-before judges it.
+            let is_exchange = |logged: &&Logged| {
+                self.task.settings.memory_model == MemoryModel::Rc11
+                    && matches!(self.task.program.op(logged.site), Some(Op::CompareExchange { .. }))
+            };
+            if races
+                && race((&a.access, a.in_section), (&b.access, b.in_section))
+                && ![a, b].iter().any(is_exchange)
+            {
                 let goal = Goal::race(a.site, b.site);
                 pass.evidence.note(goal, None);
                 if goals.wants(goal) && self.backoff.due(goal, true) {

@@ -29,7 +29,7 @@ use crate::limits::{
     MAX_VARIANTS, REJOIN_VARIANTS, SURVIVOR_LAPS, TRANSITION_FUEL, TRANSITION_LAPS,
 };
 use fixedbitset::FixedBitSet;
-use heddle_ir::{Atomicity, Program, Property, Site};
+use heddle_ir::{Atomicity, Op, Program, Property, Site};
 
 /// Counts through the variants of a transition, which differ in their choices.
 #[derive(Default)]
@@ -37,6 +37,8 @@ pub struct Choices {
     /// The option to take at each choice, and how many there are.
     pub made: Vec<(u16, u16)>,
     used: usize,
+    /// How many of those used were of a store, and not of a value.
+    stores: usize,
     variants: u128,
 }
 
@@ -92,6 +94,8 @@ struct Stepper<'a> {
     /// The thread's first instruction.
     start: Option<Site>,
     has_acquired: bool,
+    /// Whether it has had no event but a first one that orders no threads.
+    is_lone_access: bool,
     /// Whether no other thread exists that could notice anything.
     alone: bool,
     /// Whether the visible event or a release has happened.
@@ -110,7 +114,7 @@ impl<'a> Transition<'a> {
     /// Runs it on the machine, whose state must equal `from`. Gives whether the state that it ends
     /// in needs to be explored.
     pub fn run<'p: 'a>(self, machine: &mut Machine<'p>) -> bool {
-        (self.choices.used, self.choices.variants) = (0, 1);
+        (self.choices.used, self.choices.stores, self.choices.variants) = (0, 0, 1);
         let (thread, alone) = (self.thread, self.from.running() == 1 && !self.from.has_handlers());
         // A section that was cut in two may have had its visible event already.
         let committed = self.from.exclusive() == Some(thread) && !alone;
@@ -122,6 +126,7 @@ impl<'a> Transition<'a> {
             program: machine.code.program,
             start: machine.site(thread),
             has_acquired: false,
+            is_lone_access: true,
             alone,
             committed,
             crowd: 0,
@@ -136,7 +141,12 @@ impl<'a> Transition<'a> {
             let reason = "a switch has too many cases";
             machine.gap.get_or_insert(Gap { site: Site::new(0), reason });
         }
+        if !machine.tidy() {
+            let (site, reason) = (stepper.start, "too many stores are in flight at once");
+            machine.gap = machine.gap.or(site.map(|site| Gap { site, reason }));
+        }
         let in_section = machine.state.exclusive().is_some();
+        stepper.plan.rules.log.was_lone_access = stepper.is_lone_access && !in_section;
         if stop == Stop::Blocked && in_section && stepper.plan.rules.keeps_deadlocks {
             let (site, reason) = (machine.site(thread), "a thread blocks in an atomic section");
             machine.gap = machine.gap.or(site.map(|site| Gap { site, reason }));
@@ -164,10 +174,14 @@ impl Stepper<'_> {
             || (event.order == Order::Usage && event.accesses.is_empty())
     }
 
+    fn is_first(&self, event: &Event) -> bool {
+        Some(event.site) == self.start && event.index == self.plan.from.events(event.thread)
+    }
+
     /// Notes that the thread cannot step, if this is where the transition started.
     fn note_wait(&mut self, event: &Event) -> bool {
+        let is_first = self.is_first(event);
         let Transition { rules, from, .. } = &mut self.plan;
-        let is_first = Some(event.site) == self.start && event.index == from.events(event.thread);
         if is_first && rules.keeps_deadlocks {
             rules.log.wait = Wait::of(self.program, from, event);
         }
@@ -184,10 +198,8 @@ impl Stepper<'_> {
         self.plan.rules.log.accesses.extend(known.map(logged));
         self.plan.rules.log.own_races.extend(with_own_thread(event).map(|goal| (goal, index)));
     }
-}
 
-impl Driver for Stepper<'_> {
-    fn permit(&mut self, event: &Event) -> bool {
+    fn admits(&mut self, event: &Event) -> bool {
         if event.index == self.plan.until {
             return false;
         }
@@ -211,8 +223,10 @@ impl Driver for Stepper<'_> {
         if self.committed && !moves_left && !event.in_section {
             return false;
         }
-        if let (Order::Acquire(..), [access]) = (event.order, event.accesses) {
-            let may_block = access.touch == Touch::Lock && !event.in_section;
+        if let (Order::Acquire(..), [_]) = (event.order, event.accesses) {
+            let blocks =
+                matches!(self.program.op(event.site), Some(Op::Lock { blocking: true, .. }));
+            let may_block = blocks && !event.in_section;
             if may_block && self.has_acquired && self.plan.rules.keeps_deadlocks {
                 return false;
             }
@@ -231,6 +245,14 @@ impl Driver for Stepper<'_> {
         self.committed |=
             visible || matches!(event.order, Order::Release(_) | Order::Spawn(_) | Order::End);
         true
+    }
+}
+
+impl Driver for Stepper<'_> {
+    fn permit(&mut self, event: &Event) -> bool {
+        let admits = self.admits(event);
+        self.is_lone_access &= !admits || (event.order == Order::None && self.is_first(event));
+        admits
     }
 
     fn wakes(&mut self, event: &Event) -> bool {
@@ -260,7 +282,8 @@ impl Driver for Stepper<'_> {
         } else {
             TRANSITION_LAPS
         };
-        !lap.idle && self.plan.choices.used == 0 && self.laps < most && self.crowd < 3
+        let choices = &self.plan.choices;
+        !lap.idle && choices.used == choices.stores && self.laps < most && self.crowd < 3
     }
 
     fn rejoin(&mut self) -> bool {
@@ -281,6 +304,11 @@ impl Driver for Stepper<'_> {
     fn select(&mut self, count: usize) -> usize {
         self.too_many_cases |= count > usize::from(u16::MAX);
         self.plan.choices.take(count.min(u16::MAX.into()))
+    }
+
+    fn older(&mut self, count: usize) -> usize {
+        self.plan.choices.stores += 1;
+        self.plan.choices.take(count)
     }
 
     fn computes(&mut self, site: Site) -> bool {

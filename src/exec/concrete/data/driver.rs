@@ -120,6 +120,12 @@ pub trait Driver {
         0
     }
 
+    /// In the other modes, which of several stores a load reads, or a store is put just after. The
+    /// newest is 0.
+    fn older(&mut self, _count: usize) -> usize {
+        0
+    }
+
     /// In [`Mode::Sample`], whether a call on the world outside is to have its ordinary outcome.
     fn is_ordinary(&mut self) -> bool {
         false

@@ -8,10 +8,14 @@
 //! mostly agree.
 
 use super::code::Code;
-use super::event::Access;
-use super::object::{Digest, Kind, Object};
+use super::event::{Access, LockId};
+use super::object::{Cell, Digest, Kind, Object};
 use super::state::{Stage, State, Thread};
 use super::value::{ObjectId, Tag, Value};
+use crate::concrete::weak::history::{Gate, History};
+use crate::concrete::weak::lessons::Lessons;
+use crate::concrete::weak::location::Location;
+use crate::concrete::weak::summary::Reachable;
 use rustc_hash::FxHashMap;
 use smallvec::SmallVec;
 use xxhash_rust::xxh3::xxh3_128;
@@ -64,6 +68,13 @@ impl Summariser<'_> {
         }
     }
 
+    fn cell(&mut self, cell: &Cell) {
+        self.word(cell.offset);
+        self.word(cell.len);
+        self.bytes.push(cell.repeats.into());
+        self.value(cell.value);
+    }
+
     fn finish(&mut self) -> Digest {
         self.work += 4 + self.bytes.len() as u64 / 16;
         let hash = xxh3_128(&self.bytes);
@@ -85,10 +96,7 @@ impl Summariser<'_> {
             for cell in object.cells() {
                 let plain = cell.value.number().filter(|_| !cell.repeats);
                 if plain.is_none_or(|number| number != object.background(cell.offset, cell.len)) {
-                    self.word(cell.offset);
-                    self.word(cell.len);
-                    self.bytes.push(cell.repeats.into());
-                    self.value(cell.value);
+                    self.cell(cell);
                 }
             }
             self.finish()
@@ -151,7 +159,7 @@ impl<'p> Fingerprinter<'p> {
     }
 
     /// The hash of a state, and about how many instructions' worth of time it took.
-    pub fn hash(&mut self, state: &State) -> (u128, u64) {
+    pub fn hash(&mut self, state: &State, lessons: Option<&Lessons>) -> (u128, u64) {
         self.bytes.clear();
         self.numbers.clear();
         self.found.clear();
@@ -184,6 +192,14 @@ impl<'p> Fingerprinter<'p> {
             let digest = self.part.finish();
             self.digest(state, &digest);
         }
+        let history = state.history.as_deref();
+        let mut locations = SmallVec::<[&Location; 16]>::new();
+        for location in history.iter().flat_map(|history| &history.locations) {
+            if self.part.code.is_static(location.object) {
+                self.older_stores(state, location);
+                locations.push(location);
+            }
+        }
         let mut next = 0;
         while let Some(&id) = self.found.get(next) {
             next += 1;
@@ -194,10 +210,25 @@ impl<'p> Fingerprinter<'p> {
                 }
                 None => self.bytes.extend_from_slice(&[0; 16]),
             }
+            let Some(history) = history else { continue };
+            for location in &history.locations[history.overlapping(id, 0..u64::MAX)] {
+                self.older_stores(state, location);
+                locations.push(location);
+            }
+        }
+        if let (Some(history), Some(lessons)) = (history, lessons) {
+            let running: SmallVec<[usize; 8]> = threads.iter().map(|thread| thread.1).collect();
+            self.history(state, (history, lessons), &locations, &running);
         }
         self.retired(state);
         let scanned = globals + state.threads() + self.bytes.len() / 4;
         (xxh3_128(&self.bytes), std::mem::take(&mut self.part.work) + scanned as u64 / 4)
+    }
+
+    /// Whether a thread has the same frames and registers in two states.
+    pub fn is_same(&mut self, thread: usize, states: [&State; 2]) -> bool {
+        let [a, b] = states.map(|state| self.part.thread(&state.threads[thread]));
+        (a.hash, &a.references) == (b.hash, &b.references)
     }
 
     /// Drops lazy inputs that the state just hashed no longer refers to, where that is cheap.
@@ -214,14 +245,67 @@ impl<'p> Fingerprinter<'p> {
         digest.references.iter().for_each(|&tag| self.refer(state, tag));
     }
 
+    /// The number and the offset of a place, if its object has been found.
+    fn place(&self, LockId { object, offset }: LockId) -> Option<[u64; 2]> {
+        let number = match self.part.code.is_static(object) {
+            true => !u64::from(object.raw()),
+            false => (*self.numbers.get(&object.raw().into())?).into(),
+        };
+        Some([number, offset])
+    }
+
+    fn older_stores(&mut self, state: &State, location: &Location) {
+        self.refer(state, Tag::Address(location.object));
+        self.word(location.start);
+        self.word(location.end);
+        self.bytes.push(location.stores.len() as u8);
+        if location.stores.len() > 1 {
+            let older = location.stores.iter().flat_map(|store| &store.cells);
+            older.flat_map(|cells| cells.iter()).for_each(|cell| self.part.cell(cell));
+            let digest = self.part.finish();
+            self.digest(state, &digest);
+        }
+    }
+
+    /// Who has seen what, once every object has been found.
+    fn history(
+        &mut self,
+        state: &State,
+        (history, lessons): (&History, &Lessons),
+        locations: &[&Location],
+        running: &[usize],
+    ) {
+        let gates = history.gates.iter().filter_map(|(gate, clock)| {
+            let place = gate.place().map_or(Some([0; 2]), |place| self.place(place))?;
+            let kind = u64::from(*gate != Gate::Section) + u64::from(matches!(gate, Gate::Read(_)));
+            Some(([kind, place[0], place[1]], clock))
+        });
+        let mut gates: SmallVec<[_; 8]> = gates.collect();
+        gates.sort_unstable_by_key(|gate| gate.0);
+        self.word(gates.len() as u64);
+        gates.iter().flat_map(|gate| gate.0).for_each(|word| self.word(word));
+        let ended = self.found.iter().filter_map(|&id| match state.object(id)?.kind {
+            Kind::Thread { index, ended: true, .. } => Some(&history.views[index as usize].now),
+            _ => None,
+        });
+        let clocks: SmallVec<[_; 8]> = gates.iter().map(|gate| gate.1).chain(ended).collect();
+        for &thread in running.iter().filter(|_| history.live != 0) {
+            let run = history.views[thread].run.0.and_then(|place| self.place(place));
+            run.unwrap_or([u64::MAX; 2]).into_iter().for_each(|word| self.word(word));
+        }
+        let before = self.bytes.len();
+        history.summarise(
+            Reachable { locations, running, clocks: &clocks },
+            lessons,
+            &mut self.bytes,
+        );
+        self.part.work += (self.bytes.len() - before) as u64;
+    }
+
     /// What is destroyed, joined or detached, of the objects that have been found.
     fn retired(&mut self, state: &State) {
-        let number = |id: ObjectId| match self.part.code.is_static(id) {
-            true => Some(!u64::from(id.raw())),
-            false => self.numbers.get(&id.raw().into()).map(|&number| number.into()),
-        };
         let mut retired: SmallVec<[_; 8]> =
-            state.retired.iter().filter_map(|it| Some([number(it.object)?, it.offset])).collect();
+            state.retired.iter().filter_map(|&it| self.place(it)).collect();
         retired.sort_unstable();
         retired.into_iter().flatten().for_each(|word| self.word(word));
     }

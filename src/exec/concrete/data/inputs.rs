@@ -33,6 +33,11 @@ pub enum Key {
     Memory(Memory),
     /// How a copy is split.
     Tear(Occurrence),
+    /// For each location of an access, by its offset, how many stores are newer than the one that it
+    /// reads or follows.
+    Older(Occurrence),
+    /// Present if the run needs a weak memory model.
+    Weak,
     /// Where objects lie.
     Layout,
     /// One more than the number of the handler that a thread's event with this index enters.
@@ -65,6 +70,10 @@ impl<K: Eq + std::hash::Hash> Inputs<K> {
         let bytes = number.to_le_bytes().into_iter().take(bits.div_ceil(8) as usize);
         let offsets = (0..).map(|index| offset.wrapping_add(index));
         self.bytes.entry(key).or_default().extend(offsets.zip(bytes));
+    }
+
+    pub(crate) fn has(&self, key: &K) -> bool {
+        self.bytes.contains_key(key)
     }
 
     pub(crate) fn get(&self, key: &K, offset: u64, bits: u32) -> u128 {

@@ -19,6 +19,10 @@ pub(crate) struct Draw {
 #[derive(Default)]
 pub struct Journal {
     pub counts: FxHashMap<(usize, Site), u32>,
+    /// The same for accesses, under a weak memory model.
+    pub(crate) accesses: FxHashMap<(usize, Site), u32>,
+    /// Whether any of those was made while there were threads.
+    pub(crate) is_weak: bool,
     /// The sources after the globals, which have the first indices.
     sources: Vec<Source>,
     pub(crate) draws: Vec<Draw>,

@@ -1,7 +1,7 @@
 //! Names for the moments of a run that outlive changes to the front end.
 
 use super::event::{Event, Order, Touch};
-use heddle_ir::{Program, Site, VariableId};
+use heddle_ir::{Goal, Program, Site, VariableId};
 use rustc_hash::FxHashMap;
 use serde::{Deserialize, Serialize};
 
@@ -45,6 +45,7 @@ pub(crate) enum Moment {
     Notify,
     Usage,
     Tear,
+    Older,
     Layout,
     Value,
     Allocation,
@@ -76,6 +77,14 @@ impl Spot {
         // The names of the front end's own functions may change.
         let function = if function.synthetic { String::new() } else { function.name.clone() };
         Spot { function, line: info.place.line, column: info.place.column }
+    }
+
+    /// The check, or the two accesses of a race.
+    pub fn of_goal(program: &Program, goal: Goal) -> Vec<Spot> {
+        match goal {
+            Goal::Check(check) => vec![Spot::of(program, check.site)],
+            Goal::Race(a, b) => vec![Spot::of(program, a), Spot::of(program, b)],
+        }
     }
 }
 

@@ -8,7 +8,9 @@ use super::ranges::Ranges;
 use super::table::Table;
 use super::value::{ObjectId, Tag, Value};
 use super::world::Outside;
-use heddle_ir::{FuncId, GlobalId, LockMode, Op, Site};
+use crate::concrete::weak::history::History;
+use heddle_ir::{FuncId, Function, GlobalId, LockMode, Op, Site};
+use heddle_task::MemoryModel;
 use smallvec::SmallVec;
 use std::cell::OnceCell;
 use std::rc::Rc;
@@ -35,6 +37,8 @@ pub struct State {
     pub(crate) retired: Vec<LockId>,
     /// Whether a thread has stopped just before it would end the execution.
     pub(crate) has_halted: bool,
+    /// Only under a weak memory model.
+    pub(crate) history: Option<Rc<History>>,
     pub(crate) regions: Vec<Region>,
     /// The thread in an atomic section, and how deep it is.
     pub(crate) section: Option<(usize, u32)>,
@@ -167,12 +171,23 @@ impl State {
     pub(crate) fn new(code: &Code) -> State {
         let mut state = State { first_slot: code.program.functions.len(), ..State::default() };
         state.outside = Rc::new(Outside::new());
+        if code.semantics.is_weak() {
+            let is_tso = code.semantics.model == MemoryModel::Tso;
+            let mut insts = code.program.functions.iter().flat_map(Function::insts);
+            let has_fences = insts.any(|inst| matches!(inst.op, Op::Fence { .. }));
+            state.history = Some(Rc::new(History::new(is_tso, has_fences, code.program.start)));
+        }
         for id in code.program.globals.indices() {
             let mut object = Object::global(code, id);
             (object.id, object.shared) = (code.global(id), true);
             state.objects.push(object);
         }
         state
+    }
+
+    /// Goes on under sequential consistency, whose runs every model allows.
+    pub fn make_sequential(&mut self) {
+        self.history = None;
     }
 
     /// How many threads have been created, the first included.
@@ -312,6 +327,9 @@ impl State {
         self.objects.set(id.slot() - self.first_slot, Object::new(Kind::Vacant(*vacant), 0));
         self.holds.retain(|hold| hold.lock.object != id);
         self.retired.retain(|retired| retired.object != id);
+        if let Some(history) = &mut self.history {
+            History::remove(history, id);
+        }
         if id.successor().is_some() {
             *vacant = Some(id);
         }

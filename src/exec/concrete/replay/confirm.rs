@@ -40,7 +40,8 @@ impl Replayer<'_> {
         };
         let racers = success.racers.as_ref().map(|racers| racers.each_ref().map(|r| &r.0));
         // The final legs need no turns if the racers' own moments say how far they go.
-        let named = racers.is_none_or(|racers| racers.iter().all(|racer| racer.label.is_some()));
+        let named = racers.is_none_or(|racers| racers.iter().all(|racer| racer.label.is_some()))
+            && success.unordered.is_none();
         let ends = ends.into_iter().filter(|end| !(end.1 && named)).map(|end| end.0).collect();
         let recording = Recording::new(&self.machine, plan.goal, ends, &success).into_json();
         let trace = Trace { recording, ..self.trace(plan.goal, &success) };
@@ -66,6 +67,20 @@ impl Replayer<'_> {
             object = Some(access.object);
         }
         let mut narration = self.machine.narration().map(std::mem::take).unwrap_or_default();
+        for record in success.unordered.iter().flat_map(|race| &race.accesses) {
+            let Some(told) = record.told.as_deref() else { continue };
+            last.push(Entry::new(
+                told.step.thread,
+                told.depth,
+                record.site,
+                Some(told.step.clone()),
+            ));
+            trace.stacks.push(told.stack.clone());
+            object = Some(record.access.object);
+            if last.len() == 2 {
+                narration.entries.truncate(told.entries.saturating_sub(narration.dropped));
+            }
+        }
         let fails = |thread, depth, check: Check| {
             let step = step(thread, check.site, Action::Fail, String::new(), String::new());
             Entry::new(thread, depth, check.site, Some(step))

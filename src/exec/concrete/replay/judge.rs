@@ -108,6 +108,9 @@ impl<'p> Replayer<'p> {
     ) -> Result<Success, &'static str> {
         self.begin(plan.goal, ends.is_some());
         self.machine.state.give(inputs.given.clone());
+        if !inputs.has(&Key::Weak) {
+            self.machine.state.make_sequential();
+        }
         let mut follower = Follower {
             inputs,
             until: 0,
@@ -178,6 +181,7 @@ impl<'p> Replayer<'p> {
 
     pub(crate) fn begin(&mut self, goal: Goal, narrate: bool) {
         self.machine.watch_regions = goal.property() == Property::Atomicity;
+        self.machine.watch_races = goal.property() == Property::Race;
         self.machine.restart(true);
         self.machine.work += 32;
         if let Some(journal) = &mut self.machine.journal {
@@ -190,12 +194,14 @@ impl<'p> Replayer<'p> {
         &mut self,
         goal: Goal,
         thread: usize,
-        driver: &mut dyn Driver,
+        follower: &mut Follower,
         deadline: u64,
     ) -> Result<Option<Option<Site>>, &'static str> {
         loop {
-            let stop = self.machine.run(thread, driver, REPLAY_SLICE);
-            if let Some(alarm) =
+            let stop = self.machine.run(thread, follower, REPLAY_SLICE);
+            if let Some(race) = self.machine.races.drain(..).find(|race| race.goal() == goal) {
+                return Ok(Some(follower.success.unordered.insert(race).doubt));
+            } else if let Some(alarm) =
                 self.machine.alarms.drain(..).find(|a| Goal::Check(a.check) == goal)
             {
                 return Ok(Some(alarm.doubt));

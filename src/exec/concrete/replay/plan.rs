@@ -3,6 +3,7 @@
 use crate::concrete::data::event::{Access, Event, Suspended};
 use crate::concrete::data::labels::{Interrupt, Label};
 use crate::concrete::step::deadlocks::{Deadlock, Wait};
+use crate::concrete::weak::races::Race;
 use heddle_ir::{Goal, Property, Site};
 use heddle_task::trace::Trace;
 
@@ -21,7 +22,7 @@ pub struct Plan {
     /// For a check, the last thread goes on until it fails. For a race, the last two stop before
     /// their accesses, and one that is then in an atomic section comes last. A signal handler that
     /// races with its own thread needs only the last. For a deadlock, every thread then goes on up
-    /// to its next event.
+    /// to its next event. Under `rc11`, the legs may also go through both accesses of a race.
     pub legs: Vec<Leg>,
     /// At most how many instructions it takes.
     pub fuel: u64,
@@ -55,6 +56,8 @@ pub(crate) struct Success {
     pub first_visits: Vec<(Site, Leg)>,
     /// For a race, what the last two threads are about to do.
     pub racers: Option<[(Pending, Access); 2]>,
+    /// Or the accesses, if both have been made and only happens-before tells that they race.
+    pub unordered: Option<Race>,
     /// For a deadlock, every thread that waits.
     pub deadlock: Option<(Deadlock, Vec<Wait>)>,
     /// How many threads woke spuriously, if the run keeps queues.

@@ -125,8 +125,10 @@ fn read(replayer: &mut Replayer, recording: &Recording) -> Result<Plan, Recordin
                 break;
             }
             stop = machine.run(thread, &mut reader, 1024);
-            failure = machine.alarms.drain(..).map(|alarm| alarm.check).find(|check| {
-                check.property == property && Spot::of(program, check.site) == recording.failure[0]
+            let checks = machine.alarms.drain(..).map(|alarm| Goal::Check(alarm.check));
+            let races = machine.races.drain(..).filter(|_| target.is_none()).map(|it| it.goal());
+            failure = checks.chain(races).find(|&goal| {
+                goal.property() == property && Spot::of_goal(program, goal) == recording.failure
             });
             // The steps are not needed, and a damaged recording may make millions.
             if let Some(narration) = machine.narration() {
@@ -139,9 +141,7 @@ fn read(replayer: &mut Replayer, recording: &Recording) -> Result<Plan, Recordin
             legs.push(Leg { thread, until: machine.state.events(thread) });
         }
         match (failure, target, reader.reached) {
-            (Some(check), ..) => {
-                return Ok(Plan { goal: Goal::Check(check), legs, fuel: RECORDING_FUEL });
-            }
+            (Some(goal), ..) => return Ok(Plan { goal, legs, fuel: RECORDING_FUEL }),
             (_, _, Some(site)) => sites.push(site),
             (_, Some(label), _)
                 if through && label.kind == Moment::Sync && stop == Stop::Blocked => {}

@@ -9,6 +9,7 @@ use crate::concrete::data::inputs::Inputs;
 use crate::concrete::data::labels::{Interrupt, Label, Spot};
 use crate::concrete::data::semantics::Semantics;
 use crate::concrete::step::machine::Machine;
+use crate::concrete::weak::races::Race;
 use heddle_ir::{Goal, Property};
 use heddle_task::Invocation;
 use serde::{Deserialize, Serialize};
@@ -42,7 +43,7 @@ pub(crate) struct Recording {
     /// For a race, each of two threads then runs up to the event.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub racers: Vec<Label>,
-    /// For a check, this thread then runs until it fails. For a deadlock, it waits at the check.
+    /// For a check, or a race with no `racers`, this thread then runs until it fails. For a deadlock, it waits at the check.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub failing_thread: Option<usize>,
     inputs: Vec<Input>,
@@ -108,10 +109,6 @@ impl Recording {
     /// The recording of the narrated run that the machine has just made.
     pub fn new(machine: &Machine, goal: Goal, turns: Vec<Label>, success: &Success) -> Recording {
         let (program, journal) = (machine.code.program, machine.journal.as_ref());
-        let sites = match goal {
-            Goal::Check(check) => vec![check.site],
-            Goal::Race(a, b) => vec![a, b],
-        };
         let draws = journal.iter().flat_map(|journal| &journal.draws);
         let inputs = draws.filter(|draw| draw.value.bits != 0).filter_map(|draw| {
             let label = journal?.source(machine.code, draw.source).label?;
@@ -121,6 +118,7 @@ impl Recording {
         let narration = journal.and_then(|journal| journal.narration.as_ref());
         let mut failures = narration.iter().flat_map(|narration| &narration.failures);
         let failing = failures.find(|it| Goal::Check(it.check) == goal).map(|it| it.thread);
+        let failing = failing.or(success.unordered.as_ref().map(Race::thread));
         let (semantics, invocation) = (machine.code.semantics, machine.state.outside.used());
         let is_new = !is_default(&semantics) || invocation.is_some() || success.deadlock.is_some();
         Recording {
@@ -129,7 +127,7 @@ impl Recording {
             invocation: invocation.map(Given::new),
             interrupts: success.interrupts.clone(),
             property: goal.property(),
-            failure: sites.into_iter().map(|site| Spot::of(program, site)).collect(),
+            failure: Spot::of_goal(program, goal),
             turns,
             racers: success.racers.iter().flatten().filter_map(|it| it.0.label.clone()).collect(),
             failing_thread: failing.or(success.deadlock.as_ref().map(|it| it.0.thread)),
@@ -154,7 +152,7 @@ impl Recording {
         };
         let shape = (recording.failure.len(), recording.racers.len(), recording.failing_thread);
         match (recording.property == Property::Race, shape) {
-            (true, (2, 1 | 2, None)) | (false, (1, 0, Some(_))) => Ok(recording),
+            (true, (2, 1 | 2, None) | (2, 0, Some(_))) | (false, (1, 0, Some(_))) => Ok(recording),
             _ => corrupt("its failure does not fit its property"),
         }
     }

@@ -19,7 +19,8 @@ use std::collections::BTreeMap;
 #[derive(Clone, Debug, Default)]
 pub struct Script {
     /// For a check, the last turn is the failing site. For a race, the turns stop short of the
-    /// two accesses, and `racers` names the threads that then run up to them.
+    /// two accesses, and `racers` names the threads that then run up to them. Under `rc11` they may
+    /// instead go through both.
     pub turns: Vec<Turn>,
     pub racers: Option<[Turn; 2]>,
     /// For a deadlock, the threads that then run up to the sites where they wait. Where it takes
@@ -29,6 +30,9 @@ pub struct Script {
     /// The bits of an `Arbitrary`, of a library call's result or of a shift by too much. For a
     /// weak `CompareExchange`, 1 makes it fail.
     pub values: FxHashMap<Occurrence, u128>,
+    /// Under a weak model, how many of the stores that have been made to its location come after
+    /// the one that an access reads, or after its own.
+    pub older: FxHashMap<Occurrence, u8>,
     /// Bytes that the program did not write, by offset.
     pub memory: FxHashMap<Memory, BTreeMap<u64, u8>>,
 }
@@ -46,6 +50,10 @@ pub fn replay_script(program: &Program, script: &Script, goal: Goal, budget: &Bu
     let mut inputs = Inputs::default();
     for (&occurrence, &bits) in &script.values {
         inputs.set(Key::Value(occurrence), 0, 128, bits);
+    }
+    inputs.set(Key::Weak, 0, 8, 1);
+    for (&occurrence, &count) in &script.older {
+        inputs.set(Key::Older(occurrence), 0, 8, count.into());
     }
     for (&memory, bytes) in &script.memory {
         bytes.iter().for_each(|(&at, &byte)| inputs.set(Key::Memory(memory), at, 8, byte.into()));

@@ -3,12 +3,16 @@
 use super::cpu::{Cpu, Flow};
 use super::machine::TOO_MANY_OBJECTS;
 use super::memory::Target;
+use super::visits::Grain;
 use crate::concrete::data::driver::{Need, Stop};
 use crate::concrete::data::event::{Access, Order, Touch};
 use crate::concrete::data::narration::Misuse;
 use crate::concrete::data::object::{Cell, Kind, Object};
 use crate::concrete::data::value::{ObjectId, Tag, Value, mask};
-use heddle_ir::{Atomicity, BinOp, CastOp, Overflow, Predicate, Property, Storage, Ty, UpdateOp};
+use crate::concrete::weak::history::Intent;
+use heddle_ir::{
+    Atomicity, BinOp, CastOp, Ordering, Overflow, Predicate, Property, Storage, Ty, UpdateOp,
+};
 use smallvec::SmallVec;
 
 fn bytes(bits: u32) -> u64 {
@@ -22,8 +26,17 @@ impl Cpu<'_, '_> {
         self.locate(pointer, len, writes).map_err(|property| self.fault(property))
     }
 
-    /// Gets leave for accesses that then happen.
+    /// Gets leave for accesses that then happen, to the newest stores.
     pub fn perform(&mut self, order: Order, accesses: &[Access]) -> Flow<()> {
+        self.permit(order, accesses)?;
+        if self.is_weak() {
+            self.follow(accesses);
+        }
+        Ok(())
+    }
+
+    /// As [`Cpu::perform`], for a caller that goes on to [`Cpu::open`].
+    pub fn permit(&mut self, order: Order, accesses: &[Access]) -> Flow<()> {
         self.announce(order, accesses)?;
         self.watch(accesses);
         accesses.iter().for_each(|access| self.overwrite_locks(access));
@@ -40,13 +53,21 @@ impl Cpu<'_, '_> {
         self.write(target, bytes(bits), value);
     }
 
-    pub fn load(&mut self, pointer: Value, ty: Ty, atomicity: Atomicity) -> Flow<Value> {
+    pub fn load(
+        &mut self,
+        pointer: Value,
+        ty: Ty,
+        (atomicity, ordering): (Atomicity, Ordering),
+    ) -> Flow<Value> {
         let bits = self.machine.code.program.bits(ty);
         let target = self.target(pointer, bytes(bits), false)?;
         let access = self.access(target, bytes(bits), Touch::Read, atomicity);
-        self.perform(Order::None, access.as_slice())?;
+        self.permit(Order::None, access.as_slice())?;
+        let mut visit = self.open(access, &[Intent::load(ordering)], Grain::Scalar);
         let value = self.get_scalar(target, bits, ty == Ty::Ptr);
+        self.commit(&mut visit, Intent::load(ordering));
         self.note_access(access, Some((value, bits)));
+        self.close(visit);
         Ok(value)
     }
 
@@ -55,13 +76,17 @@ impl Cpu<'_, '_> {
         pointer: Value,
         value: Value,
         bits: u32,
-        atomicity: Atomicity,
+        (atomicity, ordering): (Atomicity, Ordering),
     ) -> Flow<()> {
         let target = self.target(pointer, bytes(bits), true)?;
         let access = self.access(target, bytes(bits), Touch::Write, atomicity);
-        self.perform(Order::None, access.as_slice())?;
+        self.permit(Order::None, access.as_slice())?;
+        let intent = Intent::store(ordering);
+        let mut visit = self.open(access, &[intent], Grain::Scalar);
+        self.commit(&mut visit, intent);
         self.set_scalar(target, bits, value);
         self.note_access(access, Some((value, bits)));
+        self.close(visit);
         Ok(())
     }
 
@@ -71,13 +96,15 @@ impl Cpu<'_, '_> {
         pointer: Value,
         value: Value,
         ty: Ty,
-        atomicity: Atomicity,
+        (atomicity, ordering): (Atomicity, Ordering),
     ) -> Flow<Value> {
         let bits = self.machine.code.program.bits(ty);
         let target = self.target(pointer, bytes(bits), true)?;
         let access = self.access(target, bytes(bits), Touch::Write, atomicity);
-        self.perform(Order::None, access.as_slice())?;
+        self.permit(Order::None, access.as_slice())?;
+        let mut visit = self.open(access, &[Intent::update(ordering)], Grain::Scalar);
         let old = self.get_scalar(target, bits, ty == Ty::Ptr);
+        self.commit(&mut visit, Intent::update(ordering));
         let mut apply = |op, a, b| self.binary(op, Overflow::Wraps, a, b, bits);
         let new = match op {
             UpdateOp::Swap => value,
@@ -97,40 +124,57 @@ impl Cpu<'_, '_> {
         };
         self.set_scalar(target, bits, new);
         self.note_update(access, old, Some(new), bits);
+        self.close(visit);
         Ok(old)
     }
 
-    /// Gives the old value, and whether it was replaced.
+    /// Gives the old value, and whether it was replaced. The orderings are for failure and for success.
     pub fn compare_exchange(
         &mut self,
         pointer: Value,
         [expected, new]: [Value; 2],
         ty: Ty,
         weak: bool,
+        orderings: [Ordering; 2],
     ) -> Flow<(Value, bool)> {
         let bits = self.machine.code.program.bits(ty);
         let target = self.target(pointer, bytes(bits), true)?;
-        let old = self.get_scalar(target, bits, ty == Ty::Ptr);
-        let equal = self.compare(Predicate::Eq, old, expected, bits);
-        let mut swaps = self.holds(equal);
+        let look = |cpu: &mut Self| {
+            let old = cpu.get_scalar(target, bits, ty == Ty::Ptr);
+            let equal = cpu.compare(Predicate::Eq, old, expected, bits);
+            (old, cpu.holds(equal))
+        };
+        let newest = look(self);
         let access = |cpu: &Self, swaps| {
             let touch = if swaps { Touch::Write } else { Touch::Read };
             cpu.access(target, bytes(bits), touch, Atomicity::Atomic)
         };
-        self.announce(Order::None, access(self, swaps).as_slice())?;
-        if weak {
+        // It may yet succeed on an older store, which a proof has to allow for.
+        let may_write = newest.1 || (self.covering() && self.is_weak() && !self.history().is_tso);
+        self.announce(Order::None, access(self, may_write).as_slice())?;
+        let intents = [Intent::failed_update(orderings[0]), Intent::update(orderings[1])];
+        let mut visit = self.open(access(self, may_write), &intents, Grain::Scalar);
+        let chosen =
+            if visit.as_ref().is_some_and(|it| it.is_stale()) { look(self) } else { newest };
+        let fails = weak && {
             let source = self.value_source();
-            swaps = swaps && {
+            (chosen.1 || newest.1) && {
                 let fails = self.draw(source, 0, 1, None);
-                !self.holds(fails)
-            };
-        }
+                self.holds(fails)
+            }
+        };
+        let intent = |equal: bool| intents[usize::from(equal && !fails)];
+        let retreats = visit.as_mut().is_some_and(|visit| self.retreat(visit, intent(chosen.1)));
+        let (old, equal) = if retreats { newest } else { chosen };
+        let swaps = equal && !fails;
+        self.commit(&mut visit, intent(equal));
         let access = access(self, swaps);
         self.watch(access.as_slice());
         if swaps {
             self.set_scalar(target, bits, new);
         }
         self.note_update(access, old, swaps.then_some(new), bits);
+        self.close(visit);
         Ok((old, swaps))
     }
 
@@ -152,6 +196,9 @@ impl Cpu<'_, '_> {
             return Err(self.block(Order::None, access.as_slice()));
         }
         self.announce(Order::None, access.as_slice())?;
+        if let Some(access) = access.filter(|_| self.is_weak()) {
+            self.pass_word(&access, Intent { writes: add != 0, ..Intent::load(Ordering::Acquire) });
+        }
         if add != 0 {
             let add = Value::plain(add as u128 & mask(bits));
             let sum = self.binary(BinOp::Add, Overflow::Wraps, old, add, bits)?;

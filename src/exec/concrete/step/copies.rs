@@ -4,12 +4,14 @@
 
 use super::cpu::{Cpu, Flow};
 use super::memory::Target;
+use super::visits::Grain;
 use crate::concrete::data::driver::Stop;
 use crate::concrete::data::event::{Access, Order, Touch};
 use crate::concrete::data::object::Cell;
 use crate::concrete::data::state::{Stage, Tear};
 use crate::concrete::data::value::{ObjectId, Tag, Value};
-use heddle_ir::Atomicity;
+use crate::concrete::weak::history::Intent;
+use heddle_ir::{Atomicity, Ordering};
 use smallvec::SmallVec;
 use std::ops::Range;
 use std::rc::Rc;
@@ -152,20 +154,29 @@ impl Cpu<'_, '_> {
         let read = self.access(source, len, Touch::Read, Atomicity::Plain);
         let written = self.access(target, len, Touch::Write, Atomicity::Plain);
         let accesses: SmallVec<[Access; 2]> = read.into_iter().chain(written).collect();
-        self.perform(Order::None, &accesses)?;
-        match (target, source) {
-            (Target::At(id, offset), Target::At(source, start)) => {
-                let cells = self.moved_cells(source, start, offset, len);
-                self.put(id, &cells);
+        self.permit(Order::None, &accesses)?;
+        let [load, store] = [Intent::load, Intent::store].map(|intent| intent(Ordering::Relaxed));
+        let mut visit = self.open(read, &[load], Grain::Block);
+        let moved = match (target, source) {
+            (Target::At(_, offset), Target::At(source, start)) => {
+                Some(self.moved_cells(source, start, offset, len))
             }
-            (Target::At(id, offset), _) => {
+            _ => None,
+        };
+        self.commit(&mut visit, load);
+        self.note_access(read, None);
+        self.close(visit);
+        let mut visit = self.open(written, &[store], Grain::Block);
+        self.commit(&mut visit, store);
+        match (target, moved) {
+            (Target::At(id, _), Some(cells)) => self.put(id, &cells),
+            (Target::At(id, offset), None) => {
                 self.put(id, &[Cell::filled(offset, len, byte.unwrap_or(self.opaque(0)))])
             }
             _ => self.write(target, 1, Value::ZERO),
         }
-        for access in accesses {
-            self.note_access(Some(access), byte.map(|byte| (byte, 8)));
-        }
+        self.note_access(written, byte.map(|byte| (byte, 8)));
+        self.close(visit);
         Ok(())
     }
 }

@@ -137,15 +137,17 @@ impl<'p> Cpu<'_, 'p> {
             Op::Arbitrary { origin, .. } => self.arbitrary(origin, result_bits),
             Op::Alloc { storage, zeroed, .. } => self.alloc(storage, self.get(a), zeroed)?,
             Op::SizeOf { .. } => self.size_of(self.get(a))?,
-            Op::Load { dst, atomicity, .. } => {
-                self.load(self.get(a), self.body.function.regs[dst], atomicity)?
+            Op::Load { dst, atomicity, ordering, .. } => {
+                self.load(self.get(a), self.body.function.regs[dst], (atomicity, ordering))?
             }
-            Op::Update { dst, op, atomicity, .. } => {
-                self.update(op, self.get(a), self.get(b), self.body.function.regs[dst], atomicity)?
+            Op::Update { dst, op, atomicity, ordering, .. } => {
+                let ty = self.body.function.regs[dst];
+                self.update(op, self.get(a), self.get(b), ty, (atomicity, ordering))?
             }
-            Op::CompareExchange { old, weak, .. } => {
+            Op::CompareExchange { old, weak, ordering, failure, .. } => {
                 let (ty, values) = (self.body.function.regs[old], [self.get(b), self.get(c)]);
-                let (old, swapped) = self.compare_exchange(self.get(a), values, ty, weak)?;
+                let (old, swapped) =
+                    self.compare_exchange(self.get(a), values, ty, weak, [failure, ordering])?;
                 self.set(instr.results[1], Value::plain(swapped.into()));
                 old
             }
@@ -198,7 +200,10 @@ impl<'p> Cpu<'_, 'p> {
         let [a, b, c] = instr.first;
         let bits = u32::from(instr.bits);
         match *op {
-            Op::Store { atomicity, .. } => self.store(self.get(a), self.get(b), bits, atomicity)?,
+            Op::Store { atomicity, ordering, .. } => {
+                self.store(self.get(a), self.get(b), bits, (atomicity, ordering))?
+            }
+            Op::Fence { ordering } => self.fence(ordering),
             Op::Free { .. } => self.free(self.get(a))?,
             Op::Copy { .. } => self.copy(self.get(a), self.get(b), self.get(c))?,
             Op::Fill { .. } => self.fill(self.get(a), self.get(b), self.get(c))?,

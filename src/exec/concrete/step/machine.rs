@@ -6,6 +6,8 @@ use crate::concrete::data::journal::Journal;
 use crate::concrete::data::object::{Kind, Object};
 use crate::concrete::data::state::{Frame, State, Thread};
 use crate::concrete::data::value::{ObjectId, Value};
+use crate::concrete::weak::lessons::Lessons;
+use crate::concrete::weak::races::Race;
 use crate::limits::MAX_STACK;
 use heddle_ir::{FuncId, GlobalId, Site};
 use index_vec::{IndexVec, index_vec};
@@ -32,6 +34,10 @@ pub struct Machine<'p> {
     pub mode: Mode,
     /// Whether marked regions are checked for atomicity.
     pub watch_regions: bool,
+    /// Whether to look for races by happens-before, under `rc11`.
+    pub watch_races: bool,
+    /// What a proof remembers under a weak model. Without them, all is remembered.
+    pub lessons: Option<Lessons>,
     /// Whether to ask [`Driver::computes`] before arithmetic.
     pub abstracts: bool,
     /// Whether an access through an arbitrary pointer is a [`Gap`] as well as invalid.
@@ -40,6 +46,7 @@ pub struct Machine<'p> {
     pub journal: Option<Journal>,
     /// The failures so far, for the caller to take.
     pub alarms: Vec<Alarm>,
+    pub races: Vec<Race>,
     pub gap: Option<Gap<'p>>,
     /// About how many instructions' worth of time has been spent.
     pub work: u64,
@@ -57,6 +64,9 @@ impl<'p> Machine<'p> {
             state: State::new(code),
             mode,
             watch_regions,
+            watch_races: false,
+            lessons: None,
+            races: Vec::new(),
             abstracts: false,
             wary: false,
             journal: None,
@@ -79,6 +89,7 @@ impl<'p> Machine<'p> {
     pub fn restart(&mut self, journal: bool) {
         self.state = self.initial.clone();
         self.alarms.clear();
+        self.races.clear();
         self.journal = (journal || self.mode == Mode::Exact).then(Journal::default);
     }
 

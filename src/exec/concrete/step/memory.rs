@@ -182,7 +182,7 @@ impl Cpu<'_, '_> {
     }
 
     /// The part of a cell from `start` to `end`.
-    fn cut(&mut self, cell: Cell, start: u64, end: u64) -> Cell {
+    pub fn cut(&mut self, cell: Cell, start: u64, end: u64) -> Cell {
         let (skipped, len) = (u128::from(start - cell.offset), end - start);
         if len == cell.len {
             return cell;

@@ -27,7 +27,8 @@ impl Cpu<'_, '_> {
     pub fn run_quickly(&mut self, limit: u64) -> Flow<()> {
         let journal = self.machine.journal.as_ref();
         let watched = journal.is_some_and(|journal| journal.narration.is_some())
-            || !self.machine.state.regions.is_empty();
+            || !self.machine.state.regions.is_empty()
+            || self.machine.state.history.is_some();
         let code = &self.body.quick[..];
         while self.machine.work < limit {
             let mut quick = &code[self.pc];

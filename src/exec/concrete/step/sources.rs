@@ -25,6 +25,9 @@ impl Machine<'_> {
         for &((thread, index), handler) in &journal.interrupts {
             inputs.set(Key::Interrupt(thread, index), 0, 32, handler as u128 + 1);
         }
+        if journal.is_weak {
+            inputs.set(Key::Weak, 0, 8, 1);
+        }
         inputs
     }
 }
@@ -43,6 +46,20 @@ impl Cpu<'_, '_> {
 
     pub(crate) fn tear_source(&mut self) -> u32 {
         self.new_source(Key::Tear)
+    }
+
+    /// Counts an access at this site, and gives the source of its choice of a store.
+    pub(crate) fn older_source(&mut self) -> Option<Source> {
+        let (program, shown) = (self.machine.code.program, self.shown());
+        let is_weak = self.is_weak();
+        let journal = self.machine.journal.as_mut()?;
+        journal.is_weak |= is_weak;
+        let count = journal.accesses.entry((self.index, self.site)).or_insert(0);
+        let key = Key::Older(Occurrence { thread: self.index, site: self.site, count: *count });
+        *count += 1;
+        let is_told = journal.narration.is_some();
+        let label = is_told.then(|| journal.labels.next(program, self.index, shown, Moment::Older));
+        Some(Source { key, label })
     }
 
     pub(crate) fn layout_source(&mut self) -> u32 {

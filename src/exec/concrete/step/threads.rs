@@ -8,7 +8,7 @@ use crate::concrete::data::event::{Access, LockId, Order, Touch};
 use crate::concrete::data::object::{Cell, Kind};
 use crate::concrete::data::state::Hold;
 use crate::concrete::data::value::{ObjectId, Tag, Value};
-use heddle_ir::{Atomicity, LockMode, Op, Operand, Ty, lock_kind, status};
+use heddle_ir::{Atomicity, LockMode, Op, Operand, Ordering, Ty, lock_kind, status};
 use heddle_task::trace::Action;
 use smallvec::{SmallVec, smallvec};
 
@@ -46,21 +46,29 @@ impl Cpu<'_, '_> {
                 refusal = Some(status::DEADLOCK);
             }
         }
-        let access = [lock_access(lock, size, if blocking { Touch::Lock } else { Touch::Probe })];
+        let access = [lock_access(lock, size, self.lock_touch(mode, blocking))];
         match (obstacle, refusal) {
             (None, _) => {
                 self.announce(Order::Acquire(lock, mode), &access)?;
                 self.machine.state.holds.push(Hold { lock, thread: self.index, mode });
+                self.pass_lock(&access[0], Ordering::Acquire);
                 self.note_lock(Action::Lock, lock, 0);
                 Ok(Value::ZERO)
             }
             (Some(_), Some(status)) => {
                 self.announce(Order::None, &access)?;
+                self.pass_lock(&access[0], Ordering::Relaxed);
                 self.note_lock(Action::Lock, lock, status);
                 Ok(Value::plain(status))
             }
             (Some(_), None) => Err(self.block(Order::Acquire(lock, mode), &access)),
         }
+    }
+
+    /// Under a weak model even the order of two readers matters, as the second sees what the first did.
+    fn lock_touch(&self, mode: LockMode, waits: bool) -> Touch {
+        let is_ordered = mode == LockMode::Shared && self.is_weak();
+        if waits && !is_ordered { Touch::Lock } else { Touch::Probe }
     }
 
     pub fn unlock(&mut self, mutex: Value, size: u8) -> Flow<Value> {
@@ -71,8 +79,9 @@ impl Cpu<'_, '_> {
             self.announce(Order::None, &[lock_access(lock, size, Touch::Probe)])?;
             return Ok(Value::plain(status::NOT_OWNER));
         };
-        let touch = if own.is_some() { Touch::Lock } else { Touch::Probe };
-        self.announce(Order::Release(lock), &[lock_access(lock, size, touch)])?;
+        let access = lock_access(lock, size, self.lock_touch(holds[hold].mode, own.is_some()));
+        self.announce(Order::Release(lock), &[access])?;
+        self.pass_lock(&access, Ordering::Release);
         if own.is_none() {
             self.not_modelled("a thread unlocks a lock that another holds");
         }
@@ -127,6 +136,7 @@ impl Cpu<'_, '_> {
             self.thread.unknown_call.map(|(site, first)| (site, first.min(child)));
         self.write(target, len, Value::address(handle, 0));
         self.machine.state.publish(arg);
+        self.pass_spawn(function);
         let mut args = smallvec![arg];
         self.match_arguments(function, &mut args, std::iter::once(Ty::Ptr));
         self.machine.start_thread(thread, function, &args);
@@ -151,6 +161,7 @@ impl Cpu<'_, '_> {
             return Err(self.block(order, &[]));
         }
         self.announce(order, &[])?;
+        self.pass_end(Some(index as usize));
         let state = &mut self.machine.state;
         if index != 0 && !state.threads[index as usize].joined {
             let joined = &mut state.threads[index as usize];
@@ -166,6 +177,7 @@ impl Cpu<'_, '_> {
         let dying: SmallVec<[ObjectId; 8]> =
             self.thread.stack.iter().copied().chain(locals).collect();
         self.deallocate(&dying, Order::End)?;
+        self.pass_end(None);
         self.note_thread(Action::End, self.index);
         let state = &mut self.machine.state;
         state.publish(result);
