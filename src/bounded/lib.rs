@@ -156,6 +156,9 @@ impl<'a> Run<'a> {
         let (terms, mut plan) = (Terms::new(), Plan { cuts: true, ..self.plan(bound) });
         // The two accesses of a region may lie in different rounds.
         plan.checks.retain(|check| check.property != Property::Atomicity);
+        if plan.is_rc11() {
+            plan.watched = Some(FxHashSet::default());
+        }
         let Some(Unrolled { mut skeleton, .. }) =
             unroll::unroll(&plan, &terms, Knowledge::default(), &stop)
         else {
@@ -186,15 +189,12 @@ impl<'a> Run<'a> {
         mut alarms: FxHashSet<Goal>,
     ) -> Result<(), Error> {
         let task @ Task { program, board, .. } = self.task;
-        if task.settings.is_weak() {
-            return Ok(());
-        }
         let mut plan = plan.clone();
-        plan.checks.retain(|check| {
-            !matches!(check.property, Property::LockOrder | Property::Deadlock | Property::Locking)
-        });
+        // A region is judged by the order of steps, which says too little under a weak model.
+        plan.checks.retain(|it| it.property != Property::Atomicity || !task.settings.is_weak());
         plan.checks.retain(|&check| !alarms.contains(&Goal::Check(check)));
-        let mut races = true;
+        // Under RC11 an earlier round of a cut loop may race too.
+        let mut races = !(plan.cuts && plan.is_rc11());
         let prove = |check| board.prove(Goal::Check(check), Engine::Bounded, false);
         if let Some(vacuous) = vacuity::vacuous(&plan, skeleton, prove, &|| task.over())? {
             let (what, site) = (failure(vacuous.fault.property), vacuous.fault.site);

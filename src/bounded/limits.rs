@@ -52,6 +52,10 @@ pub const GUESSING_WORK: usize = 20_000_000;
 /// missed, and the reason says that the schedule did not replay.
 pub const MOST_REPLAYS: u32 = 3;
 
+/// Under RC11, two `seq_cst` accesses are ordered by happens-before between so many of the events
+/// after the one and before the other. Past it a model may not replay, and the reason says so.
+pub const MOST_NEIGHBOURS: usize = 4;
+
 // Induction. Past these a proof for any number of rounds may be missed, and the reason says that
 // no invariant was found.
 

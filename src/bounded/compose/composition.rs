@@ -1,6 +1,7 @@
 //! The formula: clocks, program order, joins and locks.
 
-use crate::skeleton::{Hold, Meaning, ObjectId, Piece, Skeleton, StepId, ThreadId, Value};
+use super::views::Views;
+use crate::skeleton::{Hold, Meaning, ObjectId, Piece, Point, Skeleton, StepId, ThreadId, Value};
 use crate::solver::{Profile, Stop, is_linear};
 use crate::term::{CLOCK, Node, Term, Terms};
 use fixedbitset::FixedBitSet;
@@ -9,6 +10,7 @@ use heddle_ir::locks::excludes;
 use heddle_task::Settings;
 use rustc_hash::FxHashMap;
 use std::collections::BTreeMap;
+use std::rc::Rc;
 
 pub struct Composition<'s, 'a> {
     pub skeleton: &'s mut Skeleton<'a>,
@@ -21,6 +23,15 @@ pub struct Composition<'s, 'a> {
     pub moment: Term,
     pub pending: FxHashMap<StepId, Term>,
     pub linked: Vec<Linked>,
+    /// For the calls that enlist a thread and that notify, when the second wakes the first.
+    pub wakes: Option<BTreeMap<[usize; 2], Term>>,
+    /// Where threads may be blocked at the end of the execution, and when.
+    pub blocked: Vec<(Point, Term)>,
+    /// Under a weak model, an access's place among those to its object, if that is not its clock.
+    pub places: FxHashMap<(StepId, ObjectId), Term>,
+    /// The clocks that are not those of steps.
+    pub other_clocks: usize,
+    pub views: Option<Rc<Views>>,
     /// The terms, reads and holds that are encoded.
     pub seen: FixedBitSet,
     pub reads: FixedBitSet,
@@ -36,6 +47,7 @@ pub struct Composition<'s, 'a> {
 
 /// A piece of a read, and how many of its axioms are instantiated.
 pub struct Linked {
+    pub object: ObjectId,
     pub step: StepId,
     pub guard: Term,
     pub value: Value,
@@ -76,6 +88,11 @@ impl<'s, 'a> Composition<'s, 'a> {
             moment: t.fresh(CLOCK),
             pending: FxHashMap::default(),
             linked: Vec::new(),
+            wakes: None,
+            blocked: Vec::new(),
+            places: FxHashMap::default(),
+            other_clocks: 0,
+            views: None,
             seen: FixedBitSet::new(),
             words: FxHashMap::default(),
             unseen: Vec::new(),
@@ -105,7 +122,7 @@ impl<'s, 'a> Composition<'s, 'a> {
             }
         }
         self.order_threads();
-        self.profile.clocks = self.clocks.len() + self.skeleton.cuts.len();
+        self.profile.clocks = self.clocks.len() + self.other_clocks + self.skeleton.cuts.len();
         true
     }
 
@@ -124,6 +141,7 @@ impl<'s, 'a> Composition<'s, 'a> {
             Meaning::Busy { .. } if !self.skeleton.cuts.is_empty() => return,
             Meaning::Busy { step, mutex, mode } => self.busy(step, mutex, mode),
             Meaning::Joins { step, handle } => self.has_ended(handle, step),
+            Meaning::Signalled(call) => self.signalled(call),
             Meaning::Finishes(step) => self.skeleton.steps[step].finished,
         };
         self.require(self.t.implies(variable, consequence));
@@ -158,7 +176,26 @@ impl<'s, 'a> Composition<'s, 'a> {
     /// When the clocks put `a` before `b`.
     pub fn earlier(&mut self, a: StepId, b: StepId) -> Term {
         let (x, y) = (self.clock(a), self.clock(b));
+        self.first((a, x), (b, y))
+    }
+
+    /// When one clock is ahead of another. The numbers of their steps break a tie.
+    pub fn first(&self, (a, x): (StepId, Term), (b, y): (StepId, Term)) -> Term {
         if a < b { self.t.no_later(x, y) } else { self.t.not(self.t.no_later(y, x)) }
+    }
+
+    pub fn other_clock(&mut self) -> Term {
+        self.other_clocks += 1;
+        self.t.fresh(CLOCK)
+    }
+
+    /// When `a` has happened by the time of `b`, or else by the end of the execution.
+    pub fn happened(&mut self, a: Point, b: Option<Point>) -> Term {
+        match b {
+            Some(b) if a.step == b.step => self.t.and(a.when, self.t.truth(a.visit < b.visit)),
+            Some(b) => self.t.and(self.skeleton.happens(a), self.before(a.step, b.step)),
+            None => self.skeleton.happens(a),
+        }
     }
 
     /// When `a` comes before `b`, given that both happen.

@@ -5,12 +5,13 @@
 //! execution that breaks one is covered up to that point, so it is found here.
 
 use super::composition::Composition;
-use super::targets::Target;
-use crate::skeleton::{Kind, Meaning, ObjectId, Point, StepId, VisitId};
+use super::target::Target;
+use crate::skeleton::{Kind, Meaning, ObjectId, Point, StepId, Value, VisitId};
 use crate::solver::Stop;
 use crate::term::Term;
 use heddle_ir::Site;
 use heddle_ir::names::DETACHES;
+use heddle_task::MemoryModel;
 
 /// Where something is not modelled, and what.
 pub type Unmodelled = (Site, String);
@@ -28,10 +29,16 @@ impl Composition<'_, '_> {
         let gaps = self.skeleton.gaps.iter();
         let mut all: Vec<_> =
             gaps.filter_map(|gap| Some((gap.reason.clone()?, gap.point))).collect();
+        let torn = match self.settings.memory_model {
+            MemoryModel::Rc11 => {
+                "a copy, a library call or an atomic section that another thread may see half done"
+            }
+            _ => "a copy or a fill that another thread may see half done",
+        };
         for (what, points) in [
             ("a write to a lock that is held", self.overwritten_locks(stop)),
             ("a comparison with an address that may be in use again", self.reused_addresses(stop)),
-            ("a copy or a fill that another thread may see half done", self.torn_copies(stop)),
+            (torn, self.torn_copies(stop)),
         ] {
             let possible = points.into_iter().filter(|point| point.when != Term::FALSE);
             all.extend(possible.map(|point| (what.to_owned(), point)));
@@ -45,22 +52,32 @@ impl Composition<'_, '_> {
         unmodelled.chain(self.bounds()).collect()
     }
 
+    /// The plain writes to the first byte of a synchronisation object.
+    pub(super) fn overwrites(&self, ptr: Value) -> Vec<Point> {
+        let (t, skeleton) = (self.t, &*self.skeleton);
+        let mut points = Vec::new();
+        for (object, named) in ptr.targets(t) {
+            for write in skeleton.writes.get(&object).into_iter().flatten().filter(|it| it.plain) {
+                let bytes = (write.patch.offset, write.patch.len);
+                let when = t.all([
+                    skeleton.overlap((ptr.bits, skeleton.word(1)), bytes),
+                    named,
+                    write.guard,
+                ]);
+                points.extend((when != Term::FALSE).then_some(Point { when, ..write.point() }));
+            }
+        }
+        points
+    }
+
     fn overwritten_locks(&mut self, stop: Stop) -> Vec<Point> {
         let (t, skeleton) = (self.t, &*self.skeleton);
         let mut hits = Vec::new();
         for (index, hold) in skeleton.holds.iter().enumerate().take_while(|_| !stop()) {
-            let first_byte = (hold.mutex.bits, skeleton.word(1));
-            for (object, named) in hold.mutex.targets(t) {
-                for write in skeleton.writes.get(&object).into_iter().flatten() {
-                    let (step, site, visit) = (write.step, write.site, write.visit);
-                    if write.plain && (visit > hold.visit || skeleton.parallel(step, hold.step)) {
-                        let bytes = (write.patch.offset, write.patch.len);
-                        let when = t.all([skeleton.overlap(first_byte, bytes), named, write.guard]);
-                        let point = Point { step, site, visit, when };
-                        hits.extend((when != Term::FALSE).then_some((index, point)));
-                    }
-                }
-            }
+            let later = |it: &Point| it.visit > hold.visit || skeleton.parallel(it.step, hold.step);
+            hits.extend(
+                self.overwrites(hold.mutex).into_iter().filter(later).map(|it| (index, it)),
+            );
         }
         let while_held = |(hold, point): (usize, Point)| Point {
             when: t.and(point.when, self.held(hold, point.step)),

@@ -7,7 +7,7 @@
 //! state at the round that each other loop has come to.
 
 use super::composition::Composition;
-use super::targets::{Ending, Target};
+use super::target::{Ending, Target};
 use crate::limits::{LONGEST_STRIDE, MOST_COMPARISONS, MOST_PAIRED_LOOPS, MOST_PAIRED_VARIABLES};
 use crate::skeleton::{Cut, Meaning, Unknown, Variable};
 use crate::solver::Stop;

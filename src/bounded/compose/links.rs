@@ -17,6 +17,7 @@ impl Composition<'_, '_> {
             return;
         }
         let read = &self.skeleton.reads[index];
+        let object = read.spot.object;
         let (step, read_value, guard) =
             (read.step, read.value, self.skeleton.steps[read.step].guard);
         self.require(read.fact);
@@ -33,7 +34,7 @@ impl Composition<'_, '_> {
                 self.clock(source.step);
             }
             let (links, choice) = (Vec::new(), Choice::Free);
-            self.linked.push(Linked { step, guard, value, whole, piece, links, choice });
+            self.linked.push(Linked { object, step, guard, value, whole, piece, links, choice });
         }
     }
 
@@ -121,12 +122,16 @@ impl Composition<'_, '_> {
 
     fn link(&mut self, read: usize, source: Option<usize>) {
         let t = self.t;
-        let Linked { step, ref piece, .. } = self.linked[read];
+        let Linked { object, step, ref piece, .. } = self.linked[read];
         let consistent = match (source.map(|index| piece.sources[index]), piece.initial) {
             (Some(write), _) => {
                 let parallel = self.skeleton.parallel(write.step, step);
                 let counted = if parallel { self.switches(write.step, step) } else { Term::TRUE };
-                let order = t.and(self.before(write.step, step), counted);
+                let order = t.all([
+                    self.before(write.step, step),
+                    self.sees(object, write.step, step),
+                    counted,
+                ]);
                 t.all([write.when, order, self.copies(read, write.value)])
             }
             (None, Some(initial)) => self.copies(read, initial),
@@ -141,9 +146,10 @@ impl Composition<'_, '_> {
     }
 
     /// Instantiates global consistency for all links of a read.
-    fn make_consistent(&mut self, read: usize) {
+    pub(super) fn make_consistent(&mut self, read: usize) {
         let t = self.t;
-        let (step, sources) = (self.linked[read].step, self.linked[read].piece.sources.clone());
+        let Linked { object, step, ref piece, .. } = self.linked[read];
+        let sources = piece.sources.clone();
         for index in 0..self.linked[read].links.len() {
             let link = &mut self.linked[read].links[index];
             if std::mem::replace(&mut link.globally_consistent, true) {
@@ -152,9 +158,10 @@ impl Composition<'_, '_> {
             let (copied, variable) =
                 (link.source.map(|source| sources[source].step), link.variable);
             for other in &sources {
-                let after = copied.map_or(Term::TRUE, |copied| self.before(copied, other.step));
+                let after =
+                    copied.map_or(Term::TRUE, |copied| self.coheres(object, copied, other.step));
                 if after != Term::FALSE {
-                    let visible = t.and(other.when, self.before(other.step, step));
+                    let visible = t.and(other.when, self.sees(object, other.step, step));
                     self.axioms.push(t.not(t.and(variable, t.and(after, visible))));
                 }
             }

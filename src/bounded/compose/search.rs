@@ -2,7 +2,7 @@
 //! grow the under-approximation, until a model is consistent or a core rests on no narrow read.
 
 use super::composition::Composition;
-use super::targets::Target;
+use super::target::Target;
 use crate::limits::{GUESSES_PER_INPUT, GUESSING_WORK, MOST_CORES};
 use crate::solver::{Error, Session, Solver, Stop};
 use crate::term::{Model, Node, Term, mask};
@@ -136,10 +136,14 @@ impl<'s, 'a, T> Search<'s, 'a, T> {
     fn start(&mut self, stop: Stop) -> Result<Session<'a>, Error> {
         let solver = Solver::find(self.task.settings.solver.as_deref())?;
         let composition = &mut self.composition;
-        if !composition.cover(self.targets.iter().map(|target| target.when), stop) {
+        // That instantiates all axioms of all reads.
+        let weak = composition.is_weak();
+        if weak && !composition.encode_weakly(stop)
+            || !composition.cover(self.targets.iter().map(|target| target.when), stop)
+        {
             return Err(Error::Stopped);
         }
-        for read in 0..composition.linked.len() {
+        for read in (0..composition.linked.len()).filter(|_| !weak) {
             if stop() {
                 return Err(Error::Stopped);
             }
@@ -206,7 +210,7 @@ impl<'s, 'a, T> Search<'s, 'a, T> {
             let reached = self.targets.iter().position(|target| model.holds(target.when));
             let (index, schedule) = (reached.ok_or_else(wrong)?, composition.schedule(&mut model));
             let end = composition.end(&mut model, &schedule, self.targets[index].ending);
-            if !composition.refine(&mut model, &schedule, end) {
+            if composition.is_weak() || !composition.refine(&mut model, &schedule, end) {
                 return Ok(Some(Found { target: self.targets.remove(index), model }));
             }
             if composition.axioms.is_empty() {

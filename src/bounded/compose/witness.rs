@@ -1,7 +1,7 @@
 //! From a model to a script for the interpreter.
 
 use super::composition::Composition;
-use super::targets::Ending;
+use super::target::Ending;
 use crate::skeleton::{Kind, Piece, Point, StepId, Unknown, Value, VisitId};
 use crate::term::Model;
 use heddle_exec::concrete::{Memory, Occurrence, Script, Turn};
@@ -50,7 +50,8 @@ impl Composition<'_, '_> {
             Ending::Race(_, second) if self.skeleton.steps[second.step].section => {
                 schedule.time(second.step)
             }
-            Ending::Open => (i128::MAX, self.skeleton.steps.last_idx()),
+            Ending::Unordered(a, b) => schedule.time(a.step).max(schedule.time(b.step)),
+            Ending::Open | Ending::Blocked(_) => (i128::MAX, self.skeleton.steps.last_idx()),
             Ending::Race(..) => (model.value(self.moment) as i128, self.skeleton.steps.last_idx()),
         }
     }
@@ -83,7 +84,17 @@ impl Composition<'_, '_> {
         let end = self.end(model, &schedule, ending);
         self.complete(model, &schedule, end);
         let skeleton = &*self.skeleton;
-        let (Ending::At(last) | Ending::Race(_, last)) = ending else { return Script::default() };
+        let last = match ending {
+            Ending::At(last) | Ending::Race(_, last) | Ending::Blocked(last) => last,
+            Ending::Unordered(a, b) => {
+                if schedule.time(a.step) == end {
+                    a
+                } else {
+                    b
+                }
+            }
+            Ending::Open => return Script::default(),
+        };
         let mut runs = |&id: &VisitId| {
             let visit = &skeleton.visits[id];
             schedule.time(visit.step) <= end

@@ -25,6 +25,11 @@ pub struct Skeleton<'a> {
     pub writes: FxHashMap<ObjectId, Vec<Write>>,
     pub accesses: FxHashMap<ObjectId, Vec<Access>>,
     pub holds: Vec<Hold>,
+    /// These two are recorded only for the properties about locks and waits.
+    pub waits: Vec<Wait>,
+    pub calls: Vec<Call>,
+    /// Only under a weak memory model. Those of one thread are in program order.
+    pub effects: Vec<Effect>,
     /// Where each marked region begins.
     pub regions: IndexVec<RegionId, Site>,
     pub meanings: FxHashMap<Term, Meaning>,
@@ -69,6 +74,9 @@ impl<'a> Skeleton<'a> {
             writes: FxHashMap::default(),
             accesses: FxHashMap::default(),
             holds: Vec::new(),
+            waits: Vec::new(),
+            calls: Vec::new(),
+            effects: Vec::new(),
             regions: IndexVec::new(),
             meanings: FxHashMap::default(),
             events: Vec::new(),
@@ -108,6 +116,16 @@ impl<'a> Skeleton<'a> {
     /// When other steps can see what a step does under `guard`.
     pub fn effective(&self, step: StepId, guard: Term) -> Term {
         self.terms.and(guard, self.steps[step].finished)
+    }
+
+    /// When other steps can see what happens at a point.
+    pub fn happens(&self, point: Point) -> Term {
+        self.effective(point.step, point.when)
+    }
+
+    /// When a thread has ended.
+    pub fn ended(&self, thread: ThreadId) -> Term {
+        self.threads[thread].end.map_or(Term::FALSE, |(_, when)| when)
     }
 
     /// A new truth variable.

@@ -7,7 +7,7 @@ use super::value::{ObjectId, Value};
 use crate::term::Term;
 use fixedbitset::FixedBitSet;
 use heddle_ir::races::Manner;
-use heddle_ir::{Check, LockMode, Site};
+use heddle_ir::{Check, LockMode, Ordering, Site, Usage};
 use std::rc::Rc;
 
 pub struct Thread {
@@ -81,6 +81,12 @@ pub struct Write {
     pub repeats: bool,
 }
 
+impl Write {
+    pub fn point(&self) -> Point {
+        Point { step: self.step, site: self.site, visit: self.visit, when: self.guard }
+    }
+}
+
 /// An access that may be part of a race or of an atomicity violation.
 pub struct Access {
     pub point: Point,
@@ -107,6 +113,77 @@ pub struct Hold {
     pub early: bool,
 }
 
+/// A call that may block. Its point is reached if the thread comes to it, and is not past it.
+#[derive(Clone, Copy)]
+pub struct Wait {
+    pub point: Point,
+    pub on: Blocker,
+}
+
+#[derive(Clone, Copy)]
+pub enum Blocker {
+    /// `own` is when the thread's own hold is in the way.
+    Lock {
+        mutex: Value,
+        mode: LockMode,
+        own: Term,
+    },
+    /// The point is reached even if the thread with this handle has ended.
+    Thread(Value),
+    Queue(Value),
+    /// Memory that does not have the awaited value at the point's step.
+    Memory {
+        ptr: Value,
+        semaphore: bool,
+    },
+}
+
+/// What a thread does with a synchronisation object, other than to lock or unlock it.
+#[derive(Clone, Copy)]
+pub struct Call {
+    pub point: Point,
+    pub object: Value,
+    pub action: Action,
+}
+
+#[derive(Clone, Copy, PartialEq)]
+pub enum Action {
+    Enlist {
+        mutex: Value,
+    },
+    Leave,
+    Notify {
+        all: bool,
+    },
+    /// `owned` is when the thread has a hold on the object.
+    Use {
+        usage: Usage,
+        owned: Term,
+    },
+}
+
+/// An event of a weak memory model.
+#[derive(Clone, Copy)]
+pub struct Effect {
+    pub point: Point,
+    /// `None` for a fence, and for a call that synchronises in a way of its own.
+    pub bytes: Option<Bytes>,
+    pub ordering: Ordering,
+    /// Whether it is the library's, and so always acts on the newest store.
+    pub internal: bool,
+    /// Whether x86 empties the store buffer for it.
+    pub drains: bool,
+}
+
+#[derive(Clone, Copy)]
+pub struct Bytes {
+    pub object: ObjectId,
+    pub offset: Term,
+    pub len: Term,
+    pub reads: bool,
+    pub writes: bool,
+}
+
 /// What gives a variable its meaning. A truth variable may always be false, and the thread then
 /// goes no further. That is how every prefix of an execution is an execution too.
 #[derive(Clone, Copy)]
@@ -126,6 +203,8 @@ pub enum Meaning {
         step: StepId,
         handle: ObjectId,
     },
+    /// A signal to one thread has ended the wait that the call with this index leaves.
+    Signalled(usize),
     /// The step is finished.
     Finishes(StepId),
     Satisfies(Term),

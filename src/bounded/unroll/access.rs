@@ -1,6 +1,6 @@
 //! Accesses to memory: where they land, when they are valid, and what they read and write.
 
-use super::state::State;
+use super::state::{Place, State};
 use super::unroller::Unroller;
 use crate::limits::LONGEST_SHARED_COPY;
 use crate::skeleton::{Access, Data, Kind, ObjectId, Patch, Unknown, Value, Write};
@@ -8,15 +8,6 @@ use crate::term::Term;
 use heddle_ir::races::Manner;
 use heddle_ir::{Atomicity, Op, Property, Ty};
 use std::rc::Rc;
-
-/// Bytes that an access touches under a condition.
-#[derive(Clone, Copy)]
-pub struct Place {
-    pub object: ObjectId,
-    pub offset: Term,
-    pub len: Term,
-    pub when: Term,
-}
 
 impl Unroller<'_, '_> {
     pub fn allocate(&mut self, state: &State, kind: Kind, size: Value) -> Value {
@@ -169,6 +160,7 @@ impl Unroller<'_, '_> {
     pub fn load(&mut self, state: &mut State, ptr: Value, ty: Ty, atomicity: Atomicity) -> Value {
         let places = self.locate(state, ptr, self.len_of(ty), false);
         self.record(state, &places, false, atomicity);
+        self.order(state, &places, [true, false], atomicity);
         let first = self.skeleton.reads.len();
         let value = self.read(state, &places, ty);
         if self.skeleton.reads.len() > first && state.section.is_none() {
@@ -207,7 +199,17 @@ impl Unroller<'_, '_> {
         self.record(state, &places, false, atomicity);
         let old = self.read(state, &places, ty);
         let (writes, new) = change(self, state, old);
+        let unwritten = |place: &Place| Place { when: t.and(place.when, t.not(writes)), ..*place };
+        if self.plan.task.settings.is_weak() {
+            self.order(
+                state,
+                &Vec::from_iter(places.iter().map(unwritten)),
+                [true, false],
+                atomicity,
+            );
+        }
         places.iter_mut().for_each(|place| place.when = t.and(place.when, writes));
+        self.order(state, &places, [true, true], atomicity);
         self.record(state, &places, true, atomicity);
         // Writing back what was there changes nothing, which spin loops rely on.
         let differs = t.and(writes, t.not(new.same(t, old)));
@@ -223,6 +225,7 @@ impl Unroller<'_, '_> {
         let sources = self.locate(state, from, len, false);
         let targets = self.locate(state, to, len, true);
         self.record(state, &sources, false, Atomicity::Plain);
+        self.order(state, &sources, [true, false], Atomicity::Plain);
         let mut parts = Vec::new();
         for source in sources {
             let epoch = self.epoch(state);
@@ -253,6 +256,7 @@ impl Unroller<'_, '_> {
             }
         }
         self.record(state, &targets, true, Atomicity::Plain);
+        self.order(state, &targets, [false, true], Atomicity::Plain);
         for (when, start, len, data) in parts {
             for target in &targets {
                 let (offset, when) = (t.plus(target.offset, start), t.and(when, target.when));
@@ -307,6 +311,7 @@ impl Unroller<'_, '_> {
 
     pub fn write(&mut self, state: &mut State, places: &[Place], data: Data, atomicity: Atomicity) {
         self.record(state, places, true, atomicity);
+        self.order(state, places, [false, true], atomicity);
         places.iter().for_each(|&place| self.change(state, place, data.clone(), atomicity));
     }
 
@@ -372,10 +377,14 @@ impl Unroller<'_, '_> {
         let (t, site, in_section) = (self.t, self.at.site, state.section.is_some());
         let watched = atomicity != Atomicity::Internal
             && self.plan.watched.as_ref().is_none_or(|sites| sites.contains(&site));
-        let bulk =
-            matches!(self.skeleton.program.op(site), Some(Op::Copy { .. } | Op::Fill { .. }));
+        let op = self.skeleton.program.op(site);
+        let bulk = matches!(op, Some(Op::Copy { .. } | Op::Fill { .. }));
+        // RC11 gives the parts of a section or of a library call no common place in coherence order.
+        let compound = self.plan.is_rc11()
+            && atomicity != Atomicity::Internal
+            && (in_section || writes && matches!(op, Some(Op::Call { .. })));
         for &Place { object, offset, len, when } in places {
-            let divisible = bulk && !in_section && t.shape(len).hi > 1;
+            let divisible = compound || bulk && !in_section && t.shape(len).hi > 1;
             self.skeleton.stale |= divisible && self.skeleton.knowledge.copied.insert(object);
             if !watched && !self.skeleton.knowledge.copied.contains(&object) {
                 continue;

@@ -104,6 +104,10 @@ impl<'a> Unroller<'a, '_> {
         if self.skeleton.knowledge.cut_loops.contains(&site) {
             return flows.into_iter().for_each(|flow| self.cut_loop(frame, header, body, flow));
         }
+        // An access of a round that changes nothing may be unordered with one that needs a later
+        // round. So one such round is kept, which is enough for a race.
+        let keeps_one = self.plan.is_rc11() && self.plan.task.settings.wants(Property::Race);
+        let mut stuttered = self.t.truth(!keeps_one);
         while !flows.is_empty() {
             if spent > u64::from(self.plan.bound) * ROUND || self.is_full() || self.halted {
                 self.skeleton.stale |=
@@ -120,7 +124,7 @@ impl<'a> Unroller<'a, '_> {
             let before = (left(frame), size(self));
             flows = self.run_round(frame, header, body, flows);
             if let Some(start) = start {
-                self.drop_stuttering(&start, &mut flows);
+                self.drop_stuttering(&start, &mut flows, &mut stuttered);
             }
             spent += match self.plan.strict || exits.is_empty() || left(frame) > before.0 {
                 true => ROUND,
@@ -157,9 +161,9 @@ impl<'a> Unroller<'a, '_> {
     }
 
     /// Ends the paths on which a round changed nothing, as in a spin loop. Whatever follows such
-    /// a round can also happen without it.
-    fn drop_stuttering(&mut self, start: &Flow, flows: &mut Vec<Flow>) {
-        let t = self.t;
+    /// a round can also happen without it. A round is spared unless one has `stuttered` before.
+    fn drop_stuttering(&mut self, start: &Flow, flows: &mut Vec<Flow>, stuttered: &mut Term) {
+        let (t, before, only) = (self.t, *stuttered, flows.len() == 1);
         for Flow { state, values } in flows.iter_mut() {
             if state.matches(&start.state) && state.holds == start.state.holds {
                 let mut stutters = t.eq(state.unchanged, start.state.unchanged);
@@ -170,7 +174,10 @@ impl<'a> Unroller<'a, '_> {
                         t.and(stutters, new.same(t, old))
                     };
                 }
-                state.guard.require(t, t.not(stutters));
+                state.guard.require(t, t.not(t.and(stutters, before)));
+                if only {
+                    *stuttered = t.or(before, stutters);
+                }
             }
         }
         flows.retain(|flow| !flow.state.is_dead());

@@ -1,14 +1,15 @@
 //! Cuts a loop in place of unrolling it: all that the loop changes gets any value, and one round
 //! from there stands for every round. That covers executions of any length.
 
-use super::access::Place;
 use super::frame::Frame;
-use super::state::{Flow, State};
+use super::state::{Flow, Place, State};
 use super::unroller::Unroller;
-use crate::skeleton::{Changes, Cut, Data, Kind, ObjectId, Unknown, Value, Variable, VisitId};
+use crate::skeleton::{
+    Action, Call, Changes, Cut, Data, Kind, ObjectId, Unknown, Value, Variable, VisitId,
+};
 use crate::term::Term;
 use heddle_ir::cfg::Region;
-use heddle_ir::{Atomicity, BlockId};
+use heddle_ir::{Atomicity, BlockId, Usage};
 
 impl<'a> Unroller<'a, '_> {
     pub fn cut_loop(
@@ -36,12 +37,18 @@ impl<'a> Unroller<'a, '_> {
 
         let (start, log, threads) =
             (flow.state.clone(), self.thread.log.len(), self.skeleton.threads.len());
+        let calls = self.skeleton.calls.len();
         let mut rounds = self.run_round(frame, header, body, vec![flow]);
         self.begin(block.exit_site);
         let Some(round) = rounds.pop() else { return };
         let contained = self.learn_changes(name, log, entry.visit);
         let end = &round.state;
+        let retires = |call: &Call| {
+            use Usage::*;
+            matches!(call.action, Action::Use { usage: Destroy | Join | Detach, .. })
+        };
         let repeatable = contained
+            && !self.skeleton.calls[calls..].iter().any(retires)
             && rounds.is_empty()
             && end.matches(&start)
             && (&end.holds, &end.running, &end.joined)

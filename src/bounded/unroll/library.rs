@@ -1,7 +1,6 @@
 //! Calls of functions without a body, by their summaries.
 
-use super::access::Place;
-use super::state::State;
+use super::state::{Place, State};
 use super::unroller::Unroller;
 use crate::skeleton::{Data, Kind, ObjectId, Unknown, Value};
 use crate::term::Term;

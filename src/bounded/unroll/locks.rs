@@ -2,14 +2,14 @@
 
 use super::state::State;
 use super::unroller::Unroller;
-use crate::skeleton::{Hold, Meaning, Point, Value};
+use crate::skeleton::{Blocker, Hold, Meaning, Point, Value};
 use crate::term::Term;
 use heddle_ir::locks::{self, Acquire, Holder, Release};
 use heddle_ir::{Atomicity, LockMode, lock_kind};
 
 impl Unroller<'_, '_> {
     /// When the thread has a hold on a lock, for each hold, the latest first.
-    fn own_holds(&self, state: &State, mutex: Value) -> Vec<(usize, Term)> {
+    pub fn own_holds(&self, state: &State, mutex: Value) -> Vec<(usize, Term)> {
         let t = self.t;
         let own = state.holds.iter().rev().map(|&(hold, held)| {
             let same = self.skeleton.holds[hold].mutex.same(t, mutex);
@@ -21,11 +21,12 @@ impl Unroller<'_, '_> {
     fn touch_lock(&mut self, state: &mut State, mutex: Value, size: u8) {
         let places = self.locate(state, mutex, self.skeleton.word(size.into()), false);
         self.record(state, &places, false, Atomicity::Atomic);
+        self.synchronise(state);
         self.note_change(state, self.t.truth(self.locks_are_tried));
     }
 
     /// Whether another thread holds a lock in a way that excludes this mode.
-    fn busy(&mut self, state: &State, mutex: Value, mode: LockMode) -> Term {
+    pub fn busy(&mut self, state: &State, mutex: Value, mode: LockMode) -> Term {
         let step = self.step(state);
         match self.skeleton.threads.len() {
             1 => Term::FALSE,
@@ -71,7 +72,11 @@ impl Unroller<'_, '_> {
         let (index, early) = (self.skeleton.holds.len(), self.skeleton.threads.len() == 1);
         let free = if early { Term::TRUE } else { self.skeleton.stands_for(Meaning::Takes(index)) };
         let takes = t.is(status, 0);
-        state.guard.require(t, t.implies(takes, t.and(t.not(stuck), free)));
+        let goes = t.implies(takes, t.and(t.not(stuck), free));
+        if blocking {
+            self.wait(state, t.not(goes), Blocker::Lock { mutex, mode, own: stuck });
+        }
+        state.guard.require(t, goes);
         state.unchanged = t.ite(takes, state.unchanged, unchanged);
         let Point { step, visit, when: taken, .. } = self.point(state, takes);
         let releases = Vec::new();

@@ -7,6 +7,7 @@
 mod access;
 mod control;
 mod cut;
+mod effects;
 mod frame;
 mod library;
 mod locks;
@@ -16,6 +17,7 @@ mod state;
 mod summary;
 mod sync;
 mod unroller;
+mod waits;
 
 pub use plan::Plan;
 
@@ -42,7 +44,8 @@ pub fn unroll<'a>(
     stop: Stop,
 ) -> Option<Unrolled<'a>> {
     let Task { program, board, settings, .. } = plan.task;
-    let hints = board.hints.get().filter(|_| settings.prune && !plan.lenient);
+    let hints =
+        board.hints.get().filter(|_| settings.prune && !plan.lenient && !settings.is_weak());
     let tries_locks = |function: &heddle_ir::Function| {
         function.insts().any(|inst| matches!(inst.op, Op::Lock { blocking: false, .. }))
     };

@@ -3,11 +3,11 @@
 use super::frame::Frame;
 use super::state::State;
 use super::unroller::Unroller;
-use crate::skeleton::{Comparison, Data, Kind, ObjectId, Value};
+use crate::skeleton::{Blocker, Comparison, Data, Kind, ObjectId, Value};
 use crate::term::{Term, signed};
 use heddle_ir::{
-    Atomicity, BinOp, CastOp, FloatOp, Op, Operand, Origin, Overflow, Predicate, Property, Storage,
-    Ty, UpdateOp,
+    Atomicity, Awaited, BinOp, CastOp, FloatOp, Op, Operand, Origin, Overflow, Predicate, Property,
+    Storage, Ty, UpdateOp,
 };
 use smallvec::SmallVec;
 
@@ -75,10 +75,14 @@ impl Unroller<'_, '_> {
                     (success, args[2])
                 })
             }
-            Op::Await { predicate, value, add, .. } => {
+            Op::Await { predicate, value, add, awaited, .. } => {
                 let ty = frame.function.ty(value);
                 self.modify(state, args[0], ty, Atomicity::Internal, |this, state, old| {
                     let ready = this.compare(state, predicate, old, args[1]);
+                    if awaited != Awaited::Outside {
+                        let semaphore = awaited == Awaited::Semaphore;
+                        this.wait(state, t.not(ready), Blocker::Memory { ptr: args[0], semaphore });
+                    }
                     state.guard.require(t, ready);
                     (t.truth(add != 0), Value { bits: t.plus(old.bits, add as u128), ..old })
                 });
@@ -95,6 +99,10 @@ impl Unroller<'_, '_> {
                 self.lock(state, (args[0], size), mode, args[1].bits, blocking)
             }
             Op::Unlock { size, .. } => self.unlock(state, args[0], size),
+            Op::Fence { ordering } => return self.fence(state, ordering),
+            Op::Enlist { .. } | Op::Sleep { .. } | Op::Notify { .. } | Op::Usage { .. } => {
+                return self.use_object(state, op, &args);
+            }
             Op::Spawn { .. } => return self.spawn(state, args[0], args[1], args[2]),
             Op::ThreadSelf { .. } => self.skeleton.pointer(self.handle(), 0),
             Op::AtomicBegin => return self.begin_section(state),
@@ -104,11 +112,6 @@ impl Unroller<'_, '_> {
             {
                 return;
             }
-            Op::Fence { .. }
-            | Op::Enlist { .. }
-            | Op::Sleep { .. }
-            | Op::Notify { .. }
-            | Op::Usage { .. } => return,
             Op::RegionBegin => return state.regions.push(self.skeleton.regions.push(self.at.site)),
             Op::RegionEnd => return state.regions.truncate(state.regions.len().saturating_sub(1)),
             Op::Unsupported { ref reason, .. } => {

@@ -1,7 +1,7 @@
 //! What to unroll, and how far.
 
-use heddle_ir::{Check, Site};
-use heddle_task::Task;
+use heddle_ir::{Check, Property, Site};
+use heddle_task::{MemoryModel, Task};
 use rustc_hash::FxHashSet;
 
 #[derive(Clone)]
@@ -21,4 +21,16 @@ pub struct Plan<'a> {
     pub lenient: bool,
     /// A pass stops going round loops and into calls after so many instructions, or terms.
     pub most_work: usize,
+}
+
+impl Plan<'_> {
+    /// Whether it matters who waits for what.
+    pub fn follows_waits(&self) -> bool {
+        let properties = [Property::LockOrder, Property::Deadlock, Property::Locking];
+        properties.into_iter().any(|property| self.task.settings.wants(property))
+    }
+
+    pub fn is_rc11(&self) -> bool {
+        self.task.settings.memory_model == MemoryModel::Rc11
+    }
 }

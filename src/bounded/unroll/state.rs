@@ -232,6 +232,15 @@ impl State {
     }
 }
 
+/// Bytes that an access touches under a condition.
+#[derive(Clone, Copy)]
+pub struct Place {
+    pub object: ObjectId,
+    pub offset: Term,
+    pub len: Term,
+    pub when: Term,
+}
+
 /// A state with the values that it carries to a block or out of a function.
 pub struct Flow {
     pub state: State,

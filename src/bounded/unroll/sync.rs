@@ -1,9 +1,8 @@
 //! Threads and atomic sections.
 
-use super::access::Place;
-use super::state::{Flow, Guard, Section, State, View};
+use super::state::{Flow, Guard, Place, Section, State, View};
 use super::unroller::{Ended, Running, Unroller};
-use crate::skeleton::{Data, Kind, Meaning, ObjectId, Thread, Value};
+use crate::skeleton::{Blocker, Data, Kind, Meaning, ObjectId, Thread, Value};
 use crate::term::Term;
 use fixedbitset::FixedBitSet;
 use heddle_ir::{Atomicity, Property, Ty};
@@ -34,6 +33,7 @@ impl Unroller<'_, '_> {
         if self.skeleton.threads.len() == 1 {
             self.restate(state);
         }
+        self.synchronise(state);
         let (step, site) = (self.step(state), self.at.site);
         self.finish(state);
         if state.is_dead() {
@@ -102,6 +102,7 @@ impl Unroller<'_, '_> {
         let end = Flow::merge_all(&mut self.skeleton, ends).pop()?;
         self.at.step = None;
         let step = self.step(&end.state);
+        self.synchronise(&end.state);
         self.at.step = None;
         self.skeleton.threads[self.thread.id].end = Some((step, end.state.guard.term()));
         Some(end)
@@ -115,6 +116,8 @@ impl Unroller<'_, '_> {
         let named = t.and(t.any(threads.iter().map(|(_, when)| *when)), t.is(handle.bits, 0));
         self.unmodelled(&mut state, t.not(named), "a join with a handle that names no thread");
         self.note_change(&mut state, Term::TRUE);
+        self.wait(&state, Term::TRUE, Blocker::Thread(handle));
+        self.synchronise(&state);
         let mut flows = Vec::new();
         for (handle, when) in threads {
             let Some(mut state) = state.when(t, when) else { continue };
@@ -167,6 +170,7 @@ impl Unroller<'_, '_> {
 
     pub fn begin_section(&mut self, state: &mut State) {
         let step = self.step(state);
+        self.synchronise(state);
         let section = state.section.get_or_insert_with(|| {
             let record = &mut self.skeleton.steps[step];
             (record.section, record.finished) = (true, Term::FALSE);

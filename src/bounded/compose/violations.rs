@@ -1,34 +1,13 @@
 //! The properties, as conditions on an execution.
 
 use super::composition::Composition;
+use super::target::{Ending, Target};
 use crate::skeleton::{Access, Event, Point};
 use crate::solver::Stop;
 use crate::term::Term;
 use heddle_ir::locks::excludes;
 use heddle_ir::{Atomicity, Check, Goal, Op, Property};
-
-/// One way to violate a goal, or to reach a gap or an event.
-pub struct Target<T> {
-    pub about: T,
-    pub when: Term,
-    pub ending: Ending,
-}
-
-#[derive(Clone, Copy)]
-pub enum Ending {
-    /// The instruction at this point is the last to run.
-    At(Point),
-    /// Two threads stand at these points. Only the second may be in an atomic section.
-    Race(Point, Point),
-    /// It is not replayed, and all threads go as far as the model says.
-    Open,
-}
-
-impl<T> Target<T> {
-    pub fn map<U>(self, change: impl FnOnce(T) -> U) -> Target<U> {
-        Target { about: change(self.about), when: self.when, ending: self.ending }
-    }
-}
+use heddle_task::MemoryModel;
 
 impl Composition<'_, '_> {
     /// The ways to violate the goals that are `open`. Incomplete if told to stop.
@@ -41,6 +20,8 @@ impl Composition<'_, '_> {
                 targets.push(self.reaching(Goal::Check(check), point));
             }
         }
+        targets.extend(self.deadlocks(open, stop));
+        targets.extend(self.misuses(open, stop));
         let all = std::mem::take(&mut self.skeleton.accesses);
         for accesses in all.values() {
             for (index, first) in accesses.iter().enumerate().take_while(|_| !stop()) {
@@ -102,6 +83,10 @@ impl Composition<'_, '_> {
         let about = Goal::race(a.point.site, b.point.site);
         let meet = a.manner.races(b.manner).then(|| self.clash(a, b))?.filter(|_| open(about))?;
         let (t, together) = (self.t, self.together([a, b]));
+        if self.settings.memory_model == MemoryModel::Rc11 {
+            let ending = Ending::Unordered(a.point, b.point);
+            return Some(Target { about, when: t.and(together, meet), ending });
+        }
         let fresh = [a, b].map(|access| self.comes_first(access, accesses));
         let when = t.all([together, meet, t.all(fresh)]);
         Some(Target { about, when, ending: Ending::Race(a.point, b.point) })
@@ -115,9 +100,19 @@ impl Composition<'_, '_> {
         if a.locks.iter().any(keeps_apart) { None } else { self.conflict(a, b) }
     }
 
-    /// When two accesses are both about to happen.
+    /// When two accesses are both about to happen, or under RC11 when both happen in no order.
     pub(super) fn together(&mut self, accesses: [&Access; 2]) -> Term {
         let t = self.t;
+        if self.settings.memory_model == MemoryModel::Rc11 {
+            let ([a, b], views) = (accesses.map(|access| access.point), self.views());
+            let ordered =
+                [(a, b), (b, a)].map(|(x, y)| views.ordered(self.skeleton, x.step, y.step));
+            let reached = [a, b].map(|point| self.reaching((), point).when);
+            // The earlier one must not be in a section that is never left.
+            let left = [(a, b), (b, a)]
+                .map(|(x, y)| t.implies(self.earlier(x.step, y.step), self.skeleton.happens(x)));
+            return t.all([t.all(reached), t.all(left), t.not(t.any(ordered))]);
+        }
         t.all(accesses.map(|&Access { point, .. }| {
             self.clock(point.step);
             let pending = *self.pending.entry(point.step).or_insert_with(|| t.fresh(1));
