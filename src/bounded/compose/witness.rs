@@ -4,7 +4,7 @@ use super::composition::Composition;
 use super::target::Ending;
 use crate::skeleton::{Kind, Piece, Point, StepId, Unknown, Value, VisitId};
 use crate::term::Model;
-use heddle_exec::concrete::{Memory, Occurrence, Script, Turn};
+use heddle_exec::concrete::{Memory, Occurrence, Script, Semantics, Turn};
 use index_vec::{IndexVec, index_vec};
 use rustc_hash::FxHashMap;
 
@@ -129,8 +129,24 @@ impl Composition<'_, '_> {
         };
         match ending {
             Ending::Race(first, _) => script.racers = Some([turn(first), turn(last)]),
+            Ending::Blocked(_) => {
+                let blocked = self
+                    .blocked
+                    .iter()
+                    .filter(|&&(it, when)| it.step != last.step && model.holds(when));
+                script.blocked =
+                    [last].into_iter().chain(blocked.map(|it| it.0)).map(turn).collect();
+            }
             _ => script.turns.push(turn(last)),
         }
+        for (&pair, &wakes) in self.wakes.iter().flatten() {
+            let [enlist, notify] = pair.map(|call| skeleton.calls[call].point);
+            if let Some(&occurrence) = occurrences.get(&notify.visit).filter(|_| model.holds(wakes))
+            {
+                script.values.insert(occurrence, turn(enlist).thread as u128 + 1);
+            }
+        }
+        script.semantics = Semantics::of(self.settings);
         self.add_memory(&mut script, model, &occurrences);
         script
     }
