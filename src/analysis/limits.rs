@@ -1,5 +1,7 @@
 //! Every budget and threshold of this crate, with what is lost past it. None affects soundness.
 
+pub mod locking;
+
 /// How many definitions back, and how many tests, the bounds of an index are looked for in. Past
 /// that it may be anything, and its access may reach the neighbouring fields.
 pub const RANGE_DEPTH: u32 = 6;
