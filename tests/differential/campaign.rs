@@ -2,15 +2,14 @@
 
 use super::generator::{self, Generated};
 use super::grammar::Grammar;
-use super::judge::{self, Kind};
-use super::lineup::{Entrant, Lineup};
+use super::lineup::Lineup;
+use super::litmus::{self, Subject};
+use super::log::Log;
 use super::tally::Tally;
-use super::{compile, oracle, probes, shrink};
+use super::{compile, judge, oracle, probes, shrink};
 use rand::SeedableRng;
 use rand::rngs::SmallRng;
-use std::collections::BTreeMap;
 use std::ops::Range;
-use std::path::PathBuf;
 use std::sync::Mutex;
 use std::sync::atomic::{AtomicU64, Ordering};
 
@@ -24,31 +23,30 @@ pub struct Campaign {
     /// A section of the grammar that every program is to use.
     pub section: Option<String>,
     pub jobs: usize,
-    /// How many faults of one kind and engine are shrunk. The others are only listed.
-    pub most_shrunk: usize,
-    /// Where the shrunk programs are saved.
-    pub folder: PathBuf,
-}
-
-#[derive(Default)]
-pub struct Outcome {
-    pub tally: Tally,
-    /// One line for each fault.
-    pub faults: Vec<String>,
-    seen: BTreeMap<(String, Kind), usize>,
+    /// `None` for the programs of the grammar.
+    pub subject: Option<Subject>,
+    pub log: Log,
 }
 
 impl Campaign {
-    pub fn run(&self) -> Outcome {
+    /// Gives the tally, and a line for each fault.
+    pub fn run(self) -> (Tally, Vec<String>) {
         let (grammar, next) = (Grammar::read(), AtomicU64::new(self.seeds.start));
-        let outcome = Mutex::default();
+        let total = Mutex::new(Tally::default());
         let work = || {
             loop {
                 let first = next.fetch_add(BATCH, Ordering::Relaxed);
                 if first >= self.seeds.end {
                     break;
                 }
-                self.batch(&grammar, first..self.seeds.end.min(first + BATCH), &outcome);
+                let seeds = first..self.seeds.end.min(first + BATCH);
+                let tally = match self.subject {
+                    Some(subject) => {
+                        litmus::test_batch(subject, seeds, &self.lineup, &grammar, &self.log)
+                    }
+                    None => self.batch(&grammar, seeds),
+                };
+                total.lock().unwrap().add(tally);
             }
         };
         std::thread::scope(|scope| {
@@ -57,10 +55,10 @@ impl Campaign {
                 builder.spawn_scoped(scope, work).unwrap();
             }
         });
-        outcome.into_inner().unwrap()
+        (total.into_inner().unwrap(), self.log.faults.into_inner().unwrap())
     }
 
-    fn batch(&self, grammar: &Grammar, seeds: Range<u64>, outcome: &Mutex<Outcome>) {
+    fn batch(&self, grammar: &Grammar, seeds: Range<u64>) -> Tally {
         let generate = |seed| (seed, generator::generate(grammar, seed, self.section.as_deref()));
         let (narrow, wide): (Vec<_>, Vec<_>) =
             seeds.map(generate).partition(|(_, program)| program.source.pointer_bits == 32);
@@ -71,14 +69,10 @@ impl Campaign {
             for (((seed, generated), bitcode), text) in
                 programs.into_iter().zip(compiled).zip(texts)
             {
-                let test = || self.test(seed, generated, bitcode?, &mut tally, outcome);
-                if let Err(why) = judge::guarded(test).unwrap_or_else(|panic| Err(panic.what)) {
-                    let path = self.save(&format!("{seed}.c"), &text);
-                    report(outcome, format!("seed {seed} could not be tested, see {path}: {why}"));
-                }
+                self.log.attempt(seed, &text, || self.test(seed, generated, bitcode?, &mut tally));
             }
         }
-        outcome.lock().unwrap().tally.add(tally);
+        tally
     }
 
     fn test(
@@ -87,47 +81,21 @@ impl Campaign {
         Generated { mut source, sections }: Generated,
         bitcode: Vec<u8>,
         tally: &mut Tally,
-        outcome: &Mutex<Outcome>,
     ) -> Result<(), String> {
-        let mut program = compile::load(bitcode)?;
+        let mut program = compile::load(bitcode, &[])?;
         let truth = probes::aim(&mut program, &mut source, &mut SmallRng::seed_from_u64(!seed));
         let truth = truth.unwrap_or_else(|| oracle::enumerate(&program, &mut ()));
         tally.note_program(&program, &truth, &sections);
-        if self.seeds.end - self.seeds.start == 1 {
-            println!("{}", source.text());
-        }
+        self.log.show(&source.text());
         for entrant in self.lineup.for_seed(seed) {
-            let Some(fault) = judge::judge(&program, &truth, &entrant, tally).into_iter().next()
-            else {
-                continue;
-            };
-            let mut line = format!("seed {seed} {sections:?}, {}: {}", entrant.name(), fault.what);
-            if self.is_worth_shrinking(&entrant, fault.kind, outcome) {
-                let name = format!("{seed}-{}.c", entrant.name().replace(' ', "-"));
-                let path = self.save(&name, &shrink::shrink(source.clone(), &entrant, fault));
-                line += &format!(", see {path}");
+            if let Some(fault) = judge::judge(&program, &truth, &entrant, tally).into_iter().next()
+            {
+                let what = format!("{} {sections:?}", fault.what);
+                self.log.fault(seed, &entrant, fault.kind, &what, || {
+                    shrink::shrink(source.clone(), &entrant, fault)
+                });
             }
-            report(outcome, line);
         }
         Ok(())
     }
-
-    fn is_worth_shrinking(&self, entrant: &Entrant, kind: Kind, outcome: &Mutex<Outcome>) -> bool {
-        let seen = &mut outcome.lock().unwrap().seen;
-        let count = seen.entry((entrant.family(), kind)).or_default();
-        *count += 1;
-        *count <= self.most_shrunk
-    }
-
-    fn save(&self, name: &str, text: &str) -> String {
-        let path = self.folder.join(name);
-        std::fs::create_dir_all(&self.folder).unwrap();
-        std::fs::write(&path, text).unwrap();
-        path.display().to_string()
-    }
-}
-
-fn report(outcome: &Mutex<Outcome>, line: String) {
-    println!("{line}");
-    outcome.lock().unwrap().faults.push(line);
 }

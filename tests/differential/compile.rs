@@ -1,7 +1,7 @@
 //! Compiles many programs in one run of clang, since starting it costs as much as ten programs.
 
 use heddle_frontend as frontend;
-use heddle_ir::Program;
+use heddle_ir::{Program, Property};
 use heddle_task::Budget;
 use std::process::Command;
 use std::time::{Duration, Instant};
@@ -45,11 +45,11 @@ pub fn compile(texts: &[String], pointer_bits: u8) -> Vec<Result<Vec<u8>, String
     compiled
 }
 
-pub fn load(bitcode: Vec<u8>) -> Result<Program, String> {
+pub fn load(bitcode: Vec<u8>, properties: &[Property]) -> Result<Program, String> {
     let budget = Budget::until(Instant::now() + Duration::from_secs(3600));
-    frontend::load_trusted(bitcode, &[], &budget).map_err(|error| error.to_string())
+    frontend::load_trusted(bitcode, properties, &budget).map_err(|error| error.to_string())
 }
 
-pub fn program(text: String, pointer_bits: u8) -> Result<Program, String> {
-    load(compile(&[text], pointer_bits).remove(0)?)
+pub fn program(text: String, pointer_bits: u8, properties: &[Property]) -> Result<Program, String> {
+    load(compile(&[text], pointer_bits).remove(0)?, properties)
 }

@@ -1,5 +1,6 @@
 //! Reads the rules that programs are generated from. `docs/testing.md` gives their notation.
 
+use super::source::identifiers;
 use std::collections::BTreeMap;
 use std::path::Path;
 
@@ -50,6 +51,27 @@ impl Grammar {
             rules.entry(name).or_default().push(Alternative { weight, text: text.trim().into() });
         }
         Grammar { sections }
+    }
+
+    /// What a text needs of the library's declarations, on one line.
+    pub fn declarations(&self, text: &str) -> String {
+        let is_library = |section: &&Section| section.rules.contains_key("=reach_error");
+        let mut found = Vec::new();
+        self.sections.iter().find(is_library).unwrap().define_all(text, &mut found);
+        found.join(" ")
+    }
+}
+
+impl Section {
+    fn define_all<'s>(&'s self, text: &str, found: &mut Vec<&'s str>) {
+        for name in identifiers(text) {
+            let Some(rule) = self.rules.get(&format!("={name}")) else { continue };
+            let definition = rule[0].text.as_str();
+            if !found.contains(&definition) {
+                self.define_all(&definition.replace(name, ""), found);
+                found.push(definition);
+            }
+        }
     }
 }
 

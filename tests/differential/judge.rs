@@ -14,7 +14,7 @@ use std::time::{Duration, Instant};
 /// Only guards against a run that never ends. What it has not decided by then counts as unknown.
 const DEADLINE: Duration = Duration::from_secs(5);
 /// The solver's bound for a program that may never end, or goes round loops more often than this.
-const UNWIND: u32 = 2;
+pub const UNWIND: u32 = 2;
 const MOST_ROUNDS: u32 = 8;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -54,49 +54,71 @@ pub fn guarded<T>(work: impl FnOnce() -> T) -> Result<T, Fault> {
     })
 }
 
-/// What an entrant gets wrong.
-pub fn judge(program: &Program, truth: &Truth, entrant: &Entrant, tally: &mut Tally) -> Vec<Fault> {
+/// Runs `work` on a new board, and counts the run.
+pub fn timed<T>(
+    program: &Program,
+    entrant: &Entrant,
+    score: &mut Score,
+    work: impl FnOnce(Task, &mut Score) -> T,
+) -> Result<T, Fault> {
     let (started, board) = (Instant::now(), Board::new(program, &entrant.settings.properties));
     let budget = Budget::until(started + DEADLINE);
     let task = Task { program, settings: &entrant.settings, board: &board, budget: &budget };
-    let score = tally.entrants.entry(entrant.name()).or_default();
-    let faults = guarded(|| match entrant.method {
-        Method::Invariants => check_invariants(task).into_iter().collect(),
-        Method::Races => check_races(task, truth, score),
-        Method::Alone | Method::Chain => {
-            let chain = [Engine::Modular, Engine::Transactions, Engine::Dataflow, Engine::Bounded];
-            let alone = [entrant.settings.engine];
-            let engines = if entrant.method == Method::Chain { &chain[..] } else { &alone };
-            engines.iter().for_each(|&engine| run(task, engine, truth));
-            let findings = board.snapshot();
-            let must_decide = engines.contains(&Engine::Bounded)
-                && !(truth.partial || truth.rounds > 0 || budget.spent() || calls_back(program));
-            count(&findings, truth, task.settings, score);
-            compare(&findings, truth, task.settings, must_decide)
-        }
-    });
+    let outcome = guarded(|| work(task, score));
     score.runs += 1;
     if budget.spent() {
         score.late += 1;
         println!("seed {} is late: {}", entrant.settings.seed, entrant.options());
     }
     score.time += started.elapsed();
+    outcome
+}
+
+/// What an entrant gets wrong.
+pub fn judge(program: &Program, truth: &Truth, entrant: &Entrant, tally: &mut Tally) -> Vec<Fault> {
+    let score = tally.entrants.entry(entrant.name()).or_default();
+    let faults = timed(program, entrant, score, |task, score| match entrant.method {
+        Method::Invariants => check_invariants(task).into_iter().collect(),
+        Method::Races => check_races(task, truth, score),
+        Method::Alone | Method::Chain => {
+            // A weak model has these executions and more.
+            let some = Truth { failing: truth.failing.clone(), partial: true, ..Truth::default() };
+            let truth = if task.settings.is_weak() { &some } else { truth };
+            let unwind = match truth {
+                Truth { partial: true, .. } => Some(1),
+                _ => (truth.endless || truth.rounds > MOST_ROUNDS).then_some(UNWIND),
+            };
+            run_entrant(task, entrant, unwind, true);
+            let findings = task.board.snapshot();
+            let must_decide = (entrant.method == Method::Chain
+                || task.settings.engine == Engine::Bounded)
+                && !(truth.partial
+                    || truth.rounds > 0
+                    || task.budget.spent()
+                    || calls_back(program));
+            count(&findings, truth, task.settings, score);
+            compare(&findings, truth, task.settings, must_decide)
+        }
+    });
     faults.unwrap_or_else(|panic| vec![panic])
 }
 
-/// Gives each engine an amount of work that does not depend on the clock.
-fn run(task: Task, engine: Engine, truth: &Truth) {
-    let unwind = match truth {
-        Truth { partial: true, .. } => Some(1),
-        _ => (truth.endless || truth.rounds > MOST_ROUNDS).then_some(UNWIND),
-    };
-    let thrift = if engine == Engine::Transactions { 16 } else { task.settings.thrift };
-    let task =
-        Task { settings: &Settings { engine, unwind, thrift, ..task.settings.clone() }, ..task };
-    match engine {
-        _ if task.over() => {}
-        Engine::Explore => heddle_exec::explore::run_briefly(task),
-        _ => heddle::run_engines(task),
+/// Gives each engine an amount of work that does not depend on the clock. Unless `explore` is to
+/// be brief, the program has few states.
+pub fn run_entrant(task: Task, entrant: &Entrant, unwind: Option<u32>, is_brief: bool) {
+    let chain = [Engine::Modular, Engine::Transactions, Engine::Dataflow, Engine::Bounded];
+    let alone = [entrant.settings.engine];
+    for &engine in if entrant.method == Method::Chain { &chain[..] } else { &alone } {
+        let thrift = if engine == Engine::Transactions { 16 } else { task.settings.thrift };
+        let task = Task {
+            settings: &Settings { engine, unwind, thrift, ..task.settings.clone() },
+            ..task
+        };
+        match engine {
+            _ if task.over() => {}
+            Engine::Explore if is_brief => heddle_exec::explore::run_briefly(task),
+            _ => heddle::run_engines(task),
+        }
     }
 }
 
@@ -118,7 +140,7 @@ fn check_races(task: Task, truth: &Truth, score: &mut Score) -> Vec<Fault> {
     let analysis = Analysis::new(task.program, task.settings.thrift);
     let races = analysis.races(&|| task.budget.spent()).filter(|races| races.unmodelled.is_none());
     let proved = races.is_some_and(|races| races.locations.is_empty());
-    score.checks.of(Property::Race).note(truth, truth.has_race(), proved, false);
+    score.checks.of(Property::Race).note(truth.settle(truth.has_race()), proved, false);
     let Some(races) = races else { return Vec::new() };
     let is_missed = |goal: &&Goal| match **goal {
         Goal::Race(a, b) => !races.locations.iter().any(|location| lists(location, a, b)),
@@ -136,7 +158,7 @@ fn lists(location: &Location, a: Site, b: Site) -> bool {
 }
 
 /// Whether the findings say that a goal never fails. A race does not if it is on no list.
-fn is_proved(findings: &Findings, goal: Goal) -> bool {
+pub fn is_proved(findings: &Findings, goal: Goal) -> bool {
     match (findings.answers.get(&goal), goal) {
         (Some(answer), _) => matches!(answer, Answer::Proved { .. }),
         (None, Goal::Race(a, b)) if findings.unlisted_races => {
@@ -182,7 +204,7 @@ fn compare(
     faults
 }
 
-fn is_violated(findings: &Findings, goal: Goal) -> bool {
+pub fn is_violated(findings: &Findings, goal: Goal) -> bool {
     matches!(findings.answers.get(&goal), Some(Answer::Violated { .. }))
 }
 
@@ -191,12 +213,12 @@ fn count(findings: &Findings, truth: &Truth, settings: &Settings, score: &mut Sc
     for &goal in findings.answers.keys().filter(|goal| matches!(goal, Goal::Check(_))) {
         let counts = score.checks.of(goal.property());
         let (proved, refuted) = (is_proved(findings, goal), is_violated(findings, goal));
-        counts.note(truth, truth.failing.contains(&goal), proved, refuted);
+        counts.note(truth.settle(truth.failing.contains(&goal)), proved, refuted);
     }
     if settings.wants(Property::Race) {
         let races = || findings.answers.keys().filter(|goal| matches!(goal, Goal::Race(..)));
         let proved = !findings.unlisted_races && races().all(|&goal| is_proved(findings, goal));
         let refuted = races().any(|&goal| is_violated(findings, goal));
-        score.checks.of(Property::Race).note(truth, truth.has_race(), proved, refuted);
+        score.checks.of(Property::Race).note(truth.settle(truth.has_race()), proved, refuted);
     }
 }

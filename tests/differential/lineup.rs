@@ -1,7 +1,7 @@
 //! Which engines run on which program, and with which options.
 
 use heddle_ir::Property::{self, Assert, Bounds, Division, Null, Overflow, Race};
-use heddle_task::{Abstraction, Domain, Engine, Interference, Settings};
+use heddle_task::{Abstraction, Domain, Engine, Interference, MemoryModel, Settings};
 
 pub const ALL: &[Property] = &[Assert, Race, Overflow, Bounds, Null, Division];
 /// Engines slice by property, so they also run with few.
@@ -75,6 +75,20 @@ fn bounded_rota(period: u64) -> Rota {
     Rota { period, entrants: variants.map(entrant).into() }
 }
 
+/// Takes turns under each weak model.
+fn weakened(Rota { period, entrants }: Rota) -> Rota {
+    let under = |entrant: &Entrant, memory_model| Entrant {
+        settings: Settings { memory_model, ..entrant.settings.clone() },
+        ..*entrant
+    };
+    let both = |entrant| [MemoryModel::Tso, MemoryModel::Rc11].map(|model| under(entrant, model));
+    Rota { period, entrants: entrants.iter().flat_map(both).collect() }
+}
+
+fn alone(engine: Engine) -> (Method, Engine) {
+    (Method::Alone, engine)
+}
+
 pub struct Lineup {
     rotas: Vec<Rota>,
     /// Whether every entrant runs on every program.
@@ -82,11 +96,10 @@ pub struct Lineup {
 }
 
 impl Lineup {
-    /// With `only`, the entrants whose names start with it run on every program, in turns.
-    pub fn new(only: Option<&str>, thorough: bool) -> Lineup {
-        let alone = |engine| (Method::Alone, engine);
+    /// For the programs of the grammar.
+    pub fn usual() -> Lineup {
         let (best, auto) = (&MODES[..1], &[Domain::Auto][..]);
-        let mut rotas = vec![
+        let rotas = vec![
             rota(1, alone(Engine::Modular), best, &DOMAINS[..2]),
             rota(2, alone(Engine::Modular), &MODES[1..], &DOMAINS[..2]),
             rota(8, alone(Engine::Modular), &MODES, &DOMAINS[2..]),
@@ -99,7 +112,38 @@ impl Lineup {
             thrifty_rota(1, Method::Races, &[1]),
             thrifty_rota(1, Method::Races, &THRIFTS),
             thrifty_rota(2, Method::Alone, &THRIFTS),
+            weakened(rota(16, alone(Engine::Modular), best, &DOMAINS[..2])),
+            weakened(rota(16, alone(Engine::Explore), best, auto)),
+            weakened(bounded_rota(256)),
         ];
+        Lineup { rotas, thorough: false }
+    }
+
+    /// For the programs that are made as trees.
+    pub fn for_trees() -> Lineup {
+        let (best, auto) = (&MODES[..1], &[Domain::Auto][..]);
+        let rotas = vec![
+            rota(1, alone(Engine::Explore), best, auto),
+            rota(
+                1,
+                alone(Engine::Modular),
+                best,
+                &[Domain::Interval, Domain::Interval, Domain::Interval, Domain::Octagon],
+            ),
+            rota(16, alone(Engine::Modular), &MODES[1..], &DOMAINS),
+            thrifty_rota(8, Method::Alone, &THRIFTS),
+            rota(32, alone(Engine::Transactions), best, &DOMAINS[..2]),
+            rota(32, alone(Engine::Dataflow), best, &DOMAINS[..2]),
+            bounded_rota(32),
+            rota(128, (Method::Chain, Engine::Bounded), best, auto),
+            rota(64, alone(Engine::Auto), best, auto),
+        ];
+        Lineup { rotas, thorough: false }
+    }
+
+    /// With `only`, the entrants whose names start with it run on every program, in turns.
+    pub fn select(self, only: Option<&str>, thorough: bool) -> Lineup {
+        let mut rotas = self.rotas;
         for rota in &mut rotas {
             let Some(only) = only else { break };
             rota.period = 1;
@@ -135,7 +179,7 @@ impl Lineup {
 }
 
 pub fn word(value: impl std::fmt::Debug) -> String {
-    format!("{value:?}").to_lowercase()
+    format!("{value:?}").replace("LockOrder", "lock-order").to_lowercase()
 }
 
 impl Entrant {
@@ -153,6 +197,9 @@ impl Entrant {
     pub fn name(&self) -> String {
         let Settings { engine, interference, domain, thrift, .. } = self.settings;
         match (self.method, engine) {
+            _ if self.settings.is_weak() && thrift == 1 => {
+                format!("{} under {}", self.family(), word(self.settings.memory_model))
+            }
             _ if thrift > 1 => format!("{} thrift {thrift}", self.family()),
             (Method::Alone, Engine::Modular) => {
                 format!("modular {} {}", word(interference), word(domain))
@@ -178,6 +225,10 @@ impl Entrant {
             Engine::Transactions | Engine::Dataflow => format!("--domain {domain}"),
             _ => format!("--seed {}", settings.seed),
         };
-        format!("--engine {} {own} --property {}", word(settings.engine), properties.join(","))
+        let (engine, model) = (word(settings.engine), word(settings.memory_model));
+        format!(
+            "--engine {engine} {own} --memory-model {model} --property {}",
+            properties.join(",")
+        )
     }
 }

@@ -4,6 +4,7 @@
 //! A [`generator`] expands the [`grammar`] into a [`source`], which [`compile`] loads. The
 //! [`oracle`] enumerates it once to aim its [`probes`], and again for the truth. The [`judge`]
 //! compares that with the answers of a [`lineup`] of engines, and a fault is left to [`shrink`].
+//! Deadlocks and memory models have generators and oracles of their own, in [`litmus`].
 
 mod campaign;
 mod choices;
@@ -13,6 +14,8 @@ mod grammar;
 mod invariants;
 mod judge;
 mod lineup;
+mod litmus;
+mod log;
 mod oracle;
 mod probes;
 mod shrink;

@@ -31,6 +31,11 @@ pub struct Truth {
 }
 
 impl Truth {
+    /// A check that was not seen to fail is known to hold only after a full enumeration.
+    pub fn settle(&self, is_seen_to_fail: bool) -> Option<bool> {
+        (is_seen_to_fail || !self.partial).then_some(is_seen_to_fail)
+    }
+
     pub fn has_race(&self) -> bool {
         self.failing.iter().any(|goal| matches!(goal, Goal::Race(..)))
     }

@@ -13,7 +13,7 @@ struct Sighting {
 }
 
 fn reproduce(source: &Source, entrant: &Entrant, kind: Kind) -> Option<Sighting> {
-    let program = compile::program(source.text(), source.pointer_bits).ok()?;
+    let program = compile::program(source.text(), source.pointer_bits, &[]).ok()?;
     let truth = oracle::enumerate(&program, &mut ());
     let faults = judge::judge(&program, &truth, entrant, &mut Tally::default());
     let fault = faults.into_iter().find(|fault| fault.kind == kind)?;
@@ -26,8 +26,7 @@ pub fn shrink(mut source: Source, entrant: &Entrant, fault: Fault) -> String {
     let kind = fault.kind;
     let Some(mut sighting) = reproduce(&source, entrant, kind) else {
         let what = format!("{}, but not once the text is compiled again", fault.what);
-        let fault = Fault { what, ..fault };
-        return annotate(&source, entrant, &Sighting { fault, lines: Vec::new() });
+        return annotate(&source.text(), source.pointer_bits, entrant, kind, &what, &[]);
     };
     loop {
         let (before, mut line) = (source.line_count(), 0);
@@ -39,21 +38,36 @@ pub fn shrink(mut source: Source, entrant: &Entrant, fault: Fault) -> String {
             }
         }
         if source.line_count() == before {
-            return annotate(&source, entrant, &sighting);
+            let Sighting { fault, lines } = sighting;
+            return annotate(
+                &source.text(),
+                source.pointer_bits,
+                entrant,
+                kind,
+                &fault.what,
+                &lines,
+            );
         }
     }
 }
 
-fn annotate(source: &Source, entrant: &Entrant, Sighting { fault, lines }: &Sighting) -> String {
-    let label = match fault.kind {
+pub fn annotate(
+    program: &str,
+    pointer_bits: u8,
+    entrant: &Entrant,
+    kind: Kind,
+    what: &str,
+    lines: &[u32],
+) -> String {
+    let label = match kind {
         Kind::WrongProof(_) => " // fails",
         Kind::WrongViolation(_) => " // holds?",
         _ => " // here",
     };
-    let target = if source.pointer_bits == 32 { " -- -m32" } else { "" };
-    let mut text = format!("// {}: {}\n", entrant.name(), fault.what);
+    let target = if pointer_bits == 32 { " -- -m32" } else { "" };
+    let mut text = format!("// {}: {what}\n", entrant.name());
     text += &format!("// heddle: {}{target}\n", entrant.options());
-    for (line, number) in source.text().lines().zip(1..) {
+    for (line, number) in program.lines().zip(1..) {
         text += &format!("{line}{}\n", if lines.contains(&number) { label } else { "" });
     }
     text

@@ -15,11 +15,12 @@ pub struct Counts {
     pub refuted: u64,
 }
 
-/// The counts for assertions, races and run-time errors.
+/// The counts for each of the classes.
 #[derive(Default)]
-pub struct Checks(pub [Counts; 3]);
+pub struct Checks(pub [Counts; CLASSES.len()]);
 
-const CLASSES: [&str; 3] = ["assertions", "race freedom", "run-time errors"];
+const CLASSES: [&str; 6] =
+    ["assertions", "race freedom", "run-time errors", "lock order", "deadlock", "locking"];
 
 #[derive(Default)]
 pub struct Score {
@@ -47,12 +48,16 @@ pub struct Tally {
 }
 
 impl Counts {
-    /// A check that was not seen to fail is known to hold only after a full enumeration.
-    pub fn note(&mut self, truth: &Truth, fails: bool, proved: bool, refuted: bool) {
-        if fails {
-            self.add(Counts { failing: 1, refuted: refuted.into(), ..Counts::default() });
-        } else if !truth.partial {
-            self.add(Counts { holding: 1, proved: proved.into(), ..Counts::default() });
+    /// `fails` is `None` if the truth is not known.
+    pub fn note(&mut self, fails: Option<bool>, proved: bool, refuted: bool) {
+        match fails {
+            Some(true) => {
+                self.add(Counts { failing: 1, refuted: refuted.into(), ..Counts::default() })
+            }
+            Some(false) => {
+                self.add(Counts { holding: 1, proved: proved.into(), ..Counts::default() })
+            }
+            None => {}
         }
     }
 
@@ -69,6 +74,9 @@ impl Checks {
         match property {
             Property::Assert => &mut self.0[0],
             Property::Race => &mut self.0[1],
+            Property::LockOrder => &mut self.0[3],
+            Property::Deadlock => &mut self.0[4],
+            Property::Locking => &mut self.0[5],
             _ => &mut self.0[2],
         }
     }
@@ -79,6 +87,10 @@ impl Checks {
 }
 
 impl Census {
+    pub fn note(&mut self, partial: bool, states: usize) {
+        self.add(&Census { programs: 1, partial: partial.into(), states: states as u64 });
+    }
+
     fn add(&mut self, other: &Census) {
         self.programs += other.programs;
         self.partial += other.partial;
@@ -88,15 +100,15 @@ impl Census {
 
 impl Tally {
     pub fn note_program(&mut self, program: &Program, truth: &Truth, sections: &[String]) {
-        let one =
-            Census { programs: 1, partial: truth.partial.into(), states: truth.states as u64 };
-        self.all.add(&one);
-        sections.iter().for_each(|name| self.sections.entry(name.clone()).or_default().add(&one));
+        self.all.note(truth.partial, truth.states);
+        for name in sections {
+            self.sections.entry(name.clone()).or_default().note(truth.partial, truth.states);
+        }
         for check in program.checks(ALL) {
             let fails = truth.failing.contains(&Goal::Check(check));
-            self.checks.of(check.property).note(truth, fails, false, false);
+            self.checks.of(check.property).note(truth.settle(fails), false, false);
         }
-        self.checks.of(Property::Race).note(truth, truth.has_race(), false, false);
+        self.checks.of(Property::Race).note(truth.settle(truth.has_race()), false, false);
     }
 
     pub fn add(&mut self, other: Tally) {
@@ -114,20 +126,11 @@ impl Tally {
         }
     }
 
-    fn write_proofs(&self, f: &mut Formatter) -> fmt::Result {
-        let (title, [a, b, c]) = ("proved / hold", CLASSES);
-        let cell = |counts: Counts| format!("{}/{}", counts.proved, counts.holding);
-        writeln!(
-            f,
-            "\n{title:30} {a:>16} {b:>16} {c:>16} {:>7} {:>5} {:>8}",
-            "runs", "late", "ms a run"
-        )?;
-        for (name, score) in &self.entrants {
-            let ([a, b, c], Score { runs, late, .. }) = (score.checks.0.map(cell), score);
-            let time = score.time.as_secs_f64() * 1000.0 / *runs as f64;
-            writeln!(f, "{name:30} {a:>16} {b:>16} {c:>16} {runs:>7} {late:>5} {time:>8.1}")?;
-        }
-        Ok(())
+    /// A cell for each class that the programs have checks of.
+    fn row(&self, cell: impl Fn(usize) -> String) -> String {
+        let is_used =
+            |&class: &usize| self.checks.0[class].holding + self.checks.0[class].failing > 0;
+        (0..CLASSES.len()).filter(is_used).map(|class| format!(" {:>16}", cell(class))).collect()
     }
 }
 
@@ -138,23 +141,30 @@ impl Display for Tally {
         for (name, &Census { programs, partial, states }) in sections.chain([("all", &self.all)]) {
             writeln!(f, "{name:30} {programs:>9} {partial:>9} {:>12}", states / programs.max(1))?;
         }
-        self.write_proofs(f)?;
+        let titles = self.row(|class| CLASSES[class].to_owned());
         writeln!(
             f,
-            "\n{:30} {:>16} {:>16} {:>16}",
-            "refuted / fail", CLASSES[0], CLASSES[1], CLASSES[2]
+            "\n{:30}{titles} {:>7} {:>5} {:>8}",
+            "proved / hold", "runs", "late", "ms a run"
         )?;
-        for (name, score) in &self.entrants {
-            if score.checks.0.iter().any(|counts| counts.refuted > 0) {
-                let [a, b, c] = score.checks.0.map(|c| format!("{}/{}", c.refuted, c.failing));
-                writeln!(f, "{name:30} {a:>16} {b:>16} {c:>16}")?;
+        for (name, Score { checks: Checks(counts), runs, late, time }) in &self.entrants {
+            let cells = self.row(|it| format!("{}/{}", counts[it].proved, counts[it].holding));
+            let time = time.as_secs_f64() * 1000.0 / *runs as f64;
+            writeln!(f, "{name:30}{cells} {runs:>7} {late:>5} {time:>8.1}")?;
+        }
+        writeln!(f, "\n{:30}{titles}", "refuted / fail")?;
+        for (name, Score { checks: Checks(counts), .. }) in &self.entrants {
+            if counts.iter().any(|counts| counts.refuted > 0) {
+                writeln!(
+                    f,
+                    "{name:30}{}",
+                    self.row(|it| format!("{}/{}", counts[it].refuted, counts[it].failing))
+                )?;
             }
         }
-        let Census { programs, partial, .. } = self.all;
+        let (Census { programs, partial, .. }, counts) = (&self.all, self.checks.0);
         writeln!(f, "\n{programs} programs, {} enumerated in full", programs - partial)?;
-        for (class, Counts { holding, failing, .. }) in CLASSES.iter().zip(self.checks.0) {
-            writeln!(f, "{class}: {} checks, {holding} hold, {failing} fail", holding + failing)?;
-        }
-        Ok(())
+        writeln!(f, "{:30}{}", "checks that hold", self.row(|it| counts[it].holding.to_string()))?;
+        writeln!(f, "{:30}{}", "checks that fail", self.row(|it| counts[it].failing.to_string()))
     }
 }

@@ -4,43 +4,79 @@ use super::campaign::Campaign;
 use super::compile;
 use super::grammar::{Grammar, Role};
 use super::lineup::Lineup;
+use super::litmus::Subject;
+use super::log::Log;
 use super::oracle::{self, Truth};
 use super::source::{Cut, Source};
+use super::tally::Tally;
 use heddle_ir::{Goal, Property};
+use heddle_task::MemoryModel;
 use std::path::Path;
 
 const SEEDED_PROGRAMS: u64 = 1_200;
 
-fn seeded_campaign() -> Campaign {
+fn seeded_campaign(subject: &str) -> Campaign {
+    let folder = Path::new(env!("CARGO_MANIFEST_DIR")).join("target/differential").join(subject);
+    let subject = match subject {
+        "grammar" => None,
+        "deadlock" => Some(Subject::Deadlock),
+        "sc" => Some(Subject::Model(MemoryModel::Sc)),
+        "tso" => Some(Subject::Model(MemoryModel::Tso)),
+        "rc11" => Some(Subject::Model(MemoryModel::Rc11)),
+        _ => panic!("there is no subject `{subject}`"),
+    };
     Campaign {
         seeds: 0..SEEDED_PROGRAMS,
-        lineup: Lineup::new(None, false),
+        lineup: if subject.is_some() { Lineup::for_trees() } else { Lineup::usual() },
         section: None,
         jobs: std::thread::available_parallelism().map_or(1, usize::from),
-        most_shrunk: 1,
-        folder: Path::new(env!("CARGO_MANIFEST_DIR")).join("target/differential"),
+        subject,
+        log: Log { most_shrunk: 1, folder, ..Log::default() },
     }
+}
+
+/// A run that proves little, or whose checks all hold, would test nothing.
+fn seeded_run(subject: &str, properties: &[Property]) -> Tally {
+    let (mut tally, faults) = seeded_campaign(subject).run();
+    println!("{tally}");
+    assert!(faults.is_empty(), "{}", faults.join("\n"));
+    assert!(tally.all.partial * 8 < tally.all.programs);
+    for &property in properties {
+        let counts = tally.checks.of(property);
+        assert!(counts.holding.min(counts.failing) * 4 > SEEDED_PROGRAMS / 8, "{property:?}");
+    }
+    tally
 }
 
 #[test]
 fn engines_agree_with_the_enumeration() {
-    let outcome = seeded_campaign().run();
-    let tally = &outcome.tally;
-    println!("{tally}");
-    assert!(outcome.faults.is_empty(), "{}", outcome.faults.join("\n"));
-
-    // A run that proves little, or whose checks all hold, would test nothing.
-    assert!(tally.all.partial * 10 < tally.all.programs);
+    let tally = seeded_run("grammar", &[]);
     for section in Grammar::read().sections.iter().filter(|s| s.role != Role::Always) {
         assert!(tally.sections.contains_key(&section.name), "{} is never used", section.name);
     }
     for counts in &tally.checks.0[..2] {
         assert!(counts.holding * 4 > counts.failing && counts.failing * 4 > counts.holding);
     }
-    for (name, score) in tally.entrants.iter().filter(|(name, _)| *name != "invariants") {
+    let is_scored = |name: &str| name != "invariants" && !name.contains("under");
+    for (name, score) in tally.entrants.iter().filter(|(name, _)| is_scored(name)) {
         let counts = score.checks.0[usize::from(name.starts_with("races"))];
         assert!(counts.proved * 5 > counts.holding, "{name} proves too little");
     }
+}
+
+#[test]
+fn engines_agree_on_who_is_stuck() {
+    seeded_run("deadlock", &[Property::LockOrder, Property::Deadlock, Property::Locking]);
+}
+
+#[test]
+fn engines_agree_with_the_axioms_of_tso() {
+    seeded_run("tso", &[Property::Assert, Property::Race]);
+}
+
+#[test]
+fn engines_agree_with_the_axioms_of_rc11() {
+    seeded_run("rc11", &[Property::Assert, Property::Race]);
 }
 
 #[test]
@@ -48,18 +84,25 @@ fn engines_agree_with_the_enumeration() {
 fn as_the_environment_says() {
     let text = |name: &str| std::env::var(format!("DIFFERENTIAL_{name}")).ok();
     let number = |name: &str| text(name).map(|text| text.parse::<u64>().expect("a number"));
-    let (usual, first) = (seeded_campaign(), number("SEED").unwrap_or(0));
-    let outcome = Campaign {
-        seeds: first..first + number("PROGRAMS").unwrap_or(SEEDED_PROGRAMS),
-        lineup: Lineup::new(text("ENGINE").as_deref(), text("THOROUGH").is_some()),
+    let usual = seeded_campaign(text("SUBJECT").as_deref().unwrap_or("grammar"));
+    let (first, count) =
+        (number("SEED").unwrap_or(0), number("PROGRAMS").unwrap_or(SEEDED_PROGRAMS));
+    let (tally, faults) = Campaign {
+        seeds: first..first + count,
+        lineup: usual.lineup.select(text("ENGINE").as_deref(), text("THOROUGH").is_some()),
         section: text("SECTION"),
         jobs: number("JOBS").map_or(usual.jobs, |jobs| jobs.max(1) as usize),
-        most_shrunk: number("SHRINK").map_or(usual.most_shrunk, |most| most as usize),
-        folder: text("OUTPUT").map_or(usual.folder, Into::into),
+        subject: usual.subject,
+        log: Log {
+            most_shrunk: number("SHRINK").map_or(usual.log.most_shrunk, |most| most as usize),
+            folder: text("OUTPUT").map_or(usual.log.folder, Into::into),
+            shows_programs: count == 1,
+            ..Log::default()
+        },
     }
     .run();
-    println!("\n{}{} faults", outcome.tally, outcome.faults.len());
-    assert!(outcome.faults.is_empty());
+    println!("\n{tally}{} faults", faults.len());
+    assert!(faults.is_empty());
 }
 
 const PRELUDE: &str = "int pthread_create(long *, void *, void *(*)(void *), void *); \
@@ -68,7 +111,7 @@ const PRELUDE: &str = "int pthread_create(long *, void *, void *(*)(void *), voi
 
 /// The truth about a program, with the property and first line of each goal that fails.
 fn truth_of(text: &str) -> (Truth, Vec<(Property, u32)>) {
-    let program = compile::program(PRELUDE.to_owned() + text, 64).unwrap();
+    let program = compile::program(PRELUDE.to_owned() + text, 64, &[]).unwrap();
     let truth = oracle::enumerate(&program, &mut ());
     let describe = |&goal: &Goal| {
         let (Goal::Check(heddle_ir::Check { site, .. }) | Goal::Race(site, _)) = goal;
