@@ -68,7 +68,7 @@ pub fn enumerate(program: &Program, observer: &mut dyn Observer) -> Truth {
     let code = Code::new(program);
     let mut hasher = Fingerprinter::new(&code);
     let machine = Machine::new(&code, Mode::Exact, false);
-    let mut enter = |next: Reached| Visit::Enter(hasher.hash(&next.state).0, Box::new(next));
+    let mut enter = |next: Reached| Visit::Enter(hasher.hash(&next.state, None).0, Box::new(next));
     let mut stack = vec![enter(Reached { state: machine.state.clone(), rounds: 0 })];
     let mut search =
         Search { machine, inputs: Inputs::new(program), observer, truth: Truth::default() };

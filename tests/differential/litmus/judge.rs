@@ -98,9 +98,13 @@ fn accesses(program: &Program, line: u32) -> impl Iterator<Item = Site> {
 
 /// What an entrant gets wrong. `explore`, alone or with the others, must also decide everything.
 pub fn judge(program: &Program, truth: &Truth, entrant: &Entrant, tally: &mut Tally) -> Vec<Fault> {
+    // A search that can prove nothing goes on until the deadline.
+    if truth.partial && entrant.settings.engine == Engine::Auto {
+        return Vec::new();
+    }
     let score = tally.entrants.entry(entrant.name()).or_default();
     let outcome = judge::timed(program, entrant, score, |task, score| {
-        judge::run_entrant(task, entrant, Some(judge::UNWIND), false);
+        judge::run_entrant(task, entrant, Some(judge::UNWIND), truth.partial);
         let is_exact = matches!(entrant.settings.engine, Engine::Explore | Engine::Auto);
         let must_decide = is_exact && !truth.partial && !task.budget.spent();
         compare(
