@@ -1,6 +1,6 @@
 //! The pointers, calls and threads of a program.
 
-use crate::pointers::{InstanceId, Kind, ObjectId, Pointers};
+use crate::pointers::{InstanceId, Kind, ObjectId, Pointers, SetId};
 use crate::shape::{Shape, Shapes};
 use crate::sharing::Sharing;
 use heddle_ir::Program;
@@ -26,6 +26,14 @@ impl<'p> Facts<'p> {
 
     pub fn shape(&self, instance: InstanceId) -> &Shape<'p> {
         self.shapes.of(self.pointers.instances[instance].function)
+    }
+
+    /// Whether a set has an object that two threads can reach and one can change.
+    pub fn is_shared(&self, set: SetId) -> bool {
+        self.pointers.objects_in(set).any(|id| {
+            let object = &self.pointers.objects[id];
+            self.sharing.shared[id.index()] && !object.constant && object.size != Some(0)
+        })
     }
 
     /// Whether an object is a local of a loop's body, which has the same address in each turn.

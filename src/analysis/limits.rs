@@ -26,6 +26,9 @@ pub const FEWER_CLONES: u64 = 6;
 /// A call through a pointer with more targets than this does not go to a function that has more
 /// parameters than the call has arguments.
 pub const SURE_CALLEES: usize = 32;
+/// The objects for which one call of the form `p->f(p)` finds its callees apart. Any function of
+/// the others may get any of them.
+pub const RECEIVERS: usize = 8;
 /// The differently placed reads, and writes, of pointers in one object. Others cover all of it.
 pub const CELLS_PER_OBJECT: usize = 160;
 
@@ -52,6 +55,15 @@ pub const CONTEXTS_WITH_LOCKS: u64 = 64;
 /// A call that is nested deeper than this is treated as a recursive one: it may release any lock
 /// that it names. That bounds the stack.
 pub const CALL_DEPTH: u32 = 150;
+/// An object that a pointer mixes with more than so many is not followed out of a container.
+pub const TRACKED_SET: usize = 12;
+/// The counted references that a thread is known to have to one object. It cannot give back more.
+pub const SHARES: u8 = 3;
+/// The kinds of queue whose tails are followed, the barriers whose phases are counted, and the waits
+/// at one outside a loop. The others order nothing.
+pub const QUEUES: usize = 16;
+pub const BARRIERS: usize = 8;
+pub const PHASES: u8 = 64;
 /// Each round follows pointers one step further through memory that the last has found steady.
 pub const ROUNDS: u32 = 3;
 

@@ -2,9 +2,11 @@
 
 use crate::flow::*;
 use crate::limits::SITUATIONS;
-use crate::pointers::{MAIN, Role, ThreadId};
+use crate::pointers::{InstanceId, MAIN, Role, ThreadId};
 use fixedbitset::FixedBitSet;
+use heddle_ir::Site;
 use index_vec::{IndexVec, index_vec};
+use rustc_hash::FxHashMap;
 use std::collections::{BTreeMap, VecDeque};
 
 /// One way in which a context is entered, with what holds until it returns.
@@ -13,6 +15,16 @@ pub struct Situation {
     pub thread: ThreadId,
     pub guards: GuardsId,
     pub children: ChildrenId,
+}
+
+/// One thread at one instruction.
+#[derive(Clone, PartialEq, Debug)]
+pub struct Moment {
+    pub thread: ThreadId,
+    /// The threads that may be running then, but for its ancestors.
+    pub beside: FixedBitSet,
+    /// Whether the synchronisation object that it uses has not been published.
+    pub private: bool,
 }
 
 pub struct Order {
@@ -52,7 +64,7 @@ impl Flow<'_> {
     }
 
     fn hold_the_same(&self, a: GuardsId, b: GuardsId) -> bool {
-        let locks = |id: GuardsId| self.guards[id].iter().filter(|guard| guard.is_lock());
+        let locks = |id: GuardsId| self.guards[id].iter().filter(|guard| guard.separates());
         a == b || locks(a).eq(locks(b))
     }
 }
@@ -143,6 +155,28 @@ impl Order {
         }
         running.intersect_with(&self.started);
         running
+    }
+
+    pub fn moments(&self, flow: &Flow) -> FxHashMap<(InstanceId, Site), Vec<Moment>> {
+        let mut moments: FxHashMap<_, Vec<Moment>> = FxHashMap::default();
+        for (id, context) in flow.contexts.iter_enumerated() {
+            for &event in &context.events {
+                let Event::Moment { site, children, private } = event else { continue };
+                for at in &self.situations[id] {
+                    let mut beside = self.running(flow, children);
+                    beside.union_with(&self.running(flow, at.children));
+                    beside.union_with(&self.beside[at.thread]);
+                    let (moment, known) = (
+                        Moment { thread: at.thread, beside, private },
+                        moments.entry((context.instance, site)).or_default(),
+                    );
+                    if !known.contains(&moment) {
+                        known.push(moment);
+                    }
+                }
+            }
+        }
+        moments
     }
 
     fn relate(&mut self, flow: &mut Flow) {

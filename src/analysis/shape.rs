@@ -215,6 +215,19 @@ impl<'p> Shape<'p> {
         self.definitions.before_casts(operand, |cast| cast != CastOp::Trunc)
     }
 
+    /// The pointer that another is at a constant distance from.
+    pub fn before_offsets(&self, mut operand: Operand) -> Operand {
+        while let Some(&Op::Offset {
+            base: base @ Operand::Reg(_),
+            index: Operand::Const(..),
+            ..
+        }) = self.definitions.op(operand)
+        {
+            operand = base;
+        }
+        operand
+    }
+
     /// Whether an integer is a pointer that has just been cast.
     pub fn is_address(&self, operand: Operand) -> bool {
         matches!(self.definitions.op(operand), Some(Op::Cast { op: CastOp::PtrToInt, .. }))

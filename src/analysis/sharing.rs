@@ -24,6 +24,8 @@ pub struct Sharing {
     pub families: IndexVec<ThreadId, FixedBitSet>,
     /// Whether a thread is started at most once in any execution.
     pub unique: IndexVec<ThreadId, bool>,
+    /// Whether an instance is called at most once in any execution.
+    pub once: IndexVec<InstanceId, bool>,
     /// What the globals that all threads share lead to.
     pub global: FixedBitSet,
     /// What a second thread may reach.
@@ -80,6 +82,7 @@ impl Sharing {
             recursive,
             families: IndexVec::new(),
             unique: IndexVec::new(),
+            once: IndexVec::new(),
             global: FixedBitSet::new(),
             escaping: FixedBitSet::new(),
             shared: FixedBitSet::new(),
@@ -149,6 +152,7 @@ impl Sharing {
                 _ => {}
             }
         }
+        self.once = runs.iter().map(|&count| count <= 1).collect();
         self.unique = starts.iter().map(|&count| count <= 1).collect();
         for (id, object) in pointers.objects.iter_enumerated() {
             let single = match object.kind {

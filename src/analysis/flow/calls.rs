@@ -26,11 +26,26 @@ fn is_register(term: Term, _: TermId) -> bool {
 }
 
 impl Walk<'_, '_> {
-    pub fn call(&mut self, state: State, inst: &Inst) -> Vec<State> {
-        let Op::Call { results, args, .. } = &inst.op else { return vec![state] };
-        let mut outcomes = Vec::new();
+    pub fn call(&mut self, mut state: State, inst: &Inst) -> Vec<State> {
+        let Op::Call { results, args, callee } = &inst.op else { return vec![state] };
+        let (mut outcomes, tabled) = (Vec::new(), self.tabled(&state, *callee));
+        let instances = &self.flow.facts.pointers.instances;
+        let is_excluded = |id: InstanceId| {
+            tabled.as_ref().is_some_and(|it| !it.contains(&instances[id].function))
+        };
+        if self
+            .flow
+            .facts
+            .pointers
+            .callees(self.instance, inst.site)
+            .iter()
+            .any(|it| it.called().is_some())
+        {
+            self.finish_relinking(&mut state);
+        }
         for &callee in self.flow.facts.pointers.callees(self.instance, inst.site) {
             match callee {
+                Callee::Body(callee) if is_excluded(callee) => {}
                 Callee::Body(callee) => outcomes.extend(self.enter(&state, callee, args, results)),
                 Callee::Library(summary) => {
                     outcomes.push(self.library(state.clone(), inst, summary))
@@ -62,6 +77,8 @@ impl Walk<'_, '_> {
         for (access, ptr) in
             facts.accesses(self.instance, inst).into_iter().filter(|it| it.0.writes)
         {
+            let area = self.flow.areas.of(access);
+            self.flow.foreign_transfers(area).into_iter().for_each(|it| self.note(it));
             self.overwrite(&mut state, access, ptr);
         }
         let errno = self.flow.areas.errno(self.instance, inst, self.flow.errno);
@@ -102,6 +119,9 @@ impl Walk<'_, '_> {
         for callee in callbacks.clone() {
             self.weaken(state, &self.prepare(callee, &args, &[]));
         }
+        if callbacks.clone().any(|callee| self.flow.effects[callee].passes) {
+            self.lose_balance(state);
+        }
         callbacks.for_each(|callee| _ = self.enter(state, callee, &[], &[]));
         self.record(state, inst);
     }
@@ -130,9 +150,14 @@ impl Walk<'_, '_> {
             self.forget_area(state, self.flow.family_writes[thread]);
             self.forget_handle(state, thread);
         }
-        if call.effects.keeps == NOWHERE || state.marks.is_empty() {
+        let Effects { keeps, unlocks, ends_section, ref starts, .. } = call.effects;
+        if keeps != NOWHERE || unlocks != NOWHERE || ends_section || !starts.is_empty() {
+            state.drop_borrowed();
+        }
+        if keeps == NOWHERE || state.marks.is_empty() {
             return;
         }
+        self.lend(state, keeps);
         let sets: Vec<_> = call.args.iter().map(|&arg| self.pointer(arg).set).collect();
         let areas = &mut self.flow.areas;
         let given: Vec<_> = sets.into_iter().map(|set| areas.of_objects(set, true)).collect();
@@ -157,6 +182,7 @@ impl Walk<'_, '_> {
         let released: Vec<bool> =
             state.holds.iter().map(|hold| self.may_release(call, hold)).collect();
         state.release(&mut self.flow.terms, |at, _| released[at]);
+        state.phases.retain(|_| !call.effects.passes);
         call.effects.starts.iter().for_each(|&thread| state.set_count(thread, Count::Many));
     }
 
@@ -198,6 +224,7 @@ impl Walk<'_, '_> {
             entry.drop_terms();
             if count >= CONTEXTS_WITH_LOCKS && !is_known(&entry) {
                 entry.holds.clear();
+                entry.phases.clear();
                 entry.children.iter_mut().for_each(|child| child.1 = Count::Many);
             }
         }
@@ -245,6 +272,7 @@ impl Walk<'_, '_> {
             children: state.children.iter().copied().filter(|child| concerns(child.0)).collect(),
             holds: state.holds.clone(),
             marks: state.marks.clone(),
+            phases: if call.effects.passes { state.phases.clone() } else { Vec::new() },
             tests: if distance <= 1 { state.tests.clone() } else { Vec::new() },
             ..State::default()
         };
@@ -331,6 +359,9 @@ impl Walk<'_, '_> {
             state.forget_published(&mut self.flow.terms);
         }
         exit.holds.retain(|hold| hold.inherited.is_none());
+        if call.effects.passes {
+            state.phases = std::mem::take(&mut exit.phases);
+        }
         if exit == State::default() {
             state.forget_published(&mut self.flow.terms);
             return state;

@@ -7,7 +7,7 @@ use crate::intern::Interner;
 use crate::pointers::*;
 use fixedbitset::FixedBitSet;
 use heddle_ir::summary::{Carry, Use};
-use heddle_ir::{Inst, Op, names};
+use heddle_ir::{Inst, Op, Site, names};
 use index_vec::{IndexVec, define_index_type, index_vec};
 use rustc_hash::FxHashMap;
 use std::rc::Rc;
@@ -45,6 +45,8 @@ pub struct Effects {
     pub ends_section: bool,
     pub starts: Rc<[ThreadId]>,
     pub joins: bool,
+    /// Whether it may wait at a barrier whose phases are counted.
+    pub passes: bool,
     /// How many calls away the nearest operation on a lock or a thread is.
     pub distance: u8,
 }
@@ -227,6 +229,8 @@ pub fn errno_object(facts: &Facts) -> Option<ObjectId> {
 
 pub fn summarise(
     areas: &mut Areas,
+    counts: AreaId,
+    passes: &dyn Fn(InstanceId, Site) -> bool,
     stop: &dyn Fn() -> bool,
 ) -> Option<IndexVec<InstanceId, Effects>> {
     let (facts, errno) = (areas.facts, errno_object(areas.facts));
@@ -237,6 +241,7 @@ pub fn summarise(
         ends_section: false,
         starts: Rc::from([]),
         joins: false,
+        passes: false,
         distance: u8::MAX,
     };
     let mut all = index_vec![none.clone(); facts.pointers.instances.len()];
@@ -255,6 +260,11 @@ pub fn summarise(
                     Op::Call { .. } => writes.push(areas.errno(instance, inst, errno)),
                     Op::Unlock { mutex, .. } => {
                         unlocks.push(areas.of_lock(facts.pointers.of(instance, mutex), true))
+                    }
+                    Op::Load { .. } => it.passes |= passes(instance, inst.site),
+                    Op::Update { ptr, .. } if counts != NOWHERE => {
+                        let counted = areas.of_objects(facts.pointers.of(instance, ptr).set, true);
+                        keeps.extend(areas.meet(counted, counts).then_some(counted));
                     }
                     Op::AtomicEnd => it.ends_section = true,
                     Op::Join { .. } => it.joins = true,
@@ -279,6 +289,7 @@ pub fn summarise(
                 starts.extend(inner.starts.iter());
                 it.ends_section |= inner.ends_section;
                 it.joins |= inner.joins;
+                it.passes |= inner.passes;
                 it.distance = it.distance.min(inner.distance.saturating_add(1));
             }
         }

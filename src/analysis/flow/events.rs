@@ -1,5 +1,6 @@
 //! What the walk through a function finds: its summary for the stages that follow.
 
+use super::claims::{Holding, Phase, Source, Tail};
 use super::effects::AreaId;
 use super::state::Flag;
 use super::terms::TermId;
@@ -53,6 +54,8 @@ pub enum Guard {
     },
     /// The object was reached from the result of a thread that has been joined.
     Returned,
+    Token(Holding, Source),
+    Phase(Phase),
 }
 
 /// How a lock is identified.
@@ -78,6 +81,29 @@ pub enum Deal {
     Number,
     /// Each gets `base + i * scale + bytes` with another `i`.
     Element { base: Pointer, scale: i64, bytes: i64 },
+}
+
+/// Something that is done with a token. A `source` of `None` means that the thread had none.
+#[derive(Clone, Copy, PartialEq, Eq, Hash, Debug)]
+pub enum Transfer {
+    /// An address is stored.
+    Move { slot: AreaId, source: Option<Source> },
+    /// The owner of an object uses the token in one of its slots, and leaves the address there.
+    Reach { slot: AreaId, source: Source },
+    /// A count goes up, and there is one more token.
+    Share(SetId),
+    /// A count may go down.
+    Drop { count: AreaId, source: Option<Source> },
+    /// A queue is changed against its rules, unless this token is real.
+    Break { tail: Tail, unless: Option<Source> },
+}
+
+/// How many instances of a thread there are.
+#[derive(Clone, Copy, Debug)]
+pub struct Enrolment {
+    /// How many more threads a barrier waits for.
+    pub room: Option<i64>,
+    pub most: Option<i64>,
 }
 
 #[derive(Clone, Copy, Debug)]
@@ -125,11 +151,24 @@ pub enum Event {
         /// Whether the object stays below the one structure that it was first put under.
         keeps_owner: bool,
     },
+    Transfer(Transfer),
+    Enrol {
+        thread: ThreadId,
+        barrier: u8,
+        enrolment: Enrolment,
+    },
+    /// A lock is taken, a thread is joined, or a synchronisation object is used.
+    Moment {
+        site: Site,
+        children: ChildrenId,
+        private: bool,
+    },
     Unmodelled(Site),
 }
 
 impl Guard {
-    pub fn is_lock(self) -> bool {
-        matches!(self, Guard::Section | Guard::Holds { .. })
+    /// Whether the calls that differ in it are worth keeping apart.
+    pub fn separates(self) -> bool {
+        matches!(self, Guard::Section | Guard::Holds { .. } | Guard::Phase(_))
     }
 }

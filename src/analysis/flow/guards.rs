@@ -103,6 +103,7 @@ impl Walk<'_, '_> {
     /// The guards that hold of any access here.
     pub fn absolute_guards(&mut self, state: &State) -> Vec<Guard> {
         let mut guards: Vec<Guard> = state.raised.iter().map(|&flag| Guard::Raised(flag)).collect();
+        guards.extend(state.phases.iter().filter(|it| it.period != 1).map(|&it| Guard::Phase(it)));
         for hold in &state.holds {
             if !self.is_trusted(hold) {
                 continue;
@@ -170,6 +171,7 @@ impl Walk<'_, '_> {
         guards.extend(
             state.claims(root).filter(|&it| it == Claim::Returned).map(|_| Guard::Returned),
         );
+        guards.extend(state.token(root).map(|it| Guard::Token(it.holding, it.source)));
         let is_dealing = state.batches().any(|batch| batch.spare);
         let is_dealt =
             self.term(state, ptr).is_some_and(|it| self.flow.terms.mentions(it, Term::Argument));

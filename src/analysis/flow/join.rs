@@ -1,5 +1,6 @@
 //! Keeps what two states have in common, and keeps apart the states that hold different locks.
 
+use super::claims::{Phase, Source, Token};
 use super::effects::Areas;
 use super::renaming::Renaming;
 use super::state::{Cell, Claim, Hold, Lock, Mark, Shield, State};
@@ -60,6 +61,9 @@ impl State {
         }
         self.raised.retain(|flag| other.raised.contains(flag));
         self.unbalanced |= other.unbalanced;
+        self.relinking = self.relinking.join(other.relinking);
+        let twin = |it: &Phase| other.phases.iter().find(|twin| twin.barrier == it.barrier);
+        self.phases = self.phases.iter().filter_map(|it| Some(it.join(*twin(it)?))).collect();
         self.common_cells(terms, &other);
         self.forget_published(terms);
     }
@@ -100,20 +104,19 @@ impl State {
     /// Every claim holds of null.
     fn common_marks(&self, terms: &Terms, areas: &mut Areas, other: &State) -> Vec<Mark> {
         let mut marks = Vec::new();
-        for &mark in &self.marks {
+        for &mark in self.marks.iter().filter(|mark| !self.is_null(terms, mark.root)) {
             let joined = other.claims(mark.root).find_map(|claim| match (mark.claim, claim) {
                 (
                     Claim::Private { objects: a, stored: x },
                     Claim::Private { objects: b, stored: y },
                 ) => Some(Claim::Private { objects: areas.union(vec![a, b]), stored: x.max(y) }),
+                (Claim::Token(a), Claim::Token(b)) => common_token(areas, a, b).map(Claim::Token),
                 (mine, its) => (mine == its).then_some(mine),
             });
-            let claim = joined.or(other.is_null(terms, mark.root).then_some(mark.claim));
+            let claim = other.is_null(terms, mark.root).then_some(mark.claim).or(joined);
             marks.extend(claim.map(|claim| Mark { claim, ..mark }));
         }
-        let only_theirs = other.marks.iter().filter(|mark| {
-            self.is_null(terms, mark.root) && !self.marks.iter().any(|own| own.root == mark.root)
-        });
+        let only_theirs = other.marks.iter().filter(|mark| self.is_null(terms, mark.root));
         marks.extend(only_theirs);
         marks
     }
@@ -150,9 +153,20 @@ impl State {
             Claim::Below(owner) => Some(owner),
             _ => None,
         });
-        let mut others = owners.flat_map(|owner| terms.parts(owner));
+        let mut others = owners.chain(self.relinking.terms()).flat_map(|owner| terms.parts(owner));
         if !lost.is_empty() || bounds.iter().any(unbacked) || others.any(unbacked) {
             self.restate(terms, &stale);
         }
     }
+}
+
+fn common_token(areas: &mut Areas, a: Token, b: Token) -> Option<Token> {
+    let (x, y) = (a.source, b.source);
+    let agree = a.holding == b.holding
+        && x.tail == y.tail
+        && a.spent.zip(b.spent).is_none_or(|(a, b)| a == b);
+    let [objects, via, anchor] = [[a.objects, b.objects], [x.via, y.via], [x.anchor, y.anchor]]
+        .map(|both| areas.union(both.into()));
+    let (source, shares) = (Source { via, anchor, ..x }, a.shares.min(b.shares));
+    agree.then_some(Token { objects, source, shares, spent: a.spent.or(b.spent), ..a })
 }

@@ -99,6 +99,7 @@ impl Walk<'_, '_> {
     /// A lock has been released that is not known to have been held, and may have shielded cells.
     pub fn lose_balance(&mut self, state: &mut State) {
         state.unbalanced = true;
+        state.drop_borrowed();
         state.forget(&mut self.flow.terms, |cell: &Cell| matches!(cell.shield, Shield::Holds(_)));
     }
 

@@ -39,6 +39,11 @@ impl Walk<'_, '_> {
         }
     }
 
+    pub fn shield_of(&mut self, state: &State, site: Site, ptr: Operand) -> Option<Shield> {
+        let address = self.term(state, ptr)?;
+        self.shield(state, site, address, self.pointer(ptr).set)
+    }
+
     /// A cell for a scalar, if it can have one.
     fn cell_for(&mut self, state: &State, site: Site, ptr: Operand, ty: Ty) -> Option<Cell> {
         let (address, pointer) = (self.term(state, ptr)?, self.pointer(ptr));
@@ -80,7 +85,9 @@ impl Walk<'_, '_> {
     pub fn load(&mut self, state: &mut State, inst: &Inst) {
         let Op::Load { dst, ptr, .. } = inst.op else { return };
         let ty = self.shape.function.regs[dst];
-        if let Some(cell) = self.cell_for(state, inst.site, ptr, ty) {
+        self.pass_barrier(state, inst.site);
+        let cell = self.cell_for(state, inst.site, ptr, ty);
+        if let Some(cell) = cell {
             // A cell that is kept for a batch's bound may be shielded on that batch's paths only.
             let known = state.cells.iter_mut().find(|known| known.name == cell.name);
             let value = known.map(|known| {
@@ -91,6 +98,9 @@ impl Walk<'_, '_> {
                 self.add_cell(state, cell);
             }
             state.assign(&self.flow.terms, dst, value.unwrap_or(cell.name));
+        }
+        if self.shape.program.bytes(ty) == self.word() {
+            self.borrow(state, dst, ptr, cell.map(|cell| cell.shield));
         }
         if ty != Ty::Ptr || !self.flow.is_shared(self.pointer(Operand::Reg(dst)).set) {
             return;
@@ -129,6 +139,7 @@ impl Walk<'_, '_> {
             | Op::CompareExchange { new: value, .. } => Some(value),
             _ => None,
         };
+        self.transfer(state, inst, access, ptr);
         for set in self.flow.areas.given_away(self.instance, inst) {
             self.link(state, ptr, value, set);
         }
@@ -176,7 +187,8 @@ impl Walk<'_, '_> {
             .into_iter()
             .filter(|flag| is_raised && self.flow.flags.latches.contains(flag))
             .for_each(|flag| state.raise(flag));
-        if ty == Ty::Ptr || distance < u8::MAX {
+        let is_count = self.flow.tracked.is_count(self.flow.facts, self.pointer(ptr));
+        if ty == Ty::Ptr || distance < u8::MAX || is_count {
             self.keep(state, site, ptr, ty, value);
         }
     }
@@ -196,6 +208,8 @@ impl Walk<'_, '_> {
             return;
         }
         let (pointer, address) = (self.pointer(ptr), self.term(state, ptr));
+        let loaded = value.and_then(|it| self.shape.definitions.op(self.shape.before_offsets(it)));
+        let is_loaded = matches!(loaded, Some(Op::Load { .. }));
         let value = value.and_then(|value| self.term(state, value));
         if value.is_some_and(|value| state.is_null(&self.flow.terms, value)) {
             return;
@@ -236,12 +250,13 @@ impl Walk<'_, '_> {
             owners.iter().for_each(|&owner| state.mark(Mark { root, claim: Claim::Below(owner) }));
         }
         match target.and_then(|target| state.privacy(target)) {
+            Some(_) if is_loaded => self.copy_privately(state, set),
             Some(_) => self.store_privately(state, set, Stored::InPrivate),
             None => self.publish(state, set, value),
         }
     }
 
-    fn store_privately(&mut self, state: &mut State, set: SetId, how: Stored) {
+    pub fn store_privately(&mut self, state: &mut State, set: SetId, how: Stored) {
         let given = self.flow.areas.of_objects(set, true);
         for mark in &mut state.marks {
             if let Claim::Private { objects, stored } = &mut mark.claim
@@ -250,6 +265,15 @@ impl Walk<'_, '_> {
                 *stored = how.max(*stored);
             }
         }
+    }
+
+    /// A pointer that was loaded is none of those that have never been stored.
+    fn copy_privately(&mut self, state: &mut State, set: SetId) {
+        let is_unstored =
+            |mark: &mut Mark| matches!(mark.claim, Claim::Private { stored: Stored::Nowhere, .. });
+        let unstored: Vec<Mark> = state.marks.extract_if(.., is_unstored).collect();
+        self.store_privately(state, set, Stored::InPrivate);
+        state.marks.extend(unstored);
     }
 
     /// Ends the privacy of all that a pointer may lead to. `root` is the pointer's, if it is known.

@@ -7,6 +7,7 @@
 //! it to the callee's [`Event`]s.
 
 mod calls;
+mod claims;
 mod counted;
 mod effects;
 mod events;
@@ -16,16 +17,24 @@ mod join;
 mod locks;
 mod memory;
 mod owners;
+mod phases;
+mod queues;
+mod references;
 mod renaming;
 mod state;
+mod tables;
 mod terms;
 mod threads;
+mod tokens;
+mod tracked;
 mod values;
 mod walk;
 mod walker;
 
-pub use effects::AreaId;
+pub use claims::{Holding, Source, Tail};
+pub use effects::{AreaId, NOWHERE};
 pub use events::*;
+pub use phases::Barrier;
 pub use state::Flag;
 pub use terms::{Term, TermId};
 pub use walker::{Assumptions, Flow, Steadiness};

@@ -155,6 +155,7 @@ impl<'a> Renaming<'a> {
                 None => *count = Count::Many,
             }
         }
+        state.relinking = state.relinking.renamed(|term| versions(terms, term).first().copied());
         state.regs.retain(|entry| is_backed(terms, entry.1));
     }
 
@@ -233,6 +234,7 @@ impl State {
         let names = self.holds.iter().flat_map(|hold| hold.names.iter().copied());
         let bounds = self.batches().map(|batch| batch.turns.bound);
         let used = self.regs.iter().map(|entry| entry.1).chain(owners).chain(names).chain(bounds);
+        let used = used.chain(self.relinking.terms());
         used.flat_map(|term| terms.parts(term)).copied().collect()
     }
 
@@ -254,6 +256,7 @@ impl State {
     pub fn drop_terms(&mut self) {
         (self.regs, self.cells, self.tests, self.marks) = Default::default();
         self.holds.iter_mut().for_each(|hold| hold.names.clear());
+        self.relinking = self.relinking.renamed(|_| None);
         for (_, count) in self.children.iter_mut().filter(|it| matches!(it.1, Count::Batch(_))) {
             *count = Count::Many;
         }
@@ -275,6 +278,7 @@ impl State {
             !goes
         });
         if let Some(first) = first {
+            self.drop_borrowed();
             let rests_on_it =
                 |cell: &Cell| matches!(cell.shield, Shield::Holds(n) if usize::from(n) > first);
             self.forget(terms, rests_on_it);

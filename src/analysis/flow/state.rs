@@ -1,5 +1,6 @@
 //! What is certain at one point of one thread.
 
+use super::claims::{Debt, Holding, Phase, Relinking, Token};
 use super::effects::AreaId;
 use super::terms::{Term, TermId, Terms};
 use crate::pointers::{ObjectId, Pointer, ThreadId};
@@ -22,6 +23,10 @@ pub struct State {
     pub raised: Vec<Flag>,
     /// Whether the function has released a lock that it did not know itself to hold.
     pub unbalanced: bool,
+    /// None outlasts its block.
+    pub debts: Vec<Debt>,
+    pub relinking: Relinking,
+    pub phases: Vec<Phase>,
 }
 
 /// Some bytes of a global.
@@ -71,11 +76,15 @@ pub struct Mark {
 #[derive(Clone, Copy, PartialEq, Eq, Hash, Debug)]
 pub enum Claim {
     /// No other thread has its address. It is among the `objects`.
-    Private { objects: AreaId, stored: Stored },
+    Private {
+        objects: AreaId,
+        stored: Stored,
+    },
     /// It was reached from the structure at this address, through objects with no lock in them.
     Below(TermId),
     /// It was reached from the result of a thread that has been joined.
     Returned,
+    Token(Token),
 }
 
 /// Where the address of a private object may have been put.
@@ -255,11 +264,36 @@ impl State {
         })
     }
 
-    /// Adds a mark. A pointer has one that says that it is private.
+    pub fn token(&self, root: TermId) -> Option<Token> {
+        self.claims(root).find_map(|claim| match claim {
+            Claim::Token(token) => Some(token),
+            _ => None,
+        })
+    }
+
+    pub fn tokens_mut(&mut self) -> impl Iterator<Item = (TermId, &mut Token)> {
+        self.marks.iter_mut().filter_map(|mark| match &mut mark.claim {
+            Claim::Token(token) => Some((mark.root, token)),
+            _ => None,
+        })
+    }
+
+    pub fn drop_borrowed(&mut self) {
+        self.marks.retain(
+            |mark| !matches!(mark.claim, Claim::Token(it) if it.holding == Holding::Borrowed),
+        );
+    }
+
+    /// Adds a mark. A pointer has one that says that it is private, and one for a token.
     pub fn mark(&mut self, mark: Mark) {
-        let is_private = |claim| matches!(claim, Claim::Private { .. });
-        let replaces =
-            |old: &Mark| old.root == mark.root && is_private(old.claim) && is_private(mark.claim);
+        let replaces = |old: &Mark| {
+            old.root == mark.root
+                && matches!(
+                    (old.claim, mark.claim),
+                    (Claim::Private { .. }, Claim::Private { .. })
+                        | (Claim::Token(_), Claim::Token(_))
+                )
+        };
         match self.marks.iter_mut().find(|old| **old == mark || replaces(old)) {
             Some(old) => *old = mark,
             None => self.marks.push(mark),

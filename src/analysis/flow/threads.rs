@@ -37,6 +37,7 @@ impl Walk<'_, '_> {
             let (guards, children) = (self.absolute_guards(&before), self.children(&before));
             let guards = self.flow.guards_id(guards);
             self.events.push(Event::Spawn { thread, guards, children, arg: set, fresh, deal });
+            self.enrol(&before, thread);
             self.started(state, thread);
         }
         let Op::Spawn { handle, .. } = inst.op else { return };
@@ -64,6 +65,8 @@ impl Walk<'_, '_> {
 
     fn started(&mut self, state: &mut State, thread: ThreadId) {
         self.flow.start(thread);
+        self.finish_relinking(state);
+        state.drop_borrowed();
         self.forget_area(state, self.flow.family_writes[thread]);
         self.forget_handle(state, thread);
         let count = match state.count(thread) {
@@ -93,7 +96,7 @@ impl Walk<'_, '_> {
         state.regs.retain(|entry| !terms.mentions(entry.1, Term::Handle(thread)));
     }
 
-    fn counted_by(&self, site: Site) -> Option<&CountedLoop> {
+    pub fn counted_by(&self, site: Site) -> Option<&CountedLoop> {
         self.loops.iter().find(|it| it.site == site)
     }
 

@@ -1,5 +1,6 @@
 //! The terms of values that are computed, and what a branch teaches of them.
 
+use super::claims::Relinking;
 use super::state::{Flag, Known, Mark, State};
 use super::terms::{Term, TermId};
 use super::walker::{Steadiness, Walk};
@@ -145,6 +146,7 @@ impl Walk<'_, '_> {
 
     /// Returns false if the condition cannot have that value.
     pub fn assume(&mut self, state: &mut State, condition: Operand, holds: bool) -> bool {
+        self.find_last(state, condition, holds);
         let Some(term) = self.term(state, condition) else { return true };
         if let Some(truth) = self.truth(state, term) {
             return truth == holds;
@@ -161,10 +163,18 @@ impl Walk<'_, '_> {
             }
             _ => (term, Known::Is(-i64::from(holds))),
         };
+        if matches!(state.relinking, Relinking::Shortened { first, .. } if first == subject)
+            && !known.is_zero()
+        {
+            state.relinking = Relinking::No;
+        }
         // Tests matter where they decide whether a lock is held, or say that a pointer is null.
         let is_null = known.is_zero() && matches!(terms[subject], Term::Reg(_));
         let is_simple = matches!(terms[subject], Term::Reg(_) | Term::Content(..));
-        if is_null || distance == 0 || (distance <= 2 && is_simple) {
+        let is_slot = state.cell(subject).is_some_and(|cell| {
+            self.flow.queues.iter().any(|it| self.flow.areas.meet(it.head, cell.area))
+        });
+        if is_null || is_slot || distance == 0 || (distance <= 2 && is_simple) {
             if state.tests.len() >= TESTS_PER_STATE {
                 state.tests.remove(0);
             }

@@ -126,7 +126,8 @@ impl Walk<'_, '_> {
                 states.retain_mut(|state| self.step(state, inst));
             }
         }
-        for state in states {
+        for mut state in states {
+            self.write_off(&mut state);
             self.leave(state, &block.exit, blocks);
         }
         blocks.events[id] = take(&mut self.events);
@@ -139,6 +140,8 @@ impl Walk<'_, '_> {
     /// An instruction that may have several outcomes.
     fn fork(&mut self, mut state: State, inst: &Inst) -> Vec<State> {
         self.record(&state, inst);
+        self.note_moment(&state, inst);
+        self.write_off(&mut state);
         match inst.op {
             Op::Lock { .. } => self.lock(state, &inst.op),
             Op::Call { .. } => self.call(state, inst),
@@ -149,9 +152,26 @@ impl Walk<'_, '_> {
         }
     }
 
+    fn note_moment(&mut self, state: &State, inst: &Inst) {
+        let private = match inst.op {
+            Op::Usage { object, .. } => {
+                self.root(state, object).is_some_and(|it| state.privacy(it).is_some())
+            }
+            Op::Lock { .. } | Op::Join { .. } => false,
+            _ => return,
+        };
+        let children = self.children(state);
+        self.events.push(Event::Moment { site: inst.site, children, private });
+    }
+
     /// Returns false if the execution goes no further.
     fn step(&mut self, state: &mut State, inst: &Inst) -> bool {
         self.record(state, inst);
+        self.note_moment(state, inst);
+        if let Op::Unlock { .. } | Op::AtomicEnd | Op::Interrupts { .. } = inst.op {
+            self.write_off(state);
+            self.finish_relinking(state);
+        }
         match inst.op {
             Op::Assume { condition } => return self.assume(state, condition, true),
             Op::Alloc { dst, .. } => self.allocate(state, dst, true),
@@ -202,6 +222,7 @@ impl Walk<'_, '_> {
                 }
             }
             Exit::Return(_) | Exit::EndThread(_) => {
+                self.finish_relinking(&mut state);
                 let (children, ends) = (self.children(&state), matches!(exit, Exit::EndThread(_)));
                 self.events.push(Event::Leave { ends, children });
                 let Exit::Return(values) = exit else { return };

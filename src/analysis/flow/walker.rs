@@ -1,12 +1,16 @@
 //! The data of the walk. The other modules give it its steps.
 
+use super::claims::Tail;
 use super::counted::CountedLoop;
 use super::effects::{self, AreaId, Areas, Effects, NOWHERE};
 use super::events::*;
 use super::flags::Flags;
 use super::owners::Owners;
+use super::phases::Barriers;
+use super::queues::{Queue, find_queues};
 use super::state::State;
 use super::terms::{Term, TermId, Terms};
+use super::tracked::Tracked;
 use crate::facts::Facts;
 use crate::intern::Interner;
 use crate::pointers::*;
@@ -58,6 +62,9 @@ pub struct Flow<'f> {
     pub effects: IndexVec<InstanceId, Effects>,
     pub owners: Owners,
     pub(super) flags: Flags,
+    pub tracked: Tracked,
+    pub(super) queues: Vec<Queue>,
+    pub barriers: Barriers,
     pub assumptions: Assumptions,
     pub contexts: IndexVec<ContextId, Context>,
     /// The context that each thread starts in, once it is found to be started.
@@ -95,7 +102,10 @@ impl<'f> Flow<'f> {
     /// `None` if `stop` said to give up.
     pub fn new(facts: &'f Facts<'f>, rc11: bool, stop: &'f dyn Fn() -> bool) -> Option<Flow<'f>> {
         let (pointers, mut areas) = (&facts.pointers, Areas::new(facts));
-        let effects = effects::summarise(&mut areas, stop)?;
+        let (tracked, barriers) = (Tracked::new(facts, &mut areas), Barriers::new(facts));
+        let queues = find_queues(facts, &tracked, &mut areas);
+        let passes = |instance, site| barriers.at(instance, site).is_some();
+        let effects = effects::summarise(&mut areas, tracked.counts, &passes, stop)?;
         let mut own = Vec::new();
         for thread in &pointers.threads {
             let foreign = thread.origin.and_then(|(at, site)| facts.unknown_access(at, site));
@@ -114,6 +124,9 @@ impl<'f> Flow<'f> {
             effects,
             owners: Owners::new(facts),
             flags: Flags::new(facts),
+            tracked,
+            queues,
+            barriers,
             assumptions: Assumptions {
                 steady: FxHashMap::default(),
                 distrusted: NOWHERE,
@@ -153,7 +166,7 @@ impl<'f> Flow<'f> {
     pub(super) fn start(&mut self, thread: ThreadId) {
         let it = &self.facts.pointers.threads[thread];
         let (Some(root), None) = (it.root, self.roots[thread]) else { return };
-        let mut entry = State::default();
+        let mut entry = State { phases: self.barriers.first_phases(thread), ..State::default() };
         if let (Role::Ordinary, Some(&param)) =
             (it.role, self.facts.shape(root).function.params().first())
         {
@@ -171,13 +184,25 @@ impl<'f> Flow<'f> {
     }
 
     pub(super) fn is_shared(&mut self, set: SetId) -> bool {
-        let facts = self.facts;
-        *self.shared_sets.entry(set).or_insert_with(|| {
-            facts.pointers.objects_in(set).any(|id| {
-                let object = &facts.pointers.objects[id];
-                facts.sharing.shared[id.index()] && !object.constant && object.size != Some(0)
-            })
-        })
+        *self.shared_sets.entry(set).or_insert_with(|| self.facts.is_shared(set))
+    }
+
+    /// What it means for tokens that something other than the program writes an area.
+    pub fn foreign_transfers(&mut self, area: AreaId) -> Vec<Transfer> {
+        let (areas, mut all) = (&mut self.areas, Vec::new());
+        if areas.meet(area, self.tracked.slots) {
+            all.push(Transfer::Move { slot: area, source: None });
+        }
+        if areas.meet(area, self.tracked.counts) {
+            all.push(Transfer::Drop { count: area, source: None });
+        }
+        let touched = (0..).zip(&self.queues).filter(|(_, it)| {
+            [it.head, it.tail, it.next].iter().any(|&part| areas.meet(area, part))
+        });
+        all.extend(
+            touched.map(|(queue, _)| Transfer::Break { tail: Tail::any(queue), unless: None }),
+        );
+        all
     }
 }
 

@@ -14,6 +14,8 @@ use petgraph::graph::{DiGraph, NodeIndex};
 
 pub struct Cloning {
     pub cloned: IndexVec<FuncId, bool>,
+    /// The small functions that return what they allocate. Calls through pointers clone these too.
+    pub wrappers: IndexVec<FuncId, bool>,
     /// How many instructions all instances should have together.
     pub allowance: u64,
 }
@@ -68,7 +70,11 @@ impl Cloning {
         let fitting = plans.into_iter().find(|(_, instructions)| *instructions <= allowance);
         let cloned =
             fitting.unwrap_or_else(|| plan(&traits, &order, SMALLEST_CLONES / thrift.isqrt())).0;
-        Cloning { cloned, allowance: allowance.max(total / 2) }
+        let wrappers = traits
+            .iter()
+            .map(|it| it.varies && it.allocates && it.size <= SMALLEST_CLONES)
+            .collect();
+        Cloning { cloned, wrappers, allowance: allowance.max(total / 2) }
     }
 }
 

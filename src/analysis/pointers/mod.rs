@@ -6,6 +6,7 @@
 //! analysed, and the call graph and the threads are found on the way.
 
 mod cloning;
+mod dispatch;
 mod graph;
 mod members;
 mod memory;
@@ -17,7 +18,7 @@ mod template;
 
 pub use members::allocating_sites;
 pub use objects::*;
-pub use offsets::{Footprint, Offsets, Position};
+pub use offsets::{Footprint, Offsets, Position, gcd};
 pub use rules::extent_len;
 
 use crate::intern::Interner;
@@ -162,6 +163,13 @@ impl<'p> Pointers<'p> {
         Some(self.positions[set[at].1].plus(pointer.by))
     }
 
+    /// The offset that a pointer has in each of its objects, if that is the same.
+    pub fn sole_offset(&self, pointer: Pointer) -> Option<i64> {
+        let mut offsets = self.targets(pointer).map(|(_, at)| at.offsets().exact());
+        let first = offsets.next()?;
+        first.filter(|_| offsets.all(|offset| offset == first))
+    }
+
     /// Sorted.
     pub fn objects_in(&self, set: SetId) -> impl ExactSizeIterator<Item = ObjectId> + Clone {
         self.sets[set].iter().map(|member| member.0)
@@ -232,6 +240,9 @@ fn solve<'a, 'p>(
     solver.start();
     let mut next_poll = 0;
     while solver.step() {
+        while let Some((dispatch, member)) = solver.received.pop() {
+            solver.receive(dispatch, member);
+        }
         while let Some((call, target)) = solver.found.pop() {
             solver.link(call, target);
         }

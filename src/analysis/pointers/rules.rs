@@ -1,11 +1,11 @@
 //! Turns the instructions of an instance into inclusions, and links its calls as they find callees.
 
-use super::cloning;
 use super::graph::{Node, UNMOVED};
 use super::objects::*;
 use super::offsets::{Offsets, Position};
 use super::solver::{Call, Frame, Len, Mode, Rule, Solver, Value};
 use super::template::Template;
+use super::{cloning, dispatch};
 use crate::limits::SURE_CALLEES;
 use crate::shape::Shape;
 use heddle_ir::summary::{Carry, Extent, Returns, Summary, Use};
@@ -173,10 +173,21 @@ impl Solver<'_, '_> {
                 self.store(to, self.most(this, inst.site, len), byte);
             }
             Op::Call { ref results, callee, ref args } => {
+                let method =
+                    dispatch::method(self.shapes.of(self.instances[this].function), callee, args);
                 let args = args.iter().map(|&arg| self.operand(this, arg)).collect();
                 let results = results.iter().map(|&reg| self.result(this, reg)).collect();
                 let target = self.operand(this, callee);
-                self.call(target, call(Mode::Call, callee, args, results));
+                let call = call(Mode::Call, callee, args, results);
+                match method {
+                    Some((first, second, receivers))
+                        if let Some(first) = self.operand(this, first) =>
+                    {
+                        let second = second.and_then(|second| self.operand(this, second));
+                        self.dispatch(call, first, second, receivers)
+                    }
+                    _ => self.call(target, call),
+                }
             }
             Op::Spawn { function: callee, arg, .. } | Op::Interrupts { handler: callee, arg } => {
                 let [target, arg] = [callee, arg].map(|it| self.operand(this, it));
@@ -269,6 +280,15 @@ impl Solver<'_, '_> {
         let is_affordable = |times: u64| self.instructions < times * self.cloning.allowance;
         let callee = if call.is_direct && self.cloning.cloned[id] && is_affordable(3) {
             self.instantiate(id, Some(call.at), realm)
+        } else if call.mode == Mode::Call
+            && self.cloning.wrappers[id]
+            && is_affordable(3)
+            && !self.is_inside(call.at.0, id)
+        {
+            let known = self.indirect.get(&(call.at, id)).copied();
+            let clone = known.unwrap_or_else(|| self.instantiate(id, Some(call.at), realm));
+            self.indirect.insert((call.at, id), clone);
+            clone
         } else {
             let known = self.shared.get(&(id, realm)).copied();
             let realm = realm.filter(|_| is_affordable(2));
@@ -292,6 +312,12 @@ impl Solver<'_, '_> {
             self.flow(Some((from, UNMOVED)), to);
         }
         callee
+    }
+
+    /// Whether an instance is of a function, or is a clone for a call that such an instance makes.
+    fn is_inside(&self, instance: InstanceId, id: FuncId) -> bool {
+        let caller = |&it: &InstanceId| self.instances[it].caller.map(|call| call.0);
+        std::iter::successors(Some(instance), caller).any(|it| self.instances[it].function == id)
     }
 
     fn spawn(&mut self, call: &Call, body: Option<FuncId>) {

@@ -58,6 +58,8 @@ pub enum Rule {
     Plant,
     /// The call with this number goes there.
     Call(u32),
+    /// It is a receiver of the dispatch with this number.
+    Dispatch(u32),
 }
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -78,6 +80,19 @@ pub struct Call {
     pub is_direct: bool,
     pub args: Vec<Option<Value>>,
     pub results: Vec<Option<Node>>,
+}
+
+/// A call whose callee is found from one of its arguments, the receiver.
+pub struct Dispatch {
+    pub call: Call,
+    /// The address of the first load, which shares the receiver's set.
+    pub first: Value,
+    /// The address of the second load, if there is one.
+    pub second: Option<Value>,
+    /// The arguments that point into the receiver.
+    pub receivers: Vec<usize>,
+    /// A set for each of the first objects. `None` is for all the others.
+    pub sets: FxHashMap<Option<ObjectId>, Node>,
 }
 
 /// The sets of one instance.
@@ -127,6 +142,11 @@ pub struct Solver<'a, 'p> {
     pub shared: FxHashMap<(FuncId, Option<FuncId>), InstanceId>,
     pub callbacks: FxHashMap<FuncId, ThreadId>,
     pub calls: Vec<(Node, Call)>,
+    pub dispatches: Vec<Dispatch>,
+    /// The receivers that have been found, for whoever dispatches on them.
+    pub received: Vec<(u32, Member)>,
+    /// The clones that serve calls through pointers.
+    pub indirect: FxHashMap<((InstanceId, Site), FuncId), InstanceId>,
     pub callees: FxHashMap<(InstanceId, Site), Vec<Callee>>,
     /// All that each call of an unknown function reaches.
     pub reaches: FxHashMap<(InstanceId, Site), Node>,
@@ -176,6 +196,9 @@ impl<'a, 'p> Solver<'a, 'p> {
             shared: Default::default(),
             callbacks: Default::default(),
             calls: Vec::new(),
+            dispatches: Vec::new(),
+            received: Vec::new(),
+            indirect: Default::default(),
             callees: Default::default(),
             reaches: Default::default(),
             given: Default::default(),
@@ -366,6 +389,7 @@ impl<'a, 'p> Solver<'a, 'p> {
                     self.write(object, bytes, if is_text { self.pools.outside } else { left });
                 }
             }
+            Rule::Dispatch(number) => self.received.push((number, (object, start))),
             Rule::Plant => self.graph.flow(self.pools.lent, self.pools.planted, UNMOVED),
             Rule::Call(number) if self.linked.insert((number, object)) => {
                 if object == LENT && self.calls[number as usize].1.mode != Mode::Handed {

@@ -2,8 +2,9 @@
 
 use super::groups::{GroupId, Groups, TimesId};
 use super::ownership::Ownership;
+use super::tokens::Tokens;
 use crate::accesses::{Access, Purpose};
-use crate::flow::{Flag, Flow, Guard, GuardsId, Relation, Term, TermId, Window};
+use crate::flow::{Flag, Flow, Guard, GuardsId, Holding, Relation, Term, TermId, Window};
 use crate::intern::Interner;
 use crate::pointers::*;
 use heddle_ir::races::Manner;
@@ -36,6 +37,7 @@ pub enum Key {
 #[derive(Clone, PartialEq, Eq, Hash, Default, Debug)]
 pub struct Cover {
     pub locks: Vec<(Key, LockMode)>,
+    pub holding: Option<Holding>,
     pub others: Vec<Guard>,
 }
 
@@ -59,6 +61,7 @@ pub struct Classifier<'a> {
     flow: &'a Flow<'a>,
     groups: &'a Groups,
     ownership: &'a Ownership,
+    tokens: &'a Tokens,
     pub covers: Interner<CoverId, Rc<Cover>>,
     /// Groups with equal accesses, and for each object those of these lists that may touch it.
     lists: Vec<(Access, Vec<GroupId>)>,
@@ -68,7 +71,12 @@ pub struct Classifier<'a> {
 }
 
 impl<'a> Classifier<'a> {
-    pub fn new(flow: &'a Flow<'a>, groups: &'a Groups, ownership: &'a Ownership) -> Self {
+    pub fn new(
+        flow: &'a Flow<'a>,
+        groups: &'a Groups,
+        ownership: &'a Ownership,
+        tokens: &'a Tokens,
+    ) -> Self {
         let (facts, mut lists, mut index) = (flow.facts, Vec::new(), FxHashMap::default());
         let mut touching: IndexVec<ObjectId, Vec<_>> =
             index_vec![Vec::new(); facts.pointers.objects.len()];
@@ -86,7 +94,7 @@ impl<'a> Classifier<'a> {
             lists[at].1.push(id);
         }
         let (covers, plain) = Default::default();
-        Classifier { flow, groups, ownership, covers, lists, touching, plain }
+        Classifier { flow, groups, ownership, tokens, covers, lists, touching, plain }
     }
 
     /// Each list of groups that may touch an object, with the bytes and whether it is by [`LENT`].
@@ -172,6 +180,9 @@ impl<'a> Classifier<'a> {
                 Guard::Holds { reentrant: true, .. } if in_handler => {}
                 Guard::Holds { lock, mode, .. } => {
                     cover.locks.extend(self.key(object, lock).map(|key| (key, mode)))
+                }
+                Guard::Token(holding, source) => {
+                    cover.holding = self.tokens.is_real(source).then_some(holding)
                 }
                 _ => cover.others.push(guard),
             }

@@ -3,6 +3,8 @@
 use super::classes::{Class, Cover, Key};
 use super::groups::Groups;
 use super::ownership::Ownership;
+use super::phases::Lockstep;
+use super::tokens::Tokens;
 use crate::facts::Facts;
 use crate::flow::{Deal, Flag, Guard, Window};
 use crate::order::Order;
@@ -14,11 +16,10 @@ use rustc_hash::FxHashSet;
 pub enum Reason {
     /// The threads do not run together, or have different objects or elements.
     Apart,
+    /// A lock, a token or a barrier keeps them apart for now.
     Lock,
     /// They find different values in a flag. It is `lasting` if the first access's cannot change.
-    Flag {
-        lasting: bool,
-    },
+    Flag { lasting: bool },
 }
 
 pub struct Judge<'a> {
@@ -26,6 +27,8 @@ pub struct Judge<'a> {
     pub order: &'a Order,
     pub groups: &'a Groups,
     pub ownership: &'a Ownership,
+    pub tokens: &'a Tokens,
+    pub lockstep: &'a Lockstep,
     /// The flags that never go back to zero.
     pub latches: &'a FxHashSet<Flag>,
 }
@@ -84,10 +87,23 @@ impl Judge<'_> {
         };
         let is_locked =
             a.1.locks.iter().any(excludes) || (a.0.manner.in_section && b.0.manner.in_section);
+        let holdings = a.1.holding.zip(b.1.holding).filter(|_| !in_handler);
+        let is_locked = is_locked
+            || holdings.is_some_and(|(a, b)| self.tokens.exclude(object, a, b))
+            || self.are_out_of_phase(a, b);
         match flags {
             Some(Reason::Flag { lasting: true }) => flags,
             _ => is_locked.then_some(Reason::Lock).or(flags),
         }
+    }
+
+    fn are_out_of_phase(&self, a: (&Class, &Cover), b: (&Class, &Cover)) -> bool {
+        let (first, second) = (&self.groups.times[a.0.times], &self.groups.times[b.0.times]);
+        a.1.others.iter().any(|&mine| {
+            let Guard::Phase(mine) = mine else { return false };
+            b.1.others.iter().any(|&its| matches!(its, Guard::Phase(its) if mine.differs(its)))
+                && first.meetings(second).all(|(x, y)| self.lockstep.holds(mine.barrier, x, y))
+        })
     }
 
     fn flags(&self, a: &Cover, b: &Cover) -> Option<Reason> {

@@ -9,9 +9,12 @@ mod groups;
 mod judge;
 mod listing;
 mod ownership;
+mod phases;
 mod publication;
 mod round;
+mod tokens;
 
+pub use crate::order::Moment;
 pub use listing::{Location, Suspect};
 
 use crate::facts::Facts;
@@ -32,6 +35,8 @@ pub struct Races {
     pub steady: FxHashMap<(InstanceId, Site), Steadiness>,
     /// The accesses to an object that another thread may be about to free.
     pub beside_frees: FxHashSet<(InstanceId, Site)>,
+    /// When each reached lock, join and use of a synchronisation object may happen.
+    pub moments: FxHashMap<(InstanceId, Site), Vec<Moment>>,
     /// Whether a limit has made it forget what it knew of locks or objects.
     pub curtailed: bool,
     /// How many objects and classes of access were decided.
@@ -62,10 +67,12 @@ impl Races {
                 || round.learned == flow.assumptions
             {
                 let locations = listing::locations(&flow, &round);
-                let Round { unmodelled, objects, classes, learned, beside_frees, .. } = round;
+                let Round { unmodelled, objects, classes, learned, beside_frees, order, .. } =
+                    round;
                 return Some(Races {
                     curtailed: flow.curtailed,
                     locations,
+                    moments: order.moments(&flow),
                     unmodelled,
                     steady: learned.steady,
                     beside_frees,

@@ -4,7 +4,9 @@ use super::classes::{Class, Classifier};
 use super::groups::{GroupId, Groups};
 use super::judge::{Judge, Reason};
 use super::ownership::Ownership;
+use super::phases::Lockstep;
 use super::publication;
+use super::tokens::Tokens;
 use crate::accesses::Purpose;
 use crate::flow::{AreaId, Assumptions, Event, Flow, Guard, Steadiness};
 use crate::limits::LISTED_CLASSES;
@@ -25,6 +27,7 @@ pub struct Contested {
 }
 
 pub struct Round {
+    pub order: Order,
     pub groups: Groups,
     pub contested: Vec<Contested>,
     /// What the next round may assume.
@@ -45,7 +48,9 @@ impl Round {
         let groups = Groups::new(flow, &order);
         let ownership = Ownership::new(flow, &order, &groups);
         tracing::trace!(groups = groups.all.len(), "grouped");
-        let mut classifier = Classifier::new(flow, &groups, &ownership);
+        let tokens = Tokens::new(flow, &order, &groups);
+        let lockstep = Lockstep::new(flow, &order, &groups);
+        let mut classifier = Classifier::new(flow, &groups, &ownership, &tokens);
         let raised =
             flow.guards.iter().flat_map(|guards| guards.iter()).filter_map(|guard| match guard {
                 Guard::Raised(flag) => Some(*flag),
@@ -59,6 +64,8 @@ impl Round {
             groups: &groups,
             ownership: &ownership,
             latches: &latches,
+            tokens: &tokens,
+            lockstep: &lockstep,
         };
         let mut steady: IndexVec<GroupId, _> = index_vec![Steadiness::Ordered; groups.all.len()];
         let (mut contested, mut overwritten, mut objects, mut count) =
@@ -111,6 +118,7 @@ impl Round {
             .flat_map(|id: GroupId| groups.all[id].members.clone())
             .collect();
         Some(Round {
+            order,
             groups,
             contested,
             learned,
