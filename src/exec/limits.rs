@@ -166,6 +166,11 @@ pub const TRANSITION_LAPS: u32 = 1024;
 pub const SURVIVOR_LAPS: u32 = 16;
 /// or where branches meet once it is one of so many variants, since their states may be equal.
 pub const REJOIN_VARIANTS: u128 = 8;
+/// Under a weak model, it ends before a load once it is one of so many,
+pub const LOAD_VARIANTS: u128 = 6;
+/// and goes round a loop that creates threads until there are so many. A thread that is yet to be
+/// created may read every older store, which keeps more states apart than the creations do.
+pub const WEAK_CROWD: usize = 8;
 /// An input is any value, and is not tried value by value, if that would make more variants of a
 /// transition. A check that then fails is unknown, and its reason names the place.
 pub const MAX_VARIANTS: u128 = 1 << 12;

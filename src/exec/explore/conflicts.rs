@@ -32,8 +32,8 @@ pub struct Log {
     pub own_races: Vec<(Goal, u64)>,
     /// What the last transition found its thread blocked on, before it did anything.
     pub wait: Option<Wait>,
-    /// Whether all its events were one access, with which it started.
-    pub was_lone_access: bool,
+    /// Whether all its events were accesses that its thread would make again, were it to come back.
+    pub was_quiet: bool,
     locks: Vec<LockId>,
 }
 

@@ -7,12 +7,15 @@
 //! - [`search`] visits every state. It finds failures, and proves what it never saw fail.
 //! - A second such search keeps only the data that matter ([`abstraction`]), to prove programs
 //!   whose counters or inputs have too many values.
+//!
+//! Under a weak memory model, a fourth looks for failures among the sequentially consistent states.
 
 mod abstraction;
 mod conflicts;
 mod cuts;
 mod goals;
 mod head_start;
+mod movers;
 mod nesting;
 mod obstacles;
 mod races;
@@ -59,6 +62,7 @@ fn explore(task: Task, brief: bool) {
         random: Random::new(task, &code),
         exact: Search::new(task, &code, Abstraction::exact()),
         coarse: Search::new(task, &code, Abstraction::coarse()),
+        sequential: Search::sequential(task, &code),
         sampling: Duration::ZERO,
         counted: [0; 6],
     };
@@ -78,6 +82,7 @@ struct Explorer<'p> {
     random: Random<'p>,
     exact: Search<'p>,
     coarse: Search<'p>,
+    sequential: Option<Search<'p>>,
     /// The time spent in random runs. It is reported, and decides nothing.
     sampling: Duration,
     /// What has been added to the board's counters so far.
@@ -87,7 +92,12 @@ struct Explorer<'p> {
 impl Explorer<'_> {
     /// Replays count for little, so that many failures do not cut a quick run short.
     fn work(&self) -> u64 {
-        self.random.work() + self.exact.work() + self.coarse.work() + self.goals.work() / 16
+        let sequential = self.sequential.as_ref().map_or(0, Search::work);
+        self.random.work()
+            + self.exact.work()
+            + self.coarse.work()
+            + sequential
+            + self.goals.work() / 16
     }
 
     /// Gives false if nothing is left to try.
@@ -106,16 +116,22 @@ impl Explorer<'_> {
         let random_share = if provable { 2 } else { 1 };
         // How the user runs the program is tried first.
         let delay = if steering::has_invocation(self.task) { BRIEF_WORK / 2 } else { 0 };
+        let sequential =
+            self.sequential.as_ref().filter(|it| it.is_active() && !self.exact.is_exhausted());
         let turns = [
             self.exact.is_active().then(|| delay + exact_share * self.exact.work()),
             coarsen.then(|| BRIEF_WORK + 4 * self.coarse.work()),
             (!self.exact.is_exhausted() || self.random.work() < LAST_WORK)
                 .then(|| random_share * self.random.work()),
+            sequential.map(|it| BRIEF_WORK / 2 + exact_share * it.work()),
         ];
         let turns = turns.into_iter().enumerate().filter_map(|(who, work)| Some((work?, who)));
         match turns.min() {
             Some((_, 0)) => self.exact.advance(&mut self.goals, SEARCH_TURN, left),
             Some((_, 1)) => self.coarse.advance(&mut self.goals, SEARCH_TURN, left),
+            Some((_, 3)) if let Some(search) = &mut self.sequential => {
+                search.advance(&mut self.goals, SEARCH_TURN, left)
+            }
             Some(_) => {
                 let started = Instant::now();
                 self.random.sample(&mut self.goals, left);

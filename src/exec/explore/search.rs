@@ -136,6 +136,16 @@ impl<'p> Search<'p> {
         }
     }
 
+    /// Under a weak model, a search of only the sequentially consistent runs, which are far fewer. It
+    /// proves nothing.
+    pub fn sequential(task: Task<'p>, code: &'p Code<'p>) -> Option<Search<'p>> {
+        code.semantics.is_weak().then(|| {
+            let mut search = Search::new(task, code, Abstraction::exact());
+            search.machine.make_sequential();
+            search
+        })
+    }
+
     pub fn work(&self) -> u64 {
         self.machine.work
     }
@@ -234,7 +244,8 @@ impl<'p> Search<'p> {
             exact = self.rules.abstraction.is_exact(),
             "exhausted"
         );
-        if self.may_prove() {
+        let is_whole = self.machine.lessons.is_some() == self.task.settings.is_weak();
+        if self.may_prove() && is_whole {
             self.cut = self.pass.evidence.conclude(
                 self.task,
                 goals,
@@ -371,7 +382,7 @@ impl<'p> Search<'p> {
     fn is_spin(&mut self, from: &State, thread: usize) -> bool {
         let to = &self.machine.state;
         self.machine.lessons.is_some()
-            && self.rules.log.was_lone_access
+            && self.rules.log.was_quiet
             && !self.machine.watch_regions
             && (to.changes, to.exclusive()) == (from.changes, from.exclusive())
             && self.fingerprinter.is_same(thread, [from, to])
@@ -425,6 +436,7 @@ impl<'p> Search<'p> {
             // Under `rc11` one is logged as a write even if it fails, and happens-before judges it.
             let is_exchange = |logged: &&Logged| {
                 self.task.settings.memory_model == MemoryModel::Rc11
+                    && self.machine.lessons.is_some()
                     && matches!(self.task.program.op(logged.site), Some(Op::CompareExchange { .. }))
             };
             if races

@@ -12,6 +12,8 @@
 //! for such pairs in every state, makes their sites visible, and starts again. A pass that finds
 //! none has therefore covered every execution, and the pairs of visible accesses are the races.
 //!
+//! Under a weak model, loads join the acquisitions and stores the releases: see [`super::movers`].
+//!
 //! A deadlock is a state in which threads are between their acquisitions. If one is looked for, a
 //! transition therefore waits for at most one lock, and one that is blocked half way still counts.
 //! Each thread of a deadlock has then run whole transitions and a last part that no other needs.
@@ -21,12 +23,14 @@
 
 use super::abstraction::Abstraction;
 use super::conflicts::{Lockset, Log, Logged};
+use super::movers::{Mover, Movers};
 use super::races::with_own_thread;
 use crate::concrete::{
     Driver, Event, Gap, Lap, Machine, Need, Order, Ranges, State, Stop, Touch, Value, Wait,
 };
 use crate::limits::{
-    MAX_VARIANTS, REJOIN_VARIANTS, SURVIVOR_LAPS, TRANSITION_FUEL, TRANSITION_LAPS,
+    LOAD_VARIANTS, MAX_VARIANTS, REJOIN_VARIANTS, SURVIVOR_LAPS, TRANSITION_FUEL, TRANSITION_LAPS,
+    WEAK_CROWD,
 };
 use fixedbitset::FixedBitSet;
 use heddle_ir::{Atomicity, Op, Program, Property, Site};
@@ -88,14 +92,16 @@ pub struct Transition<'a> {
     pub until: u64,
 }
 
-struct Stepper<'a> {
+struct Stepper<'a, 'p> {
     plan: Transition<'a>,
-    program: &'a Program,
+    program: &'p Program,
     /// The thread's first instruction.
     start: Option<Site>,
     has_acquired: bool,
-    /// Whether it has had no event but a first one that orders no threads.
-    is_lone_access: bool,
+    movers: Option<Movers<'p>>,
+    /// Whether it has had an event that orders threads, and one after its first.
+    has_ordered: bool,
+    has_gone_on: bool,
     /// Whether no other thread exists that could notice anything.
     alone: bool,
     /// Whether the visible event or a release has happened.
@@ -110,10 +116,10 @@ struct Stepper<'a> {
     interrupted: bool,
 }
 
-impl<'a> Transition<'a> {
+impl Transition<'_> {
     /// Runs it on the machine, whose state must equal `from`. Gives whether the state that it ends
     /// in needs to be explored.
-    pub fn run<'p: 'a>(self, machine: &mut Machine<'p>) -> bool {
+    pub fn run(self, machine: &mut Machine) -> bool {
         (self.choices.used, self.choices.stores, self.choices.variants) = (0, 0, 1);
         let (thread, alone) = (self.thread, self.from.running() == 1 && !self.from.has_handlers());
         // A section that was cut in two may have had its visible event already.
@@ -126,7 +132,9 @@ impl<'a> Transition<'a> {
             program: machine.code.program,
             start: machine.site(thread),
             has_acquired: false,
-            is_lone_access: true,
+            movers: Movers::new(machine),
+            has_ordered: false,
+            has_gone_on: false,
             alone,
             committed,
             crowd: 0,
@@ -146,7 +154,9 @@ impl<'a> Transition<'a> {
             machine.gap = machine.gap.or(site.map(|site| Gap { site, reason }));
         }
         let in_section = machine.state.exclusive().is_some();
-        stepper.plan.rules.log.was_lone_access = stepper.is_lone_access && !in_section;
+        // An access that only some rounds of a loop make may be the one that races.
+        let may_hide_race = machine.watch_races && stepper.has_gone_on;
+        stepper.plan.rules.log.was_quiet = !stepper.has_ordered && !may_hide_race && !in_section;
         if stop == Stop::Blocked && in_section && stepper.plan.rules.keeps_deadlocks {
             let (site, reason) = (machine.site(thread), "a thread blocks in an atomic section");
             machine.gap = machine.gap.or(site.map(|site| Gap { site, reason }));
@@ -160,7 +170,7 @@ impl<'a> Transition<'a> {
     }
 }
 
-impl Stepper<'_> {
+impl Stepper<'_, '_> {
     fn is_visible(&self, event: &Event) -> bool {
         let always = |access: &crate::concrete::Access| {
             (access.atomicity == Atomicity::Atomic && access.touch != Touch::Lock)
@@ -215,6 +225,15 @@ impl Stepper<'_> {
             return !self.committed || event.in_section;
         }
         let visible = self.is_visible(event);
+        let mover = self.movers.as_ref().and_then(|it| it.classify(self.plan.from, event));
+        if let Some(movers) = self.movers.as_mut().filter(|_| visible && mover.is_some())
+            && (movers.repeats(event.site) || self.plan.choices.variants >= LOAD_VARIANTS)
+        {
+            return false;
+        }
+        if self.committed && mover == Some(Mover::Left) {
+            return true;
+        }
         let moves_left = match event.order {
             Order::Release(_) => !visible,
             Order::Spawn(_) | Order::End => event.accesses.is_empty() && !self.has_interrupts,
@@ -242,16 +261,17 @@ impl Stepper<'_> {
             Order::Spawn(_) => self.crowd = self.crowd.max(self.plan.from.running()) + 1,
             _ => {}
         }
-        self.committed |=
-            visible || matches!(event.order, Order::Release(_) | Order::Spawn(_) | Order::End);
+        self.committed |= (visible && mover != Some(Mover::Right))
+            || matches!(event.order, Order::Release(_) | Order::Spawn(_) | Order::End);
         true
     }
 }
 
-impl Driver for Stepper<'_> {
+impl Driver for Stepper<'_, '_> {
     fn permit(&mut self, event: &Event) -> bool {
         let admits = self.admits(event);
-        self.is_lone_access &= !admits || (event.order == Order::None && self.is_first(event));
+        self.has_ordered |= admits && event.order != Order::None;
+        self.has_gone_on |= admits && !self.is_first(event);
         admits
     }
 
@@ -282,8 +302,9 @@ impl Driver for Stepper<'_> {
         } else {
             TRANSITION_LAPS
         };
-        let choices = &self.plan.choices;
-        !lap.idle && choices.used == choices.stores && self.laps < most && self.crowd < 3
+        let (choices, crowd) =
+            (&self.plan.choices, if self.movers.is_some() { WEAK_CROWD } else { 3 });
+        !lap.idle && choices.used == choices.stores && self.laps < most && self.crowd < crowd
     }
 
     fn rejoin(&mut self) -> bool {

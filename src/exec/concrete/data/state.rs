@@ -9,6 +9,7 @@ use super::table::Table;
 use super::value::{ObjectId, Tag, Value};
 use super::world::Outside;
 use crate::concrete::weak::history::History;
+use crate::concrete::weak::lessons::Class;
 use heddle_ir::{FuncId, Function, GlobalId, LockMode, Op, Site};
 use heddle_task::MemoryModel;
 use smallvec::SmallVec;
@@ -258,6 +259,15 @@ impl State {
     /// Whether an object is alive and more than one thread may know of it.
     pub fn is_shared(&self, id: ObjectId) -> bool {
         self.object(id).is_some_and(|object| object.shared)
+    }
+
+    /// That of an object which is alive.
+    pub fn class(&self, code: &Code, id: ObjectId) -> Class {
+        let object = self.live(id);
+        match code.is_static(id) {
+            true => Class::Global(id),
+            false => Class::Allocated { on_heap: object.kind == Kind::Heap, size: object.size },
+        }
     }
 
     /// The object, if it is alive and no function.

@@ -211,6 +211,7 @@ impl Cpu<'_, '_> {
         if let Err(stop) = self.offer_interrupt(order, accesses) {
             return stop;
         }
+        self.note_timed(accesses);
         let (event, driver) = self.event(order, accesses);
         driver.blocked(&event);
         Stop::Blocked

@@ -79,6 +79,9 @@ impl<'p> Cpu<'_, 'p> {
         if !driver.permit(&event) {
             return Err(Stop::Paused);
         }
+        if self.machine.lessons.is_some() {
+            self.note_timed(accesses);
+        }
         self.thread.events += 1;
         self.machine.work += 2;
         Ok(())

@@ -93,6 +93,12 @@ impl<'p> Machine<'p> {
         self.journal = (journal || self.mode == Mode::Exact).then(Journal::default);
     }
 
+    /// Makes every run from the next restart on sequentially consistent.
+    pub fn make_sequential(&mut self) {
+        self.initial.make_sequential();
+        self.lessons = None;
+    }
+
     /// The site of a running thread's next instruction.
     pub fn site(&self, thread: usize) -> Option<Site> {
         let frame = self.state.threads.get(thread)?.frames.last()?;

@@ -2,7 +2,7 @@
 
 use super::cpu::Cpu;
 use crate::concrete::data::event::Access;
-use crate::concrete::data::object::{Cell, Kind};
+use crate::concrete::data::object::Cell;
 use crate::concrete::data::value::ObjectId;
 use crate::concrete::weak::history::History;
 use crate::concrete::weak::lessons::Class;
@@ -27,11 +27,7 @@ impl Cpu<'_, '_> {
     }
 
     pub fn class(&self, id: ObjectId) -> Class {
-        let object = self.machine.state.live(id);
-        match self.machine.code.is_static(id) {
-            true => Class::Global(id),
-            false => Class::Allocated { on_heap: object.kind == Kind::Heap, size: object.size },
-        }
+        self.machine.state.class(self.machine.code, id)
     }
 
     /// The indices of locations that hold exactly the bytes of an access.

@@ -8,7 +8,7 @@ use crate::concrete::weak::lessons::Fact;
 use crate::concrete::weak::location::{Record, Told};
 use crate::concrete::weak::races::Race;
 use crate::limits::{MAX_LOCATIONS, MAX_PORTS, MAX_RECORDS, MAX_WEAK_THREADS, SPARE_EVENTS};
-use heddle_ir::{Atomicity, FuncId, Ordering};
+use heddle_ir::{Atomicity, FuncId, Op, Ordering};
 use heddle_task::trace::Action;
 use smallvec::SmallVec;
 use std::ops::Range;
@@ -52,6 +52,27 @@ impl Cpu<'_, '_> {
         if is_full(self) {
             self.gap(TOO_MUCH);
             self.history_mut().forget();
+        }
+    }
+
+    /// Tells a proof of the objects in which an event sees only the newest stores.
+    #[inline(never)]
+    pub fn note_timed(&mut self, accesses: &[Access]) {
+        let (code, is_weak) = (self.machine.code, self.is_weak());
+        let Some(lessons) = self.machine.lessons.as_mut().filter(|_| is_weak) else { return };
+        let chooses = matches!(
+            code.program.op(self.site),
+            Some(
+                Op::Load { .. }
+                    | Op::Store { .. }
+                    | Op::Update { .. }
+                    | Op::CompareExchange { .. }
+                    | Op::Copy { .. }
+                    | Op::Fill { .. }
+            )
+        );
+        for access in accesses.iter().filter(|access| !chooses || !access.is_on_data()) {
+            lessons.learn(self.machine.state.class(code, access.object), Fact::Timed);
         }
     }
 

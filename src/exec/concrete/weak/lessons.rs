@@ -10,6 +10,7 @@ use crate::limits::TOLD_APART_BYTES;
 use heddle_ir::{FuncId, Site};
 use rustc_hash::FxHashSet;
 use std::ops::Range;
+use std::rc::Rc;
 
 /// Objects that are treated alike.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -29,6 +30,8 @@ pub enum Fact {
     Racy,
     /// A thread continues its own release sequence with a weaker store.
     Continued,
+    /// It is freed, locked or used by the library, so it matters when it is accessed.
+    Timed,
 }
 
 /// What a thread last did at a location, which mostly tells what it does there next.
@@ -57,7 +60,7 @@ struct Known {
 
 #[derive(Default)]
 pub struct Lessons {
-    known: Known,
+    known: Rc<Known>,
     /// Those for the next pass, since paths must be the same when they are run again.
     next: Known,
 }
@@ -67,6 +70,15 @@ impl Lessons {
         let is_usual = matches!(fact, Fact::Written | Fact::Plain);
         (is_usual && !matches!(class, Class::Global(_)))
             || self.known.facts.contains(&(class, fact))
+    }
+
+    pub fn is_timed(&self, class: Class) -> bool {
+        self.holds(class, Fact::Timed)
+    }
+
+    /// A copy to consult, which learns nothing.
+    pub fn known(&self) -> Lessons {
+        Lessons { known: Rc::clone(&self.known), next: Known::default() }
     }
 
     pub fn learn(&mut self, class: Class, fact: Fact) {
@@ -123,6 +135,6 @@ impl Lessons {
     }
 
     pub fn update(&mut self) {
-        self.known = self.next.clone();
+        self.known = Rc::new(self.next.clone());
     }
 }
