@@ -18,13 +18,14 @@ use compose::{Composition, Search, Unmodelled};
 use heddle_exec::concrete::{Replayed, describe_place, replay_script};
 use heddle_ir::{Goal, Property, Site, failure};
 use heddle_task::{Doubt, Engine, Task};
+use induction::Attempts;
 use limits::{
     INDUCTION_SHARE, LOOK_AHEAD, LOOK_AHEAD_SHARE, MOST_LOOK_AHEAD_WORK, MOST_REPLAYS, MOST_WORK,
     STACK,
 };
 use rustc_hash::{FxHashMap, FxHashSet};
 use skeleton::{Knowledge, Skeleton};
-use solver::Error;
+use solver::{Error, Stop};
 use std::sync::Arc;
 use std::time::Instant;
 use term::Terms;
@@ -128,6 +129,7 @@ impl<'a> Run<'a> {
             bound,
             strict: settings.unwind.is_some(),
             cuts: false,
+            paces: FxHashMap::default(),
             lenient: false,
             most_work: MOST_WORK,
         }
@@ -151,7 +153,6 @@ impl<'a> Run<'a> {
 
     /// Tries for a share of the time to prove the open goals with the loops cut that pass a bound.
     fn induct(&mut self, bound: u32) -> Result<(), Error> {
-        let task = self.task;
         let stop = self.share(INDUCTION_SHARE);
         let (terms, mut plan) = (Terms::new(), Plan { cuts: true, ..self.plan(bound) });
         // The two accesses of a region may lie in different rounds.
@@ -159,19 +160,30 @@ impl<'a> Run<'a> {
         if plan.is_rc11() {
             plan.watched = Some(FxHashSet::default());
         }
-        let Some(Unrolled { mut skeleton, .. }) =
-            unroll::unroll(&plan, &terms, Knowledge::default(), &stop)
-        else {
-            return Ok(());
-        };
+        let cut = |plan: &Plan<'a>| unroll::unroll(plan, &terms, Knowledge::default(), &stop);
+        let Some(Unrolled { mut skeleton, .. }) = cut(&plan) else { return Ok(()) };
         tracing::debug!(bound, loops = skeleton.cuts.len(), terms = terms.count(), "cut");
         let loops = std::mem::take(&mut skeleton.knowledge.cut_loops);
         if self.last_cut.replace(loops.clone()) == Some(loops) {
             return Ok(());
         }
-        for thorough in [false, true].into_iter().take_while(|_| !stop()) {
-            let outcome = match induction::alarms(task, &mut skeleton, thorough, &stop) {
-                Ok(Some(alarms)) => self.prove(&plan, &mut skeleton, alarms),
+        let paces = induction::paces(&skeleton);
+        self.attempt(&plan, &mut skeleton, &stop)?;
+        if !paces.is_empty() && !stop() {
+            drop(skeleton);
+            plan.paces = paces;
+            let Some(Unrolled { mut skeleton, .. }) = cut(&plan) else { return Ok(()) };
+            self.attempt(&plan, &mut skeleton, &stop)?;
+        }
+        Ok(())
+    }
+
+    /// Proves what it can of a skeleton with cut loops, until it is told to stop.
+    fn attempt(&self, plan: &Plan, skeleton: &mut Skeleton, stop: Stop) -> Result<(), Error> {
+        let mut attempts = Attempts::new(!self.task.settings.is_weak());
+        while attempts.remain() && !stop() {
+            let outcome = match attempts.alarms(self.task, skeleton, stop) {
+                Ok(Some(alarms)) => self.prove(plan, skeleton, alarms),
                 other => other.map(drop),
             };
             if let Err(error @ Error::Broken(_)) = outcome {

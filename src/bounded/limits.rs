@@ -64,9 +64,16 @@ pub const INDUCTION_SHARE: u32 = 2;
 /// Bounds on the candidate invariants, which grow with the square of the last two.
 pub const MOST_COMPARISONS: usize = 12;
 pub const MOST_PAIRED_VARIABLES: usize = 6;
-pub const MOST_PAIRED_LOOPS: usize = 4;
+pub const MOST_PAIRED_LOOPS: usize = 6;
 /// Proportions are tried only for strides below this, since larger products are slow.
 pub const LONGEST_STRIDE: u128 = 1 << 16;
+/// The strides that are tried for a variable whose own depends on data.
+pub const USUAL_STRIDES: [i128; 3] = [1, 2, -1];
+/// So many rounds of one loop may be matched with one round of another.
+pub const MOST_PACE: u128 = 8;
+/// A value is traced back through so many rounds in turn, and all values through so many in all.
+pub const DEEPEST_HISTORY: u32 = 4;
+pub const MOST_GHOSTS: usize = 48;
 
 // The solver
 

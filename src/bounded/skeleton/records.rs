@@ -1,6 +1,6 @@
 //! What the unrolling records of the threads.
 
-use super::contents::Patch;
+use super::contents::{Contents, Patch};
 use super::ids::{EpochId, RegionId, StepId, ThreadId, VisitId};
 use super::knowledge::Spot;
 use super::value::{ObjectId, Value};
@@ -8,6 +8,7 @@ use crate::term::Term;
 use fixedbitset::FixedBitSet;
 use heddle_ir::races::Manner;
 use heddle_ir::{Check, LockMode, Ordering, Site, Usage};
+use std::ops::Range;
 use std::rc::Rc;
 
 pub struct Thread {
@@ -239,17 +240,24 @@ pub struct Gap {
 /// A loop that is represented by one round, which may be any.
 #[derive(Clone)]
 pub struct Cut {
+    /// The exit of its header.
+    pub site: Site,
     pub entered: Term,
     /// A variable in the guard of the round, which says that the invariants are assumed.
     pub assumed: Term,
     /// When the round is followed by another.
     pub repeats: Term,
     pub variables: Vec<Variable>,
-    /// Whether it also writes at offsets that vary.
-    pub fills: bool,
-    /// How many terms and visits are older than the round.
-    pub first_term: usize,
-    pub first_visit: VisitId,
+    /// The objects that it writes at offsets that vary, as it finds them.
+    pub fills: Vec<Rc<Contents>>,
+    /// The step before the first round.
+    pub entry: StepId,
+    /// What the round made. Its first step stands for the writes of all earlier rounds.
+    pub terms: Range<usize>,
+    pub visits: Range<VisitId>,
+    pub steps: Range<StepId>,
+    /// Whether the steps of a round are all there: it has no cut loop inside, and no section around.
+    pub flat: bool,
 }
 
 /// A value before a cut loop, at the start of its round, and at the end.

@@ -31,6 +31,8 @@ pub struct Source {
     pub value: Value,
     /// False if the read is known never to see it.
     pub copyable: bool,
+    /// Whether it stands for the earlier rounds of a cut loop.
+    pub repeats: bool,
 }
 
 /// The conjuncts of a guard.
@@ -112,12 +114,12 @@ impl Skeleton<'_> {
             let stores = || matches!(self.program.op(write.site), Some(Op::Store { .. }));
             let copyable =
                 !(prune && site.is_some_and(|load| hinted((load, write.site))) && stores());
-            reaching.push((write.step, when, write.patch.clone(), copyable));
+            reaching.push((write.step, when, write.patch.clone(), copyable, write.repeats));
         }
         reaching.reverse();
         reaching.sort_by_key(|&(step, ..)| step);
         let mut sources: Vec<Source> = Vec::new();
-        for (step, mut when, patch, copyable) in reaching {
+        for (step, mut when, patch, copyable, repeats) in reaching {
             if has_pointers {
                 when = t.and(when, t.not(self.spares(&patch, offset)));
             }
@@ -126,8 +128,9 @@ impl Skeleton<'_> {
                 Some(last) if last.step == step => {
                     last.value = Value::ite(t, when, value, last.value);
                     (last.when, last.copyable) = (t.or(last.when, when), true);
+                    last.repeats |= repeats;
                 }
-                _ => sources.push(Source { step, when, value, copyable }),
+                _ => sources.push(Source { step, when, value, copyable, repeats }),
             }
         }
         let initial = killers.is_empty().then(|| self.initial(spot.object, offset, size));

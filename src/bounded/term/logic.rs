@@ -3,6 +3,7 @@
 use super::node::{Node, Term, mask};
 use super::table::Terms;
 use heddle_ir::{BinOp, Predicate};
+use rustc_hash::FxHashSet;
 
 impl Terms {
     pub fn truth(&self, value: bool) -> Term {
@@ -52,6 +53,19 @@ impl Terms {
             let resolves = (p == x && self.opposite(q, y)) || (q == x && self.opposite(p, y));
             resolves.then(|| self.not(x))
         })
+    }
+
+    /// The operands of nested conjunctions.
+    pub fn conjuncts(&self, term: Term) -> Vec<Term> {
+        let (mut all, mut seen, mut stack) = (Vec::new(), FxHashSet::default(), vec![term]);
+        while let Some(term) = stack.pop() {
+            match self.node(term) {
+                _ if !seen.insert(term) => {}
+                Node::And(a, b) => stack.extend([a, b]),
+                _ => all.push(term),
+            }
+        }
+        all
     }
 
     /// The operands of a negated conjunction.

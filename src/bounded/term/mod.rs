@@ -5,6 +5,7 @@
 //! choice is applied to each constant, so programs over flags become purely Boolean.
 
 mod arithmetic;
+mod linear;
 mod logic;
 mod model;
 mod node;
@@ -13,6 +14,7 @@ mod table;
 #[cfg(test)]
 mod tests;
 
+pub use linear::Linear;
 pub use model::Model;
 pub use node::{CLOCK, Node, Term, mask, signed};
 pub use shape::Shape;

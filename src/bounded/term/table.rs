@@ -119,10 +119,14 @@ impl Terms {
         if let Some(&known) = map.get(&term) {
             return known;
         }
-        let node = self.node(term).map(|operand| self.substitute(operand, map));
-        let result = self.build(node, self.width(term));
+        let result = self.rebuild(term, |operand| self.substitute(operand, map));
         map.insert(term, result);
         result
+    }
+
+    /// The same operation on other operands.
+    pub fn rebuild(&self, term: Term, operand: impl FnMut(Term) -> Term) -> Term {
+        self.build(self.node(term).map(operand), self.width(term))
     }
 
     pub(super) fn build(&self, node: Node, width: u32) -> Term {

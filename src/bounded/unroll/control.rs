@@ -150,7 +150,7 @@ impl<'a> Unroller<'a, '_> {
     }
 
     /// Marks the start of a round, and gives what `drop_stuttering` compares its end with.
-    fn start_round(&mut self, flows: &mut [Flow]) -> Option<Flow> {
+    pub fn start_round(&mut self, flows: &mut [Flow]) -> Option<Flow> {
         let [Flow { state, values }] = flows else { return None };
         if self.t.value(state.unchanged).is_none_or(|unchanged| unchanged == 0) {
             state.unchanged = self.t.like(state.unchanged, self.instructions as u128 + 1);
@@ -162,7 +162,7 @@ impl<'a> Unroller<'a, '_> {
 
     /// Ends the paths on which a round changed nothing, as in a spin loop. Whatever follows such
     /// a round can also happen without it. A round is spared unless one has `stuttered` before.
-    fn drop_stuttering(&mut self, start: &Flow, flows: &mut Vec<Flow>, stuttered: &mut Term) {
+    pub fn drop_stuttering(&mut self, start: &Flow, flows: &mut Vec<Flow>, stuttered: &mut Term) {
         let (t, before, only) = (self.t, *stuttered, flows.len() == 1);
         for Flow { state, values } in flows.iter_mut() {
             if state.matches(&start.state) && state.holds == start.state.holds {

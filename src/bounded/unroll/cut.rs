@@ -26,7 +26,9 @@ impl<'a> Unroller<'a, '_> {
         let changes = self.skeleton.knowledge.changes.get(&name).cloned().unwrap_or_default();
         let entry = self.point(&flow.state, Term::TRUE);
         let before = self.variables(&flow, block.params.len(), &changes);
-        let first_term = t.count();
+        let fills = changes.objects.iter().map(|&object| flow.state.view.get(object)).collect();
+        self.at.step = None;
+        let (first_term, first_step) = (t.count(), self.step(&flow.state));
         let now: Vec<Value> =
             before.iter().map(|&old| Value { bits: t.fresh(t.width(old.bits)), ..old }).collect();
         flow.values[..block.params.len()].copy_from_slice(&now[..block.params.len()]);
@@ -37,8 +39,15 @@ impl<'a> Unroller<'a, '_> {
 
         let (start, log, threads) =
             (flow.state.clone(), self.thread.log.len(), self.skeleton.threads.len());
-        let calls = self.skeleton.calls.len();
-        let mut rounds = self.run_round(frame, header, body, vec![flow]);
+        let (calls, cuts) = (self.skeleton.calls.len(), self.skeleton.cuts.len());
+        let mut rounds = vec![flow];
+        for _ in 0..self.plan.paces.get(&block.exit_site).copied().unwrap_or(1) {
+            let before = self.start_round(&mut rounds);
+            rounds = self.run_round(frame, header, body, rounds);
+            if let Some(before) = before {
+                self.drop_stuttering(&before, &mut rounds, &mut { Term::TRUE });
+            }
+        }
         self.begin(block.exit_site);
         let Some(round) = rounds.pop() else { return };
         let contained = self.learn_changes(name, log, entry.visit);
@@ -69,16 +78,19 @@ impl<'a> Unroller<'a, '_> {
                 next: after[index].bits,
             })
             .collect();
-        let (entered, repeats, fills) = (entry.when, end.guard.term(), !changes.objects.is_empty());
-        let first_visit = entry.visit;
-        self.skeleton.cuts.push(Cut {
-            entered,
+        let skeleton = &mut self.skeleton;
+        skeleton.cuts.push(Cut {
+            site: block.exit_site,
+            entered: entry.when,
             assumed,
-            repeats,
+            repeats: end.guard.term(),
             variables,
             fills,
-            first_term,
-            first_visit,
+            entry: entry.step,
+            terms: first_term..t.count(),
+            visits: entry.visit..skeleton.visits.next_idx(),
+            steps: first_step..skeleton.steps.next_idx(),
+            flat: repeatable && start.section.is_none() && skeleton.cuts.len() == cuts,
         });
     }
 

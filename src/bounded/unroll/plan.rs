@@ -2,7 +2,7 @@
 
 use heddle_ir::{Check, Property, Site};
 use heddle_task::{MemoryModel, Task};
-use rustc_hash::FxHashSet;
+use rustc_hash::{FxHashMap, FxHashSet};
 
 #[derive(Clone)]
 pub struct Plan<'a> {
@@ -17,6 +17,8 @@ pub struct Plan<'a> {
     pub strict: bool,
     /// Whether a loop that passes the bound is cut.
     pub cuts: bool,
+    /// For some cut loops, how many of their rounds count as one.
+    pub paces: FxHashMap<Site, u32>,
     /// Whether an execution goes on past undefined behaviour.
     pub lenient: bool,
     /// A pass stops going round loops and into calls after so many instructions, or terms.
