@@ -66,7 +66,12 @@ impl Composition<'_, '_> {
                 for hold in &self.skeleton.holds {
                     let holder = self.skeleton.thread_of(hold.step);
                     let same = hold.mutex.same(t, mutex);
-                    if holder != thread && excludes(mode, hold.mode) && same != Term::FALSE {
+                    let later = self.skeleton.precedes(point.step, hold.step);
+                    if holder != thread
+                        && !later
+                        && excludes(mode, hold.mode)
+                        && same != Term::FALSE
+                    {
                         let seen = |&(step, when): &_| self.skeleton.effective(step, when);
                         let released = t.any(hold.releases.iter().map(seen));
                         waits_for(
@@ -118,7 +123,11 @@ impl Composition<'_, '_> {
         let t = self.t;
         let mut edges: BTreeMap<[ThreadId; 2], [Term; 2]> = BTreeMap::new();
         for stuck in all {
-            for (&other, &when) in &stuck.on {
+            let joined = |&other: &ThreadId| {
+                let end = self.skeleton.threads[other].end;
+                end.is_some_and(|(end, _)| self.skeleton.precedes(end, stuck.point.step))
+            };
+            for (&other, &when) in stuck.on.iter().filter(|(other, _)| !joined(other)) {
                 let edge = edges.entry([stuck.thread, other]);
                 let [_, waits] = edge.or_insert_with(|| [t.fresh(1), Term::FALSE]);
                 *waits = t.or(*waits, when);

@@ -12,6 +12,7 @@ mod misuse;
 mod queues;
 mod rc11;
 mod search;
+mod stale;
 mod target;
 mod views;
 mod violations;

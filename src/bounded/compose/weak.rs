@@ -64,7 +64,7 @@ impl Composition<'_, '_> {
         !stop()
     }
 
-    fn contested(&self, stop: Stop) -> Contested {
+    pub(super) fn contested(&self, stop: Stop) -> Contested {
         let mut all = Contested::new();
         for effect in &self.skeleton.effects {
             if let Some(bytes) = effect.bytes.filter(|bytes| bytes.object != ObjectId::LIBRARY) {

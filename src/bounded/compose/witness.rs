@@ -103,7 +103,21 @@ impl Composition<'_, '_> {
                 && (visit.step == last.step || model.holds(skeleton.steps[visit.step].finished))
         };
         let mut visits: Vec<VisitId> = skeleton.visits.indices().filter(&mut runs).collect();
-        visits.sort_by_key(|&id| schedule.time(skeleton.visits[id].step));
+        let drained = self.drain_times(model);
+        let mut latest = FxHashMap::default();
+        let mut delayed = |id: VisitId| {
+            let step = skeleton.visits[id].step;
+            let time = drained.get(&step).map_or(schedule.time(step), |&clock| (clock, step));
+            let latest = latest.entry(skeleton.thread_of(step)).or_insert(time);
+            *latest = time.max(*latest);
+            (*latest, id)
+        };
+        let mut times = Vec::from_iter(visits.drain(..).map(&mut delayed));
+        times.sort_unstable();
+        visits.extend(times.into_iter().map(|(_, id)| id));
+        let racer = matches!(ending, Ending::Unordered(..)).then_some(last.visit);
+        let stale = self.newer_stores(model, visits.iter().copied().chain(racer));
+        let skeleton = &*self.skeleton;
 
         let threads = skeleton.threads.iter_enumerated();
         let spawned: FxHashMap<_, _> = threads.map(|(id, thread)| (thread.spawn, id)).collect();
@@ -146,6 +160,12 @@ impl Composition<'_, '_> {
                 script.values.insert(occurrence, turn(enlist).thread as u128 + 1);
             }
         }
+        let Turn { thread, site } = turn(last);
+        let count = counts.get(&(thread, site)).copied().unwrap_or_default();
+        occurrences.extend(racer.map(|visit| (visit, Occurrence { thread, site, count })));
+        script
+            .older
+            .extend(stale.into_iter().filter_map(|(id, it)| Some((*occurrences.get(&id)?, it))));
         script.semantics = Semantics::of(self.settings);
         self.add_memory(&mut script, model, &occurrences);
         script
