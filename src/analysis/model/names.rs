@@ -1,71 +1,36 @@
 //! Source names for objects, cells and values.
 
 use super::{CellId, Model, ObjectId, ObjectKind, address};
+use crate::names::Namesake;
 use heddle_domains::Values;
-use heddle_ir::Site;
 
 impl Model<'_> {
-    /// The name of `size` bytes at `offset` in an object.
-    pub fn place_name(&self, id: ObjectId, offset: u64, size: u64) -> String {
-        let object = &self.objects[id];
-        if let Some(variable) = object.variable {
-            return self.program.source.describe(variable, offset, size).0;
-        }
-        let made_at = |what: &str, site: Site| {
-            let info = &self.program.sites[site];
-            match info.place.line {
-                0 => format!("{what} of {}", self.program.functions[info.function].name),
-                line => format!("{what} from line {line}"),
+    fn namesake(&self, id: ObjectId) -> Namesake {
+        let allocation = |site, is_local| Namesake::Allocation { sites: vec![site], is_local };
+        match self.objects[id].kind {
+            _ if let Some(variable) = self.objects[id].variable => Namesake::Variable(variable),
+            ObjectKind::Outside => Namesake::Library,
+            ObjectKind::Global(id) => Namesake::Global(id),
+            ObjectKind::Function(id) => Namesake::Other(self.program.functions[id].name.clone()),
+            ObjectKind::Handle(thread) => {
+                Namesake::Other(format!("the handle of {}", self.threads[thread].name))
             }
-        };
-        let name = match object.kind {
-            ObjectKind::Outside => return "the library's memory".to_owned(),
-            ObjectKind::Global(id) => match &self.program.globals[id].name {
-                name if let Some(own) = name.strip_prefix("heddle.") => {
-                    format!("the library's {}", own.replace('_', " "))
-                }
-                name => name.clone(),
-            },
-            ObjectKind::Function(id) => self.program.functions[id].name.clone(),
-            ObjectKind::Handle(thread) => format!("the handle of {}", self.threads[thread].name),
-            ObjectKind::Stack(site) | ObjectKind::Heap(site)
-                if let Some(name) = self.name_by_pointer(site, offset, size) =>
-            {
-                return name;
-            }
-            ObjectKind::Stack(site) => made_at("a local", site),
-            ObjectKind::Heap(site) => made_at("heap memory", site),
-        };
-        match offset {
-            0 => name,
-            _ if name.contains(' ') => format!("({name})+{offset}"),
-            _ => format!("{name}+{offset}"),
+            ObjectKind::Stack(site) => allocation(site, true),
+            ObjectKind::Heap(site) => allocation(site, false),
         }
     }
 
-    /// Some bytes of allocated memory, by the pointer that it is first assigned to.
-    fn name_by_pointer(&self, site: Site, offset: u64, size: u64) -> Option<String> {
-        let (source, pointer) = (&self.program.source, self.program.recipient(site)?);
-        let (path, _) = source.describe_target(pointer, offset, size)?;
-        let name = &source.variables[pointer].name;
-        Some(match path.chars().next() {
-            Some('.') => format!("{name}->{}", &path[1..]),
-            Some('[') => format!("{name}{path}"),
-            Some(_) => format!("(*{name}){path}"),
-            None => format!("*{name}"),
-        })
+    /// The name of `size` bytes at `offset` in an object.
+    pub fn place_name(&self, id: ObjectId, offset: u64, size: u64) -> String {
+        self.namesake(id).name(self.program, offset, size)
     }
 
     pub fn object_name(&self, id: ObjectId) -> String {
         self.place_name(id, 0, u64::MAX / 2)
     }
 
-    /// The name of the lock at an offset: the outermost part that starts there and is no larger
-    /// than a lock can be.
     pub fn lock_name(&self, id: ObjectId, offset: u64) -> String {
-        let sizes = if self.program.pointer_bits == 64 { [40, 4] } else { [24, 4] };
-        let names = sizes.map(|size| self.place_name(id, offset, size));
-        names.iter().find(|name| !name.contains('+')).unwrap_or(&names[0]).clone()
+        self.namesake(id).lock_name(self.program, offset)
     }
 
     pub fn cell_name(&self, id: CellId) -> String {
