@@ -7,10 +7,9 @@
 //! - `mhb(a, b)`: every execution of `a` is before every execution of `b`;
 //! - `ran_before(a, b)`: some execution of `a` is before every execution of `b`.
 
+use crate::cycles::{Event, Reason, shortest};
 use ascent::ascent;
-use std::collections::VecDeque;
 
-pub type Event = u32;
 pub type Cell = u32;
 
 #[derive(Clone, Debug, Default)]
@@ -31,19 +30,6 @@ pub struct Facts {
     pub must_store: Vec<(Event, Cell)>,
     /// Some execution of the load read the cell from some execution of the store.
     pub reads_from: Vec<(Event, Event, Cell)>,
-}
-
-/// Why one event comes before another.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
-pub enum Reason {
-    ProgramOrder,
-    Creates,
-    Joins,
-    ReadsFrom,
-    /// The second would overwrite what the first reads.
-    Overwrites,
-    /// The first has run, and the second is about to.
-    Past,
 }
 
 ascent! {
@@ -149,29 +135,8 @@ impl Facts {
         plain.extend(
             rules.reads_from.iter().map(|&(load, store, _)| (store, load, Reason::ReadsFrom)),
         );
-        let shortest = |steps: &[(Event, Event, Reason)]| {
-            steps.iter().filter_map(|&(start, ..)| cycle_through(steps, start)).min_by_key(Vec::len)
-        };
         shortest(&plain).or_else(|| shortest(&steps)).unwrap_or_default()
     }
-}
-
-fn cycle_through(steps: &[(Event, Event, Reason)], start: Event) -> Option<Vec<(Event, Reason)>> {
-    let mut seen = vec![start];
-    let mut queue = VecDeque::from([(start, Vec::new())]);
-    while let Some((at, path)) = queue.pop_front() {
-        for &(_, next, reason) in steps.iter().filter(|step| step.0 == at) {
-            let path = [&path[..], &[(at, reason)]].concat();
-            if next == start {
-                return Some(path);
-            }
-            if !seen.contains(&next) {
-                seen.push(next);
-                queue.push_back((next, path));
-            }
-        }
-    }
-    None
 }
 
 #[cfg(test)]

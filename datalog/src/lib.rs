@@ -2,6 +2,8 @@
 //!
 //! This crate is internal to Heddle, and its interface may change in any release.
 
+pub mod consistency;
+pub mod cycles;
 pub mod feasibility;
 pub mod interference;
 mod limits;

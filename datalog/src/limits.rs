@@ -2,5 +2,5 @@
 
 use std::time::Duration;
 
-/// How long the rules run before they ask whether to stop. It changes no result.
+/// How long the rules run before they first ask whether to stop. It changes no result.
 pub const POLLING: Duration = Duration::from_millis(200);

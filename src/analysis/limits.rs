@@ -85,6 +85,8 @@ pub mod model {
     pub const INLINED_SLICE: u64 = 100_000;
     /// How many times as much each loop around an instruction makes it count, since it is iterated.
     pub const LOOP_WEIGHT: u64 = 3;
+    /// The loops of one nest that count so. Deeper ones resume from their last invariant.
+    pub const WEIGHED_LOOPS: u32 = 5;
     /// A function of so few instructions is inlined even then. It is in every slice that calls it
     /// if it has lock operations, or is as small as a helper.
     pub const WRAPPER: u64 = 40;

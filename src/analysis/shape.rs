@@ -264,14 +264,19 @@ impl<'p> Shape<'p> {
 
 impl Comparison {
     pub fn negated(self) -> Comparison {
-        let (predicate, a, b) = match self.predicate {
-            Predicate::Eq => (Predicate::Ne, self.a, self.b),
-            Predicate::Ne => (Predicate::Eq, self.a, self.b),
-            Predicate::SLt => (Predicate::SLe, self.b, self.a),
-            Predicate::SLe => (Predicate::SLt, self.b, self.a),
-            Predicate::ULt => (Predicate::ULe, self.b, self.a),
-            Predicate::ULe => (Predicate::ULt, self.b, self.a),
-        };
+        let (predicate, a, b) = negated(self.predicate, self.a, self.b);
         Comparison { predicate, a, b }
+    }
+}
+
+/// The comparison that holds where the given one does not.
+pub(crate) fn negated<T>(predicate: Predicate, a: T, b: T) -> (Predicate, T, T) {
+    match predicate {
+        Predicate::Eq => (Predicate::Ne, a, b),
+        Predicate::Ne => (Predicate::Eq, a, b),
+        Predicate::SLt => (Predicate::SLe, b, a),
+        Predicate::SLe => (Predicate::SLt, b, a),
+        Predicate::ULt => (Predicate::ULe, b, a),
+        Predicate::ULe => (Predicate::ULt, b, a),
     }
 }

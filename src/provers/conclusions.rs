@@ -2,21 +2,14 @@
 
 use crate::absint::Lock;
 use heddle_analysis::model::{Action, Model, StmtId, address};
-use heddle_ir::{Check, Goal, Property, Site, failure};
-use heddle_task::{Accessor, Candidates, Doubt, Engine, Task};
-use rustc_hash::FxHashSet;
+use heddle_ir::{Property, Site, failure};
+use heddle_task::{Accessor, Doubt, Engine, Task};
 
 /// Why nothing is proved of a program that may reach an [`Action::Unsupported`].
-pub fn unmodelled(engine: Engine, model: &Model, stmt: StmtId) -> Doubt {
+pub fn unmodelled(task: Task, engine: Engine, model: &Model, stmt: StmtId) -> Doubt {
     let stmt = &model.stmts[stmt];
     let what = if let Action::Unsupported(what) = &stmt.action { what } else { "" };
-    unmodelled_at(engine, stmt.site, what)
-}
-
-pub fn unmodelled_at(engine: Engine, site: Site, what: &str) -> Doubt {
-    let reason = format!("the program may reach what Heddle does not model: {what}");
-    let notes = vec![(site, "anything may happen here".to_owned())];
-    Doubt { notes, ..Doubt::new(engine, reason) }
+    task.board.unmodelled(engine, stmt.site, what)
 }
 
 /// Whether a check that can fail raises an alarm. Those about waiting and locking raise none.
@@ -53,27 +46,5 @@ pub fn accessor(model: &Model, stmt: StmtId, writes: bool, locks: &[Lock]) -> Ac
         writes,
         thread: model.threads[model.thread_of(stmt)].name.clone(),
         locks: locks.iter().map(name).collect(),
-    }
-}
-
-/// Proves every open check that has no alarm, and rules out every race that is not listed.
-pub fn conclude(
-    task: Task,
-    engine: Engine,
-    alarms: &FxHashSet<Check>,
-    races: impl FnOnce() -> Candidates,
-) {
-    let (board, open) = (task.board, task.board.progress().0);
-    if task.settings.wants(Property::Race) {
-        board.list_races(engine, races());
-        let counter = format!("races.removed.{engine:?}").to_lowercase();
-        board.count(&counter, open.saturating_sub(board.progress().0) as u64);
-    }
-    for goal in board.open() {
-        if matches!(goal, Goal::Check(check) if !alarms.contains(&check))
-            && is_watched(goal.property())
-        {
-            board.prove(goal, engine, false);
-        }
     }
 }

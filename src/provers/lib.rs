@@ -4,12 +4,15 @@
 mod absint;
 mod conclusions;
 mod dataflow;
+mod interleaving;
 mod interprocedural;
 mod limits;
 mod locking;
+mod memory;
 pub mod modular;
 mod options;
 mod segments;
+mod slicing;
 mod transactions;
 mod whole;
 
@@ -17,7 +20,9 @@ use heddle_analysis::model::{Model, Roots};
 use heddle_analysis::{Analysis, Facts};
 use heddle_domains::Kind;
 use heddle_ir::{Goal, Property};
-use heddle_task::{Doubt, Engine, Interference, Task};
+use heddle_task::{Doubt, Engine, Interference, MemoryModel, Task};
+use interleaving::Interleaver;
+use segments::Job;
 use std::sync::OnceLock;
 
 /// The provers of one run. The first that needs the model builds it for all.
@@ -30,7 +35,8 @@ pub struct Provers<'a> {
 
 impl<'a> Provers<'a> {
     pub fn new(task: Task<'a>) -> Self {
-        let analysis = Analysis::new(task.program, task.settings.thrift);
+        let analysis = Analysis::new(task.program, task.settings.thrift)
+            .under_rc11(task.settings.memory_model == MemoryModel::Rc11);
         Provers { task, analysis, roots: OnceLock::new(), model: OnceLock::new() }
     }
 
@@ -44,6 +50,9 @@ impl<'a> Provers<'a> {
                 finished(stage);
             }
         };
+        if !self.has_work() {
+            return notify(Kind::Polyhedra);
+        }
         let (task, model) = (self.task, self.model());
         // Where the passes are dear, they are left only what the cheap analysis cannot prove.
         let is_small = model.is_some_and(|it| it.stmts.len() <= limits::modular::THOROUGH_PASS);
@@ -55,11 +64,17 @@ impl<'a> Provers<'a> {
             }
             notify(kind);
         };
-        let survey = model.and_then(|model| modular::Prover::new(task, model).prove(&mut finished));
+        let prover = model.map(|model| modular::Prover::new(task, model, self.memory()));
+        let survey = prover.and_then(|prover| prover.prove(&mut finished));
         if survey.is_none() && (if is_small { self.interprocedural(true) } else { is_modelled }) {
             notify(Kind::Interval);
-            if let Some((facts, roots)) = self.facts().filter(|_| !task.over()) {
-                modular::refine(task, facts, roots);
+            if let Some(facts) = self.facts().filter(|_| !task.over()) {
+                let memory = self.memory();
+                slicing::refine(task, Engine::Modular, facts, &|model, goals, slice| {
+                    let mut prover = modular::Prover::new(task, model, memory);
+                    prover.part = Some((goals, slice));
+                    prover.prove(&mut |_| {});
+                });
             }
         }
         notify(Kind::Polyhedra);
@@ -74,16 +89,46 @@ impl<'a> Provers<'a> {
     }
 
     /// Runs a prover that gives the reason for what it leaves open.
-    fn run(&self, engine: Engine, prove: fn(Task, &Model) -> Doubt) {
-        match self.model() {
-            _ if self.task.over() => {}
-            _ if self.task.settings.is_weak() => {
-                let reason = "this engine speaks only for sequential consistency";
-                self.task.board.doubt_all(Doubt::new(engine, reason))
-            }
-            Some(model) => self.task.board.doubt_all(prove(self.task, model)),
-            None => self.task.board.doubt_all(Doubt::new(engine, segments::TOO_LARGE)),
+    fn run(&self, engine: Engine, prove: fn(&Job) -> Doubt) {
+        let (task, stop) = (self.task, || self.task.over());
+        let Some((facts, roots)) = self.has_work().then(|| self.facts()).flatten() else { return };
+        let interleaver = Interleaver { task, engine, prove, memory: self.memory(), facts, roots };
+        let too_large = || (Doubt::new(engine, segments::TOO_LARGE), false);
+        let (doubt, finished) = self.model().map_or_else(too_large, |it| interleaver.run(it, None));
+        if stop() {
+            return;
         }
+        task.board.doubt_all(doubt);
+        if !finished
+            && self.model().is_none_or(|it| it.stmts.len() > limits::segments::UNSLICED)
+            && self.analysis.races(&stop).is_some_and(|races| races.unmodelled.is_none())
+        {
+            // A race is given a slice only once it is listed.
+            if !task.board.has_race_list() {
+                whole::run(task, &self.analysis);
+            }
+            slicing::refine(task, engine, (facts, roots), &|model, goals, slice| {
+                interleaver.run(model, Some((goals, slice)));
+            });
+        }
+    }
+
+    /// Whether anything is open that the numeric provers could prove.
+    fn has_work(&self) -> bool {
+        let (board, is_watched) =
+            (self.task.board, |it: &Goal| conclusions::is_watched(it.property()));
+        !self.task.over() && (board.unlisted_races() || board.open().iter().any(is_watched))
+    }
+
+    /// The model to prove under. A program with no race and no weak ordering behaves under every
+    /// model as it does under sequential consistency.
+    fn memory(&self) -> MemoryModel {
+        let (task, stop) = (self.task, || self.task.over());
+        let is_sequential = task.settings.is_weak()
+            && !task.program.has_weak_orderings()
+            && (self.analysis.races(&stop))
+                .is_some_and(|races| races.unmodelled.is_none() && races.locations.is_empty());
+        if is_sequential { MemoryModel::Sc } else { task.settings.memory_model }
     }
 
     /// False if the program may reach what is not modelled. With `explains`, it gives the reasons

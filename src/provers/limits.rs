@@ -25,8 +25,10 @@ pub mod widening {
     pub const INSTANCE_LOOP: Schedule = Schedule { joins: 0, thresholds: 0 };
     pub const INSTANCE: Schedule = Schedule { joins: 8, thresholds: 0 };
     pub const STORED: Schedule = Schedule { joins: 5, thresholds: 0 };
+    pub const RING: Schedule = Schedule { joins: 2, thresholds: 0 };
     pub const TRANSACTION: Schedule = Schedule { joins: 2, thresholds: 6 };
     pub const DATA_FLOW: Schedule = Schedule { joins: 2, thresholds: 8 };
+    pub const HASTY_DATA_FLOW: Schedule = Schedule { joins: 2, thresholds: 2 };
     /// The constants of the program at which one widening pauses. Bounds at the others are lost.
     pub const CONSTANTS: usize = 48;
 }
@@ -38,8 +40,10 @@ pub mod absint {
     pub const PACK: u32 = 48;
     /// The cells of one access that join its pack.
     pub const PACKED_CELLS: usize = 8;
-    /// The entries of a constant table that a load looks at. Past that it gives any value.
+    /// The entries of a constant table that a load looks at. Past that it gives any entry of the
+    /// same column, which is found once. In a still longer column it gives any value.
     pub const TABLE: usize = 1024;
+    pub const COLUMN: usize = 1 << 22;
     /// The threads that a handle may name. A join of one that may name more orders nothing.
     pub const HANDLES: usize = 4;
     /// The functions that a pointer may name, for a call through it to be proved valid.
@@ -54,6 +58,39 @@ pub mod absint {
 pub mod modular {
     use heddle_domains::Kind;
 
+    /// A limit that an analysis has run into.
+    #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+    pub enum Loss {
+        Targets,
+        Cells,
+        Elements,
+        Paths,
+        Locksets,
+        Queries,
+        Relations,
+        Slice,
+    }
+
+    impl Loss {
+        /// The end of the reason for a goal that these may have kept open.
+        pub fn explain(losses: impl Iterator<Item = Loss>) -> String {
+            let text = |loss| match loss {
+                Loss::Targets => "a pointer may go to too many objects to follow their values",
+                Loss::Cells => "an object has too many parts to follow each",
+                Loss::Elements => "an array is too long to tell its elements apart",
+                Loss::Paths => "there are too many paths to keep apart",
+                Loss::Locksets => "locks are held in too many combinations to follow each",
+                Loss::Queries => "there are too many combinations of reads to check each",
+                Loss::Relations => {
+                    "the program is too large to relate variables, unless with --domain octagon"
+                }
+                Loss::Slice => "the program is so large that only a part of it was followed",
+            };
+            let losses = std::collections::BTreeSet::from_iter(losses);
+            losses.into_iter().flat_map(|loss| ["; ", text(loss)]).collect()
+        }
+    }
+
     /// How many paths are kept apart. Merging two loses what tells them apart.
     #[derive(Clone, Copy)]
     pub struct Width {
@@ -66,6 +103,8 @@ pub mod modular {
     /// Of the survey, and of the later passes.
     pub const NARROW: Width = Width { branches: 1, most: 4 };
     pub const WIDE: Width = Width { branches: 6, most: 24 };
+    /// Of a pass that puts a small program's reads to the rules of a memory model.
+    pub const WIDEST: Width = Width { branches: 6, most: 96 };
     /// The sets of locks at one point that any pass keeps apart. Past that, only the locks common
     /// to all count as held.
     pub const LOCKSETS: usize = 6;
@@ -111,6 +150,22 @@ pub mod modular {
 
     /// The reads in a history. The order that rests on earlier ones is forgotten.
     pub const HISTORY: usize = 8;
+    /// The same for the rules of a memory model, which also need what joined threads have read.
+    pub const LONG_HISTORY: usize = 14;
+    /// The stores that an own view may come from, for a load to take each in turn.
+    pub const SOURCES: usize = 8;
+    /// Before each event of an execution graph: the stores to one cell and the fences that are added
+    /// to it, until it has so many events. The order that rests on others is lost.
+    pub const EARLIER_STORES: usize = 2;
+    pub const EARLIER_FENCES: usize = 3;
+    pub const EVENTS: usize = 64;
+    /// The nodes in which the fence for a relaxed operation on a spin lock is looked for.
+    pub const FENCE_SEARCH: usize = 32;
+    /// The scalars that are tried as the cursors of a ring, and the slots that one may have. Its
+    /// analysis takes a unit of work for so many visits to a node.
+    pub const CURSORS: usize = 8;
+    pub const RING_SLOTS: i128 = 4096;
+    pub const RING_UNIT: usize = 100;
     /// The histories that one store keeps apart. Further ones pass no order on.
     pub const HISTORIES: usize = 12;
     /// The interferences that one cell or lock keeps apart. Merged ones cannot be refuted.
@@ -164,6 +219,11 @@ pub mod interprocedural {
 }
 
 pub mod segments {
+    /// A program of more statements is sliced if no graph of the whole could be finished.
+    pub const UNSLICED: usize = 2_000;
+    /// Under a weak memory model, how often an engine may run to find all the memory that races.
+    /// If it still finds more, it proves nothing.
+    pub const UNORDERED_ROUNDS: usize = 4;
     /// The ways through one segment that are kept apart at a statement.
     pub const RUNS: usize = 8;
     /// The cells whose products, and the sums of array elements, that identities may mention.
@@ -190,6 +250,9 @@ pub mod transactions {
     pub const RELATIONAL_VIEWS: u64 = 100_000;
     pub const CENSUS: u64 = 10_000;
 
+    /// On a slice they are divided by this, since there may be many.
+    pub const SLICE_SHARE: u64 = 10;
+
     /// The invariants that one node keeps apart, without and with the registers among the flags.
     pub const CASES: usize = 8;
     pub const MANY_CASES: usize = 32;
@@ -201,10 +264,23 @@ pub mod transactions {
 }
 
 pub mod dataflow {
-    /// The engine does not start on a model with more statements.
-    pub const STATEMENTS: usize = 5_000;
-    /// It gives up past this many locations, since its rules are cubic in their number.
+    use heddle_domains::Kind;
+
+    /// The domains that are tried, each with the statements of the largest model that it is tried on.
+    pub const LADDER: [(Kind, usize); 3] =
+        [(Kind::Interval, 100_000), (Kind::Octagon, 3_000), (Kind::Polyhedra, 1_000)];
+    /// In a model with more statements, widening comes early and few conditions are observed.
+    pub const FEW_STATEMENTS: usize = 2_000;
+    /// The conditions that are observed. Others keep no threads apart. Each is a bit of a word.
+    pub const CONDITIONS: usize = 64;
+    pub const FEW_CONDITIONS: usize = 8;
+    /// The rules follow pairs of up to this many locations, and past that pairs of classes. Classes
+    /// differ in their conditions only while that makes no more than the second number.
     pub const LOCATIONS: usize = 150;
-    /// The allowance of visits to locations, past which it gives up too.
+    pub const OBSERVED_CLASSES: usize = 48;
+    /// The allowance of visits to locations, and the bits that the flows may take, which are the
+    /// locations times the definitions. Past either the graph is given up.
     pub const VISITS: u64 = 30_000;
+    pub const VISITS_PER_STATEMENT: u64 = 10;
+    pub const FLOWS: usize = 1 << 31;
 }

@@ -17,7 +17,11 @@ pub fn chosen_domain(settings: &Settings) -> Option<Kind> {
 }
 
 pub fn model_options(settings: &Settings) -> Options {
-    Options { extents: settings.wants(Property::Bounds), names: false }
+    Options {
+        extents: settings.wants(Property::Bounds),
+        names: false,
+        unordered: Default::default(),
+    }
 }
 
 /// The model of the whole program, for a command that runs no other analysis.

@@ -4,7 +4,9 @@ use super::address;
 use super::ids::*;
 use fixedbitset::FixedBitSet;
 use heddle_domains::{IntType, Values, Var};
-use heddle_ir::{Atomicity, BinOp, LockMode, Overflow, Predicate, Property, Site, VariableId};
+use heddle_ir::{
+    Atomicity, BinOp, LockMode, Ordering, Overflow, Predicate, Property, Site, VariableId,
+};
 use smallvec::{SmallVec, smallvec};
 use std::ops::Range;
 
@@ -45,14 +47,7 @@ pub struct Test {
 
 impl Test {
     pub fn negated(self) -> Test {
-        let (predicate, a, b) = match self.predicate {
-            Predicate::Eq => (Predicate::Ne, self.a, self.b),
-            Predicate::Ne => (Predicate::Eq, self.a, self.b),
-            Predicate::SLt => (Predicate::SLe, self.b, self.a),
-            Predicate::SLe => (Predicate::SLt, self.b, self.a),
-            Predicate::ULt => (Predicate::ULe, self.b, self.a),
-            Predicate::ULe => (Predicate::ULt, self.b, self.a),
-        };
+        let (predicate, a, b) = crate::shape::negated(self.predicate, self.a, self.b);
         Test { predicate, bits: self.bits, a, b }
     }
 }
@@ -112,6 +107,9 @@ pub struct Access {
     pub targets: TargetsId,
     pub writes: bool,
     pub atomicity: Atomicity,
+    /// The store of a read-modify-write has the ordering of the whole, and its load that which it
+    /// has even if it does not store.
+    pub ordering: Ordering,
     /// Whether null is allowed, and means no access.
     pub nullable: bool,
 }
@@ -172,6 +170,7 @@ pub enum Action {
         status: Var,
         mutex: Access,
     },
+    Fence(Ordering),
     AtomicBegin,
     AtomicEnd,
     /// The statements between these two are one instruction, such as a read-modify-write.

@@ -17,15 +17,17 @@ struct Usage {
 
 impl Model<'_> {
     /// Decides which objects are single and which escape, and gives them their cells.
-    pub(super) fn lay_out(&mut self, with_extents: bool, tracked: Option<&FixedBitSet>) {
+    pub(super) fn lay_out(&mut self, options: &Options, tracked: Option<&FixedBitSet>) {
         for id in self.objects.indices() {
             self.classify(id);
         }
         let usage = self.usage();
         for id in self.objects.indices() {
-            if tracked.is_some_and(|tracked| !tracked.contains(self.objects[id].root.index())) {
+            let root = self.objects[id].root.index();
+            if tracked.is_some_and(|it| !it.contains(root)) || options.unordered.contains(root) {
                 continue;
             }
+            self.objects[id].lost = usage.lost[root];
             let Some(sharing) = self.sharing(id, &usage) else { continue };
             let object = &self.objects[id];
             let exact = usage.by_object.get(&id).into_iter().flatten();
@@ -41,7 +43,7 @@ impl Model<'_> {
             }
             let cells = start..self.cells.len() as u32;
             let needs_extent =
-                with_extents && object.single && (object.size.is_none() || self.may_dangle(id));
+                options.extents && object.single && (object.size.is_none() || self.may_dangle(id));
             let dynamic = matches!(object.kind, ObjectKind::Stack(_) | ObjectKind::Heap(_));
             let stale = (object.repeats || object.ends_unseen) && self.may_dangle(id);
             let extent = (needs_extent && dynamic && !stale).then(|| {

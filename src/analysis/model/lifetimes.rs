@@ -12,7 +12,7 @@ impl Model<'_> {
     }
 
     /// The first thread runs alone before this statement.
-    pub(super) fn first_spawn(&self) -> StmtId {
+    pub fn first_spawn(&self) -> StmtId {
         let starts_threads = |stmt: &StmtId| match self.stmts[*stmt].action {
             Action::Call(callee) => self.procs[callee].changes_threads,
             ref action => matches!(action, Action::Spawn { .. }),

@@ -2,6 +2,7 @@
 //! numeric variables, its objects and their cells, and the order and dependences of statements.
 
 pub mod address;
+mod atomics;
 pub mod dependence;
 pub mod forms;
 mod graph;
@@ -38,12 +39,14 @@ use index_vec::{IndexVec, index_vec};
 
 pub const MAIN: ThreadId = ThreadId::from_raw_unchecked(0);
 
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Debug)]
 pub struct Options {
     /// Track the sizes and lives of objects, to prove bounds.
     pub extents: bool,
     /// Keep source variables alive, and mark each line with an `Observe`.
     pub names: bool,
+    /// The roots from which every load is to give any value.
+    pub unordered: FixedBitSet,
 }
 
 pub struct Model<'p> {
@@ -77,7 +80,7 @@ impl<'p> Model<'p> {
         stop: &dyn Fn() -> bool,
     ) -> Option<Model<'p>> {
         let (program, unfolded) =
-            (facts.program, unfold::unfold(facts, roots, slice, options, stop)?);
+            (facts.program, unfold::unfold(facts, roots, slice, &options, stop)?);
         let mut model = Model {
             program,
             instances: index_vec![Vec::new(); roots.count()],
@@ -95,7 +98,7 @@ impl<'p> Model<'p> {
             sorts: unfolded.sorts,
         };
         model.relate_threads();
-        model.lay_out(options.extents, slice.map(|slice| &slice.tracked));
+        model.lay_out(&options, slice.map(|slice| &slice.tracked));
         model.sorts.extend(model.cells.iter().map(|cell| {
             let ty = IntType { bits: cell.size as u32 * 8, signed: false };
             Sort { ty, symbolic: ty.bits == u32::from(program.pointer_bits) }

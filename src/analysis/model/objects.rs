@@ -53,6 +53,8 @@ pub struct Object {
     pub escapes: bool,
     /// A thread can reach at most one live instance, so a store to it replaces the old value.
     pub single: bool,
+    /// It has no cells, since a store that may write it has too many targets.
+    pub lost: bool,
     pub cells: Range<u32>,
     /// Holds its size while it lives, and 0 otherwise. Only there if bounds are checked.
     pub extent: Option<CellId>,
@@ -93,6 +95,7 @@ impl Object {
             dies: None,
             escapes: true,
             single: false,
+            lost: false,
             cells: 0..0,
             extent: None,
         }

@@ -102,7 +102,8 @@ impl<F: Flow> Solver<'_, F> {
     ) -> Pending<F::State> {
         let resumes = depth > self.flow.deepest_restart();
         let (mut state, mut round) = self.invariants.remove(&head).unwrap_or_default();
-        self.flow.widen(head, &mut state, &entry, round);
+        // What comes in stops growing by itself, since the loops around are widened.
+        self.flow.widen(head, &mut state, &entry, 0);
         let first_round = round;
         let (next, exits) = loop {
             let (next, exits) = self.iterate(head, end, state.clone(), &entry, depth, false);

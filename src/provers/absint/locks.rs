@@ -2,7 +2,7 @@
 
 use super::footprint::{Footprint, Place, overlap};
 use super::machine::Machine;
-use heddle_analysis::model::{Access, Atom, Extent, StmtId, address};
+use heddle_analysis::model::{Access, Atom, Extent, StmtId, TargetsId, address};
 use heddle_domains::{Env, Values};
 use heddle_ir::locks::{self, Acquire, Holder, acquire};
 use heddle_ir::{LockMode, lock_kind};
@@ -48,6 +48,14 @@ impl Machine<'_> {
     pub fn may_name(&self, env: &Env, stmt: StmtId, mutex: &Access, lock: i128) -> bool {
         let footprint = Footprint { longest: 1, ..self.resolve(env, stmt, mutex).0 };
         self.may_cover(mutex, &footprint, lock)
+    }
+
+    /// Whether the lock at this address may be one of some targets.
+    pub fn may_be_among(&self, locks: TargetsId, lock: i128) -> bool {
+        address::split(lock).is_some_and(|(object, offset)| {
+            let offsets = self.model.offsets_in(locks, self.model.objects[object].root);
+            offsets.is_some_and(|offsets| self.model.spread(offsets).contains(offset))
+        })
     }
 
     /// Whether an access may touch the byte at this address.

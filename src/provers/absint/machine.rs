@@ -1,10 +1,12 @@
 //! The interpreter's data, and how it tells an engine what a statement does.
 
 use super::footprint::Footprint;
-use heddle_analysis::model::{Access, CellId, Model, ThreadId};
+use heddle_analysis::model::{Access, CellId, Model, ObjectId, Offsets, ThreadId};
 use heddle_domains::{Env, Values};
 use heddle_ir::Property;
 use index_vec::IndexVec;
+use rustc_hash::FxHashMap;
+use std::sync::Mutex;
 
 /// What a load finds in a cell.
 pub enum Seen {
@@ -64,4 +66,6 @@ pub struct Machine<'m> {
     pub(super) checks_memory: bool,
     /// The private cells that have a value when their thread starts.
     pub(super) preset: IndexVec<ThreadId, Vec<CellId>>,
+    /// All that a long constant table holds in scalars of one size at regular offsets.
+    pub(super) columns: Mutex<FxHashMap<(ObjectId, Offsets, u64), Option<Values>>>,
 }

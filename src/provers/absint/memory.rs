@@ -9,6 +9,7 @@ use heddle_analysis::model::Offsets;
 use heddle_analysis::model::{Access, Atom, CellId, ObjectId, ObjectKind, StmtId};
 use heddle_domains::{Env, IntType, Values, Var};
 use smallvec::SmallVec;
+use std::sync::PoisonError;
 
 /// How an access meets a cell.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -54,16 +55,23 @@ impl Machine<'_> {
         let explicit =
             (init.bytes.len() as u64).max(init.pointers.last().map_or(0, |&(at, _)| at + 8));
         let listed = place.offsets.meet(&Values::range(-1, i128::from(explicit) - 1));
-        let mut values =
-            if listed == place.offsets { Values::empty() } else { Values::constant(0) };
-        for offset in listed.enumerate(limits::TABLE)? {
-            values = values.join(&Values::constant(object.initial(
-                program,
-                offset.try_into().ok()?,
-                size,
-            )?));
+        let zeros = if listed == place.offsets { Values::empty() } else { Values::constant(0) };
+        let entries = |offsets: &Values, most| {
+            offsets.enumerate(most)?.into_iter().try_fold(Values::empty(), |all, offset| {
+                let entry = object.initial(program, offset.try_into().ok()?, size)?;
+                Some(all.join(&Values::constant(entry)))
+            })
+        };
+        if listed.enumerate(limits::TABLE).is_some() {
+            return Some(zeros.join(&entries(&listed, limits::TABLE)?));
         }
-        Some(values)
+        let column = congruence(&listed);
+        let last = i128::from(explicit.min((object.size? + 1).checked_sub(size)?)) - 1;
+        let all =
+            || entries(&self.model.spread(column).meet(&Values::range(0, last)), limits::COLUMN);
+        let mut columns = self.columns.lock().unwrap_or_else(PoisonError::into_inner);
+        let values = columns.entry((place.object, column, size)).or_insert_with(all);
+        Some(zeros.join(values.as_ref()?))
     }
 
     pub(super) fn hit(&self, id: CellId, place: &Place, footprint: &Footprint) -> Hit {

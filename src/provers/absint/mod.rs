@@ -35,7 +35,7 @@ impl<'m> Machine<'m> {
                 preset[object.owner.unwrap_or(heddle_analysis::model::MAIN)].push(id);
             }
         }
-        Machine { model, checks_memory, preset }
+        Machine { model, checks_memory, preset, columns: Default::default() }
     }
 
     /// Gives the shared cells the values that the program starts with.

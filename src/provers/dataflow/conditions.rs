@@ -2,12 +2,11 @@
 //! abstraction of an invariant, in which it is cheap to see that two cannot hold together.
 
 use crate::absint::Machine;
+use crate::limits::dataflow as limits;
 use heddle_analysis::model::origins::Origins;
 use heddle_analysis::model::{Atom, Model, Sharing};
 use heddle_domains::{Env, Linear, Values, Var};
 use heddle_ir::Predicate;
-
-const MOST_CONDITIONS: usize = 64;
 
 /// Each is a form over cells, whose sign can be observed.
 pub struct Conditions {
@@ -17,7 +16,7 @@ pub struct Conditions {
 }
 
 /// For each sign, the conditions that may have it, as bits.
-#[derive(Clone, Copy, Default, PartialEq, Eq)]
+#[derive(Clone, Copy, Default, PartialEq, Eq, Hash)]
 pub struct Formula([u64; 3]);
 
 impl Formula {
@@ -29,6 +28,8 @@ impl Formula {
 impl Conditions {
     pub fn mine(model: &Model) -> Conditions {
         let (origins, mut forms) = (Origins::new(model), Vec::new());
+        let is_small = model.stmts.len() <= limits::FEW_STATEMENTS;
+        let most = if is_small { limits::CONDITIONS } else { limits::FEW_CONDITIONS };
         let is_shared = |var| {
             model.cell_of(var).is_some_and(|cell| model.cells[cell].sharing == Sharing::Shared)
         };
@@ -50,8 +51,7 @@ impl Conditions {
                 (Some(cell), ..) | (_, Some(cell), ..) if ordered => Some(Linear::var(cell)),
                 _ => None,
             };
-            forms
-                .extend(form.filter(|form| !forms.contains(form) && forms.len() < MOST_CONDITIONS));
+            forms.extend(form.filter(|form| !forms.contains(form) && forms.len() < most));
         }
         let mut cells: Vec<Var> =
             forms.iter().flat_map(|form: &Linear| form.terms()).map(|&(cell, _)| cell).collect();

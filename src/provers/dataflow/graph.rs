@@ -3,51 +3,24 @@
 //! An action is one way through a segment, so a load is one with the tests that follow it, and an
 //! atomic section is one action. As in the paper, an action that tests a variable counts as
 //! modifying it, which is how a guard gets into the flow. A thread's own flows are kept as values
-//! along its control flow; the edges from other threads are explicit.
+//! along its control flow. The edges from other threads are explicit, and a vertex has them only for
+//! the partitions that it needs.
 
-use super::conditions::{Conditions, Formula};
+use super::conditions::Conditions;
+use super::flows::Flows;
 use super::partitions::Partitions;
-use crate::absint::{Lock, Machine, widening};
+use super::parts::{Action, Ascending, Bundle, Vertex};
+use crate::absint::{Machine, widening};
 use crate::limits::dataflow as limits;
-use crate::limits::widening::DATA_FLOW;
-use crate::segments::{self, Location, Run, Segments, Touch, World};
-use heddle_analysis::model::{MAIN, Model, StmtId, ThreadId};
-use heddle_datalog::interference::Facts;
-use heddle_domains::{Env, Kind};
+use crate::limits::widening::{DATA_FLOW, HASTY_DATA_FLOW};
+use crate::segments::{Location, Run, Segments, Touch, World};
+use heddle_analysis::model::{CellId, MAIN, Model, StmtId, ThreadId};
+use heddle_domains::{Env, Kind, Var};
 use heddle_ir::{Check, Property};
-use heddle_task::{Candidates, Task};
+use heddle_task::Task;
 use rustc_hash::{FxHashMap, FxHashSet};
 use smallvec::SmallVec;
 use std::collections::{BTreeMap, BTreeSet};
-
-/// An environment that only grows.
-struct Ascending {
-    env: Env,
-    growths: u32,
-}
-
-struct Vertex {
-    location: Location,
-    thread: ThreadId,
-    /// The thread's own variables, and the shared ones as its own latest actions left them.
-    own: Ascending,
-    /// For each partition, the actions of other threads that may have modified it last.
-    edges: BTreeMap<u32, BTreeSet<u32>>,
-    observed: Formula,
-    touches: Vec<Touch>,
-}
-
-struct Action {
-    from: u32,
-    to: u32,
-    acquired: SmallVec<[Lock; 1]>,
-    joined: SmallVec<[ThreadId; 1]>,
-    starts: Vec<u32>,
-    needs: Formula,
-    /// What it leaves in each partition that it modifies.
-    leaves: BTreeMap<u32, Ascending>,
-    readers: BTreeSet<u32>,
-}
 
 /// What segments have reported.
 pub struct Seen<'m> {
@@ -55,6 +28,7 @@ pub struct Seen<'m> {
     pub alarms: FxHashSet<Check>,
     pub unsupported: Option<StmtId>,
     touches: Vec<Touch>,
+    cells: Vec<CellId>,
 }
 
 impl World for Seen<'_> {
@@ -71,6 +45,10 @@ impl World for Seen<'_> {
             self.touches.push(touch);
         }
     }
+
+    fn meet(&mut self, cell: CellId) {
+        self.cells.push(cell);
+    }
 }
 
 pub struct Graph<'g> {
@@ -80,11 +58,17 @@ pub struct Graph<'g> {
     conditions: &'g Conditions,
     partitions: Partitions,
     constants: Vec<i128>,
-    vertices: Vec<Vertex>,
+    pub vertices: Vec<Vertex>,
     vertex_numbers: FxHashMap<Location, u32>,
     actions: Vec<Action>,
-    action_numbers: FxHashMap<(u32, u32, Vec<u32>), u32>,
-    pending: BTreeSet<u32>,
+    action_numbers: FxHashMap<(u32, Location, SmallVec<[ThreadId; 1]>), u32>,
+    bundles: Vec<Bundle>,
+    bundle_numbers: FxHashMap<(u32, Vec<u32>), u32>,
+    pub flows: Option<Flows>,
+    /// By statement, so that a vertex waits for its predecessors.
+    pending: BTreeSet<(u32, u32)>,
+    /// Those whose edges have grown wait until no other is pending.
+    deferred: BTreeSet<u32>,
     visits: u64,
     pub seen: Seen<'g>,
 }
@@ -96,9 +80,21 @@ impl Ascending {
             return false;
         }
         self.growths += u32::from(cyclic);
-        DATA_FLOW.step(self.growths, constants).grow(model, &mut self.env, env);
+        let is_small = model.stmts.len() <= limits::FEW_STATEMENTS;
+        let schedule = if is_small { DATA_FLOW } else { HASTY_DATA_FLOW };
+        let growths = if cyclic || is_small { self.growths } else { 0 };
+        schedule.step(growths, constants).grow(model, &mut self.env, env);
         true
     }
+}
+
+/// Gives some variables the values and relations that they have in `from`.
+fn replace(env: &mut Env, vars: &[Var], from: &Env) {
+    if let &[var] = vars {
+        return env.set(var, from.get(var));
+    }
+    env.forget_all(vars);
+    env.meet_with(&from.project(vars));
 }
 
 impl<'g> Graph<'g> {
@@ -110,6 +106,7 @@ impl<'g> Graph<'g> {
         kind: Kind,
     ) -> Self {
         let model = machine.model;
+        let (alarms, unsupported, touches, cells) = Default::default();
         let mut graph = Graph {
             task,
             machine,
@@ -121,14 +118,13 @@ impl<'g> Graph<'g> {
             vertex_numbers: FxHashMap::default(),
             actions: Vec::new(),
             action_numbers: FxHashMap::default(),
+            bundles: Vec::new(),
+            bundle_numbers: FxHashMap::default(),
+            flows: None,
             pending: BTreeSet::new(),
+            deferred: BTreeSet::new(),
             visits: 0,
-            seen: Seen {
-                model,
-                alarms: FxHashSet::default(),
-                unsupported: None,
-                touches: Vec::new(),
-            },
+            seen: Seen { model, alarms, unsupported, touches, cells },
         };
         let mut env = Env::top(kind);
         machine.initialise_shared(&mut env);
@@ -138,18 +134,43 @@ impl<'g> Graph<'g> {
     }
 
     /// Makes the annotation inductive for the edges so far. `None` if it had to give up.
-    pub fn annotate(&mut self) -> Option<()> {
-        while let Some(vertex) = self.pending.pop_first() {
-            self.visits += 1;
-            if self.task.over()
-                || self.visits > limits::VISITS / self.task.settings.thrift
-                || self.vertices.len() > limits::LOCATIONS
-            {
-                return None;
+    pub fn annotate(&mut self, allowance: u64) -> Option<()> {
+        loop {
+            while let Some((_, vertex)) = self.pending.pop_first() {
+                self.visits += 1;
+                (!self.task.over() && self.visits <= allowance).then_some(())?;
+                self.visit(vertex);
             }
-            self.visit(vertex);
+            if self.deferred.is_empty() {
+                let definitions: usize = self.actions.iter().map(|it| it.leaves.len()).sum();
+                tracing::debug!(
+                    vertices = self.vertices.len(),
+                    definitions,
+                    self.visits,
+                    "annotated"
+                );
+                return (definitions * self.vertices.len() <= limits::FLOWS).then_some(());
+            }
+            std::mem::take(&mut self.deferred).into_iter().for_each(|vertex| self.schedule(vertex));
         }
-        Some(())
+    }
+
+    /// Derives the edges from the annotation, and says whether any that is needed has changed.
+    pub fn connect(&mut self) -> Option<bool> {
+        let (context, stop) = ((self.machine.model, self.conditions), || self.task.over());
+        self.flows = Some(Flows::derive(context, &self.vertices, &self.actions, &stop)?);
+        for vertex in 0..self.vertices.len() as u32 {
+            for partition in Vec::from_iter(self.vertices[vertex as usize].edges.keys().copied()) {
+                if self.link(vertex, partition) {
+                    self.schedule(vertex);
+                }
+            }
+        }
+        Some(!self.pending.is_empty())
+    }
+
+    pub fn edges(&self) -> usize {
+        self.vertices.iter().map(|vertex| vertex.edges.values().flatten().count()).sum()
     }
 
     /// Visits every vertex once more, and says whether nothing grew.
@@ -160,56 +181,99 @@ impl<'g> Graph<'g> {
         };
         let before = summary(self);
         (0..self.vertices.len() as u32).for_each(|vertex| self.visit(vertex));
-        self.pending.is_empty() && summary(self) == before
+        self.pending.is_empty() && self.deferred.is_empty() && summary(self) == before
     }
 
-    /// What holds while a thread is at a vertex: each partition comes from one of its edges.
+    fn schedule(&mut self, vertex: u32) {
+        self.pending.insert((self.vertices[vertex as usize].location.next, vertex));
+    }
+
+    /// Gives a vertex its edge for a partition, and says whether that may bring it anything new.
+    fn link(&mut self, vertex: u32, partition: u32) -> bool {
+        let sources = self.flows.as_ref().map_or(Vec::new(), |it| it.sources(vertex, partition));
+        let bundle = sources.first().copied().map(|first| {
+            let entry = self.bundle_numbers.entry((partition, sources));
+            *entry.or_insert_with_key(|(_, sources)| {
+                let mut env = self.actions[first as usize].leaves[&partition].0.env.clone();
+                for &action in sources {
+                    if let Some((left, bundles)) =
+                        self.actions[action as usize].leaves.get_mut(&partition)
+                    {
+                        env.join_with(&left.env);
+                        bundles.push(self.bundles.len() as u32);
+                    }
+                }
+                self.bundles.push(Bundle { env, readers: Vec::new() });
+                self.bundles.len() as u32 - 1
+            })
+        });
+        let old = self.vertices[vertex as usize].edges.entry(partition).or_default();
+        let Some(new) = bundle.filter(|_| bundle != *old) else { return false };
+        self.bundles[new as usize].readers.push(vertex);
+        let env = |bundle: u32| &self.bundles[bundle as usize].env;
+        old.replace(new).is_none_or(|old| !env(new).leq(env(old)))
+    }
+
+    /// What holds of the partitions that a vertex needs: each comes from one of its edges.
     fn invariant(&self, vertex: &Vertex) -> Env {
         let mut env = vertex.own.env.clone();
-        for (partition, actions) in &vertex.edges {
-            let vars = &self.partitions.members[*partition as usize];
-            let mut values = env.project(vars);
-            actions.iter().for_each(|&action| {
-                values.join_with(&self.actions[action as usize].leaves[partition].env)
-            });
-            env.forget_all(vars);
-            env.meet_with(&values);
+        for (&partition, &bundle) in &vertex.edges {
+            let Some(other) = bundle.map(|it| &self.bundles[it as usize].env) else { continue };
+            match &self.partitions.members[partition as usize][..] {
+                &[var] => env.set(var, env.get(var).join(&other.get(var))),
+                vars => {
+                    let mut values = env.project(vars);
+                    values.join_with(other);
+                    replace(&mut env, vars, &values);
+                }
+            }
         }
         env
     }
 
     fn visit(&mut self, number: u32) {
-        let mut env = self.invariant(&self.vertices[number as usize]);
-        let vertex = &mut self.vertices[number as usize];
-        vertex.observed = vertex.observed.join(self.conditions.now(&env));
-        if vertex.location.ended {
-            return;
-        }
-        self.conditions.remember(self.machine, &mut env);
-        std::mem::swap(&mut self.seen.touches, &mut vertex.touches);
-        let runs = self.segments.run(Run::new(vertex.location.clone(), env), false, &mut self.seen);
-        std::mem::swap(&mut self.seen.touches, &mut vertex.touches);
+        let runs = loop {
+            let mut env = self.invariant(&self.vertices[number as usize]);
+            let vertex = &mut self.vertices[number as usize];
+            vertex.observed = vertex.observed.join(self.conditions.now(&env));
+            if vertex.location.ended {
+                return;
+            }
+            self.conditions.remember(self.machine, &mut env);
+            // The last run covers all that the earlier ones did.
+            let runs =
+                self.segments.run(Run::new(vertex.location.clone(), env), false, &mut self.seen);
+            vertex.touches = std::mem::take(&mut self.seen.touches);
+            let mut is_stale = false;
+            for cell in std::mem::take(&mut self.seen.cells) {
+                if let Some(partition) = self.partitions.of_cell[cell]
+                    && !self.vertices[number as usize].edges.contains_key(&partition)
+                {
+                    is_stale |= self.link(number, partition);
+                }
+            }
+            if !is_stale {
+                break runs;
+            }
+        };
         runs.into_iter().for_each(|run| self.follow(number, run));
     }
 
     fn follow(&mut self, from: u32, mut run: Run) {
         let model = self.machine.model;
         let needs = self.conditions.before(model, &mut run.env);
-        let modified: BTreeSet<u32> = run
-            .tested
-            .union(&run.written)
-            .filter_map(|&cell| self.partitions.of_cell[cell])
-            .collect();
+        let key = (from, run.at.clone(), run.spawned.clone());
+        let known = self.action_numbers.get(&key).map(|&it| &self.actions[it as usize]);
+        // An action modifies a partition on all its runs or on none.
+        let cells = run.tested.union(&run.written);
+        let mut modified: BTreeSet<u32> =
+            cells.filter_map(|&it| self.partitions.of_cell[it]).collect();
+        modified.extend(known.iter().flat_map(|action| action.leaves.keys()));
+        let is_wider = known.is_some_and(|action| action.leaves.len() < modified.len());
         // What it does not modify flows on from the thread's own earlier actions.
         let (mut own, before) = (run.env.clone(), &self.vertices[from as usize]);
-        for vars in before
-            .edges
-            .keys()
-            .filter(|x| !modified.contains(x))
-            .map(|&x| &self.partitions.members[x as usize])
-        {
-            own.forget_all(vars);
-            own.meet_with(&before.own.env.project(vars));
+        for (&x, _) in before.edges.iter().filter(|it| it.1.is_some() && !modified.contains(it.0)) {
+            replace(&mut own, &self.partitions.members[x as usize], &before.own.env);
         }
         let thread = before.thread;
         let starts: Vec<u32> =
@@ -219,18 +283,18 @@ impl<'g> Graph<'g> {
             .filter(|&&child| child != thread)
             .for_each(|&child| own.forget(model.threads[child].argument));
         let to = self.reach(thread, run.at.clone(), own, run.looped);
-        let number = *self.action_numbers.entry((from, to, starts.clone())).or_insert_with(|| {
-            let (acquired, joined, (leaves, readers)) =
-                (run.acquired.clone(), run.joined.clone(), Default::default());
+        let number = *self.action_numbers.entry(key).or_insert_with(|| {
+            let (acquired, joined) = (run.acquired.clone(), run.joined.clone());
+            let (started, leaves) = (run.spawned.clone(), BTreeMap::new());
             self.actions.push(Action {
                 from,
                 to,
                 acquired,
                 joined,
+                started,
                 starts,
                 needs,
                 leaves,
-                readers,
             });
             self.actions.len() as u32 - 1
         });
@@ -238,27 +302,22 @@ impl<'g> Graph<'g> {
         action.needs = action.needs.join(needs);
         action.acquired.retain(|hold| run.acquired.contains(hold));
         action.joined.retain(|thread| run.joined.contains(thread));
-        // An action modifies a partition on all its runs or on none.
-        let grown = modified.iter().any(|partition| !action.leaves.contains_key(partition));
-        let partitions: BTreeSet<u32> =
-            action.leaves.keys().copied().chain(modified.iter().copied()).collect();
-        let missed = partitions.len() > modified.len();
-        for partition in partitions {
+        for partition in modified {
             let left = run.env.project(&self.partitions.members[partition as usize]);
-            let known = action
-                .leaves
-                .entry(partition)
-                .or_insert_with(|| Ascending { env: left.clone(), growths: 0 });
+            let new = || (Ascending { env: left.clone(), growths: 0 }, Vec::new());
+            let (known, bundles) = action.leaves.entry(partition).or_insert_with(new);
             if known.absorb(model, &left, &self.constants, true) {
-                self.pending.extend(&action.readers);
+                for &bundle in &*bundles {
+                    let Bundle { env, readers } = &mut self.bundles[bundle as usize];
+                    if !known.env.leq(env) {
+                        env.join_with(&known.env);
+                        self.deferred.extend(&*readers);
+                    }
+                }
             }
         }
-        if missed {
-            run.spawned.iter().for_each(|&child| _ = self.start(child, run.env.clone()));
-            self.reach(thread, run.at, run.env, run.looped);
-        }
-        if grown {
-            self.pending.insert(from);
+        if is_wider {
+            self.schedule(from);
         }
     }
 
@@ -272,10 +331,13 @@ impl<'g> Graph<'g> {
     }
 
     fn reach(&mut self, thread: ThreadId, location: Location, env: Env, cyclic: bool) -> u32 {
+        let (model, count) = (self.machine.model, self.vertices.len() as u32);
         let number = *self.vertex_numbers.entry(location).or_insert_with_key(|location| {
-            let (own, (edges, observed, touches)) =
+            let cells = self.conditions.cells.iter().filter_map(|&var| model.cell_of(var));
+            let edges =
+                cells.filter_map(|cell| Some((self.partitions.of_cell[cell]?, None))).collect();
+            let (own, (observed, touches)) =
                 (Ascending { env: env.clone(), growths: 0 }, Default::default());
-            self.pending.insert(self.vertices.len() as u32);
             self.vertices.push(Vertex {
                 location: location.clone(),
                 thread,
@@ -284,93 +346,13 @@ impl<'g> Graph<'g> {
                 observed,
                 touches,
             });
-            self.vertices.len() as u32 - 1
+            count
         });
-        if self.vertices[number as usize].own.absorb(
-            self.machine.model,
-            &env,
-            &self.constants,
-            cyclic,
-        ) {
-            self.pending.insert(number);
+        if number == count
+            || self.vertices[number as usize].own.absorb(model, &env, &self.constants, cyclic)
+        {
+            self.schedule(number);
         }
         number
-    }
-
-    /// Says whether any edge is new.
-    pub fn add_edges(&mut self, edges: &[(u32, u32, u32)]) -> bool {
-        for &(action, partition, vertex) in edges {
-            if self.vertices[vertex as usize].edges.entry(partition).or_default().insert(action) {
-                self.actions[action as usize].readers.insert(vertex);
-                self.pending.insert(vertex);
-            }
-        }
-        !self.pending.is_empty()
-    }
-
-    /// Whether an action may run while another thread is at a vertex.
-    fn is_enabled(&self, action: &Action, other: &Vertex) -> bool {
-        let (from, unique) =
-            (&self.vertices[action.from as usize], self.machine.model.threads[other.thread].unique);
-        let mut holds = action.acquired.iter().chain(&from.location.held);
-        other.location.sections == 0
-            && !(unique
-                && (from.thread == other.thread
-                    || (action.joined.contains(&other.thread) && !other.location.ended)))
-            && !holds.any(|hold| other.location.held.iter().any(|held| held.excludes(*hold)))
-            && self.conditions.are_compatible(action.needs, other.observed)
-    }
-
-    pub fn facts(&self) -> Facts {
-        let mut facts = Facts::default();
-        for (number, action) in (0..).zip(&self.actions) {
-            facts.flow.push((action.from, number, action.to));
-            facts.spawns.extend(action.starts.iter().map(|&start| (number, start)));
-            facts.modifies.extend(action.leaves.keys().map(|&partition| (number, partition)));
-            let enabled =
-                (0..).zip(&self.vertices).filter(|(_, other)| self.is_enabled(action, other));
-            facts.enabled.extend(enabled.map(|(vertex, _)| (number, vertex)));
-        }
-        facts
-    }
-
-    /// The locks that may be overwritten while they are held.
-    pub fn overwritten(&self, coreachable: &[(u32, u32)]) -> Vec<i128> {
-        let vertex = |number: u32| &self.vertices[number as usize];
-        let alone = self.vertices.iter().map(|vertex| (vertex, &[][..]));
-        let both = coreachable.iter().flat_map(|&(u, v)| [(u, v), (v, u)]);
-        let beside = both.map(|(u, v)| (vertex(u), &vertex(v).location.held[..]));
-        let mut found = Vec::new();
-        for (writer, held) in alone.chain(beside.filter(|(_, held)| !held.is_empty())) {
-            found.extend(
-                writer.touches.iter().flat_map(|it| it.overwritten(self.machine, held.iter())),
-            );
-        }
-        found
-    }
-
-    /// The accesses that two threads at co-reachable locations may be about to make.
-    pub fn races(&self, coreachable: &[(u32, u32)]) -> Candidates {
-        let model = self.machine.model;
-        let vertices = coreachable
-            .iter()
-            .map(|&(u, v)| (&self.vertices[u as usize], &self.vertices[v as usize]));
-        let visible = |vertex: &'_ Vertex| -> Vec<usize> {
-            (0..vertex.touches.len())
-                .filter(|&at| self.segments.visible[vertex.touches[at].stmt.index()])
-                .collect()
-        };
-        let mut pairs = Vec::new();
-        for (u, v) in
-            vertices.filter(|(u, v)| self.conditions.are_compatible(u.observed, v.observed))
-        {
-            for (a, b) in visible(u)
-                .into_iter()
-                .flat_map(|a| visible(v).into_iter().map(move |b| (&u.touches[a], &v.touches[b])))
-            {
-                pairs.extend(a.races(model, b).map(|object| (a, b, object)));
-            }
-        }
-        segments::list_races(model, pairs.into_iter())
     }
 }

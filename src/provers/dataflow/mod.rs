@@ -6,38 +6,43 @@
 //! actions can run while a thread is where, the Datalog rules derive the flows between threads that
 //! follow, and those weaken the invariants, until nothing is added (Algorithm 1, `Coarsen`).
 
+mod classes;
 mod conditions;
+mod flows;
 mod graph;
+mod meetings;
 mod partitions;
+mod parts;
 
 use crate::absint::Machine;
 use crate::conclusions;
 use crate::limits::dataflow as limits;
-use crate::segments::{self, Segments};
+use crate::segments::{self, Job, Segments};
 use conditions::Conditions;
+use flows::Flows;
 use graph::Graph;
-use heddle_analysis::model::Model;
-use heddle_domains::Kind;
-use heddle_task::{Doubt, Engine, Task};
+use heddle_task::Doubt;
 
 /// Gives the reason for what is left open.
-pub fn prove(task: Task, model: &Model) -> Doubt {
-    let doubt = |reason| Doubt::new(Engine::Dataflow, reason);
-    if let Some(obstacle) = segments::obstacle(model, limits::STATEMENTS) {
-        return doubt(obstacle);
+pub fn prove(job: &Job) -> Doubt {
+    let (task, model) = (job.task, job.model);
+    let fitting = limits::LADDER.iter().filter(|rung| model.stmts.len() <= rung.1);
+    let mut kinds: Vec<_> = fitting.map(|rung| rung.0).collect();
+    let is_curtailed = kinds.len() < limits::LADDER.len();
+    match crate::options::chosen_domain(task.settings) {
+        _ if kinds.is_empty() => return job.doubt(segments::TOO_LARGE),
+        chosen => chosen.into_iter().for_each(|kind| kinds = vec![kind]),
     }
     let machine = Machine::new(model, task.settings.checks_memory());
     let mut segments = Segments::new(&machine, segments::visible(model));
     let conditions = Conditions::mine(model);
-    let kinds = crate::options::chosen_domain(task.settings)
-        .map_or(vec![Kind::Interval, Kind::Octagon, Kind::Polyhedra], |kind| vec![kind]);
-    let mut kinds = kinds.into_iter().peekable();
-    while let Some(&kind) = kinds.peek().filter(|_| !task.over()) {
+    let (mut kinds, mut is_unlisted) = (kinds.into_iter().peekable(), false);
+    while let Some(&kind) = kinds.peek().filter(|_| !job.is_over()) {
         let mut graph = Graph::new(task, &machine, &segments, &conditions, kind);
-        let Some(coreachable) = coarsen(task, &mut graph) else {
-            return doubt("the data-flow graph grew too large");
+        let Some(flows) = coarsen(job, &mut graph) else {
+            return job.doubt("the data-flow graph grew too large");
         };
-        let overwritten = graph.overwritten(&coreachable);
+        let overwritten = meetings::overwritten(&machine, &graph.vertices, &flows);
         if !overwritten.is_empty() {
             segments.distrusted.extend(overwritten);
             continue;
@@ -48,27 +53,35 @@ pub fn prove(task: Task, model: &Model) -> Doubt {
         }
         kinds.next();
         if let Some(stmt) = graph.seen.unsupported {
-            return conclusions::unmodelled(Engine::Dataflow, model, stmt);
+            return conclusions::unmodelled(task, job.engine, model, stmt);
         }
-        conclusions::conclude(task, Engine::Dataflow, &graph.seen.alarms, || {
-            graph.races(&coreachable)
-        });
+        let find =
+            || meetings::races(job, (&segments.visible, &conditions), &graph.vertices, &flows);
+        let races = job.needs_races().then(find).flatten();
+        is_unlisted = job.needs_races() && races.is_none();
+        job.conclude(&graph.seen.alarms, races.as_ref());
     }
     let cut = segments.total_cut().unwrap_or_default();
-    Doubt::new(Engine::Dataflow, format!("the invariants of the data-flow graph are too weak{cut}"))
+    let limit = match (is_unlisted, is_curtailed) {
+        (true, _) => "; too many accesses may meet to list their races",
+        (_, true) => "; the program is too large to try every domain, unless chosen with --domain",
+        _ => "",
+    };
+    job.doubt(format!("the invariants of the data-flow graph are too weak{cut}{limit}"))
 }
 
-/// Gives the pairs of locations that two threads may be at. `None` if it had to give up.
-fn coarsen(task: Task, graph: &mut Graph) -> Option<Vec<(u32, u32)>> {
+/// `None` if it had to give up.
+fn coarsen(job: &Job, graph: &mut Graph) -> Option<Flows> {
+    let task = job.task;
+    let allowance = limits::VISITS + limits::VISITS_PER_STATEMENT * job.model.stmts.len() as u64;
     loop {
-        graph.annotate()?;
-        let flows = graph.facts().derive(&|| task.over())?;
+        graph.annotate(allowance / task.settings.thrift)?;
         task.board.count("dataflow.rounds", 1);
-        if !graph.add_edges(&flows.edges) {
+        if !graph.connect()? {
             let checks = task.settings.check_fixpoints;
             assert!(!checks || graph.is_inductive(), "the data-flow graph is no fixpoint");
-            task.board.count("dataflow.edges", flows.edges.len() as u64);
-            return Some(flows.coreachable);
+            task.board.count("dataflow.edges", graph.edges() as u64);
+            return graph.flows.take();
         }
     }
 }

@@ -3,7 +3,7 @@
 use super::effects::Outcome;
 use super::effects::{Alarm, Channel};
 use crate::conclusions;
-use crate::limits::modular as limits;
+use crate::limits::modular::{self as limits, Loss};
 use heddle_analysis::model::order::Order;
 use heddle_analysis::model::{Action, CellId, Model, NodeId, StmtId};
 use heddle_domains::{Values, Var};
@@ -32,7 +32,14 @@ struct Evidence {
     stored: FxHashMap<CellId, BTreeMap<StmtId, Values>>,
 }
 
-pub fn explain_open(model: &Model, board: &Board, outcome: &Outcome, open: &FxHashSet<Check>) {
+/// `loss` is one that holds for the whole pass.
+pub fn explain_open(
+    model: &Model,
+    board: &Board,
+    outcome: &Outcome,
+    open: &FxHashSet<Check>,
+    loss: Option<Loss>,
+) {
     if open.is_empty() {
         return;
     }
@@ -79,8 +86,28 @@ pub fn explain_open(model: &Model, board: &Board, outcome: &Outcome, open: &FxHa
             reason += &conclusions::past_cut(model, site, cut.property);
             notes.push((site, "every run that gets here has undefined behaviour".to_owned()));
         }
+        let own = &outcome.threads[model.thread_of(alarms[0].stmt)].losses;
+        let loads = feeding_loads(model, alarms[0].stmt).into_iter();
+        let losses = loads.filter_map(|load| loss_at(model, load)).chain(own.iter().copied());
+        reason += &Loss::explain(losses.chain(loss));
         board.doubt(Goal::Check(check), Doubt { notes, ..Doubt::new(Engine::Modular, reason) });
     }
+}
+
+/// The limit of the model by which a load gives more than was stored at its address.
+fn loss_at(model: &Model, load: StmtId) -> Option<Loss> {
+    let access = model.stmts[load].action.accesses()[0];
+    if access.constant_address().is_none() && model.is_wide(access.targets) {
+        return Some(Loss::Targets);
+    }
+    model.objects_met(load, access).into_iter().find_map(|(object, _)| {
+        let object = &model.objects[object];
+        match object.cell_ids().any(|cell| model.cells[cell].offsets.stride > 0) {
+            _ if object.lost => Some(Loss::Targets),
+            _ if object.cells.len() >= heddle_analysis::limits::model::CELLS => Some(Loss::Cells),
+            summarised => (summarised && object.size.is_some()).then_some(Loss::Elements),
+        }
+    })
 }
 
 impl Evidence {

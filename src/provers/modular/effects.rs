@@ -3,10 +3,12 @@
 use super::history::{History, Query};
 use super::path::{Context, Lockset, Phase};
 use crate::absint::Footprint;
+use crate::limits::modular::Loss;
 use heddle_analysis::model::{Access, CellId, Model, NodeId, StmtId, ThreadId};
 use heddle_domains::{Env, Values};
 use heddle_ir::{Property, Site};
 use index_vec::IndexVec;
+use std::collections::BTreeSet;
 use std::sync::Arc;
 
 /// What a pass has found at its fixpoint.
@@ -100,6 +102,10 @@ pub struct Effects {
     /// Each taking of a lock, and each access that would leave a lock in any state.
     pub takings: Vec<Record>,
     pub overwrites: Vec<Record>,
+    /// The spin locks that another than their holder may make free.
+    pub broken: Vec<i128>,
+    /// The limits that the analysis has run into.
+    pub losses: BTreeSet<Loss>,
     /// The state at the head of each outermost loop, if accesses are recorded.
     pub heads: Vec<(NodeId, Env)>,
     /// What each load gives.
@@ -132,6 +138,8 @@ impl Effects {
         self.records.append(&mut other.records);
         self.takings.append(&mut other.takings);
         self.overwrites.append(&mut other.overwrites);
+        self.broken.append(&mut other.broken);
+        self.losses.append(&mut other.losses);
         self.heads.append(&mut other.heads);
         self.loaded.append(&mut other.loaded);
         self.joins.append(&mut other.joins);

@@ -1,15 +1,17 @@
 //! Puts a combination of reads to the Datalog rules.
 //!
-//! A query holds only the events that can matter: the loads and stores of the history, the latest
+//! Under sequential consistency a query holds only the events that can matter: the loads and stores of the history, the latest
 //! store to each of their cells that must have run before one of those, and the creations and joins
 //! that connect their threads.
 
-use super::effects::Outcome;
+use super::executions::Execution;
 use super::history::{Query, Read};
+use super::ordering::{Event, Ordering};
 use crate::limits::modular as limits;
-use heddle_analysis::model::order::Order;
-use heddle_analysis::model::{Action, CellId, Model, StmtId, ThreadId};
+use heddle_analysis::model::{CellId, Model, StmtId};
+use heddle_datalog::cycles::Reason;
 use heddle_datalog::feasibility::Facts;
+use heddle_task::MemoryModel;
 use rustc_hash::FxHashMap;
 
 /// How many queries each thread may put in a pass that splits so many loads.
@@ -18,65 +20,9 @@ pub fn allowance(model: &Model, splits: usize) -> usize {
     limits::LEAST_QUERIES.max(all / model.threads.len())
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Event {
-    /// The initial values are stored.
-    Init,
-    Ran(StmtId),
-    /// The one execution that is about to happen, by its position in the query.
-    Pending(usize, StmtId),
-    Start(ThreadId),
-    End(ThreadId),
-}
-
-/// The facts about the program that queries are built from.
-pub struct Ordering<'m> {
-    model: &'m Model<'m>,
-    order: Order<'m>,
-    /// The statements of each thread that overwrite a scalar whenever they run, in order.
-    stores: FxHashMap<(ThreadId, CellId), Vec<StmtId>>,
-    /// The joins that always wait for each thread.
-    joins: FxHashMap<ThreadId, Vec<StmtId>>,
-}
-
-impl<'m> Ordering<'m> {
-    /// `survey` is any sound analysis of the program.
-    pub fn new(model: &'m Model<'m>, survey: &Outcome) -> Self {
-        let mut stores: FxHashMap<_, Vec<_>> = FxHashMap::default();
-        for (id, stmt) in model.stmts.iter_enumerated() {
-            let certain = match &stmt.action {
-                Action::Store(access, _) => access.constant_address().is_some(),
-                action => matches!(action, Action::Alloc { .. }),
-            };
-            for cell in if certain { model.cells_of(id, true) } else { Vec::new() } {
-                // A store that covers part of a scalar becomes its source all the same.
-                if model.cells[cell].single && model.cells[cell].offsets.first >= 0 {
-                    stores.entry((model.thread_of(id), cell)).or_default().push(id);
-                }
-            }
-        }
-        let mut joined = std::collections::BTreeMap::new();
-        for &(stmt, thread) in survey.effects().flat_map(|effects| &effects.joins) {
-            let known = joined.entry(stmt).or_insert(thread);
-            *known = thread.filter(|_| *known == thread);
-        }
-        let mut joins: FxHashMap<_, Vec<_>> = FxHashMap::default();
-        joined.into_iter().for_each(|(stmt, thread)| {
-            thread.into_iter().for_each(|t| joins.entry(t).or_default().push(stmt))
-        });
-        Ordering { model, order: Order::new(model), stores, joins }
-    }
-
-    fn thread(&self, event: Event) -> Option<ThreadId> {
-        match event {
-            Event::Init => None,
-            Event::Ran(stmt) | Event::Pending(_, stmt) => Some(self.model.thread_of(stmt)),
-            Event::Start(thread) | Event::End(thread) => Some(thread),
-        }
-    }
-
+impl Ordering<'_> {
     /// The events of a query. All have run, or are about to.
-    pub fn events(&self, query: &Query) -> Vec<Event> {
+    fn events(&self, query: &Query) -> Vec<Event> {
         let reads = || query.past.reads().iter().chain(&query.current);
         let mut events: Vec<_> =
             query.pending.iter().enumerate().map(|(at, &stmt)| Event::Pending(at, stmt)).collect();
@@ -118,7 +64,7 @@ impl<'m> Ordering<'m> {
         events
     }
 
-    pub fn facts(&self, query: &Query, events: &[Event]) -> Facts {
+    fn facts(&self, query: &Query, events: &[Event]) -> Facts {
         let number =
             |wanted: Event| events.iter().position(|&event| event == wanted).map(|at| at as u32);
         let source = |read: &Read| number(read.source.map_or(Event::Init, Event::Ran));
@@ -194,17 +140,31 @@ impl<'m> Ordering<'m> {
         }
     }
 
-    pub fn is_feasible(&self, query: &Query) -> bool {
-        self.facts(query, &self.events(query)).feasible()
-    }
-}
-
-impl Event {
-    pub fn statement(self) -> Option<StmtId> {
-        match self {
-            Event::Ran(stmt) | Event::Pending(_, stmt) => Some(stmt),
-            _ => None,
+    fn is_feasible(&self, query: &Query) -> bool {
+        // With no past, visibility has said all that the rules could, but for what a join hides.
+        if query.past.reads().is_empty() {
+            let thread = self.model.thread_of(query.pending[0]);
+            let joins = self.axioms.as_ref().is_some_and(|it| it.waits.contains_key(&thread));
+            if !joins || query.current.is_none() {
+                return true;
+            }
         }
+        (self.memory != MemoryModel::Sc || self.facts(query, &self.events(query)).feasible())
+            && self.axioms.as_ref().is_none_or(|it| Execution::new(self, it, query).is_allowed())
+    }
+
+    /// Why a query is refuted: events that must each come before the next, and the last before
+    /// the first.
+    pub fn cycle(&self, query: &Query) -> Vec<(Event, Reason)> {
+        let mut events = self.events(query);
+        let mut cycle = self.facts(query, &events).cycle();
+        if let Some(axioms) = &self.axioms
+            && (self.memory != MemoryModel::Sc || cycle.is_empty())
+        {
+            let execution = Execution::new(self, axioms, query);
+            (events, cycle) = (execution.events(), execution.graph.cycle());
+        }
+        cycle.into_iter().map(|(event, reason)| (events[event as usize], reason)).collect()
     }
 }
 
@@ -226,9 +186,7 @@ impl Oracle {
         if let Some(&known) = self.answers.get(query) {
             return known;
         }
-        // With no past, visibility has already said all that the rules could.
-        let feasible = query.past.reads().is_empty()
-            || ordering.is_none_or(|ordering| ordering.is_feasible(query));
+        let feasible = ordering.is_none_or(|ordering| ordering.is_feasible(query));
         self.tried += 1;
         self.refuted += u64::from(!feasible);
         self.answers.insert(query.clone(), feasible);

@@ -2,7 +2,7 @@
 //! the others rely on.
 
 use super::effects::{Channel, Effects, Publication};
-use super::history::History;
+use super::history::{History, Read, Tie};
 use super::pass::{Order, Pass};
 use super::path::{Lockset, Phase};
 use crate::absint::widening::Step;
@@ -94,7 +94,8 @@ pub struct Guarantees {
     values: BTreeMap<(ThreadId, Channel), Entry<Values>>,
     /// A `Start` is filed under the thread that starts.
     publications: BTreeMap<(ThreadId, Publication), Entry<Env>>,
-    histories: FxHashMap<(StmtId, CellId), usize>,
+    /// How many each store has. Those of only its thread's own reads are counted apart.
+    histories: FxHashMap<(StmtId, CellId, bool), usize>,
     /// Whether any entry holds more than was added.
     pub widened: bool,
 }
@@ -175,13 +176,22 @@ impl Guarantees {
         }
     }
 
-    /// The channel without its history, if its store has too many.
+    /// The channel with less of its history, if its store has too many.
     fn filed_as(&mut self, thread: ThreadId, channel: &Channel) -> Channel {
         let mut channel = channel.clone();
         let known = self.values.contains_key(&(thread, channel.clone()));
         if let (false, Channel::Store { cell, stmt, history, .. }) = (known, &mut channel) {
-            let count = self.histories.entry((*stmt, *cell)).or_default();
-            if *count >= limits::HISTORIES { *history = History::default() } else { *count += 1 }
+            let is_own = |read: &Read| read.tie == Tie::Own;
+            let is_all_own = history.reads().iter().all(is_own);
+            let count = self.histories.entry((*stmt, *cell, is_all_own)).or_default();
+            if *count < limits::HISTORIES {
+                *count += 1;
+            } else if is_all_own {
+                *history = History::default();
+            } else {
+                history.retain(is_own);
+                return self.filed_as(thread, &channel);
+            }
         }
         channel
     }

@@ -1,11 +1,12 @@
 //! What holds at each source line, in source names.
 
-use super::feasibility::Ordering;
+use super::clusters;
 use super::groups::Groups;
 use super::insight::{LineInvariant, Range};
+use super::ordering::Ordering;
 use super::pass::{Order, Pass};
 use super::prover::{Prover, unsupported};
-use super::{clusters, rounds};
+use super::rounds;
 use crate::absint::Machine;
 use crate::limits::modular::{LADDER, WIDE};
 use crate::options::{lone_model, model_options};
@@ -26,19 +27,19 @@ pub fn invariants(task: Task) -> Result<Vec<LineInvariant>, String> {
             "the program is too large for invariants by line; choose a part with --entry".to_owned()
         }
     })?;
-    let prover = Prover::new(task, &model);
+    let prover = Prover::new(task, &model, task.settings.memory_model);
     let relational =
         task.settings.domain == Domain::Auto && model.stmts.len() <= LADDER[2].statements * 2;
     let stop = || task.budget.spent();
     let first =
         prover.plain_pass(if relational { Kind::Octagon } else { prover.domains()[0].0 }, &stop);
     let mut outcome = rounds::solve(&first).ok_or_else(late)?;
-    if let Some(doubt) = unsupported(&model, &outcome) {
+    if let Some(doubt) = unsupported(task, &model, &outcome) {
         return Err(doubt.reason);
     }
     if model.stmts.len() <= LADDER[1].statements {
         let full = first.order == Order::Full;
-        let ordering = full.then(|| Ordering::new(&model, &outcome));
+        let ordering = full.then(|| Ordering::new(&model, first.memory, &outcome));
         let splits = clusters::Slicer::new(&model, &outcome, task.settings.interference).contended;
         let groups = if full { Groups::find(&model, &outcome) } else { Default::default() };
         let precise =

@@ -9,6 +9,7 @@
 mod alarms;
 mod clusters;
 mod effects;
+mod executions;
 mod explain;
 mod feasibility;
 mod groups;
@@ -18,17 +19,18 @@ mod insight;
 mod interference;
 mod interpreter;
 mod invariants;
+mod ordering;
 mod overwrites;
 mod pass;
 mod path;
 mod preanalysis;
 mod prover;
 mod races;
-mod refinement;
+mod rings;
 mod rounds;
+mod spinlocks;
 
 pub use explain::explain;
 pub use insight::*;
 pub use invariants::invariants;
 pub(crate) use prover::Prover;
-pub(crate) use refinement::refine;

@@ -1,15 +1,17 @@
 //! The settings of one run to a fixpoint.
 
 use super::clusters::Expiry;
-use super::feasibility::Ordering;
 use super::groups::Groups;
+use super::ordering::{Axioms, Ordering};
 use super::path::Phase;
 use super::preanalysis::{Preanalysis, origin};
+use super::spinlocks::Word;
 use crate::absint::Machine;
 use crate::limits::modular::Width;
 use fixedbitset::FixedBitSet;
-use heddle_analysis::model::{CellId, Model, ThreadId};
+use heddle_analysis::model::{CellId, MAIN, Model, ThreadId};
 use heddle_domains::{Kind, Var};
+use heddle_task::MemoryModel;
 use std::collections::BTreeSet;
 use std::sync::Arc;
 
@@ -26,6 +28,7 @@ pub enum Order {
 pub struct Pass<'a> {
     pub model: &'a Model<'a>,
     pub machine: &'a Machine<'a>,
+    pub memory: MemoryModel,
     pub kind: Kind,
     pub packs: Option<Arc<[u32]>>,
     pub order: Order,
@@ -53,7 +56,23 @@ pub struct Pass<'a> {
     pub checking: bool,
 }
 
-impl Pass<'_> {
+impl<'a> Pass<'a> {
+    /// Present if combinations of reads go to the rules of the memory model.
+    pub fn axioms(&self) -> Option<&'a Axioms> {
+        self.ordering?.axioms.as_ref()
+    }
+
+    /// Holds what an update that may take a spin lock has read.
+    pub fn found(&self) -> Var {
+        origin(self.model, self.model.cells.next_idx())
+    }
+
+    /// The spin lock that a cell is trusted to be.
+    pub fn word(&self, cell: CellId) -> Option<Word> {
+        let word = self.preanalysis.spin_locks.words.get(&cell).copied();
+        word.filter(|word| !self.distrusted.contains(&word.address))
+    }
+
     /// Holds the number of the store that a cell's own view comes from, or -1 for its first value.
     pub fn origin(&self, cell: CellId) -> Var {
         origin(self.model, cell)
@@ -63,6 +82,7 @@ impl Pass<'_> {
     pub fn is_alone(&self, thread: ThreadId, phase: &Phase) -> bool {
         self.order == Order::Full
             && self.model.threads[thread].unique
+            && (thread == MAIN || self.axioms().is_none())
             && phase.absent.count_ones(..) + 1 == self.model.threads.len()
     }
 }

@@ -159,14 +159,15 @@ fn merge(paths: &mut Vec<Path>, alike: impl Fn(&Path, &Path) -> bool) {
 }
 
 /// Merges paths until they fit a width. Reads by loads that are not `own` are forgotten first.
+/// False if that took more than merging those which are alike.
 pub fn narrow_down(
     paths: &mut Vec<Path>,
     width: Width,
     flags: &[Var],
     own: impl Fn(&super::history::Read) -> bool,
-) {
+) -> bool {
     if paths.len() <= 1 {
-        return;
+        return true;
     }
     if paths.len() <= width.branches {
         for path in std::mem::take(paths) {
@@ -175,14 +176,16 @@ pub fn narrow_down(
                 paths.push(path);
             }
         }
-        return;
+        return true;
     }
     merge(paths, |a, b| a.is_like(b, flags));
+    let fits = paths.len() <= width.most;
     while paths.len() > width.most {
         let longest =
             paths.iter().map(|path| path.context.history.reads().len()).max().unwrap_or(0);
         if longest == 0 {
-            return merge(paths, |a, b| a.context.same_locks(&b.context));
+            merge(paths, |a, b| a.context.same_locks(&b.context));
+            break;
         }
         let histories = paths.iter_mut().map(|path| &mut path.context.history);
         histories
@@ -190,6 +193,7 @@ pub fn narrow_down(
             .for_each(|history| history.shorten(&own));
         merge(paths, |a, b| a.is_like(b, flags));
     }
+    fits
 }
 
 /// How a set of paths is made to cover more.

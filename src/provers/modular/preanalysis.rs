@@ -1,9 +1,12 @@
 //! What every pass needs to know of the program's text.
 
+use super::spinlocks::SpinLocks;
+use crate::absint::Machine;
 use crate::absint::widening::Constants;
 use fixedbitset::FixedBitSet;
 use heddle_analysis::model::{Action, Atom, CellId, Expr, Model, Sharing, StmtId, loops};
 use heddle_domains::Var;
+use heddle_task::MemoryModel;
 use rustc_hash::FxHashMap;
 use std::collections::BTreeSet;
 
@@ -16,13 +19,15 @@ pub struct Preanalysis {
     pub batch_joins: FxHashMap<StmtId, loops::BatchJoin>,
     /// The statements that pick a lock from an array, each with its index.
     pub lock_indices: FxHashMap<StmtId, Var>,
+    pub spin_locks: SpinLocks,
     pub constants: Constants,
     /// The variables of the shared cells, then those of their origins.
     pub shared: Vec<Var>,
 }
 
 impl Preanalysis {
-    pub fn new(model: &Model) -> Preanalysis {
+    pub fn new(machine: &Machine, memory: MemoryModel) -> Preanalysis {
+        let model = machine.model;
         let (distrusted, batch_joins) = (model.distrusted_locks(), loops::batch_joins(model));
         let cells =
             || model.cells.indices().filter(|&cell| model.cells[cell].sharing == Sharing::Shared);
@@ -35,6 +40,7 @@ impl Preanalysis {
             lockable: model.lockable_roots(),
             batch_joins,
             lock_indices: lock_indices(model),
+            spin_locks: SpinLocks::find(machine, memory),
             constants: Constants::new(model),
             shared,
         }

@@ -1,21 +1,27 @@
 //! Runs the passes, from cheap to dear.
 
+use super::alarms;
+use super::clusters;
 use super::effects::{Alarm, Outcome};
-use super::feasibility::{self, Ordering};
+use super::feasibility;
 use super::groups::Groups;
+use super::hints;
 use super::history::Query;
+use super::ordering::Ordering;
 use super::pass::{Order, Pass};
 use super::preanalysis::Preanalysis;
-use super::{alarms, clusters, hints, races, rounds};
+use super::races;
+use super::rings::{self, Ring};
+use super::rounds;
 use crate::absint::{Machine, packs};
 use crate::conclusions;
-use crate::limits::modular::{self as limits, AMPLE, LADDER, NARROW, WIDE};
+use crate::limits::modular::{self as limits, AMPLE, LADDER, Loss, NARROW, WIDE};
 use crate::options::chosen_domain;
 use fixedbitset::FixedBitSet;
 use heddle_analysis::model::{Model, Slice};
 use heddle_domains::Kind;
 use heddle_ir::{Check, Goal, Property, Site};
-use heddle_task::{Doubt, Engine, Interference, Task};
+use heddle_task::{Doubt, Engine, Interference, MemoryModel, Task};
 use rustc_hash::FxHashSet;
 use std::cell::RefCell;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
@@ -26,6 +32,7 @@ pub type Refutations = (Vec<Check>, Vec<Query>);
 pub struct Prover<'a> {
     task: Task<'a>,
     model: &'a Model<'a>,
+    memory: MemoryModel,
     pub machine: Machine<'a>,
     preanalysis: Preanalysis,
     /// If the model is a slice's: the goals that it is for, sorted, and the slice.
@@ -36,11 +43,11 @@ pub struct Prover<'a> {
 }
 
 impl<'a> Prover<'a> {
-    pub fn new(task: Task<'a>, model: &'a Model<'a>) -> Self {
+    pub fn new(task: Task<'a>, model: &'a Model<'a>, memory: MemoryModel) -> Self {
         let machine = Machine::new(model, task.settings.checks_memory());
         let (preanalysis, is_over) =
-            (Preanalysis::new(model), Box::new(move || task.budget.spent()));
-        Prover { task, model, machine, preanalysis, is_over, part: None, refutations: None }
+            (Preanalysis::new(&machine, memory), Box::new(move || task.budget.spent()));
+        Prover { task, model, memory, machine, preanalysis, is_over, part: None, refutations: None }
     }
 
     /// The domains to try, each with its allowance of work.
@@ -76,6 +83,7 @@ impl<'a> Prover<'a> {
         Pass {
             model: self.model,
             machine: &self.machine,
+            memory: self.memory,
             kind,
             packs: (kind != Kind::Interval).then(|| packs(self.model, self.model.stmts.indices())),
             order,
@@ -99,18 +107,19 @@ impl<'a> Prover<'a> {
     /// Gives the survey, unless it was stopped.
     pub fn prove(&self, finished: &mut dyn FnMut(Kind)) -> Option<Outcome> {
         let (task, model, domains) = (self.task, self.model, self.domains());
-        (!task.settings.is_weak()).then_some(())?;
         let stop = self.limit(if model.is_slice() { limits::SLICE } else { AMPLE }, 1);
         let first = self.plain_pass(domains[0].0, &stop);
         let survey = rounds::solve(&first)?;
-        self.conclude(&first, &survey);
+        let is_modelled = survey.effects().all(|effects| effects.unsupported.is_empty());
+        let rings = if is_modelled { self.find_rings(&first, &survey) } else { Vec::new() };
+        self.conclude(&first, &survey, &rings);
         if task.board.settled()
             || self.part.is_some() && self.open().is_empty()
             || model.stmts.len() > LADDER[0].statements
         {
             return Some(survey);
         }
-        if unsupported(model, &survey).is_none() {
+        if is_modelled {
             if !model.is_slice() {
                 task.board.hints.get_or_init(|| hints::collect(model, &survey));
             }
@@ -119,7 +128,7 @@ impl<'a> Prover<'a> {
             return Some(survey);
         }
         let full = first.order == Order::Full;
-        let ordering = full.then(|| Ordering::new(model, &survey));
+        let ordering = full.then(|| Ordering::new(model, self.memory, &survey));
         let slicer = clusters::Slicer::new(model, &survey, task.settings.interference);
         let mut groups = if full { Groups::find(model, &survey) } else { Groups::default() };
         for (kind, allowance) in domains {
@@ -130,12 +139,16 @@ impl<'a> Prover<'a> {
                 && !model.targets.indices().any(|it| model.is_wide(it));
             let stop = self.limit(allowance, if scales { 2 } else { 0 });
             let mut attempt = |focus: clusters::Focus| {
+                let ordering = ordering.as_ref().filter(|_| !focus.splits.is_clear());
+                let enumerates = ordering.is_some_and(|it| it.axioms.is_some())
+                    && kind == Kind::Interval
+                    && model.stmts.len() <= limits::THOROUGH_SURVEY;
                 let pass = Pass {
                     kind,
                     packs: (kind != Kind::Interval).then(|| packs(model, focus.statements())),
-                    width: WIDE,
+                    width: if enumerates { limits::WIDEST } else { WIDE },
                     thorough: model.stmts.len() <= limits::THOROUGH_PASS,
-                    ordering: ordering.as_ref().filter(|_| !focus.splits.is_clear()),
+                    ordering,
                     queries: feasibility::allowance(model, focus.splits.count_ones(..)),
                     splits: focus.splits,
                     expiry: focus.expiry,
@@ -147,7 +160,7 @@ impl<'a> Prover<'a> {
                     self.note_exhaustion(kind);
                     return false;
                 };
-                self.conclude(&pass, &outcome);
+                self.conclude(&pass, &outcome, &rings);
                 // A wide pass may know more locks than the survey did.
                 if full && pass.splits.is_clear() {
                     groups = Groups::find(model, &outcome);
@@ -163,6 +176,23 @@ impl<'a> Prover<'a> {
             }
         }
         Some(survey)
+    }
+
+    /// Finds the ring buffers, and proves the checks of their threads that cannot fail.
+    fn find_rings(&self, first: &Pass, survey: &Outcome) -> Vec<Ring> {
+        let stop = self.limit(AMPLE, 0);
+        let rings = rings::find(&Pass { stop: &stop, ..first.clone() }, survey);
+        for ring in &rings {
+            self.task.board.count("modular.rings", 1);
+            let checks = self.open().into_iter().filter_map(|goal| match goal {
+                Goal::Check(check) => Some(check),
+                Goal::Race(..) => None,
+            });
+            for check in ring.proved(self.model, checks) {
+                self.task.board.prove(Goal::Check(check), Engine::Modular, false);
+            }
+        }
+        rings
     }
 
     /// The goals that precision is to be spent on.
@@ -195,12 +225,12 @@ impl<'a> Prover<'a> {
     }
 
     /// Writes what a finished pass has shown to the board.
-    fn conclude(&self, pass: &Pass, outcome: &Outcome) {
+    fn conclude(&self, pass: &Pass, outcome: &Outcome, rings: &[Ring]) {
         let (model, board) = (self.model, self.task.board);
         board.count("modular.passes", 1);
         board.count("modular.combinations", outcome.tried);
         board.count("modular.refuted", outcome.refuted);
-        if let Some(doubt) = unsupported(model, outcome) {
+        if let Some(doubt) = unsupported(self.task, model, outcome) {
             return board.doubt_all(doubt);
         }
         let alarms = || outcome.effects().flat_map(|effects| &effects.alarms);
@@ -233,15 +263,18 @@ impl<'a> Prover<'a> {
             ));
         }
         alarms::warn(model, board, outcome);
-        alarms::explain_open(model, board, outcome, &left);
+        let is_oversized =
+            chosen_domain(self.task.settings).is_none() && model.stmts.len() > LADDER[1].statements;
+        let loss = self.part.map(|_| Loss::Slice).or(is_oversized.then_some(Loss::Relations));
+        alarms::explain_open(model, board, outcome, &left, loss);
         if pass.records_accesses {
-            races::report(pass, self.task, outcome, &|site| self.covers(site));
+            races::report(pass, self.task, outcome, rings, &|site| self.covers(site));
         }
     }
 }
 
 /// Why nothing can be proved, if the program may do something that is not modelled.
-pub fn unsupported(model: &Model, outcome: &Outcome) -> Option<Doubt> {
+pub fn unsupported(task: Task, model: &Model, outcome: &Outcome) -> Option<Doubt> {
     let &stmt = outcome.effects().flat_map(|effects| &effects.unsupported).min()?;
-    Some(conclusions::unmodelled(Engine::Modular, model, stmt))
+    Some(conclusions::unmodelled(task, Engine::Modular, model, stmt))
 }

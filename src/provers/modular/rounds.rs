@@ -4,8 +4,9 @@
 use super::effects::{Effects, Outcome};
 use super::feasibility::Oracle;
 use super::interference::{Guarantees, Input};
+use super::interpreter;
+use super::overwrites;
 use super::pass::Pass;
-use super::{interpreter, overwrites};
 use crate::limits::modular as limits;
 use heddle_analysis::model::{MAIN, ThreadId};
 use heddle_domains::Kind;
@@ -35,7 +36,8 @@ pub fn solve(pass: &Pass) -> Option<Outcome> {
         if pass.groups.shrink(outcome.effects()) {
             continue;
         }
-        let overwritten = overwrites::overwritten(&pass, &outcome);
+        let mut overwritten = overwrites::overwritten(&pass, &outcome);
+        overwritten.extend(outcome.effects().flat_map(|effects| &effects.broken));
         if overwritten.is_empty() {
             return Some(outcome);
         }

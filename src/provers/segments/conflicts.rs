@@ -1,16 +1,14 @@
 //! Which accesses of different threads may conflict.
 
 use crate::absint::{Footprint, Lock, Machine, overlap};
-use crate::conclusions;
 use fixedbitset::FixedBitSet;
 use heddle_analysis::model::Offsets;
 use heddle_analysis::model::order::Order;
-use heddle_analysis::model::{Access, Action, Model, ObjectId, StmtId};
-use heddle_ir::Goal;
-use heddle_task::{Candidates, Conflict};
+use heddle_analysis::model::{Access, Action, Model, ObjectId, StmtId, ThreadId};
+use heddle_ir::races::Manner;
+use rustc_hash::FxHashMap;
 use smallvec::SmallVec;
 use std::collections::BTreeMap;
-use std::sync::Arc;
 
 /// An access that a segment makes.
 #[derive(Clone, PartialEq, Eq, Hash)]
@@ -54,7 +52,25 @@ impl Touch {
 
     /// As [`Self::conflicts`], for two that are not both atomic.
     pub fn races(&self, model: &Model, other: &Touch) -> Option<ObjectId> {
-        let [a, b] = [self, other].map(|it| model.manner(it.stmt, it.access(model), it.in_section));
+        self.races_as(model, other, |it| model.manner(it.stmt, it.access(model), it.in_section))
+    }
+
+    /// Whether they race, or would if a signal handler were any other thread.
+    pub fn is_unordered(&self, model: &Model, other: &Touch) -> bool {
+        let manner = |it: &Touch| Manner {
+            in_section: it.in_section,
+            ..Manner::new(it.writes, it.access(model).atomicity)
+        };
+        self.races_as(model, other, manner).is_some()
+    }
+
+    fn races_as(
+        &self,
+        model: &Model,
+        other: &Touch,
+        manner: impl Fn(&Touch) -> Manner,
+    ) -> Option<ObjectId> {
+        let [a, b] = [self, other].map(manner);
         let apart = [self, other].iter().all(|touch| model.is_thread_local(touch.access(model)));
         self.conflicts(other)
             .filter(|&object| a.races(b) && !apart && model.objects[object].escapes)
@@ -73,27 +89,6 @@ impl Touch {
     }
 }
 
-/// The report's form of pairs that may race, each with the object that they meet in.
-pub fn list_races<'t>(
-    model: &Model,
-    pairs: impl Iterator<Item = (&'t Touch, &'t Touch, ObjectId)>,
-) -> Candidates {
-    let accessor = |touch: &Touch| {
-        Arc::new(conclusions::accessor(model, touch.stmt, touch.writes, &touch.held))
-    };
-    let mut candidates = Candidates::default();
-    for (a, b, object) in pairs {
-        let mut accesses = vec![accessor(a), accessor(b)];
-        accesses.sort_by_key(|access| access.site);
-        let goal = Goal::race(accesses[0].site, accesses[1].site);
-        candidates
-            .pairs
-            .entry(goal)
-            .or_insert(Conflict { variable: model.object_name(object).into(), accesses });
-    }
-    candidates
-}
-
 /// An access as the points-to analysis sees it.
 struct Sketch {
     stmt: StmtId,
@@ -106,9 +101,9 @@ struct Sketch {
 pub fn visible(model: &Model) -> FixedBitSet {
     let mut visible = always_visible(model);
     let order = Order::new(model);
-    // Whether `early` is over before the thread of `late` can exist.
-    let precedes = |early: StmtId, late: StmtId| {
-        let (parent, child) = (model.thread_of(early), model.thread_of(late));
+    // Whether `early` is over before a thread can exist.
+    let precedes = |early: StmtId, child: ThreadId| {
+        let parent = model.thread_of(early);
         let spawns = model
             .threads
             .iter()
@@ -120,16 +115,24 @@ pub fn visible(model: &Model) -> FixedBitSet {
                 .filter(|&&spawn| model.thread_of(spawn) == parent)
                 .all(|&spawn| !order.may_reach(spawn, early))
     };
+    let mut known = FxHashMap::default();
+    let mut precedes = |early: StmtId, late: StmtId| {
+        let child = model.thread_of(late);
+        *known.entry((early, child)).or_insert_with(|| precedes(early, child))
+    };
     for sketches in sketches(model).values() {
-        for (a, b) in sketches.iter().flat_map(|a| sketches.iter().map(move |b| (a, b))) {
+        let writers: Vec<&Sketch> = sketches.iter().filter(|it| it.writes).collect();
+        let all: Vec<&Sketch> = sketches.iter().collect();
+        for a in sketches {
             let thread = model.thread_of(a.stmt);
-            if !visible[a.stmt.index()]
-                && (a.writes || b.writes)
-                && (thread != model.thread_of(b.stmt) || !model.threads[thread].unique)
-                && a.offsets.overlaps(a.size, b.offsets, b.size)
-                && !precedes(a.stmt, b.stmt)
-                && !precedes(b.stmt, a.stmt)
-            {
+            let conflicts = |b: &&Sketch| {
+                (thread != model.thread_of(b.stmt) || !model.threads[thread].unique)
+                    && a.offsets.overlaps(a.size, b.offsets, b.size)
+                    && !precedes(a.stmt, b.stmt)
+                    && !precedes(b.stmt, a.stmt)
+            };
+            let others = if a.writes { &all } else { &writers };
+            if !visible[a.stmt.index()] && others.iter().any(conflicts) {
                 visible.insert(a.stmt.index());
             }
         }

@@ -7,7 +7,7 @@ use super::memo::Memo;
 use crate::absint::{Lock, Machine};
 use fixedbitset::FixedBitSet;
 use heddle_analysis::model::Offsets;
-use heddle_analysis::model::{ObjectId, StmtId, ThreadId};
+use heddle_analysis::model::{CellId, ObjectId, ProcId, StmtId, ThreadId};
 use heddle_domains::Env;
 use heddle_ir::Property;
 use std::cell::RefCell;
@@ -40,6 +40,9 @@ pub trait World {
     /// The segment makes an access from this state.
     fn touch(&mut self, env: &Env, touch: Touch);
 
+    /// The segment reads or writes a cell.
+    fn meet(&mut self, _cell: CellId) {}
+
     /// The segment takes, releases or waits for the lock or thread with this address, or for one
     /// that is not known.
     fn synchronise(&mut self, _address: Option<i128>) {}
@@ -67,5 +70,7 @@ pub struct Segments<'m> {
     /// The registers that only ever hold constants.
     pub(super) flags: Vec<bool>,
     pub(super) liveness: Liveness,
+    /// The calls of each procedure.
+    pub(super) callers: BTreeMap<ProcId, Vec<StmtId>>,
     pub(super) memo: Option<Memo>,
 }

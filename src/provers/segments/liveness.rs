@@ -28,7 +28,10 @@ impl Liveness {
                 .filter_map(|cell| cells.binary_search(cell).ok())
                 .fold(0, |bits, at| bits | 1 << at)
         };
-        let effect = |stmt| [bits(model.cells_of(stmt, false)), bits(overwritten(model, stmt))];
+        let effect = |stmt: StmtId| match model.stmts[stmt].action {
+            Action::Call(_) | Action::Return => [u64::MAX, 0],
+            _ => [bits(model.cells_of(stmt, false)), bits(overwritten(model, stmt))],
+        };
         let effects = model.stmts.indices().map(effect).collect();
         let mut liveness = Liveness { cells, effects, live_in: index_vec![0; model.nodes.len()] };
         let mut changed = true;

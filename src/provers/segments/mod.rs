@@ -4,12 +4,14 @@
 //! By Lipton, "Reduction: A Method of Proving Properties of Parallel Programs", a thread need not
 //! be interrupted while it takes locks, joins, and makes accesses that conflict with nothing. A
 //! *segment* is a run of such statements, then one that others can tell from its absence or one
-//! atomic section, then whatever can neither block nor be seen. It also ends at a loop's head, so
-//! it has no cycle.
+//! atomic section, then whatever can neither block nor be seen. It also ends at a loop's head, a
+//! call and a return, so it has no cycle.
 
 mod algebra;
+mod calls;
 mod conflicts;
 mod context;
+mod job;
 mod liveness;
 mod memo;
 mod merging;
@@ -17,13 +19,14 @@ mod run;
 mod synchronise;
 
 pub use algebra::{Algebra, Identities, Vocabulary};
-pub use conflicts::{Touch, always_visible, list_races, visible};
+pub use conflicts::{Touch, always_visible, visible};
 pub use context::{Segments, World};
+pub use job::{Job, Races};
 pub use run::{Location, Run};
 
 use crate::absint::{Completion, Footprint, Machine, Observer, Seen};
 use fixedbitset::FixedBitSet;
-use heddle_analysis::model::{Access, Action, Atom, CellId, Expr, Model, NodeId, StmtId, Test};
+use heddle_analysis::model::{Access, Action, Atom, CellId, Expr, NodeId, StmtId, Test};
 use heddle_domains::{Env, Values};
 use heddle_ir::{Predicate, Property};
 use liveness::Liveness;
@@ -32,18 +35,6 @@ use smallvec::SmallVec;
 use std::collections::{BTreeMap, BTreeSet};
 
 pub const TOO_LARGE: &str = "the program is too large for this engine";
-
-/// Why a program cannot be cut into segments, if that is so.
-pub fn obstacle(model: &Model, most_statements: usize) -> Option<&'static str> {
-    if model.stmts.len() > most_statements
-        || model.targets.indices().any(|targets| model.is_wide(targets))
-    {
-        Some(TOO_LARGE)
-    } else {
-        (model.procs.len() > model.threads.len())
-            .then_some("this engine does not follow recursion or callbacks")
-    }
-}
 
 struct Watcher<'w> {
     world: &'w mut dyn World,
@@ -57,11 +48,13 @@ struct Watcher<'w> {
 impl Observer for Watcher<'_> {
     fn reading(&mut self, _: &mut Env, cell: CellId) -> Seen {
         self.read.insert(cell);
+        self.world.meet(cell);
         Seen::Own
     }
 
     fn wrote(&mut self, _: &mut Env, cell: CellId, _: &Values, _: bool) {
         self.written.push(cell);
+        self.world.meet(cell);
     }
 
     fn follows_wrapping(&self) -> bool {
@@ -115,6 +108,7 @@ impl<'m> Segments<'m> {
             interrupted: synchronise::released_by_handlers(machine.model),
             flags: machine.model.flags(),
             liveness: Liveness::new(machine.model),
+            callers: calls::callers(machine.model),
             memo: None,
         }
     }
@@ -160,6 +154,9 @@ impl<'m> Segments<'m> {
     ) {
         while run.at.next < self.machine.model.nodes[run.at.node].stmts.end {
             let stmt = StmtId::from_raw(run.at.next);
+            if matches!(self.machine.model.stmts[stmt].action, Action::Call(_) | Action::Return) {
+                return self.transfer(stmt, run, done);
+            }
             if let Some(sides) = self.cases(stmt) {
                 for (test, chosen) in sides {
                     let mut side = run.clone();
@@ -258,7 +255,7 @@ impl<'m> Segments<'m> {
         let harmless = match &stmt.action {
             // An index is easier to relate to others than the address that is made of it.
             Action::Assign(_, Expr::Offset { .. }) => false,
-            Action::Assign(..) | Action::Evaluate(_) | Action::End => true,
+            Action::Assign(..) | Action::Evaluate(_) | Action::Fence(_) | Action::End => true,
             Action::Assume(_) => is_side,
             Action::Load(_, access) | Action::Store(access, _) => {
                 !visible && access.constant_address().is_some()

@@ -47,6 +47,15 @@ impl Segments<'_> {
                 );
                 run.committed = true;
             }
+            Action::Skip { locks, ends_sections } => {
+                let before = (run.at.held.len(), run.at.sections);
+                run.at.held.retain(|hold| !machine.may_be_among(locks, hold.address));
+                run.at.sections *= u8::from(!ends_sections);
+                if before != (run.at.held.len(), run.at.sections) {
+                    world.synchronise(None);
+                    run.committed = true;
+                }
+            }
             Action::AtomicBegin => run.at.sections = limits::HOLDS.min(run.at.sections + 1),
             Action::AtomicEnd => run.at.sections = run.at.sections.saturating_sub(1),
             Action::StepBegin => run.in_step = true,
@@ -54,6 +63,10 @@ impl Segments<'_> {
             Action::Spawn { thread, arg } => {
                 machine.copy_atom(&mut run.env, model.threads[thread].argument, arg);
                 world.synchronise(handle(thread));
+                // A callback that is run at once may enter the locks that its caller holds.
+                if model.threads[thread].callbacks {
+                    (run.at.held, run.at.sections) = Default::default();
+                }
                 run.spawned.push(thread);
                 run.committed = true;
             }

@@ -1,11 +1,11 @@
 //! What has been seen at the nodes of a graph.
 
-use crate::segments::Touch;
+use crate::segments::Races;
 use fixedbitset::FixedBitSet;
-use heddle_analysis::model::{ObjectId, StmtId};
-use heddle_ir::{Check, Goal};
+use heddle_analysis::model::StmtId;
+use heddle_ir::Check;
 use rustc_hash::FxHashSet;
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::BTreeSet;
 
 pub struct Findings {
     pub nodes: usize,
@@ -15,5 +15,5 @@ pub struct Findings {
     pub conflicting: FixedBitSet,
     /// The locks that may be overwritten while they are held.
     pub overwritten: BTreeSet<i128>,
-    pub races: BTreeMap<Goal, (Touch, Touch, ObjectId)>,
+    pub races: Races,
 }

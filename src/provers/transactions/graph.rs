@@ -64,12 +64,12 @@ impl<'g> Graph<'g> {
     }
 
     pub fn is_exhausted(&self) -> bool {
-        (self.spent > self.plan.allowance && !self.checking) || self.plan.task.over()
+        (self.spent > self.plan.allowance && !self.checking) || self.plan.job.task.over()
     }
 
     /// If the fixpoint is to be checked and has not been, makes every case stale and says so.
     pub fn begin_check(&mut self) -> bool {
-        if self.checking || self.is_exhausted() || !self.plan.task.settings.check_fixpoints {
+        if self.checking || self.is_exhausted() || !self.plan.job.task.settings.check_fixpoints {
             return false;
         }
         self.checking = true;

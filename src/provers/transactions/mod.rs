@@ -24,12 +24,12 @@ mod views;
 use crate::absint::Machine;
 use crate::conclusions;
 use crate::limits::transactions as limits;
-use crate::segments::{self, Segments, Vocabulary};
+use crate::segments::{self, Job, Segments, Vocabulary};
 use cases::{Criteria, Method};
 use heddle_analysis::model::Model;
 use heddle_analysis::model::origins::Origins;
 use heddle_domains::Kind;
-use heddle_task::{Doubt, Engine, Task};
+use heddle_task::Doubt;
 use instances::Instances;
 use plan::Plan;
 
@@ -54,17 +54,22 @@ const UNBOUNDED: Ladder = &[
 ];
 
 /// Gives the reason for what is left open.
-pub fn prove(task: Task, model: &Model) -> Doubt {
-    match ladder(model) {
-        Ok(ladder) => refine(task, model, ladder),
-        Err(obstacle) => Doubt::new(Engine::Transactions, obstacle),
+pub fn prove(job: &Job) -> Doubt {
+    match ladder(job.model) {
+        Ok(ladder) => refine(job, ladder),
+        Err(obstacle) => job.doubt(obstacle),
     }
 }
 
 fn ladder(model: &Model) -> Result<Ladder, &'static str> {
     let fixed = model.threads.iter().all(|thread| thread.unique);
     let most_statements = if fixed { limits::STATEMENTS } else { limits::FEW_STATEMENTS };
-    segments::obstacle(model, most_statements).map_or(Ok(()), Err)?;
+    if model.stmts.len() > most_statements || model.targets.indices().any(|it| model.is_wide(it)) {
+        return Err(segments::TOO_LARGE);
+    }
+    if model.procs.len() > model.threads.len() {
+        return Err("this engine does not follow recursion or callbacks");
+    }
     let mut threads = model.threads.iter_enumerated();
     if threads.any(|(id, thread)| thread.spawns.iter().any(|&spawn| model.thread_of(spawn) == id)) {
         return Err("this engine does not follow threads that start their own function");
@@ -79,7 +84,8 @@ fn ladder(model: &Model) -> Result<Ladder, &'static str> {
     }
 }
 
-fn refine(task: Task, model: &Model, ladder: Ladder) -> Doubt {
+fn refine(job: &Job, ladder: Ladder) -> Doubt {
+    let (task, model) = (job.task, job.model);
     let (machine, origins) =
         (Machine::new(model, task.settings.checks_memory()), Origins::new(model));
     let mut visible = segments::visible(model);
@@ -92,9 +98,10 @@ fn refine(task: Task, model: &Model, ladder: Ladder) -> Doubt {
     };
     let mut cut = None;
     for &(method, kind, allowance) in ladder.iter().filter(selected) {
-        let allowance = allowance / task.settings.thrift;
+        let allowance =
+            allowance / if model.is_slice() { limits::SLICE_SHARE } else { task.settings.thrift };
         let mut overwritten = Vec::new();
-        while !task.over() {
+        while !job.is_over() {
             let mut segments = Segments::new(&machine, visible.clone());
             segments.distrusted.extend(&overwritten);
             segments.passes_cuts = cut.is_some();
@@ -108,7 +115,7 @@ fn refine(task: Task, model: &Model, ladder: Ladder) -> Doubt {
                 (method == Method::Algebraic).then(|| Vocabulary::new(model, &origins));
             let criteria = Criteria::new(model, &origins, method);
             let plan = Plan {
-                task,
+                job,
                 machine: &machine,
                 segments,
                 criteria,
@@ -125,7 +132,7 @@ fn refine(task: Task, model: &Model, ladder: Ladder) -> Doubt {
                 {
                     break;
                 }
-                return Doubt::new(Engine::Transactions, "the transaction graph grew too large");
+                return job.doubt("the transaction graph grew too large");
             };
             if !findings.overwritten.is_empty() {
                 overwritten.extend(findings.overwritten);
@@ -138,14 +145,11 @@ fn refine(task: Task, model: &Model, ladder: Ladder) -> Doubt {
                 continue;
             }
             if let Some(stmt) = findings.unsupported {
-                return conclusions::unmodelled(Engine::Transactions, model, stmt);
+                return conclusions::unmodelled(task, job.engine, model, stmt);
             }
             task.board.count("transactions.graphs", 1);
             task.board.count("transactions.nodes", findings.nodes as u64);
-            let pairs = findings.races.values().map(|(a, b, object)| (a, b, *object));
-            conclusions::conclude(task, Engine::Transactions, &findings.alarms, || {
-                segments::list_races(model, pairs)
-            });
+            job.conclude(&findings.alarms, Some(&findings.races));
             // Only intervals are cheap enough to repeat.
             let before = std::mem::replace(&mut visible, findings.conflicting);
             if before == visible || kind != Kind::Interval {
@@ -154,5 +158,5 @@ fn refine(task: Task, model: &Model, ladder: Ladder) -> Doubt {
         }
     }
     let reason = "the invariants of the transaction graph are too weak";
-    Doubt::new(Engine::Transactions, format!("{reason}{}", cut.unwrap_or_default()))
+    job.doubt(format!("{reason}{}", cut.unwrap_or_default()))
 }

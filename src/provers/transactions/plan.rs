@@ -3,12 +3,11 @@
 use super::cases::{Criteria, Method};
 use super::instances::Instances;
 use crate::absint::Machine;
-use crate::segments::Segments;
+use crate::segments::{Job, Segments};
 use heddle_domains::Kind;
-use heddle_task::Task;
 
 pub struct Plan<'p> {
-    pub task: Task<'p>,
+    pub job: &'p Job<'p>,
     pub machine: &'p Machine<'p>,
     pub segments: Segments<'p>,
     pub criteria: Criteria,

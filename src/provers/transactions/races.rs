@@ -8,7 +8,6 @@ use super::plan::Plan;
 use crate::segments::{Run, Touch};
 use heddle_analysis::model::{Atom, Extent, address};
 use heddle_domains::{Env, Kind, Linear, Relation};
-use heddle_ir::{Goal, Property};
 
 pub fn find(
     plan: &Plan,
@@ -17,9 +16,6 @@ pub fn find(
     moves: &[Move],
     findings: &mut Findings,
 ) {
-    let model = plan.machine.model;
-    let goal =
-        |a: &Touch, b: &Touch| Goal::race(model.stmts[a.stmt].site, model.stmts[b.stmt].site);
     for (waiting, moving) in moves
         .iter()
         .flat_map(|a| moves.iter().map(move |b| (a, b)))
@@ -35,13 +31,7 @@ pub fn find(
                 .filter(|(b, _)| plan.segments.visible[b.stmt.index()] && a.conflicts(b).is_some())
             {
                 findings.conflicting.insert(a.stmt.index());
-                let new = || {
-                    !findings.races.contains_key(&goal(a, b)) && plan.task.board.is_open(goal(a, b))
-                };
-                suspect |= plan.task.settings.wants(Property::Race)
-                    && !a.in_section
-                    && a.races(model, b).is_some()
-                    && new();
+                suspect |= !a.in_section && findings.races.is_news(plan.job, a, b);
             }
         }
         if suspect {
@@ -56,11 +46,7 @@ pub fn find(
                 finer.meet_with(env);
                 pairs = together(plan, key, annotation, finer, members);
             }
-            for (a, b) in pairs {
-                if let Some(object) = a.races(model, &b) {
-                    findings.races.entry(goal(&a, &b)).or_insert((a, b, object));
-                }
-            }
+            pairs.iter().for_each(|(a, b)| findings.races.add(plan.job, a, b));
         }
     }
 }

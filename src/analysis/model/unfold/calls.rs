@@ -156,7 +156,8 @@ impl<'a> Unfolder<'a> {
             };
             let value =
                 thread.map(|id| Value::constant(address::base(self.out.threads[id].handle)));
-            self.store(frame, handle, value.unwrap_or(Value::Untracked), Ty::Ptr, Atomicity::Plain);
+            let plain = (Atomicity::Plain, heddle_ir::Ordering::Relaxed);
+            self.store(frame, handle, value.unwrap_or(Value::Untracked), Ty::Ptr, plain);
             self.emit(thread.map_or(Action::Expose(arg), |thread| Action::Spawn { thread, arg }));
             self.arrive(&mut arrivals, Vec::new());
         }

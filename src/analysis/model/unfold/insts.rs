@@ -9,6 +9,8 @@ use heddle_ir::*;
 
 const ZERO: Atom = Atom::Const(0);
 
+type Manner = (Atomicity, Ordering);
+
 impl<'a> Unfolder<'a> {
     pub(super) fn instruction(&mut self, frame: &mut Frame<'a>, op: &'a Op) {
         match *op {
@@ -33,12 +35,12 @@ impl<'a> Unfolder<'a> {
                 let access = self.access(frame, ptr, Extent::Object, true, Atomicity::Plain);
                 self.emit(Action::Free(Access { nullable: true, ..access }));
             }
-            Op::Load { dst, ptr, atomicity, .. } => {
-                frame.regs[dst] = self.load(frame, dst, ptr, atomicity)
+            Op::Load { dst, ptr, atomicity, ordering } => {
+                frame.regs[dst] = self.load(frame, dst, ptr, (atomicity, ordering))
             }
-            Op::Store { ptr, value, atomicity, .. } => {
+            Op::Store { ptr, value, atomicity, ordering } => {
                 let stored = self.value(frame, value);
-                self.store(frame, ptr, stored, frame.function.ty(value), atomicity);
+                self.store(frame, ptr, stored, frame.function.ty(value), (atomicity, ordering));
             }
             Op::Update { .. } | Op::CompareExchange { .. } | Op::Await { .. } => {
                 self.emit(Action::StepBegin);
@@ -92,8 +94,8 @@ impl<'a> Unfolder<'a> {
             Op::AtomicBegin => self.emit(Action::AtomicBegin),
             Op::AtomicEnd => self.emit(Action::AtomicEnd),
             Op::RegionBegin => self.emit(Action::Alarm(Property::Atomicity)),
+            Op::Fence { ordering } => self.emit(Action::Fence(ordering)),
             Op::RegionEnd
-            | Op::Fence { .. }
             | Op::Enlist { .. }
             | Op::Sleep { .. }
             | Op::Notify { .. }
@@ -276,7 +278,18 @@ impl<'a> Unfolder<'a> {
             targets,
             writes,
             atomicity,
+            ordering: Ordering::Relaxed,
             nullable: false,
+        }
+    }
+
+    /// Whether an access may go to memory whose loads are to give any value.
+    fn is_unordered(&self, access: &Access) -> bool {
+        let is_listed = |root: Root| self.unordered.contains(root.index());
+        match access.constant_address().and_then(address::split) {
+            _ if self.unordered.is_empty() => false,
+            Some((object, _)) => is_listed(self.out.objects[object].root),
+            None => self.out.targets[access.targets].iter().any(|it| is_listed(it.0)),
         }
     }
 
@@ -294,17 +307,24 @@ impl<'a> Unfolder<'a> {
         (object.fixed && whole).then_some(Value::constant(value))
     }
 
-    fn load(&mut self, frame: &Frame, dst: Reg, ptr: Operand, atomicity: Atomicity) -> Value {
+    fn load(
+        &mut self,
+        frame: &Frame,
+        dst: Reg,
+        ptr: Operand,
+        (atomicity, ordering): Manner,
+    ) -> Value {
         let ty = frame.function.regs[dst];
         let pointer = self.value(frame, ptr);
         if let Some(value) = self.constant_load(pointer, ty) {
             self.out.folded_loads.insert(self.site);
             return value;
         }
-        let access = self.access(frame, ptr, self.sized(ty), false, atomicity);
-        if !is_tracked(ty) {
+        let access =
+            Access { ordering, ..self.access(frame, ptr, self.sized(ty), false, atomicity) };
+        if !is_tracked(ty) || self.is_unordered(&access) {
             self.emit(Action::Touch(access));
-            return Value::Untracked;
+            return self.fit(None, frame.id, dst);
         }
         let var = self.new_var(self.sort_of(frame.id, dst));
         self.emit(Action::Load(var, access));
@@ -317,9 +337,10 @@ impl<'a> Unfolder<'a> {
         ptr: Operand,
         value: Value,
         ty: Ty,
-        atomicity: Atomicity,
+        (atomicity, ordering): Manner,
     ) {
-        let access = self.access(frame, ptr, self.sized(ty), true, atomicity);
+        let access =
+            Access { ordering, ..self.access(frame, ptr, self.sized(ty), true, atomicity) };
         let action = if is_tracked(ty) {
             Action::Store(access, self.atom(value, ty))
         } else {
@@ -330,8 +351,8 @@ impl<'a> Unfolder<'a> {
 
     fn read_modify_write(&mut self, frame: &mut Frame, op: &Op) {
         match *op {
-            Op::Update { dst, op, ptr, value, atomicity, .. } => {
-                frame.regs[dst] = self.load(frame, dst, ptr, atomicity);
+            Op::Update { dst, op, ptr, value, atomicity, ordering } => {
+                frame.regs[dst] = self.load(frame, dst, ptr, (atomicity, ordering));
                 let ty = frame.function.regs[dst];
                 let (a, b) = (self.operand(frame, Operand::Reg(dst)), self.operand(frame, value));
                 let bits = self.program.bits(ty);
@@ -347,10 +368,15 @@ impl<'a> Unfolder<'a> {
                     }
                 };
                 let new = self.assign(self.sort(ty, true), expr);
-                self.store(frame, ptr, new, ty, atomicity);
+                self.store(frame, ptr, new, ty, (atomicity, ordering));
             }
-            Op::CompareExchange { old, swapped, ptr, expected, new, weak, .. } => {
-                frame.regs[old] = self.load(frame, old, ptr, Atomicity::Atomic);
+            Op::CompareExchange { old, swapped, ptr, expected, new, weak, ordering, failure } => {
+                let either = match failure {
+                    _ if failure == ordering => failure,
+                    _ if failure.acquires() && ordering.acquires() => Ordering::Acquire,
+                    _ => Ordering::Relaxed,
+                };
+                frame.regs[old] = self.load(frame, old, ptr, (Atomicity::Atomic, either));
                 let ty = frame.function.regs[old];
                 let (a, b) =
                     (self.operand(frame, Operand::Reg(old)), self.operand(frame, expected));
@@ -363,7 +389,7 @@ impl<'a> Unfolder<'a> {
                     }
                     if succeeds {
                         let new = self.value(frame, new);
-                        self.store(frame, ptr, new, ty, Atomicity::Atomic);
+                        self.store(frame, ptr, new, ty, (Atomicity::Atomic, ordering));
                     }
                     self.arrive(&mut arrivals, vec![Value::constant(succeeds.into())]);
                 }
@@ -374,7 +400,13 @@ impl<'a> Unfolder<'a> {
                 let (bits, sort) = (self.program.bits(ty), self.sort(ty, true));
                 let (old, b) = (self.new_var(sort), self.operand(frame, value));
                 let access = self.access(frame, ptr, self.sized(ty), false, Atomicity::Internal);
-                self.emit(Action::Load(old, access));
+                let access = Access { ordering: Ordering::Acquire, ..access };
+                if self.is_unordered(&access) {
+                    self.emit(Action::Touch(access));
+                    self.emit(Action::Assign(old, Expr::Any));
+                } else {
+                    self.emit(Action::Load(old, access));
+                }
                 let a = Atom::Var(old);
                 self.emit(Action::Assume(Test { predicate, bits, a, b }));
                 if add != 0 {
@@ -383,7 +415,7 @@ impl<'a> Unfolder<'a> {
                         sort,
                         Expr::Binary { op: BinOp::Add, overflow: Overflow::Wraps, a, b },
                     );
-                    self.store(frame, ptr, new, ty, Atomicity::Internal);
+                    self.store(frame, ptr, new, ty, (Atomicity::Internal, Ordering::Acquire));
                 }
             }
             _ => {}

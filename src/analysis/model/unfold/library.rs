@@ -113,6 +113,7 @@ impl<'a> Unfolder<'a> {
         let (extent, targets) = (Extent::Object, self.targets(&own));
         let atomicity = Atomicity::Plain;
         let all = Access {
+            ordering: heddle_ir::Ordering::Relaxed,
             pointer: None,
             offset: 0,
             extent,

@@ -58,6 +58,7 @@ struct Unfolder<'a> {
     slice: Option<&'a Slice<'a>>,
     plan: &'a Plan<'a>,
     keep_names: bool,
+    unordered: &'a FixedBitSet,
     errno: Option<GlobalId>,
     stop: &'a dyn Fn() -> bool,
     stopped: bool,
@@ -100,7 +101,7 @@ pub fn unfold(
     facts: &Facts,
     roots: &Roots,
     slice: Option<&Slice>,
-    options: Options,
+    options: &Options,
     stop: &dyn Fn() -> bool,
 ) -> Option<Unfolded> {
     let (program, plan) = (facts.program, Plan::new(facts, slice)?);
@@ -121,6 +122,7 @@ pub fn unfold(
         slice,
         plan: &plan,
         keep_names: options.names,
+        unordered: &options.unordered,
         errno: program.global_named(heddle_ir::names::ERRNO),
         stop,
         stopped: false,

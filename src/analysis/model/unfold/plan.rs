@@ -54,7 +54,7 @@ impl<'p> Plan<'p> {
             for id in members.filter(|&id| slice.is_none_or(|it| it.follows(id))) {
                 plan.recursive[id] = cyclic;
                 plan.expanded[id] = plan.size(id, facts.shape(id).function.blocks.indices());
-                weights[id] = plan.weight(id, &facts.shape(id).regions, &weights);
+                weights[id] = plan.weight(id, &facts.shape(id).regions, 0, &weights);
             }
         }
         let weight = weights[facts.pointers.threads[MAIN].root?];
@@ -80,12 +80,14 @@ impl<'p> Plan<'p> {
         &self,
         id: InstanceId,
         regions: &[Region],
+        depth: u32,
         weights: &IndexVec<InstanceId, u64>,
     ) -> u64 {
         let weigh = |region: &Region| match region {
             Region::Block(block) => self.measure(id, std::iter::once(*block), weights),
             Region::Loop { body, .. } => {
-                self.weight(id, body, weights).saturating_mul(limits::LOOP_WEIGHT)
+                let factor = if depth < limits::WEIGHED_LOOPS { limits::LOOP_WEIGHT } else { 1 };
+                self.weight(id, body, depth + 1, weights).saturating_mul(factor)
             }
         };
         regions.iter().map(weigh).fold(0, u64::saturating_add)

@@ -145,6 +145,7 @@ impl Interpreter<'_> {
             return at as u32;
         }
         if kinds.len() >= limits::CALLING_LOCKSETS && !locks.held.is_empty() {
+            self.effects.losses.insert(limits::Loss::Locksets);
             self.give_up(path, stmt, |_| true);
             return self.kind_of_call(stmt, callee, path);
         }

@@ -153,11 +153,14 @@ impl Interpreter<'_> {
             replaced.retain(|cell| group.binary_search(cell).is_err());
         }
         for &cell in cells.iter().filter(|cell| replaced.binary_search(cell).is_err()) {
+            let origin = pass.origin(cell);
+            let origins = pass.axioms().map(|_| path.env.get(origin).join(&end.value.get(origin)));
             self.weak_update(
                 &mut path.env,
                 cell,
                 &pass.machine.values(&end.value, pass.model.var_of(cell)),
             );
+            origins.into_iter().for_each(|origins| path.env.set(origin, origins));
         }
         let origins = replaced.iter().map(|&cell| pass.origin(cell));
         let vars: Vec<Var> =

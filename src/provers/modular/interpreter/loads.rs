@@ -2,19 +2,19 @@
 
 use super::state::Interpreter;
 use crate::absint::{Footprint, Observer, Seen};
-use crate::limits::modular as limits;
+use crate::memory;
 use crate::modular::effects::{Alarm, Channel};
-use crate::modular::history::Query;
-use crate::modular::history::Read;
 use crate::modular::interference::{Input, Interference};
 use crate::modular::path::{self, Context, Path};
+use crate::modular::spinlocks::Role;
 use heddle_analysis::model::{Access, Action, CellId, Object, Sharing, StmtId};
 use heddle_domains::{Env, Values};
 use heddle_ir::{Atomicity, Property};
+use heddle_task::MemoryModel;
 
 impl<'a> Interpreter<'a> {
     /// The stores of other threads that a load of a shared cell may read.
-    fn candidates(&mut self, cell: CellId, context: &Context) -> Vec<&'a Interference<Values>> {
+    pub fn candidates(&mut self, cell: CellId, context: &Context) -> Vec<&'a Interference<Values>> {
         self.inputs.insert(Input::Cell(cell));
         let interferences = &self.rely.stores[cell];
         if interferences.is_empty() || context.exact.contains(&cell) {
@@ -42,99 +42,6 @@ impl<'a> Interpreter<'a> {
         env.forget(self.pass.origin(cell));
     }
 
-    /// Runs a load once for each store that it can read.
-    pub fn split(&mut self, load: StmtId, access: &Access, path: Path) -> Vec<Path> {
-        let model = self.pass.model;
-        let cell = self.pass.machine.cell_read(&path.env, load, access);
-        let cell = cell.filter(|&cell| {
-            model.cells[cell].sharing == Sharing::Shared
-                && self.oracle.has_budget(self.pass.queries)
-        });
-        let interferences = cell.map_or(Vec::new(), |cell| self.candidates(cell, &path.context));
-        let mut paths = Vec::new();
-        if let Some(cell) = cell {
-            paths.extend(
-                interferences
-                    .iter()
-                    .filter_map(|interference| self.read_foreign(load, cell, &path, interference)),
-            );
-        }
-        match cell.filter(|_| !interferences.is_empty()) {
-            Some(cell) => paths.extend(self.read_own(load, cell, path)),
-            None => paths.push(path),
-        }
-        self.step_all(load, &mut paths, cell);
-        paths
-    }
-
-    fn read_foreign(
-        &mut self,
-        load: StmtId,
-        cell: CellId,
-        path: &Path,
-        interference: &Interference<Values>,
-    ) -> Option<Path> {
-        let mut history = path.context.history.union(&interference.history);
-        if let Some(store) = interference.store {
-            let read = Read { load, cell, source: Some(store) };
-            if !self.is_feasible(Query {
-                past: history.clone(),
-                pending: vec![load],
-                current: Some(read),
-            }) {
-                return None;
-            }
-            history.record(read, |read| self.pass.model.thread_of(read.load) == self.thread);
-        }
-        let mut path = path.clone();
-        path.context.history = history;
-        path.env.set(self.pass.model.var_of(cell), interference.value.clone());
-        match interference.store.filter(|_| self.pass.ordering.is_some()) {
-            Some(store) => {
-                path.env.set(self.pass.origin(cell), Values::constant(store.raw().into()))
-            }
-            None => path.env.forget(self.pass.origin(cell)),
-        }
-        Some(path)
-    }
-
-    fn read_own(&mut self, load: StmtId, cell: CellId, mut path: Path) -> Option<Path> {
-        let origin = self.pass.origin(cell);
-        let read = |number: i128| Read {
-            load,
-            cell,
-            source: u32::try_from(number).ok().map(StmtId::from_raw),
-        };
-        let Some(mut origins) = path.env.get(origin).enumerate(limits::ORIGINS) else {
-            path.context.history.retain(|old| old.load != load);
-            self.oracle.tried += 1;
-            return Some(path);
-        };
-        origins.retain(|&number| {
-            let past = path.context.history.clone();
-            self.is_feasible(Query { past, pending: vec![load], current: Some(read(number)) })
-        });
-        match origins[..] {
-            [] => return None,
-            [only] => {
-                path.env.set(origin, Values::constant(only));
-                path.context
-                    .history
-                    .record(read(only), |read| self.pass.model.thread_of(read.load) == self.thread);
-            }
-            _ => {}
-        }
-        Some(path)
-    }
-
-    fn is_feasible(&mut self, query: Query) -> bool {
-        let feasible = self.oracle.is_feasible(self.pass.ordering, &query);
-        if !feasible && self.last && self.pass.records_refutations {
-            self.effects.refutations.push(query);
-        }
-        feasible
-    }
-
     /// Records the real values of all that a source line can name.
     pub fn observe(&mut self, stmt: StmtId, path: &Path) {
         let (model, mut env) = (self.pass.model, path.env.clone());
@@ -156,13 +63,33 @@ pub struct Watcher<'w, 'a> {
 }
 
 impl Watcher<'_, '_> {
-    /// In an atomic section, no other thread can make a scalar's real value differ again.
+    /// In an atomic section, no other thread can make a scalar's real value differ again. Under a
+    /// weak model only the library's own accesses are sure to find that value.
     fn pin(&mut self, cell: CellId) {
+        let pass = self.interpreter.pass;
+        let is_internal = |access: &Access| access.atomicity == Atomicity::Internal;
         if self.context.is_atomic()
-            && self.interpreter.pass.model.cells[cell].single
+            && pass.model.cells[cell].single
+            && (pass.memory == MemoryModel::Sc
+                || memory::scalar(pass.model, self.stmt).is_some_and(is_internal))
             && !self.context.exact.contains(&cell)
         {
             self.context.exact.push(cell);
+        }
+    }
+
+    /// Ends the hold on a spin lock that a store may make free, or else notes that it is no lock.
+    fn free_word(&mut self, cell: CellId, values: &Values, certain: bool) {
+        let (pass, thread) = (self.interpreter.pass, self.interpreter.thread);
+        let Some(word) = pass.word(cell).filter(|word| values.contains(word.free)) else { return };
+        let role = pass.preanalysis.spin_locks.roles.get(&self.stmt);
+        let releases = certain && matches!(role, Some(Role::Stores { releases: true, .. }));
+        let is_birth = matches!(pass.model.stmts[self.stmt].action, Action::Alloc { .. });
+        match self.context.held.iter_mut().find(|held| held.lock.address == word.address) {
+            Some(held) if releases => held.count = 0,
+            None if is_birth || pass.is_alone(thread, &self.context.phase) => {}
+            _ if self.interpreter.last => self.interpreter.effects.broken.push(word.address),
+            _ => {}
         }
     }
 }
@@ -203,15 +130,22 @@ impl Observer for Watcher<'_, '_> {
         if certain {
             self.pin(cell);
         }
+        self.free_word(cell, values, certain);
     }
 
     fn exposed(&mut self, env: &Env, cell: CellId) -> Option<(Values, bool)> {
         let (pass, thread) = (self.interpreter.pass, self.interpreter.thread);
+        let is_sequential = pass.memory == MemoryModel::Sc;
         let is_hidden = pass.model.cells[cell].sharing != Sharing::Shared
-            || self.context.is_atomic()
+            || is_sequential && self.context.is_atomic()
             || pass.is_alone(thread, &self.context.phase);
         (!is_hidden).then(|| {
-            let own = pass.machine.values(env, pass.model.var_of(cell));
+            let var = pass.model.var_of(cell);
+            // Under a weak model, the old bytes may be from any earlier store.
+            let own = match is_sequential {
+                true => pass.machine.values(env, var),
+                false => pass.model.sort(var).values(),
+            };
             let foreign = self.interpreter.foreign(cell, self.context);
             foreign.map_or((own.clone(), false), |other| (own.join(&other), true))
         })
@@ -219,6 +153,11 @@ impl Observer for Watcher<'_, '_> {
 
     fn wrote_meanwhile(&mut self, cell: CellId, values: &Values) {
         if self.interpreter.last {
+            // A word that is half written may be free.
+            let pass = self.interpreter.pass;
+            let is_torn = pass.model.stmts[self.stmt].action.is_divisible();
+            let word = pass.word(cell).filter(|_| is_torn);
+            self.interpreter.effects.broken.extend(word.map(|word| word.address));
             let ordered = self.interpreter.pass.ordering.is_some();
             let history = if ordered { self.context.history.clone() } else { Default::default() };
             let channel =

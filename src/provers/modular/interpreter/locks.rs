@@ -14,7 +14,7 @@ use crate::limits::absint as limits;
 use crate::modular::effects::{Channel, Publication};
 use crate::modular::interference::Input;
 use crate::modular::path::{ATOMIC, Held, Path, Phase};
-use heddle_analysis::model::{Access, Atom, CellId, StmtId, TargetsId, address};
+use heddle_analysis::model::{Access, Atom, CellId, StmtId, TargetsId};
 use heddle_domains::{Values, Var};
 use heddle_ir::{LockMode, status};
 use std::sync::Arc;
@@ -63,7 +63,7 @@ impl Interpreter<'_> {
         next.push(path);
     }
 
-    fn acquire(&mut self, lock: Lock, reentrant: bool, mut path: Path, next: &mut Vec<Path>) {
+    pub fn acquire(&mut self, lock: Lock, reentrant: bool, mut path: Path, next: &mut Vec<Path>) {
         let (pass, phase) = (self.pass, path.context.phase.clone());
         self.inputs.insert(Input::Lock(lock.address));
         // No other thread can have written a cell that a lock held all along guards.
@@ -172,13 +172,10 @@ impl Interpreter<'_> {
 
     /// Gives up what a call that the slice leaves out may release.
     pub fn skip(&mut self, stmt: StmtId, locks: TargetsId, ends_sections: bool, path: &mut Path) {
-        let model = self.pass.model;
-        self.release(path, stmt, self.last, |held| match address::split(held.lock.address) {
-            Some((object, offset)) => {
-                let released = model.offsets_in(locks, model.objects[object].root);
-                released.is_some_and(|offsets| model.spread(offsets).contains(offset))
-            }
-            None => ends_sections,
+        let machine = self.pass.machine;
+        self.release(path, stmt, self.last, |held| match held.lock.address {
+            ATOMIC => ends_sections,
+            lock => machine.may_be_among(locks, lock),
         });
     }
 

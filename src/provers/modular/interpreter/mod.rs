@@ -4,11 +4,13 @@ mod calls;
 mod lifecycle;
 mod loads;
 mod locks;
+mod sources;
+mod spinning;
 mod state;
 
 use super::effects::Effects;
 use super::feasibility::Oracle;
-use super::history::History;
+use super::history::{History, Read};
 use super::interference::{Input, Rely};
 use super::pass::Pass;
 use super::path::{self, ATOMIC, Context, Growth, Path, Phase};
@@ -88,10 +90,13 @@ impl Flow for Interpreter<'_> {
     fn transfer(&mut self, id: NodeId, mut paths: Vec<Path>, last: bool) -> Option<Vec<Path>> {
         let (model, node) = (self.pass.model, &self.pass.model.nodes[id]);
         self.limit_locksets(&mut paths, node.stmts.start);
+        let regroups = node.preds.len() > 1 && self.pass.axioms().is_some();
         for path in &mut paths {
-            path.context
-                .history
-                .retain(|read| !self.pass.expiry.is_over(read.load, self.thread, node.stmts.start));
+            // What joined threads have read is learnt anew from each load of what they left.
+            let is_spent = regroups && self.pass.is_alone(self.thread, &path.context.phase);
+            path.context.history.retain(|read| {
+                !is_spent && !self.pass.expiry.is_over(read.load, self.thread, node.stmts.start)
+            });
         }
         self.narrow_down(&mut paths, &node.flags);
         if last && self.pass.records_accesses && node.outer_loop == Some(id) {
@@ -154,10 +159,11 @@ impl Flow for Interpreter<'_> {
 }
 
 impl Interpreter<'_> {
-    pub fn narrow_down(&self, paths: &mut Vec<Path>, flags: &[heddle_domains::Var]) {
-        path::narrow_down(paths, self.pass.width, flags, |read| {
-            self.pass.model.thread_of(read.load) == self.thread
-        });
+    fn narrow_down(&mut self, paths: &mut Vec<Path>, flags: &[heddle_domains::Var]) {
+        let is_own = |read: &Read| self.pass.model.thread_of(read.load) == self.thread;
+        if !path::narrow_down(paths, self.pass.width, flags, is_own) {
+            self.effects.losses.insert(limits::Loss::Paths);
+        }
     }
 
     fn limit_locksets(&mut self, paths: &mut [Path], next_stmt: u32) {
@@ -171,6 +177,7 @@ impl Interpreter<'_> {
         locksets.dedup();
         let stmt = StmtId::from_raw(next_stmt);
         for same_caller in locksets.chunk_by(|a, b| a.0 == b.0).filter(|sets| sets.len() > most) {
+            self.effects.losses.insert(limits::Loss::Locksets);
             let common = |lock: &Lock| same_caller.iter().all(|(_, set)| set.contains(lock));
             for path in paths.iter_mut().filter(|path| path.context.caller == same_caller[0].0) {
                 self.give_up(path, stmt, |held| !common(&held.lock));
@@ -198,12 +205,18 @@ impl Interpreter<'_> {
         if let Some(&index) = self.pass.preanalysis.lock_indices.get(&stmt) {
             paths = paths.into_iter().flat_map(|path| self.split_on_index(index, path)).collect();
         }
-        if let Action::Load(_, access) = action
-            && self.pass.splits.contains(stmt.index())
-        {
-            return paths.into_iter().flat_map(|path| self.split(stmt, access, path)).collect();
+        if self.pass.preanalysis.spin_locks.roles.contains_key(&stmt) {
+            let mut next = Vec::new();
+            for path in paths {
+                let cell = machine.cell_read(&path.env, stmt, action.accesses()[0]);
+                let word = cell.and_then(|cell| self.pass.word(cell));
+                for path in self.run(stmt, vec![path]) {
+                    self.spin(stmt, word, path, &mut next);
+                }
+            }
+            return next;
         }
-        self.step_all(stmt, &mut paths, None);
+        let mut paths = self.run(stmt, paths);
         let mut next = Vec::new();
         match *action {
             Action::Lock { ref mutex, mode, kind } => paths
@@ -227,6 +240,28 @@ impl Interpreter<'_> {
         next
     }
 
+    /// Runs the sequential part of a statement, and keeps the histories up with it.
+    fn run(&mut self, stmt: StmtId, mut paths: Vec<Path>) -> Vec<Path> {
+        match &self.pass.model.stmts[stmt].action {
+            Action::Load(_, access) if self.pass.splits.contains(stmt.index()) => {
+                let run = |path| {
+                    let (mut paths, settled) = self.split(stmt, access, path);
+                    self.step_all(stmt, &mut paths, settled);
+                    paths
+                };
+                return paths.into_iter().flat_map(run).collect();
+            }
+            Action::Store(..)
+                if let Some(&load) = self.pass.axioms().and_then(|it| it.halves.get(&stmt)) =>
+            {
+                self.step_all(stmt, &mut paths, None);
+                paths.iter_mut().for_each(|path| path.context.history.complete(load));
+            }
+            _ => self.step_all(stmt, &mut paths, None),
+        }
+        paths
+    }
+
     /// The part of a statement that neither splits nor ends a path, and that the machine leaves.
     fn annotate(&mut self, stmt: StmtId, action: &Action, path: &mut Path) {
         match *action {
@@ -237,6 +272,7 @@ impl Interpreter<'_> {
             Action::Assume(_) if let Some(batch) = self.pass.preanalysis.batch_joins.get(&stmt) => {
                 self.join_all(batch.thread, path)
             }
+            Action::StepEnd => path.env.forget(self.pass.found()),
             Action::Evaluate(site) if self.last => self.effects.evaluated.push(site),
             Action::Unsupported(_) if self.last => self.effects.unsupported.push(stmt),
             Action::Observe { .. } if self.last => self.observe(stmt, path),
@@ -245,7 +281,7 @@ impl Interpreter<'_> {
     }
 
     /// Runs the sequential part of a statement. The own view of `settled` is its real value.
-    pub fn step_all(&mut self, stmt: StmtId, paths: &mut Vec<Path>, settled: Option<CellId>) {
+    fn step_all(&mut self, stmt: StmtId, paths: &mut Vec<Path>, settled: Option<CellId>) {
         let mut cut = Vec::new();
         paths.retain_mut(|path| {
             let completion = self.step(stmt, path, settled);

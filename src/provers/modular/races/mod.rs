@@ -9,6 +9,7 @@ mod stages;
 use super::effects::Outcome;
 use super::effects::Record;
 use super::pass::Pass;
+use super::rings::Ring;
 use crate::absint::{Place, overlap};
 use crate::conclusions;
 use crate::limits::modular as limits;
@@ -23,7 +24,13 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 
 /// `covers` says of which sites the model has every execution.
-pub fn report(pass: &Pass, task: Task, outcome: &Outcome, covers: &dyn Fn(Site) -> bool) {
+pub fn report(
+    pass: &Pass,
+    task: Task,
+    outcome: &Outcome,
+    rings: &[Ring],
+    covers: &dyn Fn(Site) -> bool,
+) {
     let board = task.board;
     let first = board.unlisted_races() && !board.has_race_list();
     let mut records: Vec<&Record> =
@@ -37,7 +44,7 @@ pub fn report(pass: &Pass, task: Task, outcome: &Outcome, covers: &dyn Fn(Site) 
         let sites: BTreeSet<Site> = sites.filter(|&site| covers(site)).collect();
         records.retain(|record| sites.contains(&pass.model.stmts[record.stmt].site));
     }
-    let mut filter = Filter::new(pass, outcome, &records);
+    let mut filter = Filter::new(pass, outcome, rings, &records);
     let mut list = List {
         model: pass.model,
         candidates: Candidates::default(),
@@ -83,7 +90,10 @@ pub fn report(pass: &Pass, task: Task, outcome: &Outcome, covers: &dyn Fn(Site) 
     let open = board.progress().0;
     let goals: Vec<Goal> = list.candidates.pairs.keys().copied().collect();
     board.list_races(Engine::Modular, list.candidates);
-    let reason = "no common lock, ownership or order between the accesses was found";
+    let losses = outcome.effects().flat_map(|effects| &effects.losses).copied();
+    let losses = losses.chain(filter.is_exhausted().then_some(limits::Loss::Queries));
+    let reason = "no common lock, ownership or order between the accesses was found".to_owned();
+    let reason = &(reason + &limits::Loss::explain(losses));
     goals.into_iter().for_each(|goal| board.doubt(goal, Doubt::new(Engine::Modular, reason)));
     if !first {
         board.count("races.removed.later_passes", open.saturating_sub(board.progress().0) as u64);

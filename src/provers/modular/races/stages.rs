@@ -12,8 +12,10 @@ use crate::modular::history::Query;
 use crate::modular::overwrites;
 use crate::modular::pass::{Order, Pass};
 use crate::modular::path::{self, ATOMIC};
+use crate::modular::rings::Ring;
 use heddle_analysis::model::StmtId;
 use heddle_analysis::model::forms::Forms;
+use heddle_task::MemoryModel;
 use rustc_hash::{FxHashMap, FxHashSet};
 
 pub const STAGES: [&str; 6] =
@@ -33,13 +35,24 @@ pub struct Filter<'p> {
     fresh: FxHashSet<(StmtId, usize)>,
     guards: FxHashMap<(StmtId, usize), Vec<Guard>>,
     slots: Slots,
+    rings: &'p [Ring],
     oracle: Oracle,
 }
 
 impl<'p> Filter<'p> {
-    pub fn new(pass: &'p Pass<'p>, outcome: &Outcome, records: &[&Record]) -> Self {
+    pub fn new(
+        pass: &'p Pass<'p>,
+        outcome: &Outcome,
+        rings: &'p [Ring],
+        records: &[&Record],
+    ) -> Self {
         let mut forms = Forms::new(pass.model);
-        let fresh = ownership::fresh_accesses(pass.model, &mut forms);
+        // Under RC11 an address may be published with no order. The whole-program analysis has
+        // already ruled out the races on those objects for which that cannot be.
+        let fresh = match pass.memory {
+            MemoryModel::Rc11 => FxHashSet::default(),
+            _ => ownership::fresh_accesses(pass.model, &mut forms),
+        };
         let slots = Slots::new(pass, outcome, &mut forms, records);
         let is_fresh = |record: &Record| fresh.contains(&(record.stmt, record.index));
         let mut threats = guards::Threats::default();
@@ -60,12 +73,18 @@ impl<'p> Filter<'p> {
             }
         }
         let guards = guards::find(pass, &mut forms, &threats);
-        Filter { pass, fresh, guards, slots, oracle: Oracle::default() }
+        Filter { pass, fresh, guards, slots, rings, oracle: Oracle::default() }
+    }
+
+    pub fn is_exhausted(&self) -> bool {
+        self.pass.ordering.is_some() && !self.oracle.has_budget(limits::QUERIES)
     }
 
     pub fn mark(&self, record: &Record) -> Mark {
         let key = (record.stmt, record.index);
-        let singled_out = self.pass.ordering.is_some() || self.slots.has(record);
+        let singled_out = self.pass.ordering.is_some()
+            || self.slots.has(record)
+            || self.rings.iter().any(|ring| ring.has(self.pass.model, record));
         Mark {
             fresh: self.fresh.contains(&key),
             guards: self.guards.get(&key).cloned().unwrap_or_default(),
@@ -89,6 +108,7 @@ impl<'p> Filter<'p> {
                 "ownership" => {
                     either(&|x, _| self.fresh.contains(&(x.stmt, x.index)))
                         || self.slots.are_apart(x, y)
+                        || either(&|x, y| self.rings.iter().any(|it| it.orders(model, x, y)))
                 }
                 "object_locks" => guards::exclude(&self.guards, a, b),
                 "atomics" => {
@@ -97,7 +117,10 @@ impl<'p> Filter<'p> {
                     !x.races(y)
                 }
                 _ => {
+                    let sides =
+                        self.pass.axioms().map(|_| vec![x.history.clone(), y.history.clone()]);
                     let query = Query {
+                        sides: sides.unwrap_or_default(),
                         past: x.history.union(&y.history),
                         pending: vec![x.stmt, y.stmt],
                         current: None,

@@ -1,13 +1,13 @@
-//! Runs the passes on slices of a program that is too large for them. The open goals that depend on
+//! Runs an engine on slices of a program that is too large for it. The open goals that depend on
 //! the same few objects share a slice.
 
-use super::prover::Prover;
+use crate::conclusions;
 use crate::limits::modular as limits;
 use crate::options::model_options;
 use heddle_analysis::Facts;
-use heddle_analysis::model::{Model, Root, Roots, Slicer};
+use heddle_analysis::model::{Model, Root, Roots, Slice, Slicer};
 use heddle_ir::{Goal, Property, Site};
-use heddle_task::Task;
+use heddle_task::{Engine, Task};
 use std::cmp::Reverse;
 use std::collections::{BTreeMap, BTreeSet};
 
@@ -18,11 +18,18 @@ fn sites(goal: Goal) -> [Site; 2] {
     }
 }
 
-pub fn refine(task: Task, facts: &Facts, roots: &Roots) {
+/// `prove` is given the model of each slice, the goals that it is for, sorted, and the slice.
+pub fn refine(
+    task: Task,
+    engine: Engine,
+    (facts, roots): (&Facts, &Roots),
+    prove: &dyn Fn(&Model, &[Goal], &Slice),
+) {
+    let counter = |what: &str| format!("{engine:?}.{what}").to_lowercase();
     let slicer = Slicer::new(facts);
     let (mut groups, mut known) = (BTreeMap::<BTreeSet<Root>, Vec<Goal>>::new(), BTreeMap::new());
     for goal in task.board.open().into_iter().take_while(|_| !task.over()) {
-        if !crate::conclusions::is_watched(goal.property()) {
+        if !conclusions::is_watched(goal.property()) {
             continue;
         }
         let mut inputs = BTreeSet::new();
@@ -54,13 +61,11 @@ pub fn refine(task: Task, facts: &Facts, roots: &Roots) {
         };
         statements += model.stmts.len();
         let before = task.board.progress().0;
-        let mut prover = Prover::new(task, &model);
-        prover.part = Some((&goals, &slice));
-        let surveyed = prover.prove(&mut |_| {}).is_some();
+        prove(&model, &goals, &slice);
         let proved = before.saturating_sub(task.board.progress().0);
         fruitless += usize::from(proved == 0 && !asserts(&goals));
-        tracing::debug!(goals = goals.len(), stmts = model.stmts.len(), surveyed, proved, "slice");
-        task.board.count("modular.slices", 1);
-        task.board.count("modular.proved_on_slices", proved as u64);
+        tracing::debug!(goals = goals.len(), stmts = model.stmts.len(), proved, "slice");
+        task.board.count(&counter("slices"), 1);
+        task.board.count(&counter("proved_on_slices"), proved as u64);
     }
 }
