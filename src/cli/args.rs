@@ -124,7 +124,7 @@ pub struct Compare {
     /// The memory models to compare, as a list with commas [default: auto]
     #[arg(long = "memory-model", value_name = "LIST", value_delimiter = ',')]
     #[arg(help_heading = "Analysis")]
-    pub models: Vec<MemoryModel>,
+    pub memory_models: Vec<MemoryModel>,
     /// The domains to compare, as a list with commas [default: each, or auto with --engine or
     /// --memory-model]
     #[arg(long = "domain", value_name = "LIST", value_delimiter = ',', help_heading = "Analysis")]
@@ -250,6 +250,12 @@ mod tests {
 
     #[test]
     fn the_grammar_is_consistent() {
-        <Cli as clap::CommandFactory>::command().debug_assert();
+        let cli = <Cli as clap::CommandFactory>::command();
+        // clap's own assertions are off in the release profile.
+        for command in cli.get_subcommands() {
+            let mut names = std::collections::BTreeSet::new();
+            command.get_arguments().for_each(|it| assert!(names.insert(it.get_id()), "{it:?}"));
+        }
+        cli.debug_assert();
     }
 }

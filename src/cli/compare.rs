@@ -42,17 +42,17 @@ fn runs(args: &Compare, common: &Settings, program: &Program) -> Vec<Settings> {
     let each = Engine::value_variants().iter().copied().filter(|&engine| engine != Engine::Auto);
     let named = args.engines.iter().map(|it| it.map_or(each.clone().collect(), |one| vec![one]));
     let named: Vec<Engine> = named.flatten().collect();
-    let (engine, domains, modes): (_, &[_], &[_]) = match named.is_empty() && args.models.is_empty()
-    {
-        true => (
-            Engine::Modular,
-            &[Domain::Interval, Domain::Octagon, Domain::Polyhedra],
-            &[Insensitive, Sensitive, Constrained, Optimized],
-        ),
-        false => (Engine::Auto, &[Domain::Auto], &[Optimized]),
-    };
+    let (engine, domains, modes): (_, &[_], &[_]) =
+        match named.is_empty() && args.memory_models.is_empty() {
+            true => (
+                Engine::Modular,
+                &[Domain::Interval, Domain::Octagon, Domain::Polyhedra],
+                &[Insensitive, Sensitive, Constrained, Optimized],
+            ),
+            false => (Engine::Auto, &[Domain::Auto], &[Optimized]),
+        };
     let mut runs = Vec::new();
-    for model in given_or(&args.models, &[common.memory_model]) {
+    for model in given_or(&args.memory_models, &[common.memory_model]) {
         let memory_model = model.resolve(program);
         for &engine in given_or(&named, &[engine]) {
             let domains =

@@ -175,7 +175,7 @@ impl Builder<'_> {
         entry.allocated = event(&schedule.original.allocated);
         entry.freed = event(&schedule.original.freed);
         entry.omitted_steps = schedule.omitted;
-        entry.blocked = Waiter::all(&self.locator, schedule);
+        entry.blocked = Waiter::all(self.program, &self.locator, schedule);
         if let Some(waiter) = entry.blocked.first() {
             entry.origin = waiter.origin.clone();
             let schedule = entry.trace.as_mut().or(entry.candidate.as_mut());

@@ -53,7 +53,9 @@ impl Builder<'_> {
             let deadlock = confirmed.get(&own).cloned().unwrap_or_else(|| {
                 let deadlock = new(Vec::new());
                 let culprits = entry.blocked.iter().filter(|waiter| waiter.at_fault);
-                for claim in culprits.map(|it| (it.location.clone(), it.at_lock)).chain([own]) {
+                for claim in
+                    culprits.map(|it| (it.location.clone(), !it.on.is_empty())).chain([own])
+                {
                     confirmed.entry(claim).or_insert_with(|| Arc::clone(&deadlock));
                 }
                 deadlock

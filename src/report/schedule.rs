@@ -13,7 +13,7 @@ pub struct Schedule {
     pub steps: Vec<Step>,
     /// The name of each thread.
     pub threads: Vec<Arc<str>>,
-    /// How many steps were left out from the start.
+    /// How many steps were left out: early ones, or those that the failure does not depend on.
     pub omitted: usize,
     pub original: Arc<Trace>,
 }
@@ -105,10 +105,10 @@ impl Schedule {
         self.omitted += self.steps.drain(..self.steps.len().saturating_sub(count)).count();
     }
 
-    /// What was not kept of a very long run, or of one among very many.
+    /// What was not kept of a long run, or of one among very many.
     pub fn omission(&self) -> Option<String> {
         let omitted = self.omitted;
-        (omitted > 0).then(|| format!("{} left out near the start", counted(omitted, "step")))
+        (omitted > 0).then(|| format!("{} left out", counted(omitted, "step")))
     }
 
     /// At most `limit` steps with their indices. The last `failing` ones are the failure. Chosen

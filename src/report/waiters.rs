@@ -2,6 +2,7 @@
 
 use super::context::Origin;
 use super::{Location, Locator, Schedule};
+use heddle_ir::{Op, Program};
 use heddle_task::trace::Blocked;
 use serde::Serialize;
 use std::collections::BTreeSet;
@@ -22,9 +23,8 @@ pub struct Waiter {
     pub holds: Vec<Hold>,
     /// Whether it is a part of the deadlock, and not only held up by it.
     pub at_fault: bool,
-    /// Whether it waits for a lock or a thread.
     #[serde(skip)]
-    pub at_lock: bool,
+    joins: bool,
 }
 
 #[derive(Debug, Serialize)]
@@ -37,7 +37,7 @@ pub struct Hold {
 
 impl Waiter {
     /// Those at fault first, starting with the one at the check.
-    pub fn all(locator: &Locator, schedule: &Schedule) -> Vec<Waiter> {
+    pub fn all(program: &Program, locator: &Locator, schedule: &Schedule) -> Vec<Waiter> {
         let blocked = &schedule.original.blocked;
         let culprits = culprits(blocked);
         let name = |&thread: &usize| schedule.threads.get(thread).cloned().unwrap_or_default();
@@ -45,38 +45,42 @@ impl Waiter {
             lock: lock.clone(),
             location: locator.locate(*site),
         };
+        let joined = |it: &Blocked| {
+            it.on
+                .first()
+                .filter(|_| matches!(program.op(it.at.site), Some(Op::Join { .. })))
+                .map(name)
+        };
         let waiters = blocked.iter().map(|it| Waiter {
             location: locator.locate(it.at.site),
             thread: name(&it.at.thread),
             thread_id: it.at.thread,
             origin: schedule.event(locator, &it.at).origin,
-            waits_for: it.waits_for.clone(),
+            waits_for: joined(it).map_or(it.waits_for.clone(), |it| format!("the end of {it}")),
             on: it.on.iter().map(name).collect(),
             holds: it.holds.iter().map(hold).collect(),
             at_fault: culprits.contains(&it.at.thread),
-            at_lock: !it.on.is_empty(),
+            joins: joined(it).is_some(),
         });
         let mut waiters: Vec<Waiter> = waiters.collect();
         waiters.sort_by_key(|waiter| !waiter.at_fault);
         waiters
     }
 
-    /// Such as "waits for lock `a`, and so for main".
+    /// Such as "waits for lock `a`, held by main".
     pub fn wait(&self) -> String {
         let name = |thread: &Arc<str>| match *thread == self.thread {
             true => "itself".to_owned(),
             false => thread.to_string(),
         };
-        match &self.on[..] {
-            [] => format!("waits for {}", self.waits_for),
-            on => {
-                let on: Vec<String> = on.iter().map(name).collect();
-                format!("waits for {}, and so for {}", self.waits_for, on.join(" and "))
-            }
+        let holders: Vec<String> = self.on.iter().filter(|_| !self.joins).map(name).collect();
+        match holders.is_empty() {
+            true => format!("waits for {}", self.waits_for),
+            false => format!("waits for {}, held by {}", self.waits_for, holders.join(" and ")),
         }
     }
 
-    /// Such as "holds `a` (taken at a.c:4) and waits for lock `b`, and so for main".
+    /// Such as "holds `a` (taken at a.c:4) and waits for lock `b`, held by main".
     pub fn state(&self) -> String {
         let hold = |it: &Hold| format!("`{}` (taken at {})", it.lock, it.location.brief());
         let holds: Vec<String> = self.holds.iter().map(hold).collect();

@@ -41,6 +41,7 @@ impl<'a> Witness<'a> {
         }
         let (run, failure) =
             schedule.steps.split_at(schedule.steps.len().saturating_sub(entry.failing_steps()));
+        let has_every_input = schedule.omitted == 0 || schedule.original.has_every_input;
         let orders = witness.orders(schedule, run);
         for (index, step) in run.iter().enumerate() {
             if let Some(&position) = orders.get(&index) {
@@ -54,7 +55,7 @@ impl<'a> Witness<'a> {
             if step.action == Action::Create {
                 let (open, _) = witness.brackets(step)?;
                 witness.follow("function_enter", step, open, None);
-            } else if schedule.omitted == 0 && nondeterministic_function(step).is_some() {
+            } else if has_every_input && nondeterministic_function(step).is_some() {
                 let constraint =
                     (format!("\\result == {}", literal(&step.value)), "ext_c_expression");
                 witness.follow(

@@ -11,6 +11,8 @@ pub struct Trace {
     pub steps: Vec<Step>,
     /// How many steps were left out from the start of a long run. No creation of a thread is.
     pub omitted: usize,
+    /// Set if no input is among those.
+    pub has_every_input: bool,
     /// All that is needed to run it again: the schedule and the inputs.
     pub recording: serde_json::Value,
     /// Which way it fails, where its property has several.
@@ -85,6 +87,7 @@ impl Trace {
             index + count > all || step.action == Action::Create
         });
         self.steps.shrink_to_fit();
+        self.has_every_input = false;
         self.omitted += all - self.steps.len();
     }
 }

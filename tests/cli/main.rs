@@ -4,11 +4,14 @@
 mod api;
 mod baseline;
 mod check;
+mod deadlocks;
 mod files;
 mod findings;
 mod html;
 mod inspect;
+mod invocation;
 mod limits;
+mod memory_models;
 mod replay;
 mod sarif;
 mod svcomp;

@@ -86,25 +86,25 @@ fn a_cycle_is_one_finding_that_says_who_holds_what() {
          5 |   pthread_mutex_lock(&a);
            |   ---------------------- forth took `a`
          6 |   pthread_mutex_lock(&b);
-           |   ^^^^^^^^^^^^^^^^^^^^^^ forth waits for lock `b`, and so for back
+           |   ^^^^^^^^^^^^^^^^^^^^^^ forth waits for lock `b`, held by back
         ...
         10 |   pthread_mutex_lock(&b);
            |   ---------------------- back took `b`
         11 |   pthread_mutex_lock(&a);
-           |   ^^^^^^^^^^^^^^^^^^^^^^ back waits for lock `a`, and so for forth
+           |   ^^^^^^^^^^^^^^^^^^^^^^ back waits for lock `a`, held by forth
            |
-           = note: forth holds `a` (taken at a.c:5) and waits for lock `b`, and so for back
+           = note: forth holds `a` (taken at a.c:5) and waits for lock `b`, held by back
                      #0 forth a.c:6:3
-           = note: back holds `b` (taken at a.c:10) and waits for lock `a`, and so for forth
+           = note: back holds `b` (taken at a.c:10) and waits for lock `a`, held by forth
                      #0 back a.c:11:3
-           = note: main holds no lock and waits for the end of a thread, and so for back
+           = note: main holds no lock and waits for the end of back
                      #0 main a.c:18:3
            = note: the explore engine found this schedule
 
-          step  at      main                            forth                           back
-             1  a.c:18  BLOCKED on the end of a thread
-             2  a.c:11  .                               .                               BLOCKED on lock `a`, holding b
-             3  a.c:6   .                               BLOCKED on lock `b`, holding a
+          step  at      main                        forth                           back
+             1  a.c:18  BLOCKED on the end of back
+             2  a.c:11  .                           .                               BLOCKED on lock `a`, holding b
+             3  a.c:6   .                           BLOCKED on lock `b`, holding a
 
     "#]].assert_eq(case.text(None).split("proved[").next().unwrap());
 }
