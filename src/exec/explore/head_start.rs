@@ -1,21 +1,31 @@
-//! A state that the first thread gets to on its own, and that many runs go on from: the end of its
+//! A state that the first thread gets to on its own, and that many runs go on from: a point in its
 //! start-up, or the moment when it has created a crowd of threads and none of them has run.
 
-use super::sampler::{Knowledge, STYLES, Sampler};
+use super::sampler::{Genome, Knowledge, STYLES, Sampler};
 use crate::concrete::{Driver, Event, Lap, Leg, Machine, Need, Order, Ranges, State, Stop, Text};
-use crate::limits::HEAD_START_FUEL;
+use crate::limits::{HEAD_START_FUEL, START_UP_SLICE};
 use heddle_ir::{Property, Site};
+use std::rc::Rc;
+
+/// A part of the way, which a sampler alone determines.
+#[derive(Clone)]
+struct Stage {
+    first: Sampler,
+    /// At most so many rounds of loops.
+    laps: u64,
+}
 
 pub struct HeadStart {
-    /// It alone determines the way here.
-    first: Sampler,
-    /// What that has become by now.
+    stages: Vec<Stage>,
+    /// What the last stage's sampler has become.
     pub sampler: Sampler,
     /// The first thread's events so far.
     pub leg: Leg,
-    state: State,
+    pub state: State,
     /// The work that it takes to get here.
     pub work: u64,
+    /// Whether the thread has come to a creation of another.
+    pub is_over: bool,
 }
 
 /// Runs the first thread alone. In a steered run it stops before its first creation of a thread.
@@ -25,6 +35,7 @@ struct Solo<'k, 'p> {
     until: u64,
     /// How many events there are up to and including the last creation that it has come to.
     created_until: u64,
+    laps_left: u64,
 }
 
 impl HeadStart {
@@ -36,57 +47,94 @@ impl HeadStart {
         seed: u64,
         crowd: usize,
     ) -> Option<HeadStart> {
-        let first = Sampler::new(seed, seed as usize % STYLES).heedless();
-        let mut solo = Solo::new(&first, knowledge, u64::MAX);
-        let stop = solo.run(machine, false, HEAD_START_FUEL);
-        if stop == Stop::OutOfFuel || machine.state.threads() <= crowd {
+        let stage =
+            Stage { first: Sampler::new(seed, seed as usize % STYLES).heedless(), laps: u64::MAX };
+        let mut solo = Solo::new(&stage, knowledge, u64::MAX);
+        machine.restart(false);
+        if machine.run(0, &mut solo, HEAD_START_FUEL) == Stop::OutOfFuel
+            || machine.state.threads() <= crowd
+        {
             return None;
         }
-        Solo::new(&first, knowledge, solo.created_until).arrive(machine, first, HEAD_START_FUEL)
+        let (mut solo, start) = (Solo::new(&stage, knowledge, solo.created_until), machine.work);
+        machine.restart(false);
+        machine.run(0, &mut solo, HEAD_START_FUEL);
+        solo.arrive(machine, vec![stage], machine.work - start)
     }
 
-    /// Just before the first creation of a thread, if a steered run gets there.
-    pub fn after_start_up(
+    /// Takes a steered run one slice further through its start-up. `None` if the thread stops.
+    pub fn advance(
         machine: &mut Machine,
         knowledge: &Knowledge,
-        first: Sampler,
-        fuel: u64,
+        from: Option<&HeadStart>,
+        genome: &Rc<Genome>,
     ) -> Option<HeadStart> {
-        Solo::new(&first, knowledge, u64::MAX).arrive(machine, first, fuel)
+        let mut stages = from.map_or(Vec::new(), |it| it.stages.clone());
+        let first = Sampler::following(Rc::clone(genome), 1);
+        let sampler = match from {
+            Some(from) if from.sampler.follows(genome) => from.sampler.clone(),
+            _ => {
+                let first = from.iter().fold(first, |first, from| first.after(&from.sampler));
+                stages.push(Stage { first: first.clone(), laps: 0 });
+                first
+            }
+        };
+        match from {
+            Some(from) => from.restore(machine, knowledge, false),
+            None => restart(machine, &sampler, false),
+        }
+        let (mut solo, start) = (
+            Solo::new(&Stage { first: sampler, laps: u64::MAX }, knowledge, u64::MAX),
+            machine.work,
+        );
+        let mut laps = u64::MAX;
+        if machine.run(0, &mut solo, START_UP_SLICE) == Stop::OutOfFuel {
+            laps = laps - std::mem::replace(&mut solo.laps_left, 1) + 1;
+            machine.run(0, &mut solo, START_UP_SLICE);
+        }
+        let stage = stages.last_mut()?;
+        stage.laps = stage.laps.saturating_add(laps);
+        solo.arrive(machine, stages, from.map_or(0, |it| it.work) + machine.work - start)
     }
 
     /// Puts the machine here. A journal has to see the whole way.
     pub fn restore(&self, machine: &mut Machine, knowledge: &Knowledge, journal: bool) {
-        if journal {
-            Solo::new(&self.first, knowledge, self.leg.until).run(machine, true, u64::MAX);
-        } else {
-            machine.restart(false);
+        restart(machine, &self.sampler, journal);
+        if !journal {
             machine.state = self.state.clone();
             machine.work += self.state.weight();
+            return;
         }
+        for stage in &self.stages {
+            machine.run(0, &mut Solo::new(stage, knowledge, self.leg.until), u64::MAX);
+        }
+        machine.alarms.clear();
     }
 }
 
+/// Goes back to the start of the program, for a run with this sampler.
+pub fn restart(machine: &mut Machine, sampler: &Sampler, journal: bool) {
+    machine.restart(journal);
+    machine.state.give(sampler.given());
+}
+
 impl<'k, 'p> Solo<'k, 'p> {
-    fn new(first: &Sampler, knowledge: &'k Knowledge<'p>, until: u64) -> Self {
-        Solo { sampler: first.clone(), knowledge, until, created_until: 0 }
+    fn new(stage: &Stage, knowledge: &'k Knowledge<'p>, until: u64) -> Self {
+        Solo {
+            sampler: stage.first.clone(),
+            knowledge,
+            until,
+            created_until: 0,
+            laps_left: stage.laps,
+        }
     }
 
-    fn run(&mut self, machine: &mut Machine, journal: bool, fuel: u64) -> Stop {
-        machine.restart(journal);
-        machine.state.give(self.sampler.given());
-        let stop = machine.run(0, self, fuel);
-        machine.alarms.clear();
-        stop
-    }
-
-    fn arrive(mut self, machine: &mut Machine, first: Sampler, fuel: u64) -> Option<HeadStart> {
-        let start = machine.work;
-        self.run(machine, false, fuel);
-        let (state, work) = (machine.state.clone(), machine.work - start);
+    fn arrive(self, machine: &Machine, stages: Vec<Stage>, work: u64) -> Option<HeadStart> {
+        let (state, is_over) = (machine.state.clone(), self.created_until > 0);
         let leg = Leg { thread: 0, until: state.events(0) };
-        let usable = self.created_until > 0 && state.exclusive().is_none() && state.is_running(0);
-        usable.then_some(HeadStart { first, sampler: self.sampler, leg, state, work })
+        let usable =
+            (is_over || self.laps_left == 0) && state.exclusive().is_none() && state.is_running(0);
+        usable.then_some(HeadStart { stages, sampler: self.sampler, leg, state, work, is_over })
     }
 }
 
@@ -100,7 +148,11 @@ impl Driver for Solo<'_, '_> {
     }
 
     fn lap(&mut self, lap: Lap) -> bool {
-        self.sampler.is_steered() || (!lap.idle && self.created_until < self.until)
+        self.laps_left -= 1;
+        match self.sampler.is_steered() {
+            true => self.laps_left > 0,
+            false => !lap.idle && self.created_until < self.until,
+        }
     }
 
     fn decide(&mut self, site: Site, hazard: Option<Property>) -> bool {

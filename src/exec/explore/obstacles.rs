@@ -10,13 +10,15 @@ pub enum Obstacle {
     Opaque { origin: Site, next: Site },
     /// A check that is not asked for has failed.
     Fault(Check),
+    /// The nearest that runs have come to creating a thread.
+    Branch(Site),
 }
 
 impl Obstacle {
     /// Where the cause lies.
     pub fn origin(self) -> Site {
         match self {
-            Obstacle::Opaque { origin, .. } => origin,
+            Obstacle::Opaque { origin, .. } | Obstacle::Branch(origin) => origin,
             Obstacle::Fault(check) => check.site,
         }
     }
@@ -24,7 +26,7 @@ impl Obstacle {
     /// Where threads stop.
     pub fn place(self) -> Site {
         match self {
-            Obstacle::Opaque { next, .. } => next,
+            Obstacle::Opaque { next, .. } | Obstacle::Branch(next) => next,
             Obstacle::Fault(check) => check.site,
         }
     }
@@ -46,6 +48,10 @@ impl Obstacle {
                 let place = if is_apart { place } else { String::new() };
                 format!("runs are stopped{place} by {}", describe_doubt(program, origin))
             }
+            Obstacle::Branch(_) => format!(
+                "no run has created a thread, and the nearest turned away{place}; \
+                 --args, --stdin, --file and --env can give inputs that get further"
+            ),
             Obstacle::Fault(Check { property: Property::Bounds, .. }) => {
                 format!("every run that gets there ends in the invalid access{place}")
             }

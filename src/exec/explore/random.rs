@@ -3,21 +3,22 @@
 //! A run keeps no record but its schedule. One that has found something is run again from its
 //! seed, with a journal of its inputs. Runs are cut off at lengths from short to very long, and
 //! each class, which is a length and a style of inputs, gets an equal share of the work. Once
-//! a run has read text or met something that is not modelled, most runs are steered instead.
+//! a run has read text or met something that is not modelled, or if the program is large, most
+//! runs are steered instead.
 
 use super::goals::{Backoff, Goals};
-use super::head_start::HeadStart;
+use super::head_start::{HeadStart, restart};
 use super::nesting::suspect_waits;
 use super::obstacles::Obstacle;
 use super::run::{Lessons, Record, Run};
-use super::sampler::{Knowledge, STYLES, Sampler};
+use super::sampler::{Genome, Knowledge, STYLES, Sampler};
 use super::schedule::Schedule;
-use super::steering::{Attempt, Outcome, Steering, has_invocation};
+use super::steering::{Outcome, Steering, has_invocation};
 use super::suspects::Detector;
 use crate::concrete::{Alarm, Code, Machine, Mode, Plan};
 use crate::limits::{
-    MAX_THREADS, RUN_LENGTHS, STEERED_SHARE, STEERED_SHARE_IN_CROWD, THREAD_TURN, TOO_MANY_THREADS,
-    WEAK_RUNS,
+    LARGE_PROGRAM, MAX_THREADS, RUN_LENGTHS, START_UP_SLICE, STEERED_SHARE, STEERED_SHARE_IN_CROWD,
+    THREAD_TURN, TOO_MANY_THREADS, WEAK_RUNS,
 };
 use fixedbitset::FixedBitSet;
 use heddle_ir::{Goal, Property};
@@ -41,7 +42,7 @@ struct Recipe<'h> {
     events: u64,
     length: u64,
     head_start: Option<&'h HeadStart>,
-    steered: Option<Attempt>,
+    steered: Option<&'h Rc<Genome>>,
 }
 
 pub struct Random<'p> {
@@ -125,25 +126,30 @@ impl<'p> Random<'p> {
     }
 
     fn steer(&mut self, steering: &mut Steering, goals: &mut Goals, limit: u64) {
-        let (start, attempt) = (self.work(), steering.next(&mut self.rng));
-        let (seed, length, events) = (self.rng.random(), attempt.length.min(limit), attempt.events);
+        let (start, mut attempt) = (self.work(), steering.next(&mut self.rng));
         std::mem::swap(&mut self.machine.progress, &mut steering.progress);
-        let head_start = attempt.start_up.as_ref().and_then(|(saved, genome)| {
-            let (first, knowledge) =
-                (Sampler::following(Rc::clone(genome), seed), &self.lessons.knowledge);
-            let find = || HeadStart::after_start_up(&mut self.machine, knowledge, first, length);
-            saved.get_or_init(find).as_ref()
-        });
-        let length = length.saturating_sub(head_start.map_or(0, |head| head.work)).max(length / 8);
-        let recipe =
-            Recipe { seed, style: 0, events, length, head_start, steered: Some(attempt.clone()) };
+        if attempt.advances && limit > START_UP_SLICE {
+            let (knowledge, from) = (&self.lessons.knowledge, attempt.start.as_deref());
+            let further = HeadStart::advance(&mut self.machine, knowledge, from, &attempt.genome);
+            steering.advanced(&mut attempt, further);
+        }
+        let recipe = Recipe {
+            seed: self.rng.random(),
+            style: 0,
+            events: attempt.events,
+            length: attempt.length.min(limit),
+            head_start: attempt.start.as_deref(),
+            steered: Some(&attempt.genome),
+        };
         let Record { choices, visits, finished, events, obstacles, .. } =
             self.try_recipe(goals, &recipe);
         std::mem::swap(&mut self.machine.progress, &mut steering.progress);
-        let (has_threads, work, before) =
-            (self.machine.state.threads() > 1, self.work() - start, steering.work);
-        let outcome = Outcome { choices, visits, obstacles, has_threads, finished, events, work };
-        steering.learn(attempt, outcome);
+        let (threads, work, before) =
+            (self.machine.state.threads(), self.work() - start, steering.work);
+        steering.learn(
+            attempt,
+            Outcome { choices, visits, obstacles, threads, finished, events, work },
+        );
         self.overhead += steering.work - before - work;
     }
 
@@ -172,7 +178,10 @@ impl<'p> Random<'p> {
             steered: None,
         };
         let record = self.try_recipe(goals, &recipe);
-        if self.steering.is_none() && (record.has_text || self.machine.state.doubt.is_some()) {
+        let is_large = self.task.program.sites.len() > LARGE_PROGRAM;
+        if self.steering.is_none()
+            && (is_large || record.has_text || self.machine.state.doubt.is_some())
+        {
             self.steering = Some(Steering::new(self.task));
         }
         for (site, outcome, fatal) in record.lessons {
@@ -246,8 +255,8 @@ impl<'p> Random<'p> {
 
     fn run(&mut self, goals: &Goals, recipe: &Recipe, journal: bool) -> Record {
         let head_start = recipe.head_start;
-        let sampler = match &recipe.steered {
-            Some(attempt) => Sampler::following(attempt.genome.clone(), recipe.seed),
+        let sampler = match recipe.steered {
+            Some(genome) => Sampler::following(Rc::clone(genome), recipe.seed),
             None => Sampler::new(recipe.seed, recipe.style),
         };
         let sampler = match head_start {
@@ -256,8 +265,7 @@ impl<'p> Random<'p> {
                 sampler.after(&head_start.sampler)
             }
             None => {
-                self.machine.restart(journal);
-                self.machine.state.give(sampler.given());
+                restart(&mut self.machine, &sampler, journal);
                 sampler
             }
         };

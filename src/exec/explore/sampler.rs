@@ -20,6 +20,9 @@ use std::rc::Rc;
 /// There are so many ways to choose inputs, from those that make runs short to the boldest.
 pub const STYLES: usize = 4;
 
+/// A test whose choices are all changed mostly goes one way, which makes a loop long or short.
+const MUTATED_LEANINGS: [u32; 8] = [0, 1024, 6, 1018, 6, 1018, 128, 896];
+
 const FLOATS: [f64; 12] =
     [0.0, -0.0, 1.0, -1.0, 0.5, 2.5, 100.0, -1e9, 1e300, 1e-310, f64::INFINITY, f64::NAN];
 
@@ -131,6 +134,10 @@ impl Sampler {
         self.genome.as_ref()?.given.clone()
     }
 
+    pub fn follows(&self, genome: &Rc<Genome>) -> bool {
+        self.genome.as_ref().is_some_and(|own| Rc::ptr_eq(own, genome))
+    }
+
     pub fn is_steered(&self) -> bool {
         self.genome.is_some()
     }
@@ -161,7 +168,8 @@ impl Sampler {
         if self.heeds_lessons && fatal[0] != fatal[1] && self.rng.random_ratio(255, 256) {
             return fatal[0];
         }
-        let leaning = self.leanings[scatter(site, salt) as usize % self.leanings.len()];
+        let leanings = if salt == self.salt { self.leanings } else { &MUTATED_LEANINGS };
+        let leaning = leanings[scatter(site, salt) as usize % leanings.len()];
         self.rng.random_ratio(leaning, 1024)
     }
 

@@ -11,21 +11,17 @@ use super::sampler::Genome;
 use crate::concrete::Progress;
 use crate::limits::{
     FAR, FIRST_STEERED_LENGTH, GIVEN_RUNS, MAX_KEPT_INPUTS, MAX_MUTATIONS, MAX_OBSTACLES,
-    MAX_ROUNDS, MAX_STEERED_LENGTH, STUCK_WORK,
+    MAX_ROUNDS, MAX_SAVED_WEIGHT, MAX_START_UP, MAX_STEERED_LENGTH, START_UP_SLICE, STUCK_WORK,
 };
 use fixedbitset::FixedBitSet;
-use heddle_ir::{BlockId, FuncId, Function, Goal, Op, Operand, Program, Site};
+use heddle_ir::{BlockId, FuncId, Function, Goal, Op, Operand, Program, Property, Site};
 use heddle_task::{Blamed, Cause, Invocation, Task};
 use index_vec::{IndexVec, index_vec};
 use rand::Rng;
 use rand::rngs::SmallRng;
 use rustc_hash::{FxHashMap, FxHashSet};
-use std::cell::OnceCell;
 use std::collections::VecDeque;
 use std::rc::Rc;
-
-/// The end of a start-up, which is looked for when it is first wanted.
-pub type StartUp = Rc<OnceCell<Option<HeadStart>>>;
 
 /// Inputs that have got somewhere new.
 struct Kept {
@@ -33,24 +29,29 @@ struct Kept {
     choices: Vec<(Site, u32)>,
     /// The nearest to a goal of the sites that they were the first to reach.
     closest: Site,
-    /// If they lead to threads.
-    start_up: Option<StartUp>,
+    /// How many threads they lead to. It goes up with a variant that is kept for having more.
+    threads: usize,
+    /// The latest state of their start-up that has been saved, and whether there may be a later.
+    start: Option<Rc<HeadStart>>,
+    may_advance: bool,
+    /// Counted from that state.
     length: u64,
     /// The longest that a run has been let go on, unless it has come to an end.
     longest: Option<u64>,
     events: u64,
-    /// What has been spent on varying them.
+    /// What has been spent on varying them, and the part of that on going through the start-up again.
     work: u64,
+    repeated: u64,
 }
 
 /// A run to be made.
-#[derive(Clone)]
 pub struct Attempt {
     pub genome: Rc<Genome>,
     pub length: u64,
     pub events: u64,
-    /// Where it begins, and the inputs that lead there.
-    pub start_up: Option<(StartUp, Rc<Genome>)>,
+    pub start: Option<Rc<HeadStart>>,
+    /// Whether to move that further through the start-up first.
+    pub advances: bool,
     parent: Option<usize>,
 }
 
@@ -59,7 +60,7 @@ pub struct Outcome {
     pub visits: FxHashMap<Site, u32>,
     pub choices: Vec<(Site, u32)>,
     pub obstacles: Vec<Obstacle>,
-    pub has_threads: bool,
+    pub threads: usize,
     pub finished: bool,
     pub events: u64,
     pub work: u64,
@@ -84,7 +85,10 @@ pub struct Steering<'p> {
     obstacles: FxHashMap<Obstacle, u64>,
     blamed: FxHashSet<&'p str>,
     /// The work by which the last new code was reached.
-    advanced: u64,
+    grown: u64,
+    /// The work spent on the start-up that has got furthest.
+    leading: u64,
+    creates_threads: bool,
     runs: u64,
     pub work: u64,
 }
@@ -103,7 +107,9 @@ impl<'p> Steering<'p> {
             task,
             given: has_invocation(task).then(|| Rc::new(invocation.clone())),
             blamed: FxHashSet::default(),
-            advanced: 0,
+            grown: 0,
+            leading: 0,
+            creates_threads: spawns(task.program).next().is_some(),
             runs: 0,
             kept: Vec::new(),
             progress: index_vec![Progress::Unreached; sites],
@@ -125,7 +131,7 @@ impl<'p> Steering<'p> {
     /// The less, the sooner its turn.
     fn rank(&self, kept: &Kept) -> u64 {
         let weight = u64::from(self.distance(kept.closest) + 8)
-            * if kept.start_up.is_some() { 1 } else { 4 }
+            * if kept.threads > 1 { 1 } else { 4 }
             * if kept.genome.given.is_some() { 1 } else { 4 };
         (kept.work + kept.length / 8) * weight
     }
@@ -135,35 +141,57 @@ impl<'p> Steering<'p> {
             self.survey();
         }
         self.runs += 1;
-        let parent = (0..self.kept.len()).min_by_key(|&index| self.rank(&self.kept[index]));
-        let Some(index) = parent.filter(|_| rng.random_ratio(7, 8)) else {
+        let is_under_way =
+            |&index: &usize| self.kept[index].may_advance && self.kept[index].threads == 1;
+        let leader =
+            (0..self.kept.len()).filter(is_under_way).max_by_key(|&it| self.kept[it].head_work());
+        let leader = leader.filter(|_| 4 * self.leading < 3 * self.work && !self.has_threads());
+        let best = (0..self.kept.len()).min_by_key(|&index| self.rank(&self.kept[index]));
+        let Some(index) = leader.or(best.filter(|_| rng.random_ratio(7, 8))) else {
             let given = self.given.clone().filter(|_| self.runs <= GIVEN_RUNS || rng.random());
             let genome = Rc::new(Genome { seed: rng.random(), given, mutations: Vec::new() });
             let length = FIRST_STEERED_LENGTH;
-            return Attempt { genome, length, events: 0, start_up: None, parent: None };
+            return Attempt {
+                genome,
+                length,
+                events: 0,
+                start: None,
+                advances: false,
+                parent: None,
+            };
         };
+        self.leading += leader.map_or(0, |_| START_UP_SLICE);
         let kept = &mut self.kept[index];
         let mut attempt = Attempt {
             genome: Rc::clone(&kept.genome),
             length: kept.length,
             events: kept.events,
-            start_up: None,
-            parent,
+            start: kept.start.clone(),
+            advances: kept.may_advance
+                && (leader.is_some() || kept.threads > 1 || rng.random_ratio(1, 16)),
+            parent: Some(index),
         };
-        if let Some(start_up) = kept.start_up.clone().filter(|_| rng.random_ratio(3, 4)) {
-            attempt.start_up = Some((start_up, Rc::clone(&kept.genome)));
-        }
         // It may only be in a long loop.
-        if let Some(longest) = kept.longest.filter(|&it| it < kept.work.min(MAX_STEERED_LENGTH)) {
+        let longest = kept.longest.filter(|&it| it < kept.work.min(MAX_STEERED_LENGTH));
+        if attempt.advances {
+            return attempt;
+        } else if let Some(longest) = longest {
             attempt.length = (4 * longest).min(MAX_STEERED_LENGTH);
             kept.longest = Some(attempt.length);
             return attempt;
         }
-        let saved = attempt.start_up.as_ref().and_then(|it| it.0.get()?.as_ref());
-        let settled = saved.map_or(0, |head| head.sampler.choices.len());
+        let repeated = kept.repeated + kept.head_work();
+        if rng.random_ratio(1, 3) && 2 * repeated <= kept.work + FIRST_STEERED_LENGTH {
+            (attempt.start, attempt.length) = (None, kept.length + kept.head_work());
+            kept.repeated = repeated;
+        }
+        let settled = attempt.start.as_ref().map_or(0, |start| start.sampler.choices.len());
         let choices = kept.choices.get(settled..).unwrap_or_default();
         let (genome, count) = (Rc::make_mut(&mut attempt.genome), choices.len());
-        for _ in 0..rng.random_range(usize::from(kept.start_up.is_none())..4).min(count) {
+        for _ in 0..rng
+            .random_range(usize::from(kept.threads == 1 || attempt.start.is_none())..4)
+            .min(count)
+        {
             // The last choices are the likeliest to have ended the run.
             let first = if rng.random_ratio(1, 3) { count.saturating_sub(4) } else { 0 };
             let (site, visit) = choices[rng.random_range(first..count)];
@@ -173,8 +201,23 @@ impl<'p> Steering<'p> {
         attempt
     }
 
+    /// Takes note of how far an attempt has got with its start-up.
+    pub fn advanced(&mut self, attempt: &mut Attempt, further: Option<HeadStart>) {
+        let Some(kept) = attempt.parent.map(|index| &mut self.kept[index]) else { return };
+        let goes_on = |it: &HeadStart| {
+            !it.is_over && it.work < MAX_START_UP && it.state.weight() < MAX_SAVED_WEIGHT
+        };
+        kept.may_advance = further.as_ref().is_some_and(goes_on);
+        match further {
+            Some(further) => kept.start = Some(Rc::new(further)),
+            // The next run sees how it ends.
+            None => attempt.length += 2 * START_UP_SLICE,
+        }
+        attempt.start.clone_from(&kept.start);
+    }
+
     pub fn learn(&mut self, attempt: Attempt, outcome: Outcome) {
-        let Outcome { choices, visits, obstacles, has_threads, finished, events, work } = outcome;
+        let Outcome { choices, visits, obstacles, threads, finished, events, work } = outcome;
         obstacles.into_iter().for_each(|it| *self.obstacles.entry(it).or_insert(0) += 1);
         let work = work + (self.progress.len() / 32 + 4 * self.kept.len()) as u64;
         self.work += work;
@@ -184,7 +227,7 @@ impl<'p> Steering<'p> {
         if std::mem::replace(&mut self.covered_count, count) != count {
             let reached = self.progress.iter_enumerated().filter(|it| *it.1 != Progress::Unreached);
             new.extend(reached.map(|it| it.0).filter(|site| !self.covered.put(site.index())));
-            self.advanced = self.work;
+            self.grown = self.work;
         }
         for (site, count) in visits {
             let (rounds, most) =
@@ -192,24 +235,36 @@ impl<'p> Steering<'p> {
             new.extend((rounds > *most).then_some(site));
             *most = rounds.max(*most);
         }
+        // Most races need two threads besides the first.
+        if let Some(parent) = attempt.parent.map(|index| &mut self.kept[index])
+            && parent.threads == 2
+            && threads > 2
+        {
+            parent.threads = threads;
+            new.push(parent.closest);
+        }
         let Some(closest) = new.into_iter().min_by_key(|&site| self.distance(site)) else { return };
         if self.kept.len() == MAX_KEPT_INPUTS {
             let worst = (0..self.kept.len()).max_by_key(|&index| self.rank(&self.kept[index]));
             self.kept.swap_remove(worst.unwrap_or(0));
         }
-        let saved = attempt.start_up.as_ref().and_then(|it| it.0.get()?.as_ref());
-        let whole = if finished { 4 * work } else { 2 * attempt.length };
+        let length = if finished { 4 * work } else { 2 * attempt.length };
+        let is_starting = !finished && threads == 1 && self.creates_threads;
         let length =
-            (whole + saved.map_or(0, |it| it.work)).clamp(FIRST_STEERED_LENGTH, MAX_STEERED_LENGTH);
+            if is_starting { 0 } else { length }.clamp(FIRST_STEERED_LENGTH, MAX_STEERED_LENGTH);
         self.kept.push(Kept {
             genome: attempt.genome,
             choices,
             closest,
-            start_up: has_threads.then(|| attempt.start_up.map(|it| it.0).unwrap_or_default()),
+            threads,
+            may_advance: (is_starting || threads > 1)
+                && attempt.start.as_ref().is_none_or(|it| !it.is_over),
+            start: attempt.start,
             length,
-            longest: (!finished).then_some(length),
+            longest: (!finished && !is_starting).then_some(length),
             events,
             work: 0,
+            repeated: 0,
         });
     }
 
@@ -218,24 +273,52 @@ impl<'p> Steering<'p> {
         let stands = |obstacle: &Obstacle| match *obstacle {
             Obstacle::Opaque { next, .. } => self.progress[next] == Progress::Unreached,
             Obstacle::Fault(check) => self.progress[check.site] != Progress::Completed,
+            Obstacle::Branch(_) => true,
         };
         let mut all = Vec::from_iter(self.obstacles.keys().copied().filter(stands));
         all.sort_by_key(|&it| (self.distance(it.place()) == FAR, !self.obstacles[&it], it));
         let mut origins = FxHashSet::default();
-        all.into_iter().filter(|it| origins.insert(it.origin())).take(MAX_OBSTACLES).collect()
+        let all = all.into_iter().filter(|it| origins.insert(it.origin())).take(MAX_OBSTACLES);
+        all.chain(self.turning_point().map(Obstacle::Branch)).collect()
+    }
+
+    fn has_threads(&self) -> bool {
+        self.kept.iter().any(|kept| kept.threads > 1)
+    }
+
+    /// Whether nothing that is asked for can fail before a thread has been created, and none has.
+    fn needs_threads(&self) -> bool {
+        self.task.settings.properties == [Property::Race] && !self.has_threads()
+    }
+
+    /// The branch whose way not taken is the shortest to a creation of a thread, if one is needed.
+    fn turning_point(&self) -> Option<Site> {
+        let functions = &self.task.program.functions;
+        let blocks = functions
+            .iter()
+            .flat_map(|function| function.blocks.iter().map(move |it| (function, it)));
+        let passed =
+            blocks.filter(|(_, block)| self.progress[block.exit_site] == Progress::Completed);
+        let ways = passed.flat_map(|(function, block)| {
+            let targets = block.exit.edges().into_iter().map(|edge| &function.blocks[edge.target]);
+            let firsts = targets.map(|it| it.insts.first().map_or(it.exit_site, |inst| inst.site));
+            firsts
+                .filter(|first| !self.covered.contains(first.index()))
+                .map(|first| (self.distance(first), block.exit_site))
+        });
+        self.needs_threads().then(|| ways.min())?.filter(|way| way.0 < FAR).map(|way| way.1)
     }
 
     /// Once runs have long stopped getting further, names the functions that they need models of.
     pub fn blame(&mut self) {
-        if self.work < STUCK_WORK.max(2 * self.advanced) {
+        if self.work < STUCK_WORK.max(2 * self.grown) {
             return;
         }
         let (program, board) = (self.task.program, self.task.board);
-        let has_threads = self.kept.iter().any(|kept| kept.start_up.is_some());
         for name in self.obstacles().into_iter().filter_map(|it| it.unknown_function(program)) {
             if !self.blamed.insert(name) {
                 continue;
-            } else if !has_threads && board.unlisted_races() {
+            } else if self.needs_threads() {
                 board.blame(Blamed::All, Cause::NoBody(name.into()));
                 continue;
             }
@@ -249,10 +332,10 @@ impl<'p> Steering<'p> {
     /// Measures the distances again, as goals are reached and the other engines settle some.
     fn survey(&mut self) {
         let program = self.task.program;
-        let open = self.task.board.open().into_iter().flat_map(sites);
-        let insts = program.functions.iter().flat_map(Function::insts);
-        let spawns = insts.filter(|inst| matches!(inst.op, Op::Spawn { .. })).map(|inst| inst.site);
-        let targets = open.chain(spawns).filter(|site| !self.covered.contains(site.index()));
+        let open = if self.needs_threads() { Vec::new() } else { self.task.board.open() };
+        let open = open.into_iter().flat_map(sites);
+        let targets =
+            open.chain(spawns(program)).filter(|site| !self.covered.contains(site.index()));
         let node = |site: Site| (program.sites[site].function, program.sites[site].block);
         self.distances = targets.map(|site| (node(site), 0)).collect();
         let (sources, mut queue) =
@@ -267,6 +350,17 @@ impl<'p> Steering<'p> {
             }
         }
         self.next_survey = 2 * self.work + 100 * program.sites.len() as u64;
+    }
+}
+
+fn spawns(program: &Program) -> impl Iterator<Item = Site> {
+    let insts = program.functions.iter().flat_map(Function::insts);
+    insts.filter(|inst| matches!(inst.op, Op::Spawn { .. })).map(|inst| inst.site)
+}
+
+impl Kept {
+    fn head_work(&self) -> u64 {
+        self.start.as_ref().map_or(0, |start| start.work)
     }
 }
 

@@ -4,6 +4,9 @@ use super::sampler::{Knowledge, Sampler};
 use crate::concrete::{Need, Ranges, Text};
 use heddle_ir::Site;
 
+/// Numbers at which a size or a count is apt to go wrong.
+const EDGES: [i128; 8] = [0, -1, 256, 65_536, 1 << 29, 1 << 30, (1 << 31) - 1, (1 << 32) - 1];
+
 impl Sampler {
     pub fn text(&mut self, site: Site, wanted: Text, knowledge: &Knowledge) -> Vec<u8> {
         self.focus(site);
@@ -41,7 +44,7 @@ impl Sampler {
         items.get(self.select(items.len().max(1)))
     }
 
-    /// A number, a character, an address, or one of the program's own words.
+    /// A number, a character, an address of some kind, or one of the program's own words.
     fn word(&mut self, knowledge: &Knowledge) -> Vec<u8> {
         let vocabulary = knowledge.vocabulary();
         match self.select(16) {
@@ -53,7 +56,15 @@ impl Sampler {
                 Ok(character) if character.is_ascii_graphic() => vec![character],
                 _ => vec![b'a' + self.select(26) as u8],
             },
-            7 => b"127.0.0.1".into(),
+            7 => [
+                "127.0.0.1",
+                "127.0.0.1",
+                "127.0.0.1:80",
+                "http://127.0.0.1/a",
+                "a@b.org",
+                "/tmp/a",
+            ][self.select(6)]
+            .into(),
             _ => self.number(knowledge),
         }
     }
@@ -61,6 +72,7 @@ impl Sampler {
     fn number(&mut self, knowledge: &Knowledge) -> Vec<u8> {
         let number = match self.one_in(2) {
             true => 1 + self.select(4) as i128,
+            false if self.one_in(4) => EDGES[self.select(EDGES.len())],
             false => self.value(&Ranges::of_width(32), Need::Arithmetic, knowledge),
         };
         number.to_string().into()

@@ -1,6 +1,7 @@
 //! The world outside the program, as far as a single run has followed it.
 
 use super::value::{ObjectId, Value};
+use crate::limits::MAX_HISTORY;
 use heddle_task::Invocation;
 use std::collections::VecDeque;
 use std::rc::Rc;
@@ -26,8 +27,8 @@ pub struct Outside {
     pub pipe_words: Option<ObjectId>,
     pub watches: Vec<Watch>,
     /// The ports that sockets were bound to, and those that they were connected to. With one in
-    /// both, a program may be talking to itself.
-    pub ports: [Vec<u16>; 2],
+    /// both, a program may be talking to itself. Each comes with whether it is for datagrams.
+    pub ports: [Vec<(u16, bool)>; 2],
     pub options: Options,
     /// The size of each segment of shared memory, and its object once it is attached.
     pub segments: Vec<(i128, u64, Option<Value>)>,
@@ -37,6 +38,16 @@ pub struct Outside {
     pub has_locale: bool,
     /// The microseconds since the run began.
     pub elapsed: u64,
+    /// Whether there is another process that runs this program. It is taken to be held up.
+    pub has_forked: bool,
+    /// Whether the run rests on that.
+    pub ignores_other: bool,
+    /// Whether the process has given up being the superuser.
+    pub has_set_user: bool,
+    pub has_set_group: bool,
+    pub has_set_name: bool,
+    /// Whether it has locked a file.
+    pub has_locked: bool,
     pub has_set_limit: bool,
     pub has_set_variable: bool,
     /// Whether the working folder has been changed.
@@ -83,8 +94,8 @@ pub struct Channel {
     pub blocks: bool,
     /// What has come in and has not been taken yet.
     pub pending: Vec<u8>,
-    /// Whether anything has been read.
-    pub has_begun: bool,
+    /// All that has come from a file so far, unless it is much.
+    pub history: Option<Vec<Value>>,
     /// All that comes in, if that is settled, and how much of it has.
     pub known: Option<(Rc<[u8]>, usize)>,
 }
@@ -148,17 +159,31 @@ impl Pipe {
 
 impl Channel {
     pub fn new(role: Role) -> Channel {
-        let (stream, ended, pending, has_begun, known) = Default::default();
-        Channel { role, stream, ended, blocks: true, pending, has_begun, known }
+        let (stream, ended, pending, known) = Default::default();
+        Channel {
+            role,
+            stream,
+            ended,
+            blocks: true,
+            pending,
+            history: (role == Role::File).then(Vec::new),
+            known,
+        }
     }
 
     pub fn holding(role: Role, contents: &[u8]) -> Channel {
-        Channel { known: Some((contents.into(), 0)), ..Channel::new(role) }
+        Channel { known: Some((contents.into(), 0)), history: None, ..Channel::new(role) }
+    }
+
+    pub fn remember(&mut self, bytes: impl IntoIterator<Item = Value>) {
+        if let Some(history) = &mut self.history {
+            history.extend(bytes.into_iter().take(MAX_HISTORY + 1));
+        }
+        self.history.take_if(|history| history.len() > MAX_HISTORY);
     }
 
     /// Takes so many of the bytes that are still to come, if those are settled.
     pub fn take_known(&mut self, count: impl FnOnce(&[u8]) -> usize) -> Option<Vec<u8>> {
-        self.has_begun = true;
         let (contents, position) = self.known.as_mut()?;
         let rest = contents.get(*position..).unwrap_or_default();
         let taken = &rest[..count(rest).min(rest.len())];

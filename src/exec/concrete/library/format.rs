@@ -75,7 +75,7 @@ pub fn render(call: &mut Call, index: usize, has_list: bool) -> Try<Vec<u8>> {
                 continue;
             }
             b's' | b'p' => Ty::Ptr,
-            b'f' => Ty::Float(64),
+            b'f' | b'e' | b'g' => Ty::Float(64),
             _ => Ty::Int(spec.bits),
         };
         let index = next.take(call, ty)?;
@@ -94,7 +94,7 @@ pub fn render(call: &mut Call, index: usize, has_list: bool) -> Try<Vec<u8>> {
                     None => return Err(Exception::Inexact),
                 }
             }
-            b'f' => spec.fixed(call.float(index)?)?,
+            b'f' | b'e' | b'g' => spec.real(call.float(index)?)?,
             _ => return Err(Exception::Inexact),
         };
         spec.pad(prefix, &body, &mut text);
@@ -156,19 +156,35 @@ impl Spec {
         (prefix, digits.into_bytes())
     }
 
-    fn fixed(&self, number: f64) -> Try<(&'static str, Vec<u8>)> {
+    fn real(&self, number: f64) -> Try<(&'static str, Vec<u8>)> {
         if !number.is_finite() || self.has(b'#') {
             return Err(Exception::Inexact);
         }
-        let digits = format!("{:.*}", self.precision.unwrap_or(6), number.abs());
+        let (precision, magnitude) = (self.precision.unwrap_or(6), number.abs());
+        let decimals = if self.conversion == b'g' { precision.max(1) - 1 } else { precision };
+        let scientific = format!("{magnitude:.decimals$e}");
+        let (mantissa, exponent) = scientific.split_once('e').ok_or(Exception::Inexact)?;
+        let exponent: isize = exponent.parse().map_err(|_| Exception::Inexact)?;
+        let (mut digits, suffix) = match (self.conversion, decimals.checked_add_signed(-exponent)) {
+            (b'f', _) => (format!("{magnitude:.decimals$}"), String::new()),
+            (b'g', Some(decimals)) if exponent >= -4 => {
+                (format!("{magnitude:.decimals$}"), String::new())
+            }
+            _ => (mantissa.to_owned(), format!("e{exponent:+03}")),
+        };
+        if self.conversion == b'g' && digits.contains('.') {
+            digits.truncate(digits.trim_end_matches('0').trim_end_matches('.').len());
+        }
+        digits += &suffix;
         Ok((self.sign(number.is_sign_negative()), digits.into_bytes()))
     }
 
     fn pad(&self, prefix: &str, body: &[u8], text: &mut Vec<u8>) {
         let room = self.width.saturating_sub(prefix.len() + body.len());
         let numeric = !matches!(self.conversion, b's' | b'c');
-        let zeros =
-            self.has(b'0') && numeric && (self.precision.is_none() || self.conversion == b'f');
+        let zeros = self.has(b'0')
+            && numeric
+            && (self.precision.is_none() || b"feg".contains(&self.conversion));
         let (before, between, after) = match (self.has(b'-'), zeros) {
             (true, _) => (0, 0, room),
             (false, true) => (0, room, 0),

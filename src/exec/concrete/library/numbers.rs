@@ -1,4 +1,4 @@
-//! Conversions, character classes, and the mathematical functions that have one right result.
+//! Conversions, character classes, and mathematical functions.
 
 use super::call::{Call, Exception, Try};
 use super::scan::{decimal, is_space};
@@ -210,12 +210,33 @@ fn mathematics(call: &mut Call, name: &str) -> Try<Value> {
         "fmin" => call.float(0)?.min(call.float(1)?),
         "fmax" => call.float(0)?.max(call.float(1)?),
         "copysign" => call.float(0)?.copysign(call.float(1)?),
+        "difftime" => (call.integer(0)?.0 - call.integer(1)?.0) as f64,
+        name if !single => elementary(call, name)?,
         _ => return Err(Exception::Unknown),
     };
     match call.result_type() {
-        _ if result.is_nan() => Err(Exception::Inexact),
+        _ if result.is_nan() || call.cpu.covering() => Err(Exception::Inexact),
         Some(Ty::Float(32)) => Ok(Value::plain((result as f32).to_bits().into())),
         Some(Ty::Float(64)) => Ok(Value::plain(result.to_bits().into())),
         _ => Err(Exception::Inexact),
     }
+}
+
+/// What the C library that Heddle runs on gives, where that leaves `errno` alone. Libraries may
+/// differ in the last bit, so such a run is one that can happen, and no proof uses it.
+fn elementary(call: &mut Call, name: &str) -> Try<f64> {
+    let result = match name {
+        "log" => call.float(0)?.ln(),
+        "log2" => call.float(0)?.log2(),
+        "log10" => call.float(0)?.log10(),
+        "exp" => call.float(0)?.exp(),
+        "pow" => call.float(0)?.powf(call.float(1)?),
+        "sin" => call.float(0)?.sin(),
+        "cos" => call.float(0)?.cos(),
+        "atan" => call.float(0)?.atan(),
+        "atan2" => call.float(0)?.atan2(call.float(1)?),
+        _ => return Err(Exception::Unknown),
+    };
+    let is_exact_zero = result == 0.0 && !matches!(name, "exp" | "pow" | "atan2");
+    (result.is_normal() || is_exact_zero).then_some(result).ok_or(Exception::Inexact)
 }

@@ -22,6 +22,15 @@ impl State {
 }
 
 impl Cpu<'_, '_> {
+    /// Whether the thread is in the front end's code that makes the arguments of `main`.
+    pub fn is_starting(&self) -> bool {
+        let functions = &self.machine.code.program.functions;
+        let calls_main = |op: &Op| matches!(*op, Op::Call { callee: Operand::Func(id), .. } if functions[id].name == "main");
+        self.index == 0
+            && self.thread.frames.len() == 1
+            && self.body.function.insts().any(|it| calls_main(&it.op))
+    }
+
     /// Puts the user's `argc` and `argv` among the arguments, if `main` or a constructor is called.
     #[inline]
     pub fn give_arguments(&mut self, callee: FuncId, args: &mut [Value]) -> Flow<()> {
@@ -33,10 +42,7 @@ impl Cpu<'_, '_> {
         let Some(words) = given.as_ref().and_then(|it| it.arguments.as_ref()) else {
             return Ok(());
         };
-        let calls_main = |op: &Op| matches!(*op, Op::Call { callee: Operand::Func(id), .. } if program.functions[id].name == "main");
-        if program.functions[callee].synthetic
-            || !self.body.function.insts().any(|it| calls_main(&it.op))
-        {
+        if program.functions[callee].synthetic || !self.is_starting() {
             return Ok(());
         }
         let vector = match self.machine.state.outside.given_vector {

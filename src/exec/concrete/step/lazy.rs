@@ -19,6 +19,15 @@ impl Cpu<'_, '_> {
         let source = self.value_source();
         let value = match origin {
             Origin::Opaque => self.draw_opaque(source, 0, bits, None),
+            // Of the two forms of `argv` and of `envp`, one that is not modelled would stop the run.
+            Origin::Input
+                if bits == 1
+                    && self.is_starting()
+                    && self.machine.mode == Mode::Sample
+                    && !self.driver.guesses() =>
+            {
+                self.draw(source, 0, bits, Some(Ranges::between(0, 0)))
+            }
             Origin::Input | Origin::Uninitialised => self.draw(source, 0, bits, None),
         };
         self.note_input(origin, value);

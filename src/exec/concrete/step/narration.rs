@@ -123,6 +123,10 @@ impl Cpu<'_, '_> {
     /// Tells of the value that an `Arbitrary` has chosen.
     pub(crate) fn note_input(&mut self, origin: Origin, value: Value) {
         let (site, function) = (self.site, self.body.function);
+        let is_start = self.machine.narration().is_some() && self.is_starting();
+        if is_start && self.machine.state.outside.given.iter().any(|it| it.arguments.is_some()) {
+            return;
+        }
         self.tell(Action::Input, |narration, code| {
             let program = code.program;
             if function.synthetic && (value.bits == 0 || origin == Origin::Opaque) {
@@ -135,6 +139,7 @@ impl Cpu<'_, '_> {
             let name = match origin {
                 Origin::Uninitialised if name.is_empty() => "an uninitialised local".into(),
                 Origin::Uninitialised => format!("uninitialised {name}"),
+                Origin::Input if is_start && ty == Ty::Int(32) => "argc".into(),
                 _ => name,
             };
             Some((name, narration.value(code, value, ty, sign)))

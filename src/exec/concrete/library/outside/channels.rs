@@ -21,7 +21,11 @@ pub fn close(call: &mut Syscall) -> Option<Value> {
 
 /// `dup` and `dup2`, for channels that have no position to share.
 pub fn duplicate(call: &mut Syscall) -> Option<Value> {
-    let (old, Role::Output | Role::Input) = call.role(0)? else { return None };
+    let (old, role) = call.role(0)?;
+    let is_empty = role == Role::File && call.channel(old)?.ended;
+    if !matches!(role, Role::Output | Role::Input) && !is_empty {
+        return None;
+    }
     let copy =
         Channel { stream: None, ..call.channel(old).filter(|it| it.known.is_none())?.clone() };
     if call.name == "dup" {
@@ -145,14 +149,16 @@ pub fn write(call: &mut Syscall) -> Option<Value> {
         _ => call.role(0)?.1,
     };
     // MSG_DONTWAIT, MSG_NOSIGNAL and MSG_MORE.
-    let is_plain = !call.name.starts_with("send") || call.integer(3)? & !0xc040 == 0;
+    let flags = if call.name == "sendmsg" { 2 } else { 3 };
+    let is_plain = !call.name.starts_with("send") || call.integer(flags)? & !0xc040 == 0;
     let count = match (call.name, role) {
         _ if !is_plain => return None,
         ("send", Role::Connected(_)) | ("sendto", Role::Connected(_) | Role::Datagram(_)) => {
             call.integer(2)?
         }
         ("write", Role::Datagram(0)) => call.integer(2)?,
-        ("send" | "sendto", _) => return None,
+        ("sendmsg", Role::Connected(_) | Role::Datagram(1..)) => call.integer(3)?,
+        ("send" | "sendto" | "sendmsg", _) => return None,
         (_, Role::Output | Role::Connected(_)) if !call.cpu.is_result_used() => 0,
         (name, Role::Output | Role::Connected(_)) => match name {
             "write" | "pwrite" => call.integer(2)?,

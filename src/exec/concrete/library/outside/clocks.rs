@@ -17,7 +17,7 @@ pub fn now(call: &mut Syscall) -> Option<Value> {
         return None;
     }
     let word = call.room(output).filter(|&room| room == 2 * call.word())? as usize / 2;
-    call.outside_mut().elapsed += [1, 100, 10_000, 2 * MICROSECONDS][call.variant(4)];
+    call.outside_mut().elapsed += [1, 100, 10_000, 2 * MICROSECONDS, 1000][call.variant(5)];
     let elapsed = call.outside().elapsed;
     let fields =
         [START + elapsed / MICROSECONDS, elapsed % MICROSECONDS * scale].map(u64::to_le_bytes);
@@ -126,4 +126,14 @@ pub fn spell(call: &mut Syscall) -> Option<Value> {
     call.room(1).filter(|&room| room > text.len() as u64)?;
     call.fill(1, text.as_bytes(), text.len() as u64 + 1);
     call.give_pointer(call.pointer(1)?).or(call.give(1))
+}
+
+/// `strptime`, where the text cannot match since the format starts with a number and it does not.
+pub fn parse(call: &mut Syscall) -> Option<Value> {
+    let (text, format) = (call.string(0)?, call.string(1)?);
+    let wants_number =
+        matches!(format[..], [b'%', letter, ..] if b"CDFHIMRSTYdejmy".contains(&letter));
+    let has_number = text.trim_ascii_start().first().is_some_and(u8::is_ascii_digit);
+    (wants_number && !has_number).then(|| call.outputs.clear())?;
+    call.give_pointer(Value::ZERO)
 }

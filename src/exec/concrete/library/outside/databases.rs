@@ -29,13 +29,17 @@ fn give_record(call: &mut Syscall, head: &[u8], texts: &[&[u8]]) -> Option<Value
     call.give(1)
 }
 
-/// `getpwuid` knows only the superuser.
+/// `getpwuid` of the superuser, and `getpwnam`, which may find any name.
 pub fn user(call: &mut Syscall) -> Option<Value> {
-    if call.integer(0)? != 0 {
-        return find_nothing(call);
-    }
-    let head = vec![0; 5 * call.word() as usize + 8];
-    give_record(call, &head, &[b"root", b"x", b"root", b"/root", b"/bin/sh"])
+    let name = match call.name {
+        "getpwuid" => call.integer(0).filter(|&id| id == 0).map(|_| b"root".to_vec())?,
+        _ if call.variant(4) == 0 => return find_nothing(call),
+        _ => call.string(0).filter(|name| name.first().is_some_and(u8::is_ascii_alphabetic))?,
+    };
+    let (id, home): (u32, &[u8]) = if name == b"root" { (0, b"/root") } else { (1000, b"/home") };
+    let pointer = vec![0; call.word() as usize];
+    let head = [&pointer.repeat(2)[..], &id.to_le_bytes().repeat(2), &pointer.repeat(3)].concat();
+    give_record(call, &head, &[&name, b"x", &name, home, b"/bin/sh"])
 }
 
 /// `gethostbyname` finds nothing or one address, which is this host's unless it is given as numbers.

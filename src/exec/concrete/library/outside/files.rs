@@ -112,7 +112,13 @@ pub fn open(call: &mut Syscall) -> Option<Value> {
     const CREATE: i128 = 0o100;
     // O_NOCTTY, O_LARGEFILE and O_NOFOLLOW.
     const HARMLESS: i128 = NONBLOCK | CLOEXEC | 0o400 | 0o100000 | 0o400000;
-    let flags = if call.name == "creat" { CREATE | 1 } else { call.integer(1)? & !HARMLESS };
+    let mut flags = if call.name == "creat" { CREATE | 1 } else { call.integer(1)? & !HARMLESS };
+    // With O_EXCL, on a name that the run has not met or knows to be free.
+    if flags & (CREATE | 0o200) == CREATE | 0o200 {
+        let Named::Entry(name, None | Some(Presence::Absent)) = named(call)? else { return None };
+        note(call, Some(name).filter(|name| !name.is_empty())?, Presence::Absent);
+        flags &= !0o200;
+    }
     let role = match flags {
         0 => Role::File,
         // With O_TRUNC or O_APPEND. What is open for reading too is followed until it is read.
@@ -126,13 +132,20 @@ pub fn open(call: &mut Syscall) -> Option<Value> {
     call.give(descriptor as i128)
 }
 
+/// What a stream is for, by its mode.
+fn stream_role(call: &mut Syscall) -> Option<Role> {
+    match call.string(1)?[..] {
+        [b'r'] | [b'r', b'b' | b'e' | b't'] => Some(Role::File),
+        [b'w' | b'a', ref rest @ ..] if rest.iter().all(|it| b"bet+".contains(it)) => {
+            Some(Role::Output)
+        }
+        _ => None,
+    }
+}
+
 /// `fopen`, given the new stream.
 pub fn open_stream(call: &mut Syscall) -> Option<Value> {
-    let role = match call.string(1)?[..] {
-        [b'r'] | [b'r', b'b' | b'e' | b't'] => Role::File,
-        [b'w' | b'a', ref rest @ ..] if rest.iter().all(|it| b"bet+".contains(it)) => Role::Output,
-        _ => return None,
-    };
+    let role = stream_role(call)?;
     let stream = Some(call.pointer(2)?);
     let Some(channel) = open_file(call, role, role == Role::Output)? else {
         return call.fail(errno::NO_ENTRY);
@@ -174,8 +187,15 @@ pub fn remove(call: &mut Syscall) -> Option<Value> {
     }
 }
 
-/// `mkdir` finds its folder there already, so that what is in it stays open.
+/// `mkdir` makes its folder or finds it there. Another process may put anything in it.
 pub fn make_folder(call: &mut Syscall) -> Option<Value> {
+    if let Named::Entry(name, known @ (None | Some(Presence::Absent))) = named(call)?
+        && !name.is_empty()
+        && (known.is_some() || call.variant(2) == 1)
+    {
+        note(call, name, Presence::Folder);
+        return call.give(0);
+    }
     (look(call, Presence::Folder)? != Presence::Absent).then(|| call.fail(errno::EXISTS))?
 }
 
@@ -248,14 +268,34 @@ pub fn describe_versioned(call: &mut Syscall) -> Option<Value> {
     describe(&mut Syscall { cpu: call.cpu, outputs: call.outputs, name, args, ..*call })
 }
 
-/// `mkstemp`
-pub fn open_temporary(call: &mut Syscall) -> Option<Value> {
+/// Fills in the template of a name that is new.
+fn make_temporary(call: &mut Syscall, presence: Presence) -> Option<()> {
     let template = call.string(0).filter(|_| !call.outside().files_disturbed)?;
     let unique = format!("{:06}", call.outside().files.len());
     let path = [template.strip_suffix(b"XXXXXX")?, unique.as_bytes()].concat();
     call.fill(0, &path, path.len() as u64);
-    note(call, last_part(&path).into(), Presence::Opened);
+    note(call, last_part(&path).into(), presence);
+    Some(())
+}
+
+/// `mkstemp`
+pub fn open_temporary(call: &mut Syscall) -> Option<Value> {
+    make_temporary(call, Presence::Opened)?;
     call.give_descriptor(Role::Output, true)
+}
+
+/// `mkdtemp`
+pub fn make_temporary_folder(call: &mut Syscall) -> Option<Value> {
+    make_temporary(call, Presence::Folder)?;
+    call.give_pointer(call.pointer(0)?)
+}
+
+/// `freopen`, which is taken to keep the descriptor.
+pub fn reopen(call: &mut Syscall) -> Option<Value> {
+    let (role, (descriptor, _)) = (stream_role(call)?, call.role(2)?);
+    let channel = open_file(call, role, role == Role::Output)??;
+    call.change(descriptor, |old| *old = Channel { stream: old.stream, ..channel });
+    call.give(0)
 }
 
 /// `realpath`, where no part of the path is a link.
@@ -294,7 +334,10 @@ pub fn map(call: &mut Syscall) -> Option<Value> {
     if call.integer(5)? != 0 || (call.integer(2)? & WRITE != 0 && call.integer(3)? & SHARED != 0) {
         return None;
     }
-    let was_known = call.channel(descriptor)?.known.is_some();
+    let channel = call.channel(descriptor)?;
+    let was_known = channel.ended
+        || channel.history.as_ref().is_none_or(|it| !it.is_empty())
+        || channel.known.is_some();
     call.settle_contents(descriptor)?;
     let mut contents = call.channel(descriptor)?.known.as_ref()?.0.to_vec();
     if was_known && contents.len().div_ceil(4096) < len.div_ceil(4096) {

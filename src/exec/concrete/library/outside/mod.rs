@@ -12,6 +12,7 @@ mod databases;
 mod files;
 mod folders;
 mod pipes;
+mod process;
 mod readiness;
 mod reading;
 mod sockets;

@@ -1,15 +1,14 @@
 //! What comes in through a channel: bytes and lines.
 
 use super::sockets;
-use super::syscall::{Syscall, plain};
-use crate::concrete::data::driver::{Mode, Text};
+use super::syscall::{Syscall, errno, plain};
+use crate::concrete::data::driver::{Mode, Need, Text};
 use crate::concrete::data::ranges::Ranges;
 use crate::concrete::data::value::{Tag, Value, mask};
 use crate::concrete::data::world::{Channel, FOLLOWED, Role};
 use crate::concrete::library::scan::scan;
 use crate::concrete::step::cpu::Cpu;
 use crate::limits::{MAX_CHOSEN_BYTES, MAX_FILE_LINES, MAX_READ, MAX_SCANNED_LINES};
-use std::rc::Rc;
 
 /// Where a call's source has how many bytes came, and the first of them. The others are zero.
 const LENGTH: u64 = FOLLOWED + 4;
@@ -72,15 +71,20 @@ impl Syscall<'_, '_, '_> {
         line
     }
 
-    /// Chooses all the contents of a file that has not been read yet.
+    /// Chooses the rest of a file's contents, if all that has been read of it is known.
     pub(crate) fn settle_contents(&mut self, descriptor: usize) -> Option<()> {
         let channel = self.channel(descriptor)?;
-        if channel.known.is_none() && !channel.has_begun && channel.role == Role::File {
-            let lines = (0..if channel.ended { 0 } else { MAX_FILE_LINES })
-                .map(|round| self.new_line(round, Text::Line));
-            let contents: Rc<[u8]> = lines.take_while(|line| !line.is_empty()).flatten().collect();
-            self.cpu.note_text("a file", &contents);
-            self.change(descriptor, |channel| channel.known = Some((contents, 0)));
+        if let Some(history) = channel.history.clone() {
+            let rounds = 0..if channel.ended { 0 } else { MAX_FILE_LINES };
+            let fix = |&byte: &Value| self.cpu.fix(byte, 8, Need::Arithmetic).bits as u8;
+            let mut contents = Vec::from_iter(history.iter().map(fix));
+            let lines = rounds.map(|round| self.new_line(round, Text::Line));
+            contents.extend(lines.take_while(|line| !line.is_empty()).flatten());
+            if contents.len() > history.len() {
+                self.cpu.note_text("a file", &contents[history.len()..]);
+            }
+            let known = Some((contents.into(), history.len()));
+            self.change(descriptor, |channel| (channel.known, channel.history) = (known, None));
         }
         Some(())
     }
@@ -94,6 +98,7 @@ impl Syscall<'_, '_, '_> {
         }
         self.change(descriptor, |channel| {
             channel.ended = line.is_empty();
+            channel.remember(plain(&line));
             channel.pending.extend(line);
         });
     }
@@ -155,6 +160,9 @@ pub fn bytes(call: &mut Syscall) -> Option<Value> {
     {
         return None;
     }
+    if is_socket && !ended && !call.channel(descriptor)?.blocks && call.variant(3) == 1 {
+        return call.fail(errno::AGAIN);
+    }
     match role {
         Role::Datagram(family) if call.name == "recvfrom" => sockets::name_peer(call, 4, family)?,
         _ => {}
@@ -188,7 +196,10 @@ pub fn bytes(call: &mut Syscall) -> Option<Value> {
         call.change(descriptor, |channel| channel.ended = true);
     }
     call.cpu.note_text(call.name, &text);
-    call.fill_with(buffer, &open.unwrap_or_else(|| plain(&text)), len);
+    let bytes = open.unwrap_or_else(|| plain(&text));
+    let all = bytes.iter().copied().chain(std::iter::repeat(Value::ZERO)).take(len as usize);
+    call.change(descriptor, |channel| channel.remember(all));
+    call.fill_with(buffer, &bytes, len);
     call.give(i128::from(len) / item)
 }
 
@@ -269,6 +280,8 @@ pub fn character(call: &mut Syscall) -> Option<Value> {
     let character = call.cpu.draw(call.source, 0, 32, Some(Ranges::between(least, 255)));
     if call.cpu.test(character, 32, end.bits, 1, None) {
         call.change(descriptor, |channel| channel.ended = true);
+    } else {
+        call.change(descriptor, |channel| channel.remember([character]));
     }
     Some(call.cpu.settled(character, 32))
 }

@@ -1,9 +1,10 @@
 //! Sockets whose other end is in another process, and the addresses of hosts.
 
 use super::channels::{CLOEXEC, NONBLOCK};
-use super::syscall::Syscall;
+use super::syscall::{Syscall, errno};
 use crate::concrete::data::value::Value;
 use crate::concrete::data::world::Role;
+use crate::limits::MAX_DESCRIPTORS;
 use std::net::Ipv4Addr;
 
 const LOCAL: u8 = 1;
@@ -35,12 +36,23 @@ pub fn set_option(call: &mut Syscall) -> Option<Value> {
         // SO_REUSEADDR, SO_BROADCAST, the buffers' sizes, SO_KEEPALIVE, SO_REUSEPORT, TCP_NODELAY,
         // IP_TOS and IPV6_V6ONLY.
         (1, 2 | 6..=9 | 15) | (6 | 0, 1) | (41, 26) => 4,
+        // SO_PRIORITY, TCP_CORK, the times of keep-alive, TCP_DEFER_ACCEPT, TCP_QUICKACK and IP_TTL.
+        (1, 12) | (6, 3..=6 | 9 | 12) | (0, 2) => 4,
         // SO_LINGER and the timeouts.
         (1, 13) => 8,
         (1, 20 | 21) => 2 * call.word(),
         _ => return None,
     };
     (call.integer(4)? >= least.into() && call.byte(3, 0).is_some()).then(|| call.give(0))?
+}
+
+/// `getsockopt` of SO_ERROR, which finds none.
+pub fn get_option(call: &mut Syscall) -> Option<Value> {
+    family(call.role(0)?.1)?;
+    let (1, 4, 4..) = (call.integer(1)?, call.integer(2)?, call.room(3)?) else { return None };
+    call.fill(3, &[], 4);
+    call.fill(4, &[4], 4);
+    call.give(0)
 }
 
 /// `bind` or `connect`.
@@ -59,11 +71,15 @@ pub fn take_address(call: &mut Syscall) -> Option<Value> {
         && (least..=128).contains(&call.integer(2)?);
     // Port 0 is any port, and the program may find out which.
     let [bound, connected] = &call.outside().ports;
-    let clashes = |ports: &[u16]| ports.iter().any(|&it| it == port || it == 0 || port == 0);
-    if !fits || clashes(bound) || (!connects && clashes(connected)) {
+    let is_datagram = matches!(role, Role::Datagram(_));
+    let clashes = |ports: &[(u16, bool)], any: bool| {
+        let is_same = |it: u16| it == port && port != 0 || (any && (it == 0 || port == 0));
+        ports.iter().any(|it| it.1 == is_datagram && is_same(it.0))
+    };
+    if !fits || clashes(bound, connects) || (!connects && clashes(connected, true)) {
         return None;
     }
-    call.outside_mut().ports[usize::from(connects)].push(port);
+    call.outside_mut().ports[usize::from(connects)].push((port, is_datagram));
     let role = match role {
         _ if connects => Role::Connected(family),
         Role::Socket(_) => Role::Bound(family),
@@ -103,7 +119,11 @@ pub fn name_peer(call: &mut Syscall, index: usize, family: u8) -> Option<()> {
 }
 
 pub fn accept(call: &mut Syscall) -> Option<Value> {
-    let (_, Role::Listening(family)) = call.role(0)? else { return None };
+    let (descriptor, Role::Listening(family)) = call.role(0)? else { return None };
+    let is_full = call.outside().roles().count() == MAX_DESCRIPTORS;
+    if !call.channel(descriptor)?.blocks && (call.variant(2) == 1 || is_full) {
+        return call.fail(errno::AGAIN);
+    }
     let blocks = call.name == "accept" || call.integer(3)? & NONBLOCK == 0;
     name_peer(call, 1, family)?;
     call.give_descriptor(Role::Connected(family), blocks)
@@ -129,6 +149,10 @@ pub fn parse_address(call: &mut Syscall) -> Option<Value> {
     let text = call.string(first)?;
     let address = std::str::from_utf8(&text).ok().and_then(|it| it.parse::<Ipv4Addr>().ok());
     let is_other = first == 1 && call.integer(0)? != INET.into();
+    if is_other && call.integer(0)? == INET6.into() && !text.contains(&b':') {
+        call.outputs.clear();
+        return call.give(0);
+    }
     if is_other || (address.is_none() && first == 0 && text.first().is_some_and(u8::is_ascii_digit))
     {
         return None;
@@ -162,7 +186,11 @@ pub fn resolve(call: &mut Syscall) -> Option<Value> {
     let [flags, family, kind] = [0, 4, 8].map(|at| call.number_at(hints, at, 4));
     // AI_PASSIVE, AI_V4MAPPED, AI_ALL, AI_ADDRCONFIG and AI_NUMERICSERV.
     let (0, 0 | 2, kind @ (1 | 2)) = (flags? & !0x439, family?, kind?) else { return None };
-    let port: u16 = service.as_ref().map_or(host.as_ref().map(|_| 0), |it| it.parse().ok())?;
+    let port: u16 = match service.as_deref() {
+        None => host.as_ref().map(|_| 0)?,
+        Some("http") if kind == 1 && flags? & 0x400 == 0 => 80,
+        Some(number) => number.parse().ok()?,
+    };
     let address = match host {
         None if flags? & 1 == 1 => Ipv4Addr::UNSPECIFIED,
         Some(host) if !host.starts_with(char::is_alphabetic) || host.contains(':') => {

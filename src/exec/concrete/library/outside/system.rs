@@ -108,6 +108,7 @@ fn own_string(call: &Syscall, name: &[u8]) -> Option<Value> {
 fn given_variable(call: &mut Syscall, name: Vec<u8>, text: &[u8]) -> Option<Value> {
     call.cpu.note_text(&String::from_utf8_lossy(&name), text);
     let mut value = call.cpu.string(text).ok()?;
+    call.cpu.note_name(value.tag.object()?, format!("${}", name.escape_ascii()));
     if let Some(place) = own_string(call, &name) {
         // Told of no string, it makes none, and finds this one.
         call.store(place, 0, call.word(), std::mem::replace(&mut value, Value::ZERO))?;
@@ -175,7 +176,11 @@ pub fn make_segment(call: &mut Syscall) -> Option<Value> {
     const CREATE: i128 = 0o1000;
     let (key, size) = (call.integer(0)?, u64::try_from(call.integer(1)?).ok()?);
     let is_new = key == 0 || call.outside().segments.iter().all(|it| it.0 != key);
-    if !is_new || call.integer(2)? & CREATE == 0 || !(1..1 << 30).contains(&size) {
+    if !is_new
+        || call.outside().has_forked
+        || call.integer(2)? & CREATE == 0
+        || !(1..1 << 30).contains(&size)
+    {
         return None;
     }
     call.outside_mut().segments.push((key, size, None));

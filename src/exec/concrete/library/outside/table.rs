@@ -2,8 +2,8 @@
 
 use super::syscall::{Output, Syscall, errno};
 use super::{
-    arguments, channels, clocks, databases, files, folders, pipes, readiness, reading, sockets,
-    system,
+    arguments, channels, clocks, databases, files, folders, pipes, process, readiness, reading,
+    sockets, system,
 };
 use crate::concrete::data::event::{Access, Order};
 use crate::concrete::data::ranges::Ranges;
@@ -30,6 +30,11 @@ fn handler(name: &str) -> Option<Handler> {
         "stat" | "lstat" | "fstat" => files::describe,
         "xstat" | "lxstat" | "fxstat" => files::describe_versioned,
         "mkstemp" => files::open_temporary,
+        "mkdtemp" => files::make_temporary_folder,
+        "freopen" => files::reopen,
+        "ftruncate" | "fsync" | "fdatasync" => {
+            |call| (call.role(0)?.1 == Role::Output).then(|| call.give(0))?
+        }
         "close" | "fclose" | "closedir" => channels::close,
         "dup" | "dup2" => channels::duplicate,
         "fdopen" => channels::adopt,
@@ -37,13 +42,13 @@ fn handler(name: &str) -> Option<Handler> {
         "fcntl" => channels::control,
         "ioctl" | "isatty" | "tcgetattr" | "tcsetattr" => channels::control_device,
         "lseek" | "fseek" | "fseeko" | "ftell" | "ftello" | "rewind" => channels::seek,
-        "fflush" | "setvbuf" | "fchmod" | "fchown" => channels::settle,
+        "fflush" | "setvbuf" | "fchmod" | "fchown" | "posix_fadvise" => channels::settle,
         "write" | "send" | "eventfd_write" => |call| match call.role(0)?.1 {
             Role::Pipe { writes, .. } => pipes::write(call, writes?),
             _ => channels::write(call),
         },
-        "sendto" | "writev" | "fwrite" | "puts" | "fputs" | "putchar" | "fputc" | "putc"
-        | "printf" | "fprintf" | "dprintf" | "vprintf" | "vfprintf" => channels::write,
+        "sendto" | "sendmsg" | "writev" | "fwrite" | "puts" | "fputs" | "putchar" | "fputc"
+        | "putc" | "printf" | "fprintf" | "dprintf" | "vprintf" | "vfprintf" => channels::write,
         "read" | "recv" | "eventfd_read" => |call| match call.role(0)?.1 {
             Role::Pipe { reads, .. } => pipes::read(call, reads?),
             Role::Timer(repeats) => clocks::read_timer(call, repeats),
@@ -69,6 +74,7 @@ fn handler(name: &str) -> Option<Handler> {
         "bind" | "connect" => sockets::take_address,
         "listen" => sockets::listen,
         "accept" | "accept4" => sockets::accept,
+        "getsockopt" => sockets::get_option,
         "getpeername" => sockets::describe_peer,
         "shutdown" => sockets::shut_down,
         "inet_addr" | "inet_aton" | "inet_pton" => sockets::parse_address,
@@ -78,10 +84,8 @@ fn handler(name: &str) -> Option<Handler> {
         "heddle.number" => {
             |call| call.take_kept().and_then(|kept| call.give((*kept.first()?).into()))
         }
-        "getpwnam" | "getgrnam" | "getservbyname" | "getlogin" | "ttyname" => {
-            databases::find_nothing
-        }
-        "getpwuid" => databases::user,
+        "getgrnam" | "getservbyname" | "getlogin" | "ttyname" => databases::find_nothing,
+        "getpwuid" | "getpwnam" => databases::user,
         "gethostbyname" => databases::host,
         "heddle.next_file" => folders::next_file,
         "heddle.translation" => |call| call.give_pointer(Value::ZERO),
@@ -93,8 +97,11 @@ fn handler(name: &str) -> Option<Handler> {
         },
         "getrandom" => system::random,
         "gettid" => |call| {
-            call.give(4242 + call.cpu.index as i128)
-                .filter(|_| call.outside().detachments == 0 && !call.outside().disturbed)
+            call.give(4242 + call.cpu.index as i128).filter(|_| {
+                call.outside().detachments == 0
+                    && !call.outside().disturbed
+                    && !call.outside().has_forked
+            })
         },
         "inet_ntop" => sockets::print_address,
         FILL_ARGUMENT => arguments::fill,
@@ -130,14 +137,37 @@ fn handler(name: &str) -> Option<Handler> {
         "setlocale" => system::locale,
         "getpid" => |call| {
             call.give((4242 + u32::from(call.outside().detachments)).into())
-                .filter(|_| !call.outside().disturbed)
+                .filter(|_| !call.outside().disturbed && !call.outside().has_forked)
+        },
+        "prctl" => process::control,
+        "strptime" => clocks::parse,
+        "getppid" => |call| call.give(1).filter(|_| !call.outside().has_forked),
+        "fork" => process::fork,
+        "heddle.is_alone" => process::confirm_alone,
+        "flock" | "lockf" => process::lock_file,
+        "setsid" | "setuid" | "seteuid" | "setgid" | "setegid" | "initgroups" | "setgroups" => {
+            process::set_identity
+        }
+        "getrusage" => process::usage,
+        "sched_getaffinity" => process::processors,
+        "sched_cpucount" => process::count_processors,
+        "sched_get_priority_max" | "sched_get_priority_min" => process::priority,
+        "gnu_get_libc_version" => |call| call.text(b"2.36"),
+        // CODESET
+        "nl_langinfo" => |call| {
+            (call.integer(0)? == 14 && !call.outside().has_locale)
+                .then(|| call.text(b"ANSI_X3.4-1968"))?
         },
         "getpagesize" => |call| call.give(4096),
         "getdtablesize" => |call| call.give(1024).filter(|_| !call.outside().has_set_limit),
         "get_nprocs" | "get_nprocs_conf" => |call| call.give(2),
-        "getuid" | "geteuid" | "getgid" | "getegid" => {
-            |call| call.give(0).filter(|_| !call.outside().files_disturbed)
-        }
+        "getuid" | "geteuid" | "getgid" | "getegid" => |call| {
+            call.give(0).filter(|_| {
+                !call.outside().files_disturbed
+                    && !call.outside().has_set_user
+                    && !call.outside().has_set_group
+            })
+        },
         "sleep" | "usleep" | "futex" | "mlockall" | "setpriority" | "sched_setaffinity" => {
             |call| call.give(0)
         }
@@ -158,6 +188,15 @@ fn lose_track(call: &mut Syscall) {
             let state = &mut call.cpu.machine.state;
             state.doubt = state.doubt.or((state.threads() > 1).then_some(call.cpu.site));
             return;
+        }
+        // The other process has then run, and may have done anything.
+        "wait" | "waitpid" | "waitid" | "wait3" | "wait4" | "pause" | "sigsuspend" | "sigwait"
+            if call.outside().has_forked =>
+        {
+            if call.outside().ignores_other {
+                call.cpu.machine.state.doubt.get_or_insert(call.cpu.site);
+            }
+            None
         }
         "setlocale" | "uselocale" => return call.outside_mut().has_locale = true,
         "setenv" | "putenv" => return call.outside_mut().has_set_variable = true,
@@ -182,8 +221,8 @@ fn lose_track(call: &mut Syscall) {
                 "fread" | "getdelim" => 3,
                 "fgets" | "getline" => 2,
                 "read" | "readv" | "recv" | "recvfrom" | "recvmsg" | "eventfd_read" | "getc"
-                | "fgetc" | "getchar" | "scanf" | "fscanf" | "select" | "pselect" | "poll"
-                | "ppoll" | "epoll_wait" | "epoll_pwait" => 0,
+                | "fgetc" | "getchar" | "scanf" | "fscanf" | "vfscanf" | "select" | "pselect"
+                | "poll" | "ppoll" | "epoll_wait" | "epoll_pwait" => 0,
                 _ => return,
             };
             // It may have to wait for another thread's write, which orders the two.
@@ -191,9 +230,13 @@ fn lose_track(call: &mut Syscall) {
                 call.cpu.machine.state.doubt.get_or_insert(call.cpu.site);
             }
             // Whatever it took, the characters that follow are free.
-            let is_open =
-                |it: &Channel| it.pending.is_empty() && !matches!(it.role, Role::Pipe { .. });
-            if call.descriptor(index).and_then(|it| call.channel(it)).is_none_or(is_open) {
+            let is_open = |it: &Channel| {
+                it.pending.is_empty() && it.known.is_none() && !matches!(it.role, Role::Pipe { .. })
+            };
+            let is_standard = matches!(name, "getchar" | "scanf");
+            let descriptor = if is_standard { Some(0) } else { call.descriptor(index) };
+            if descriptor.and_then(|it| call.channel(it)).is_none_or(is_open) {
+                descriptor.and_then(|it| call.change(it, |channel| channel.history = None));
                 return;
             }
             Some(index)
