@@ -185,11 +185,7 @@ impl Judge<'_, '_> {
                 Target::Thread(handles) => number(Resource::Threads(self.named_by(handles))),
                 _ => continue,
             };
-            all.push((
-                (index, None),
-                number(Resource::Threads(self.threads(wait.at))),
-                wanted,
-            ));
+            all.push(((index, None), number(Resource::Threads(self.threads(wait.at))), wanted));
             for (at, held) in wait.held.iter().enumerate() {
                 all.push((
                     (index, Some(at)),

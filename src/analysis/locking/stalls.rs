@@ -138,9 +138,7 @@ impl Judge<'_, '_> {
 
     /// Where a thread may stay for ever, if it may at the `events`.
     fn final_points(&mut self, waits: &[Wait], events: &[bool]) -> Vec<bool> {
-        let is_suspect = |it: &Wait| {
-            self.is_suspect(it.at.site, Property::Deadlock)
-        };
+        let is_suspect = |it: &Wait| self.is_suspect(it.at.site, Property::Deadlock);
         let is_seed = |(wait, &is_left): (&Wait, &bool)| match wait.target {
             Target::Event => is_left,
             Target::End => false,

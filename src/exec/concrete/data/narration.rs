@@ -153,12 +153,17 @@ impl Narration {
                 }
             }
         }
-        if entry.step.is_some()
-            && let Some(step) = self.wake(code, entry.thread)
-        {
-            self.entries.push(Entry::new(entry.thread, entry.depth, step.site, Some(step)));
+        if entry.step.is_some() {
+            self.wake_before(code, &entry);
         }
         self.entries.push(entry);
+    }
+
+    /// Tells of the wake-up of an entry's thread, if that is due.
+    pub fn wake_before(&mut self, code: &Code, entry: &Entry) {
+        if let Some(step) = self.wake(code, entry.thread) {
+            self.entries.push(Entry::new(entry.thread, entry.depth, step.site, Some(step)));
+        }
     }
 
     fn wake(&mut self, code: &Code, thread: usize) -> Option<Step> {

@@ -1,7 +1,7 @@
 //! From a plan to a trace.
 
 use super::judge::Replayer;
-use super::plan::{Plan, Replayed, Success, final_legs};
+use super::plan::{Plan, Replayed, Success};
 use super::recording::Recording;
 use super::slice::slice;
 use super::waits;
@@ -123,18 +123,17 @@ impl Replayer<'_> {
     fn steps(
         &self,
         mut narration: Narration,
-        mut last: Vec<Entry>,
+        last: Vec<Entry>,
         goal: Goal,
         freed: Option<ObjectId>,
     ) -> (Vec<Step>, usize) {
         let code = self.machine.code;
-        // A thread that is still asleep at a deadlock does not wake for its failure.
-        narration.sleepers.retain(|_, _| final_legs(goal.property()) > 0);
         let frees = |it: &Entry| {
             it.access.is_some_and(|it| it.touch == Touch::Free && Some(it.object) == freed)
         };
         let count = last.len();
-        last.drain(..).for_each(|entry| narration.push(code, entry));
+        last.iter().for_each(|entry| narration.wake_before(code, entry));
+        narration.entries.extend(last);
         let entries = std::mem::take(&mut narration.entries);
         let mut seeds = Vec::from_iter(entries.len() - count..entries.len());
         seeds.extend(entries.iter().rposition(frees));

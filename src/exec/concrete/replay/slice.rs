@@ -9,7 +9,7 @@ use crate::concrete::data::event::Touch;
 use crate::concrete::data::narration::Entry;
 use crate::limits::MAX_SLICE;
 use heddle_ir::{FuncId, Program, Site};
-use heddle_task::trace::Action;
+use heddle_task::trace::{Action, OlderStore};
 use rustc_hash::FxHashMap;
 use std::collections::VecDeque;
 
@@ -80,7 +80,15 @@ impl<'a> Slicer<'a> {
         let (entry, frame) = (&self.entries[index], self.frames[index]);
         let earlier = &self.entries[..index];
         if let Some(read) = entry.access.filter(|access| access.touch == Touch::Read) {
-            let writes = |other: &Entry| other.access.is_some_and(|it| it.conflicts(&read));
+            let older = entry.step.as_ref().and_then(|step| step.older);
+            let writes = |other: &Entry| {
+                let made = other
+                    .step
+                    .as_ref()
+                    .map(|it| OlderStore::Made { thread: it.thread, site: it.site });
+                other.access.is_some_and(|it| it.conflicts(&read))
+                    && (older.is_none() || older == made)
+            };
             self.pending.extend(earlier.iter().rposition(writes).map(|write| (write, None)));
         } else if index > 0
             && (earlier[index - 1].site, self.frames[index - 1]) == (entry.site, frame)

@@ -31,9 +31,11 @@ fn give_record(call: &mut Syscall, head: &[u8], texts: &[&[u8]]) -> Option<Value
 
 /// `getpwuid` of the superuser, and `getpwnam`, which may find any name.
 pub fn user(call: &mut Syscall) -> Option<Value> {
+    if call.name == "getpwnam" && call.variant(4) == 0 {
+        return find_nothing(call);
+    }
     let name = match call.name {
         "getpwuid" => call.integer(0).filter(|&id| id == 0).map(|_| b"root".to_vec())?,
-        _ if call.variant(4) == 0 => return find_nothing(call),
         _ => call.string(0).filter(|name| name.first().is_some_and(u8::is_ascii_alphabetic))?,
     };
     let (id, home): (u32, &[u8]) = if name == b"root" { (0, b"/root") } else { (1000, b"/home") };
