@@ -171,6 +171,10 @@ pub const LOAD_VARIANTS: u128 = 6;
 /// and goes round a loop that creates threads until there are so many. A thread that is yet to be
 /// created may read every older store, which keeps more states apart than the creations do.
 pub const WEAK_CROWD: usize = 8;
+/// A thread that only reads is followed on its own for so many reads, and through so many states.
+/// Then they are kept, which costs only states.
+pub const MAX_STRETCH_READS: usize = 24;
+pub const MAX_STRETCH_STATES: usize = 4096;
 /// An input is any value, and is not tried value by value, if that would make more variants of a
 /// transition. A check that then fails is unknown, and its reason names the place.
 pub const MAX_VARIANTS: u128 = 1 << 12;

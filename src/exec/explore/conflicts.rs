@@ -25,6 +25,11 @@ pub struct Logged {
     pub in_section: bool,
 }
 
+impl Logged {
+    /// In the place of `choices`, if more than one transition leads to it.
+    pub const FAR: u32 = u32::MAX;
+}
+
 #[derive(Default)]
 pub struct Log {
     pub accesses: Vec<Logged>,
@@ -32,8 +37,12 @@ pub struct Log {
     pub own_races: Vec<(Goal, u64)>,
     /// What the last transition found its thread blocked on, before it did anything.
     pub wait: Option<Wait>,
-    /// Whether all its events were accesses that its thread would make again, were it to come back.
-    pub was_quiet: bool,
+    /// Whether all its events were accesses outside atomic sections,
+    pub orders_nothing: bool,
+    /// whether it had none but that of its first instruction,
+    pub has_one_event: bool,
+    /// and whether it had some, and all could be put off if no compare-exchange succeeded.
+    pub moves_right: bool,
     locks: Vec<LockId>,
 }
 

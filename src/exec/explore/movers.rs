@@ -15,6 +15,8 @@ use smallvec::SmallVec;
 pub enum Mover {
     Right,
     Left,
+    /// A compare-exchange, which moves right if it fails.
+    Exchange,
 }
 
 pub struct Movers<'p> {
@@ -36,7 +38,9 @@ impl<'p> Movers<'p> {
     pub fn classify(&self, from: &State, event: &Event) -> Option<Mover> {
         let mover = match self.code.program.op(event.site)? {
             Op::Load { .. } => Mover::Right,
-            Op::Store { .. } if self.code.semantics.model == MemoryModel::Rc11 => Mover::Left,
+            _ if self.code.semantics.model != MemoryModel::Rc11 => return None,
+            Op::Store { .. } => Mover::Left,
+            Op::CompareExchange { .. } => Mover::Exchange,
             _ => return None,
         };
         let [access] = event.accesses else { return None };

@@ -34,6 +34,7 @@ use crate::limits::{
 };
 use fixedbitset::FixedBitSet;
 use heddle_ir::{Atomicity, Op, Program, Property, Site};
+use heddle_task::MemoryModel;
 
 /// Counts through the variants of a transition, which differ in their choices.
 #[derive(Default)]
@@ -102,6 +103,8 @@ struct Stepper<'a, 'p> {
     /// Whether it has had an event that orders threads, and one after its first.
     has_ordered: bool,
     has_gone_on: bool,
+    /// Whether it has only read so far, and can be continued without other threads in between.
+    only_reads: bool,
     /// Whether no other thread exists that could notice anything.
     alone: bool,
     /// Whether the visible event or a release has happened.
@@ -127,12 +130,16 @@ impl Transition<'_> {
         let locks = Lockset::default();
         let keeps_blocked = self.rules.keeps_deadlocks || machine.code.semantics.usage;
         let instructions = machine.instructions;
+        let movers = Movers::new(machine);
+        // Waits, and races under `tso`, are seen only in the states that are kept.
+        let keeps_races = machine.watch_races && machine.code.semantics.model == MemoryModel::Tso;
         let mut stepper = Stepper {
+            only_reads: movers.is_some() && !alone && !keeps_blocked && !keeps_races,
             plan: self,
             program: machine.code.program,
             start: machine.site(thread),
             has_acquired: false,
-            movers: Movers::new(machine),
+            movers,
             has_ordered: false,
             has_gone_on: false,
             alone,
@@ -154,9 +161,10 @@ impl Transition<'_> {
             machine.gap = machine.gap.or(site.map(|site| Gap { site, reason }));
         }
         let in_section = machine.state.exclusive().is_some();
-        // An access that only some rounds of a loop make may be the one that races.
-        let may_hide_race = machine.watch_races && stepper.has_gone_on;
-        stepper.plan.rules.log.was_quiet = !stepper.has_ordered && !may_hide_race && !in_section;
+        let (from, log) = (stepper.plan.from, &mut stepper.plan.rules.log);
+        log.orders_nothing = !stepper.has_ordered && !in_section && from.exclusive().is_none();
+        log.has_one_event = !stepper.has_gone_on;
+        log.moves_right = stepper.only_reads && machine.state.events(thread) > from.events(thread);
         if stop == Stop::Blocked && in_section && stepper.plan.rules.keeps_deadlocks {
             let (site, reason) = (machine.site(thread), "a thread blocks in an atomic section");
             machine.gap = machine.gap.or(site.map(|site| Gap { site, reason }));
@@ -226,12 +234,17 @@ impl Stepper<'_, '_> {
         }
         let visible = self.is_visible(event);
         let mover = self.movers.as_ref().and_then(|it| it.classify(self.plan.from, event));
+        let is_enough = match self.only_reads && mover != Some(Mover::Left) {
+            true => event.index > self.plan.from.events(event.thread),
+            false => self.plan.choices.variants >= LOAD_VARIANTS,
+        };
         if let Some(movers) = self.movers.as_mut().filter(|_| visible && mover.is_some())
-            && (movers.repeats(event.site) || self.plan.choices.variants >= LOAD_VARIANTS)
+            && (movers.repeats(event.site) || is_enough)
         {
             return false;
         }
         if self.committed && mover == Some(Mover::Left) {
+            self.only_reads = false;
             return true;
         }
         let moves_left = match event.order {
@@ -250,6 +263,7 @@ impl Stepper<'_, '_> {
                 return false;
             }
         }
+        self.only_reads &= matches!(mover, Some(Mover::Right | Mover::Exchange));
         self.has_acquired |= matches!(event.order, Order::Acquire(..));
         self.log(event, visible);
         let log = &mut self.plan.rules.log;

@@ -18,6 +18,7 @@ pub struct Code<'p> {
     pub(crate) errno: Option<GlobalId>,
     /// Whether the program can tell which thread a handle names.
     pub(crate) uses_handles: bool,
+    pub(crate) has_joins: bool,
     /// Whether a thread can ask for its own.
     pub(crate) uses_own_handle: bool,
     /// Whether the program may install a signal handler.
@@ -86,6 +87,7 @@ impl<'p> Code<'p> {
             bodies: program.functions.iter().map(|_| OnceCell::new()).collect(),
             errno: program.global_named(heddle_ir::names::ERRNO),
             uses_handles: ops().any(|op| matches!(op, Op::Join { .. } | Op::ThreadSelf { .. })),
+            has_joins: ops().any(|op| matches!(op, Op::Join { .. })),
             uses_own_handle: ops().any(|op| matches!(op, Op::ThreadSelf { .. })),
             has_interrupts: ops().any(|op| matches!(op, Op::Interrupts { .. })),
         }

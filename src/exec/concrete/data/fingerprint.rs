@@ -225,10 +225,16 @@ impl<'p> Fingerprinter<'p> {
         (xxh3_128(&self.bytes), std::mem::take(&mut self.part.work) + scanned as u64 / 4)
     }
 
-    /// Whether a thread has the same frames and registers in two states.
-    pub fn is_same(&mut self, thread: usize, states: [&State; 2]) -> bool {
-        let [a, b] = states.map(|state| self.part.thread(&state.threads[thread]));
-        (a.hash, &a.references) == (b.hash, &b.references)
+    /// A hash of a thread's frames and registers, among states that number their objects alike.
+    pub fn thread(&mut self, state: &State, thread: usize) -> u128 {
+        let digest = self.part.thread(&state.threads[thread]);
+        self.bytes.clear();
+        self.bytes.extend_from_slice(&digest.hash.to_le_bytes());
+        for &tag in &digest.references {
+            let input = if let Tag::Lazy(input) = tag { input } else { 0 };
+            self.word(tag.object().map_or(input, ObjectId::raw).into());
+        }
+        xxh3_128(&self.bytes)
     }
 
     /// Drops lazy inputs that the state just hashed no longer refers to, where that is cheap.
@@ -285,7 +291,9 @@ impl<'p> Fingerprinter<'p> {
         self.word(gates.len() as u64);
         gates.iter().flat_map(|gate| gate.0).for_each(|word| self.word(word));
         let ended = self.found.iter().filter_map(|&id| match state.object(id)?.kind {
-            Kind::Thread { index, ended: true, .. } => Some(&history.views[index as usize].now),
+            Kind::Thread { index, ended: true, .. } if self.part.code.has_joins => {
+                Some(&history.views[index as usize].now)
+            }
             _ => None,
         });
         let clocks: SmallVec<[_; 8]> = gates.iter().map(|gate| gate.1).chain(ended).collect();
@@ -313,7 +321,7 @@ impl<'p> Fingerprinter<'p> {
     /// The locks, queues and regions of some threads.
     fn belongings(&mut self, state: &State, owns: impl Fn(usize) -> bool) {
         for hold in state.holds.iter().filter(|hold| owns(hold.thread)) {
-            self.bytes.push(1 + hold.mode as u8);
+            self.bytes.push(1 + hold.mode as u8 + 8 * u8::from(hold.is_checked));
             self.refer(state, Tag::Address(hold.lock.object));
             self.word(hold.lock.offset);
         }

@@ -139,6 +139,8 @@ pub(crate) struct Hold {
     pub lock: LockId,
     pub thread: usize,
     pub mode: LockMode,
+    /// Whether it is on a recursive or error-checking mutex, which refuses an unlock by another thread.
+    pub is_checked: bool,
 }
 
 impl Hold {
@@ -189,6 +191,11 @@ impl State {
     /// Goes on under sequential consistency, whose runs every model allows.
     pub fn make_sequential(&mut self) {
         self.history = None;
+    }
+
+    /// Under a weak model, how many read-modify-writes have been made since there were threads.
+    pub fn updates(&self) -> u64 {
+        self.history.as_ref().map_or(0, |history| history.updates)
     }
 
     /// How many threads have been created, the first included.

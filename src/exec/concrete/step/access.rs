@@ -153,7 +153,7 @@ impl Cpu<'_, '_> {
         let may_write = newest.1 || (self.covering() && self.is_weak() && !self.history().is_tso);
         self.announce(Order::None, access(self, may_write).as_slice())?;
         let intents = [Intent::failed_update(orderings[0]), Intent::update(orderings[1])];
-        let mut visit = self.open(access(self, may_write), &intents, Grain::Scalar);
+        let mut visit = self.open(access(self, may_write), &intents, Grain::Exchange(expected));
         let chosen =
             if visit.as_ref().is_some_and(|it| it.is_stale()) { look(self) } else { newest };
         let fails = weak && {

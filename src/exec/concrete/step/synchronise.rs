@@ -147,7 +147,13 @@ impl Cpu<'_, '_> {
         let thread = self.index;
         match ended {
             _ if !self.is_weak() => {}
-            Some(ended) => self.history_mut().join(thread, ended),
+            Some(ended) => {
+                self.history_mut().join(thread, ended);
+                if self.covering() {
+                    // A second join is undefined, so states need not differ in what it would tell.
+                    self.history_mut().view_mut(ended).now = Default::default();
+                }
+            }
             None => self.history_mut().settle(thread),
         }
     }

@@ -50,7 +50,8 @@ impl Cpu<'_, '_> {
         match (obstacle, refusal) {
             (None, _) => {
                 self.announce(Order::Acquire(lock, mode), &access)?;
-                self.machine.state.holds.push(Hold { lock, thread: self.index, mode });
+                let is_checked = self.is_checked(kind);
+                self.machine.state.holds.push(Hold { lock, thread: self.index, mode, is_checked });
                 self.pass_lock(&access[0], Ordering::Acquire);
                 self.note_lock(Action::Lock, lock, 0);
                 Ok(Value::ZERO)
@@ -65,6 +66,15 @@ impl Cpu<'_, '_> {
         }
     }
 
+    /// Only a mutex has its kind in memory. A read-write lock is given one, and checks no unlock.
+    fn is_checked(&self, kind: Value) -> bool {
+        matches!(kind.number(), Some(lock_kind::RECURSIVE | lock_kind::ERROR_CHECKING))
+            && matches!(
+                self.machine.code.program.op(self.site),
+                Some(Op::Lock { kind: Operand::Reg(_), .. })
+            )
+    }
+
     /// Under a weak model even the order of two readers matters, as the second sees what the first did.
     fn lock_touch(&self, mode: LockMode, waits: bool) -> Touch {
         let is_ordered = mode == LockMode::Shared && self.is_weak();
@@ -75,7 +85,8 @@ impl Cpu<'_, '_> {
         let Some(lock) = self.lock_at(mutex, size)? else { return Ok(Value::ZERO) };
         let holds = &self.machine.state.holds;
         let own = holds.iter().rposition(|hold| hold.lock == lock && hold.thread == self.index);
-        let Some(hold) = own.or_else(|| holds.iter().position(|hold| hold.lock == lock)) else {
+        let other = || holds.iter().position(|hold| hold.lock == lock && !hold.is_checked);
+        let Some(hold) = own.or_else(other) else {
             self.announce(Order::None, &[lock_access(lock, size, Touch::Probe)])?;
             return Ok(Value::plain(status::NOT_OWNER));
         };

@@ -6,7 +6,7 @@ use super::cpu::Cpu;
 use crate::concrete::data::event::{Access, LockId, Touch};
 use crate::concrete::data::inputs::Source;
 use crate::concrete::data::object::{Cell, Kind};
-use crate::concrete::data::value::Value;
+use crate::concrete::data::value::{Tag, Value};
 use crate::concrete::weak::history::Intent;
 use crate::concrete::weak::lessons::Fact;
 use crate::limits::{MAX_OLDER_PLAIN_STORES, MAX_OLDER_STORES};
@@ -19,6 +19,8 @@ use std::rc::Rc;
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Grain {
     Scalar,
+    /// By a compare-exchange that expects this value.
+    Exchange(Value),
     /// By a copy or a fill, which another thread may see half done.
     Block,
     /// By the library, which is run on the newest stores.
@@ -91,7 +93,7 @@ impl Cpu<'_, '_> {
         let is_mixed = pieces.len() > 1 && access.atomicity == Atomicity::Atomic;
         for at in pieces {
             let newest = self.history().locations[at].newest();
-            let options = if is_shared { self.options(at, intents) } else { SmallVec::new() };
+            let mut options = if is_shared { self.options(at, intents) } else { SmallVec::new() };
             let mut part = Part { at, index: newest, newest: None };
             if options.len() > 1 {
                 match grain {
@@ -103,6 +105,9 @@ impl Cpu<'_, '_> {
                     _ => {}
                 }
                 if grain != Grain::Library && !is_mixed {
+                    if self.covering() {
+                        self.prune(at, &mut options, intents[0], grain);
+                    }
                     let offset = self.history().locations[at].start - access.start;
                     part.index = newest - self.choose_store(&options, source.clone(), offset);
                 }
@@ -149,6 +154,43 @@ impl Cpu<'_, '_> {
         options
     }
 
+    /// Of the stores that give a read the same value, a proof needs only the one that commits it to least.
+    fn prune(&mut self, at: usize, options: &mut SmallVec<[usize; 8]>, read: Intent, grain: Grain) {
+        if read.writes {
+            return;
+        }
+        let newest = self.contents(at);
+        let (history, thread) = (self.history(), self.index);
+        let (stores, last) = (&history.locations[at].stores, history.locations[at].newest());
+        let value = |index: usize| match stores[index].cells.as_deref().unwrap_or(&newest) {
+            [cell] if !cell.repeats && matches!(cell.value.tag, Tag::Plain | Tag::Address(_)) => {
+                Some(cell.value)
+            }
+            _ => None,
+        };
+        let only_reads = |value: &Value| match grain {
+            Grain::Exchange(expected) => {
+                let is_null = |it: Value| it == Value::ZERO;
+                let is_object = |it: Value| matches!(it.tag, Tag::Address(_)) && it.bits == 0;
+                (expected.tag == value.tag && expected != *value)
+                    || (is_null(expected) && is_object(*value))
+                    || (is_object(expected) && is_null(*value))
+            }
+            _ => true,
+        };
+        let all = options.clone();
+        options.retain(|&mut back| {
+            let newer = last - back;
+            let Some(own) = value(newer).filter(only_reads) else { return true };
+            let mut older = all.iter().map(|back| last - back).filter(|&older| older < newer);
+            !older.any(|older| {
+                value(older) == Some(own)
+                    && history.allows(thread, (at, older), read)
+                    && history.is_no_worse(thread, at, [older, newer], read)
+            })
+        });
+    }
+
     /// The choice is kept as how far back the store is, so that it does not depend on what has been
     /// dropped, and 0 is what sequential consistency does.
     fn choose_store(&mut self, options: &[usize], source: Option<Source>, offset: u64) -> usize {
@@ -156,6 +198,7 @@ impl Cpu<'_, '_> {
         let source = journal.zip(source).map_or(0, |(journal, source)| journal.add(code, source));
         let back = match self.recorded(source, offset, 8) {
             Some(given) => options.iter().copied().find(|&it| it as u128 == given).unwrap_or(0),
+            None if options.len() == 1 => options[0],
             None => options[self.driver.older(options.len())],
         };
         self.note_draw(source, offset, 8, Value::plain(back as u128));

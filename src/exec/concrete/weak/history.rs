@@ -98,13 +98,25 @@ pub struct History {
     pub fences: Events,
     /// How many accesses there have been since it was tidied.
     pub untidy: usize,
+    pub updates: u64,
 }
 
 impl History {
     pub fn new(is_tso: bool, has_fences: bool, start: FuncId) -> History {
-        let (locations, gates, events, live, fences, untidy) = Default::default();
+        let (locations, gates, events, live, fences, untidy, updates) = Default::default();
         let views = vec![Rc::new(View::new(start, Clock::default()))];
-        History { is_tso, has_fences, views, locations, gates, events, live, fences, untidy }
+        History {
+            is_tso,
+            has_fences,
+            views,
+            locations,
+            gates,
+            events,
+            live,
+            fences,
+            untidy,
+            updates,
+        }
     }
 
     pub fn view_mut(&mut self, thread: usize) -> &mut View {

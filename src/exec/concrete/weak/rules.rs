@@ -36,6 +36,30 @@ impl History {
         }
     }
 
+    /// Whether reading the store `older` leaves every thread as free as reading the store `newer` does.
+    pub fn is_no_worse(
+        &self,
+        thread: usize,
+        at: usize,
+        [older, newer]: [usize; 2],
+        intent: Intent,
+    ) -> bool {
+        let (stores, now) = (&self.locations[at].stores, &self.views[thread].now);
+        let taken = |index: usize| match self.is_tso && stores[index].made.thread as usize == thread
+        {
+            true => now.clone(),
+            false => now.joined(&stores[index].clock),
+        };
+        if self.is_tso {
+            let now = taken(older);
+            return taken(newer).includes(&now) && stores[older + 1].clock.includes(&now);
+        }
+        let takes_clock = intent.ordering.acquires() || self.has_fences;
+        intent.ordering != Ordering::SeqCst
+            && self.fences == 0
+            && (!takes_clock || taken(newer).includes(&stores[older].clock))
+    }
+
     /// Makes an access that is allowed. Gives its store, for the caller to fill in and insert.
     pub fn access(
         &mut self,
@@ -43,6 +67,7 @@ impl History {
         store: (usize, usize),
         intent: Intent,
     ) -> Option<Store> {
+        self.updates += u64::from(intent.reads && intent.writes);
         match self.is_tso {
             true => self.tso_access(thread, store, intent),
             false => self.rc11_access(thread, store, intent),

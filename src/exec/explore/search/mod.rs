@@ -4,21 +4,23 @@
 //! those with many threads are put off, so that an endless program does not trap the search in one
 //! corner. A failure is run again from the start, and goes to the replayer as any other does.
 
+mod sightings;
+mod stretch;
+
 use super::abstraction::Abstraction;
 use super::conflicts::Logged;
 use super::goals::{Backoff, Goals};
-use super::races::race;
 use super::transition::{Choices, Rules, Transition};
 use super::verdicts::Evidence;
 use crate::concrete::{
-    Code, Fingerprinter, Gap, Leg, Lessons, Machine, Mode, Plan, Progress, State, Wait,
-    describe_place, failures,
+    Code, Fingerprinter, Gap, Lessons, Machine, Mode, Progress, State, Wait, describe_place,
 };
 use crate::limits::{DEPTH_PER_LEVEL, FEW_THREADS, MAX_FRONTIER_BYTES, MAX_STATES};
 use fixedbitset::FixedBitSet;
 use heddle_ir::{Goal, Op, Operand, Program, Property, Site};
-use heddle_task::{MemoryModel, Task};
+use heddle_task::Task;
 use rustc_hash::FxHashSet;
+use stretch::Stretch;
 
 /// About how many instructions' worth of time it takes to set a transition up.
 const STEP_WORK: u64 = 120;
@@ -97,6 +99,7 @@ pub struct Search<'p> {
     pass: Pass,
     phase: Phase,
     choices: Choices,
+    stretch: Stretch,
     backoff: Backoff,
     sightings: Vec<Sighting>,
     /// The threads that are blocked in the current state, and the transitions that showed it.
@@ -128,6 +131,7 @@ impl<'p> Search<'p> {
             pass: Pass::default(),
             phase: Phase::NotStarted,
             choices: Choices::default(),
+            stretch: Stretch::default(),
             backoff: Backoff::default(),
             sightings: Vec::new(),
             waits: Default::default(),
@@ -286,8 +290,10 @@ impl<'p> Search<'p> {
             }
             let onlooker = suspended.as_ref().filter(|_| state.exclusive() != Some(thread));
             self.choices.made.clear();
+            self.stretch.clear();
+            let mut further = None;
             loop {
-                self.step(goals, from, onlooker, thread);
+                self.step(goals, further.as_ref().unwrap_or(from), onlooker, thread);
                 if self.work() > next_poll {
                     next_poll = self.work() + 100_000;
                     if self.task.over() || self.work() > limit {
@@ -296,7 +302,8 @@ impl<'p> Search<'p> {
                     }
                 }
                 if !self.choices.advance() {
-                    break;
+                    let Some(next) = self.stretch.next() else { break };
+                    further = Some(next);
                 }
             }
         }
@@ -311,7 +318,10 @@ impl<'p> Search<'p> {
             }
         }
         let most = MAX_STATES / if self.rules.abstraction.is_exact() { 1 } else { 4 };
-        if self.pass.seen.len() >= most || self.pass.choices.len() >= 8 * most {
+        if self.pass.seen.len() >= most
+            || self.pass.nodes.len() >= 2 * most
+            || self.pass.choices.len() >= 8 * most
+        {
             self.pass.cut_short = Some("there are too many states to remember");
             self.finish(Phase::Abandoned);
         }
@@ -334,6 +344,9 @@ impl<'p> Search<'p> {
             let len = self.choices.made.len();
             self.pass.choices.extend([len as u16, (len >> 16) as u16]);
             self.pass.choices.extend(self.choices.made.iter().map(|made| made.0));
+        }
+        if self.stretch.is_under_way() {
+            self.rules.log.accesses[logged..].iter_mut().for_each(|it| it.choices = Logged::FAR);
         }
         if let Some(wait) = self.rules.log.wait.take().filter(|_| state.exclusive().is_none())
             && onlooker.is_none()
@@ -371,21 +384,10 @@ impl<'p> Search<'p> {
         if goes_on
             && onlooker.is_none()
             && self.machine.state.running() > 0
-            && !self.is_spin(state, thread)
+            && !self.is_passing(from, node)
         {
             self.visit(node, from.depth + 1);
         }
-    }
-
-    /// Whether a transition under a weak model was a round of a loop that changed no value. That has
-    /// only narrowed what threads may read, so whatever can follow it can also happen without it.
-    fn is_spin(&mut self, from: &State, thread: usize) -> bool {
-        let to = &self.machine.state;
-        self.machine.lessons.is_some()
-            && self.rules.log.was_quiet
-            && !self.machine.watch_regions
-            && (to.changes, to.exclusive()) == (from.changes, from.exclusive())
-            && self.fingerprinter.is_same(thread, [from, to])
     }
 
     /// Queues the machine's state, unless it has been seen.
@@ -413,110 +415,5 @@ impl<'p> Search<'p> {
         pass.frontier[level].push(Pending { state, node: pass.nodes.len() as u32, depth, bytes });
         pass.nodes.push(node);
         self.machine.work += level as u64 / 8;
-    }
-
-    fn find_conflicts(&mut self, goals: &Goals, parent: u32) {
-        let (pass, work) = (&mut self.pass, self.machine.work);
-        let races = self.task.settings.wants(Property::Race);
-        let logged = self.rules.log.accesses.len() as u64;
-        let pairs = self.rules.log.conflicts(|a, b| {
-            for logged in [a, b].into_iter().filter(|logged| !logged.visible) {
-                self.visible.insert(logged.site.index());
-                pass.plan_restart(work);
-            }
-            let is_torn = |logged: &&Logged| {
-                is_copy(self.task.program, logged.site)
-                    && logged.access.end - logged.access.start > 1
-                    && logged.visible
-                    && !logged.in_section
-            };
-            if let Some(copy) = [a, b].into_iter().find(is_torn) {
-                self.machine.gap.get_or_insert(Gap { site: copy.site, reason: TORN });
-            }
-            // Under `rc11` one is logged as a write even if it fails, and happens-before judges it.
-            let is_exchange = |logged: &&Logged| {
-                self.task.settings.memory_model == MemoryModel::Rc11
-                    && self.machine.lessons.is_some()
-                    && matches!(self.task.program.op(logged.site), Some(Op::CompareExchange { .. }))
-            };
-            if races
-                && race((&a.access, a.in_section), (&b.access, b.in_section))
-                && ![a, b].iter().any(is_exchange)
-            {
-                let goal = Goal::race(a.site, b.site);
-                pass.evidence.note(goal, None);
-                if goals.wants(goal) && self.backoff.due(goal, true) {
-                    let end = |logged: &Logged| {
-                        (
-                            Node { parent, thread: logged.thread as u32, choices: logged.choices },
-                            logged.index,
-                        )
-                    };
-                    let ends = if a.in_section { [b, a] } else { [a, b] };
-                    self.sightings.push(Sighting { goal, ends: ends.map(end).into() });
-                }
-            }
-        });
-        self.machine.work += 2 * logged + pairs / 2;
-    }
-
-    fn find_deadlocks(&mut self, goals: &Goals, state: &State) {
-        let (waits, nodes) = &self.waits;
-        if waits.is_empty() {
-            return;
-        }
-        self.machine.work += 16 * waits.len() as u64;
-        for failure in failures(state, waits) {
-            let goal = Goal::Check(failure.check);
-            self.pass.evidence.note(goal, failure.doubt);
-            if goals.wants(goal) && self.backoff.due(goal, failure.doubt.is_some()) {
-                let ends = nodes.iter().map(|&node| (node, state.events(node.thread as usize)));
-                self.sightings.push(Sighting { goal, ends: ends.collect() });
-            }
-        }
-    }
-
-    /// Runs the path to a failure again, to get its schedule and its inputs.
-    fn report(&mut self, goals: &mut Goals, sighting: &Sighting) {
-        let mut path = Vec::new();
-        let mut index = sighting.ends[0].0.parent;
-        while index != 0 {
-            path.push(self.pass.nodes[index as usize]);
-            index = self.pass.nodes[index as usize].parent;
-        }
-        self.machine.restart(true);
-        let (start, mut legs, mut outside) = (self.work(), Vec::new(), 0);
-        for &node in path.iter().rev() {
-            legs.push(self.retrace(node, u64::MAX));
-            outside = if self.machine.state.exclusive().is_none() { legs.len() } else { outside };
-        }
-        // The last leg takes in the earlier parts of its atomic section.
-        legs.truncate(outside);
-        let mut ends = sighting.ends.clone();
-        let inside = self.machine.state.exclusive();
-        ends.sort_by_key(|(node, _)| inside == Some(node.thread as usize));
-        legs.extend(ends.iter().map(|&(node, until)| Leg { thread: node.thread as usize, until }));
-        if inside.is_some() {
-            ends.reverse();
-        }
-        for (node, until) in ends {
-            self.retrace(node, until);
-            self.machine.state.suspend_section();
-        }
-        let plan = Plan { goal: sighting.goal, legs, fuel: 2 * (self.work() - start) + 1000 };
-        goals.submit(&plan, &self.machine.inputs());
-        self.machine.restart(false);
-    }
-
-    fn retrace(&mut self, node: Node, until: u64) -> Leg {
-        let (list, thread) = (&self.pass.choices[node.choices as usize..], node.thread as usize);
-        let len = usize::from(list[0]) | usize::from(list[1]) << 16;
-        let (choices, from) =
-            (&mut Choices::following(&list[2..2 + len]), &self.machine.state.clone());
-        self.machine.work += STEP_WORK + from.weight();
-        Transition { rules: &mut self.rules, choices, from, thread, kept_at: 0, until }
-            .run(&mut self.machine);
-        self.rules.log.clear();
-        Leg { thread, until: self.machine.state.events(thread) }
     }
 }
