@@ -16,7 +16,7 @@ pub const TABLE: Table = &[
         "ftruncate fchmod fchown fchdir sync syncfs fallocate inotify_rm_watch mq_close",
         system(&[], STATUS),
     ),
-    ("flock lockf", system(&[], STATUS).may_order()),
+    ("flock lockf", system(&[], STATUS)),
     ("posix_fadvise posix_fallocate", pure(&[], NATURAL)),
     (
         "dup dup2 dup3 eventfd epoll_create epoll_create1 inotify_init inotify_init1 fanotify_init \

@@ -83,7 +83,15 @@ impl Conversion<'_> {
             (b'c', b"") => 1,
             (b's', b"") => self.precision().map(|_| precision)?,
             (b'd' | b'i' | b'u' | b'o' | b'x' | b'X', _) => {
-                precision.max(3 * self.integer_bytes(word)).checked_add(2)?
+                let greatest = u64::MAX >> (64 - 8 * self.integer_bytes(word));
+                let prefix = if self.options.contains(&b'#') { 2 } else { 0 };
+                let (digits, before) = match self.letter {
+                    b'd' | b'i' => ((greatest / 2).ilog10(), 1),
+                    b'u' => (greatest.ilog10(), 0),
+                    b'o' => (greatest.ilog(8), prefix),
+                    _ => (greatest.ilog(16), prefix),
+                };
+                precision.max(digits + 1).checked_add(before)?
             }
             _ => return None,
         };
@@ -97,7 +105,9 @@ fn printed(format: &[u8], first: usize, word: u32) -> Option<Printed> {
     for conversion in conversions(format, false)? {
         let Conversion { options, length, letter, .. } = conversion;
         found.uses.extend(options.iter().filter(|&&byte| byte == b'*').map(|_| Value));
-        found.longest = found.longest.and_then(|sum| sum.checked_add(conversion.longest(word)?));
+        let spelling = (options.len() + length.len() + 2) as u32;
+        found.longest =
+            found.longest.and_then(|sum| (sum - spelling).checked_add(conversion.longest(word)?));
         let index = first + found.uses.len();
         found.uses.push(match (letter, length, conversion.precision()) {
             (b'm', ..) => continue,
