@@ -22,3 +22,6 @@ mod shrink;
 mod source;
 mod tally;
 mod tests;
+
+#[global_allocator]
+static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
