@@ -16,8 +16,8 @@ mod vacuity;
 
 use compose::{Composition, Search, Unmodelled};
 use heddle_exec::concrete::{Replayed, describe_place, replay_script};
-use heddle_ir::{Goal, Property, Site, failure};
-use heddle_task::{Doubt, Engine, Task};
+use heddle_ir::{Check, Goal, Property, Site, failure};
+use heddle_task::{Blamed, Cause, Doubt, Engine, Task};
 use induction::Attempts;
 use limits::{
     INDUCTION_SHARE, LOOK_AHEAD, LOOK_AHEAD_SHARE, MOST_LOOK_AHEAD_WORK, MOST_REPLAYS, MOST_WORK,
@@ -160,37 +160,46 @@ impl<'a> Run<'a> {
         if plan.is_rc11() {
             plan.watched = Some(FxHashSet::default());
         }
-        let cut = |plan: &Plan<'a>| unroll::unroll(plan, &terms, Knowledge::default(), &stop);
-        let Some(Unrolled { mut skeleton, .. }) = cut(&plan) else { return Ok(()) };
+        let Some(Unrolled { mut skeleton, .. }) =
+            unroll::unroll(&plan, &terms, Knowledge::default(), &stop)
+        else {
+            return Ok(());
+        };
         tracing::debug!(bound, loops = skeleton.cuts.len(), terms = terms.count(), "cut");
         let loops = std::mem::take(&mut skeleton.knowledge.cut_loops);
         if self.last_cut.replace(loops.clone()) == Some(loops) {
             return Ok(());
         }
-        let paces = induction::paces(&skeleton);
-        self.attempt(&plan, &mut skeleton, &stop)?;
-        if !paces.is_empty() && !stop() {
-            drop(skeleton);
-            plan.paces = paces;
-            let Some(Unrolled { mut skeleton, .. }) = cut(&plan) else { return Ok(()) };
-            self.attempt(&plan, &mut skeleton, &stop)?;
+        let deep = !self.task.settings.is_weak();
+        let (paces, mut attempts) = (induction::paces(&skeleton), Attempts::new(deep));
+        self.attempt(&plan, &mut skeleton, &mut attempts, &stop)?;
+        let (terms, paced) = (Terms::new(), Plan { paces, ..plan.clone() });
+        let mut other = (!paced.paces.is_empty())
+            .then(|| unroll::unroll(&paced, &terms, Knowledge::default(), &stop))
+            .flatten()
+            .map(|unrolled| (unrolled.skeleton, Attempts::new(deep)));
+        while !stop() && (attempts.remain() || other.as_ref().is_some_and(|it| it.1.remain())) {
+            if let Some((skeleton, attempts)) = &mut other {
+                self.attempt(&paced, skeleton, attempts, &stop)?;
+            }
+            self.attempt(&plan, &mut skeleton, &mut attempts, &stop)?;
         }
         Ok(())
     }
 
-    /// Proves what it can of a skeleton with cut loops, until it is told to stop.
-    fn attempt(&self, plan: &Plan, skeleton: &mut Skeleton, stop: Stop) -> Result<(), Error> {
-        let mut attempts = Attempts::new(!self.task.settings.is_weak());
-        while attempts.remain() && !stop() {
-            let outcome = match attempts.alarms(self.task, skeleton, stop) {
-                Ok(Some(alarms)) => self.prove(plan, skeleton, alarms),
-                other => other.map(drop),
-            };
-            if let Err(error @ Error::Broken(_)) = outcome {
-                return Err(error);
-            }
-        }
-        Ok(())
+    /// Makes the next attempt on a skeleton with cut loops, and proves what that shows.
+    fn attempt(
+        &self,
+        plan: &Plan,
+        skeleton: &mut Skeleton,
+        attempts: &mut Attempts,
+        stop: Stop,
+    ) -> Result<(), Error> {
+        let outcome = match attempts.alarms(self.task, skeleton, stop) {
+            Ok(Some(alarms)) => self.prove(plan, skeleton, alarms),
+            other => other.map(drop),
+        };
+        if let Err(Error::Stopped) = outcome { Ok(()) } else { outcome }
     }
 
     /// Proves what a plan covers, but for the alarms and those that hold vacuously.
@@ -203,7 +212,11 @@ impl<'a> Run<'a> {
         let task @ Task { program, board, .. } = self.task;
         let mut plan = plan.clone();
         // A region is judged by the order of steps, which says too little under a weak model.
-        plan.checks.retain(|it| it.property != Property::Atomicity || !task.settings.is_weak());
+        let is_region = |it: &Check| it.property == Property::Atomicity && task.settings.is_weak();
+        for check in plan.checks.extract_if(is_region) {
+            let why = "atomicity is proved only under --memory-model sc";
+            board.doubt(Goal::Check(check), Doubt::new(Engine::Bounded, why));
+        }
         plan.checks.retain(|&check| !alarms.contains(&Goal::Check(check)));
         // Under RC11 an earlier round of a cut loop may race too.
         let mut races = !(plan.cuts && plan.is_rc11());
@@ -296,6 +309,7 @@ impl<'a> Run<'a> {
         } else if let Some((site, what)) = self.unmodelled(skeleton)? {
             let mut doubt =
                 Doubt::new(Engine::Bounded, format!("{clean}, but this is not modelled: {what}"));
+            board.blame(Blamed::All, Cause::Unmodelled(site, what.clone()));
             doubt.notes.push((site, what));
             board.doubt_all(doubt);
         } else {

@@ -98,7 +98,7 @@ impl<'s, 'a> Composition<'s, 'a> {
             unseen: Vec::new(),
             axioms: Vec::new(),
             new_links: 0,
-            profile: Profile { clocks: 0, linear: true, wide_inputs: false },
+            profile: Profile { clocks: 0, linear: true, wide_inputs: false, patient: false },
         }
     }
 

@@ -28,6 +28,14 @@ pub fn likely_stride(t: &Terms, x: &Variable) -> Option<i128> {
     stride(t, &Variable { next, ..*x })
 }
 
+/// When a round replaces a variable's value or keeps it, if it does one or the other.
+pub fn selection(t: &Terms, x: &Variable) -> Option<Term> {
+    let Node::Ite(condition, a, b) = t.node(x.next) else { return None };
+    let other = if a == x.now { b } else { (b == x.now).then_some(a)? };
+    (t.value(other).is_none() && !t.parts([other], x.now.index()).contains(&x.now))
+        .then_some(condition)
+}
+
 /// That variables only rise or fall, and keep the low bits that their strides leave alone.
 pub fn plain(t: &Terms, cut: &Cut) -> Vec<Term> {
     let mut claims = Vec::new();
@@ -55,8 +63,9 @@ pub fn relations(t: &Terms, cut: &Cut) -> Vec<Term> {
 
 /// That variables are functions of the number of rounds: they move evenly, or to and fro.
 pub fn closed_forms(t: &Terms, cut: &Cut, count: Term) -> Vec<Term> {
-    let mut claims = Vec::new();
-    for x in cut.variables.iter().filter(|x| x.now != count) {
+    let untouched = t.all(cut.variables.iter().map(|v| t.eq(v.now, v.entry)));
+    let mut claims = vec![t.implies(t.is(count, 0), untouched)];
+    for x in cut.variables.iter().filter(|x| x.now != count && selection(t, x).is_none()) {
         let after = |rounds, stride: i128| {
             let distance = t.binary(
                 BinOp::Mul,

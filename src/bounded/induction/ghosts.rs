@@ -6,7 +6,7 @@
 
 use super::claims;
 use crate::compose::Composition;
-use crate::limits::MOST_COMPARISONS;
+use crate::limits::{MOST_COMPARISONS, MOST_GHOSTS};
 use crate::skeleton::{Cut, Meaning, StepId, Unknown, Variable};
 use crate::solver::Stop;
 use crate::term::{Node, Term, Terms};
@@ -17,9 +17,9 @@ use std::collections::BTreeMap;
 pub enum Effort {
     /// Only a few invariants are tried.
     Few,
+    Many,
     /// Values are traced to the rounds that they come from, through so many rounds in turn.
     History(u32),
-    Many,
 }
 
 pub type Replacements = FxHashMap<Term, Term>;
@@ -161,6 +161,7 @@ impl<'c, 's, 'a> Ghosts<'c, 's, 'a> {
         let (t, round) = (self.t, self.rounds.len());
         let copies = self.loops[of].count.map(|(count, _)| count).zip(number).into_iter().collect();
         self.rounds.push(Round { of, exists, copies, clocks: BTreeMap::new() });
+        tracing::trace!(round, of, numbered = number.is_some(), "ghost");
         let repeats = self.copy(round, self.loops[of].cut.repeats);
         self.composition.require(t.implies(exists, repeats));
         let ([now, next], candidates) = (self.states(round), self.loops[of].candidates.clone());
@@ -171,6 +172,27 @@ impl<'c, 's, 'a> Ghosts<'c, 's, 'a> {
         round
     }
 
+    /// A ghost that exists if its number is below that of a later round, or else of the last.
+    pub fn earlier_round(
+        &mut self,
+        of: usize,
+        later: Option<usize>,
+        number: Option<Term>,
+    ) -> Option<(usize, Term)> {
+        let (t, cut, (count, short)) = (self.t, &self.loops[of].cut, self.loops[of].count?);
+        if !cut.flat || self.rounds.len() >= MOST_GHOSTS {
+            return None;
+        }
+        let runs = later.map_or(t.and(cut.entered, cut.assumed), |it| self.rounds[it].exists);
+        let exists = t.fresh(1);
+        let round = self.add_round(of, exists, number);
+        let (number, limit) = (self.copy(round, count), self.within(later, count));
+        let below = t.ult(number, limit);
+        self.composition.require(t.implies(t.and(runs, below), exists));
+        self.composition.require(t.implies(exists, t.and(runs, t.implies(short, below))));
+        Some((round, number))
+    }
+
     /// The variables at the start of a ghost round, and at its end.
     pub fn states(&mut self, round: usize) -> [Replacements; 2] {
         let cut = self.loops[self.rounds[round].of].cut.clone();
@@ -178,6 +200,10 @@ impl<'c, 's, 'a> Ghosts<'c, 's, 'a> {
             replacing(&cut, |v| self.copy(round, v.now)),
             replacing(&cut, |v| self.copy(round, v.next)),
         ]
+    }
+
+    pub fn within(&mut self, round: Option<usize>, term: Term) -> Term {
+        round.map_or(term, |round| self.copy(round, term))
     }
 
     /// What a term of the last round is in a ghost round.

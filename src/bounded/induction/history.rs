@@ -7,21 +7,15 @@
 //! every execution, whichever number was guessed.
 
 use super::claims::likely_stride;
+use super::elements::Tests;
+use super::extremes::Monotone;
 use super::ghosts::{Effort, Ghosts, Loop};
+use super::timing::Moment;
 use crate::limits::{DEEPEST_HISTORY, MOST_GHOSTS};
-use crate::skeleton::{Data, Meaning, ObjectId, Patch, StepId, Unknown};
+use crate::skeleton::{Data, Meaning, ObjectId, Patch, Unknown, Variable};
 use crate::solver::Stop;
 use crate::term::{Linear, Node, Term};
 use rustc_hash::FxHashSet;
-
-/// A step of a ghost round, or else of the skeleton.
-#[derive(Clone, Copy, PartialEq)]
-struct Moment {
-    round: Option<usize>,
-    step: StepId,
-    /// Whether the round was made to come before the reader's, should both be of one loop.
-    early: bool,
-}
 
 #[derive(Clone, Copy)]
 struct Store {
@@ -30,33 +24,26 @@ struct Store {
     value: Term,
 }
 
-/// What has been looked at.
-#[derive(Default)]
-struct Traced {
-    terms: FxHashSet<Term>,
-    reads: FxHashSet<(Option<usize>, usize)>,
-    /// The loops and the numbers of their rounds that have a ghost for a test.
-    tests: FxHashSet<(usize, Term)>,
-    /// The words that loops test, in any round.
-    tested: FxHashSet<Term>,
-}
-
 impl Ghosts<'_, '_, '_> {
-    /// Says whether the last level added ghost rounds, and whether another level may.
+    /// Says whether the last level learnt anything, and whether another level may.
     pub fn trace_back(&mut self, conditions: &[Term], stop: Stop) -> (bool, bool) {
         let (t, Effort::History(depth)) = (self.t, self.effort) else { return (false, false) };
-        let tests = Vec::from_iter((0..self.loops.len()).flat_map(|of| self.tests(of)));
-        let mut traced = Traced::default();
-        let mut roots = Vec::from_iter(
-            self.breaches.iter().map(|&(_, when)| when).chain(conditions.iter().copied()),
-        );
-        let (mut told, mut before) = (0, 0);
-        for _ in 0..depth {
+        let (mut tests, mut monotone) = (Tests::of(self), Monotone::default());
+        let (mut seen, mut reads) = (FxHashSet::default(), FxHashSet::default());
+        let mut preceded = FxHashSet::default();
+        let breaches = self.breaches.iter().map(|&(_, when)| when);
+        let mut roots = Vec::from_iter(breaches.chain(conditions.iter().copied()));
+        let mut told = 0;
+        for level in 0..depth {
             roots.extend(&self.composition.axioms[told..]);
-            (told, before) = (self.composition.axioms.len(), self.rounds.len());
+            told = self.composition.axioms.len();
+            if level == 0 {
+                self.find_extremes(conditions);
+            }
+            self.find_predecessors(&mut preceded);
             let mut words = Vec::new();
             while let Some(term) = roots.pop().filter(|_| !stop()) {
-                if !traced.terms.insert(term) {
+                if !seen.insert(term) {
                     continue;
                 }
                 roots.extend(t.node(term).operands());
@@ -65,26 +52,66 @@ impl Ghosts<'_, '_, '_> {
                     Some(&Meaning::Read(read)) => Some((None, read)),
                     _ => self.reads.get(&term).map(|&(round, read)| (Some(round), read)),
                 };
-                if let Some((round, read)) = read.filter(|&it| traced.reads.insert(it)) {
+                if let Some((round, read)) = read.filter(|&it| reads.insert(it))
+                    && !self.bound_read(&mut monotone, round, read)
+                {
                     self.trace_read(round, read, &mut roots);
                 }
             }
             for word in words {
                 self.trace_word(word);
-                self.find_tests(word, &tests, &mut traced);
+                self.find_tests(word, &mut tests);
             }
         }
+        let learnt = self.composition.axioms.len() > told;
+        self.bound_ghosts();
         self.order_rounds();
-        let learnt = self.rounds.len() > before;
-        (learnt, learnt && depth < DEEPEST_HISTORY && self.rounds.len() < MOST_GHOSTS)
+        (learnt || depth == 1, learnt && depth < DEEPEST_HISTORY && self.rounds.len() < MOST_GHOSTS)
     }
 
-    fn within(&mut self, round: Option<usize>, term: Term) -> Term {
-        round.map_or(term, |round| self.copy(round, term))
+    /// A round may go on because of what the round before it read from another loop.
+    fn find_predecessors(&mut self, done: &mut FxHashSet<(usize, Option<usize>)>) {
+        let t = self.t;
+        let last = (0..self.loops.len()).map(|of| (of, None));
+        let ghosts = self.rounds.iter().enumerate().map(|(round, it)| (it.of, Some(round)));
+        for (of, later) in Vec::from_iter(last.chain(ghosts)) {
+            let (cut, Some((count, _))) = (self.loops[of].cut.clone(), self.loops[of].count) else {
+                continue;
+            };
+            let tested = t.parts([cut.repeats], cut.terms.start);
+            let skeleton = &mut *self.composition.skeleton;
+            let mut carries = |x: &Variable| {
+                let parts = t.parts([x.next], cut.terms.start);
+                tested.contains(&x.now)
+                    && t.shape(x.next).hi <= 1
+                    && parts.iter().any(|part| match skeleton.meanings.get(part) {
+                        Some(&Meaning::Read(read)) => {
+                            skeleton.pieces(read, true).iter().any(|it| it.free)
+                        }
+                        _ => false,
+                    })
+            };
+            if !cut.variables.iter().any(&mut carries) {
+                continue;
+            }
+            let number = t.plus(self.within(later, count), u128::MAX);
+            if done.insert((of, later))
+                && let Some((round, _)) = self.earlier_round(of, later, Some(number))
+            {
+                // It needs no predecessor of its own.
+                done.insert((of, Some(round)));
+                let follows = t.all(
+                    cut.variables
+                        .iter()
+                        .map(|x| t.eq(self.within(later, x.now), self.copy(round, x.next))),
+                );
+                self.composition.require(t.implies(self.rounds[round].exists, follows));
+            }
+        }
     }
 
     /// The number of the round in which one of a loop's offsets is likely to equal another.
-    fn solve(&self, of: usize, offset: Term, wanted: Term) -> Option<Term> {
+    pub fn solve(&self, of: usize, offset: Term, wanted: Term) -> Option<Term> {
         let (t, cut, (count, _)) = (self.t, &self.loops[of].cut, self.loops[of].count?);
         let (mut own, mut distance, mut speed) = (Linear::default(), Linear::default(), 0i128);
         own.add(t, offset, 1);
@@ -99,67 +126,6 @@ impl Ghosts<'_, '_, '_> {
             distance.add(t, variable.entry, factor.wrapping_neg());
         }
         distance.divided(t, speed, t.width(count))
-    }
-
-    /// A ghost that exists if its number is below that of a later round, or else of the last.
-    fn earlier_round(
-        &mut self,
-        of: usize,
-        later: Option<usize>,
-        number: Option<Term>,
-    ) -> Option<(usize, Term)> {
-        let (t, cut, (count, short)) = (self.t, &self.loops[of].cut, self.loops[of].count?);
-        if !cut.flat || self.rounds.len() >= MOST_GHOSTS {
-            return None;
-        }
-        let runs = later.map_or(t.and(cut.entered, cut.assumed), |it| self.rounds[it].exists);
-        let exists = t.fresh(1);
-        let round = self.add_round(of, exists, number);
-        let (number, limit) = (self.copy(round, count), self.within(later, count));
-        let below = t.ult(number, limit);
-        self.composition.require(t.implies(t.and(runs, below), exists));
-        self.composition.require(t.implies(exists, t.and(runs, t.implies(short, below))));
-        Some((round, number))
-    }
-
-    /// The words that a loop goes on only after comparing, with the loop.
-    fn tests(&self, of: usize) -> Vec<(usize, Term)> {
-        let (t, cut) = (self.t, &self.loops[of].cut);
-        let positive = |it| if let Node::Not(inner) = t.node(it) { inner } else { it };
-        let conjuncts = FxHashSet::from_iter(t.conjuncts(cut.repeats).into_iter().map(positive));
-        let compared = t.parts([cut.repeats], cut.terms.start).into_iter().flat_map(|part| match t
-            .node(part)
-        {
-            Node::Eq(a, b) => vec![a, b],
-            Node::SLt(a, b) | Node::ULt(a, b) if conjuncts.contains(&part) => vec![a, b],
-            _ => Vec::new(),
-        });
-        let lasting =
-            |&it: &Term| matches!(t.node(it), Node::Word(memory, _) if !self.is_local(cut, memory));
-        let mut words = Vec::from_iter(compared.filter(lasting).map(|word| (of, word)));
-        words.sort_unstable();
-        words.dedup();
-        words
-    }
-
-    /// Adds the rounds that may have tested a word.
-    fn find_tests(&mut self, word: Term, tests: &[(usize, Term)], traced: &mut Traced) {
-        let (t, Node::Word(memory, wanted)) = (self.t, self.t.node(word)) else { return };
-        for &(of, test) in tests {
-            let Node::Word(same, offset) = t.node(test) else { continue };
-            if same != memory || test == word || traced.tested.contains(&word) {
-                continue;
-            }
-            let own = |round: &usize| self.rounds[*round].of == of;
-            let rounds = Vec::from_iter((0..self.rounds.len()).filter(own));
-            if rounds.into_iter().all(|round| self.copy(round, test) != word)
-                && let Some(number) = self.solve(of, offset, wanted)
-                && traced.tests.insert((of, number))
-                && let Some((round, _)) = self.earlier_round(of, None, Some(number))
-            {
-                traced.tested.insert(self.copy(round, test));
-            }
-        }
     }
 
     /// What a loop's earlier rounds wrote last to some bytes, in program order. That is the last
@@ -307,58 +273,5 @@ impl Ghosts<'_, '_, '_> {
         let exists = round.map_or(Term::TRUE, |round| self.rounds[round].exists);
         self.composition.require(t.implies(t.and(exists, guard), copies));
         Some(())
-    }
-
-    /// No two steps of an execution need have the same clock, so this leaves no tie to be broken.
-    fn before(&mut self, a: Moment, b: Moment) -> Term {
-        let t = self.t;
-        if self.composition.skeleton.parallel(a.step, b.step) {
-            return t.not(t.no_later(self.clock(b), self.clock(a)));
-        }
-        let leads = |x: Moment, y: Moment| {
-            let steps = x.round.map(|round| &self.loops[self.rounds[round].of].cut.steps);
-            x.early && !y.early && steps.is_some_and(|steps| steps.contains(&y.step))
-        };
-        t.truth(leads(a, b) || !leads(b, a) && a.step < b.step)
-    }
-
-    fn clock(&mut self, Moment { round, step, .. }: Moment) -> Term {
-        let Some(round) = round else { return self.composition.clock(step) };
-        *self.rounds[round].clocks.entry(step).or_insert_with(|| self.composition.other_clock())
-    }
-
-    /// Ghost rounds run in the order of their numbers, between the loop's entry and its last round.
-    fn order_rounds(&mut self) {
-        let t = self.t;
-        let timed =
-            Vec::from_iter((0..self.rounds.len()).filter(|&it| !self.rounds[it].clocks.is_empty()));
-        for &a in &timed {
-            let of = self.rounds[a].of;
-            let (cut, Some((count, short))) = (&self.loops[of].cut, self.loops[of].count) else {
-                continue;
-            };
-            let [entry, last] =
-                [cut.entry, cut.steps.start].map(|step| self.composition.clock(step));
-            let own = self.rounds[a].clocks.clone();
-            let chain =
-                Vec::from_iter([entry].into_iter().chain(own.values().copied()).chain([last]));
-            chain
-                .windows(2)
-                .for_each(|pair| self.composition.require(t.no_later(pair[0], pair[1])));
-            for &b in timed.iter().filter(|&&b| b != a) {
-                if self.rounds[b].of != of {
-                    continue;
-                }
-                let (x, y) = (self.copy(a, count), self.copy(b, count));
-                let both = t.all([short, self.rounds[a].exists, self.rounds[b].exists]);
-                for (step, &first) in &own {
-                    for (other, &second) in &self.rounds[b].clocks {
-                        let sooner = if step <= other { t.ule(x, y) } else { t.ult(x, y) };
-                        self.composition
-                            .require(t.implies(t.and(both, sooner), t.no_later(first, second)));
-                    }
-                }
-            }
-        }
     }
 }

@@ -6,9 +6,12 @@
 //! dropped. Those that remain hold, since the first to fail in a real execution would be found.
 
 mod claims;
+mod elements;
+mod extremes;
 mod ghosts;
 mod history;
 mod lockstep;
+mod timing;
 
 pub use lockstep::paces;
 
@@ -52,7 +55,7 @@ impl Attempts {
         skeleton: &mut Skeleton,
         stop: Stop,
     ) -> Result<Option<FxHashSet<Goal>>, Error> {
-        let Some(effort) = self.next.take() else { return Ok(None) };
+        let Some(effort) = self.next.take().filter(|_| !stop()) else { return Ok(None) };
         let mut composition = Composition::new(skeleton, task.settings);
         let violations = composition.violations(&|goal| task.board.is_open(goal), stop);
         let mut targets: Vec<Target<About>> =
@@ -70,10 +73,9 @@ impl Attempts {
                 ghosts = ghosts.rounds.len()
             );
             self.next = match effort {
-                Effort::Few if self.deep => Some(Effort::History(1)),
-                Effort::History(depth) if deeper => Some(Effort::History(depth + 1)),
-                Effort::Few | Effort::History(_) => Some(Effort::Many),
-                Effort::Many => None,
+                Effort::Few => Some(Effort::Many),
+                Effort::Many => self.deep.then_some(Effort::History(1)),
+                Effort::History(depth) => deeper.then_some(Effort::History(depth + 1)),
             };
             if matches!(effort, Effort::History(_)) && !learnt {
                 return Ok(None);
@@ -84,6 +86,7 @@ impl Attempts {
                 ending: Ending::Open,
             }));
         }
+        composition.profile.patient = matches!(effort, Effort::History(_));
         filter(Search::new(composition, targets, task), task, stop)
     }
 }

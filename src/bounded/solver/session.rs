@@ -14,6 +14,8 @@ pub struct Profile {
     pub linear: bool,
     /// Whether it has inputs other than truth values.
     pub wide_inputs: bool,
+    /// Whether it is known to be far quicker as integers, so that it gets no second process.
+    pub patient: bool,
 }
 
 /// A growing formula and its solver. Dropping it ends the process.
@@ -34,6 +36,7 @@ impl<'a> Session<'a> {
             false => Encoding::Vectors { clock_bits: (profile.clocks + 2).ilog2() + 1 },
         };
         let (first, other) = match (integers && profile.linear, profile.wide_inputs) {
+            (true, _) if profile.patient => (Encoding::Integers, None),
             (true, true) => (Encoding::Integers, Some(vectors)),
             (true, false) => (vectors, Some(Encoding::Integers)),
             (false, _) => (vectors, None),
