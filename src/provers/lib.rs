@@ -75,6 +75,7 @@ impl<'a> Provers<'a> {
                     prover.part = Some((goals, slice));
                     prover.prove(&mut |_| {});
                 });
+                slicing::blame(task);
             }
         }
         notify(Kind::Polyhedra);

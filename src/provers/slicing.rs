@@ -7,7 +7,7 @@ use crate::options::model_options;
 use heddle_analysis::Facts;
 use heddle_analysis::model::{Model, Root, Roots, Slice, Slicer};
 use heddle_ir::{Goal, Property, Site};
-use heddle_task::{Engine, Task};
+use heddle_task::{Blamed, Cause, Engine, Task};
 use std::cmp::Reverse;
 use std::collections::{BTreeMap, BTreeSet};
 
@@ -67,5 +67,16 @@ pub fn refine(
         tracing::debug!(goals = goals.len(), stmts = model.stmts.len(), proved, "slice");
         task.board.count(&counter("slices"), 1);
         task.board.count(&counter("proved_on_slices"), proved as u64);
+    }
+}
+
+/// Tells the user which checks are open in a program that only slices were followed of.
+pub fn blame(task: Task) {
+    let what = "a program that is too large to follow precisely as a whole".to_owned();
+    let cause = Cause::Other { what, remedy: "choose a part of it with --entry".to_owned() };
+    for goal in task.board.open().into_iter().take_while(|_| !task.over()) {
+        if matches!(goal, Goal::Check(check) if conclusions::is_watched(check.property)) {
+            task.board.blame(Blamed::Goal(goal), cause.clone());
+        }
     }
 }
