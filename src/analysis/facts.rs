@@ -36,6 +36,11 @@ impl<'p> Facts<'p> {
         })
     }
 
+    /// Whether two threads may run an instance.
+    pub fn has_rivals(&self, instance: InstanceId) -> bool {
+        self.sharing.sole_runner(instance).is_none()
+    }
+
     /// Whether an object is a local of a loop's body, which has the same address in each turn.
     pub fn is_reused(&self, object: ObjectId) -> bool {
         matches!(self.pointers.objects[object].kind, Kind::Stack(_, site) if self.shapes.repeats(site))

@@ -136,7 +136,8 @@ impl Order {
         let known = &mut self.situations[context];
         let own = || (0..known.len()).filter(|&at| known[at].thread == new.thread);
         let like = own().find(|&at| flow.hold_the_same(known[at].guards, new.guards));
-        let Some(at) = like.or_else(|| own().nth(SITUATIONS - 1)) else {
+        let last = || own().next_back().filter(|_| !flow.terms.allows(own().count(), SITUATIONS));
+        let Some(at) = like.or_else(last) else {
             known.push(new);
             return Some(new);
         };

@@ -5,7 +5,7 @@ use super::events::{ContextId, Event};
 use super::renaming::Renaming;
 use super::state::{Batch, Cell, Claim, Count, Hold, Lock, Shield, State, Stored};
 use super::terms::{Term, TermId};
-use super::walker::{Walk, result_register};
+use super::walker::{Flow, Walk, result_register};
 use crate::limits::{CALL_DEPTH, CONTEXTS_WITH_LOCKS, CONTEXTS_WITH_TERMS, TESTS_PER_STATE};
 use crate::pointers::{Callee, EMPTY, InstanceId, Role, ThreadId};
 use heddle_ir::summary::{Returns, Summary};
@@ -218,11 +218,13 @@ impl Walk<'_, '_> {
     fn choose_context(&mut self, callee: InstanceId, mut entry: State) -> ContextId {
         let count = u64::from(self.flow.counts[callee]) * self.flow.facts.thrift;
         let is_known =
-            |entry: &State| self.flow.known.contains_key(&(callee, entry.clone().into()));
-        if count >= CONTEXTS_WITH_TERMS && !is_known(&entry) {
-            self.flow.curtailed = true;
+            |flow: &Flow, entry: &State| flow.known.contains_key(&(callee, entry.clone().into()));
+        if count > 0
+            && !is_known(self.flow, &entry)
+            && !self.flow.terms.allows(count, CONTEXTS_WITH_TERMS)
+        {
             entry.drop_terms();
-            if count >= CONTEXTS_WITH_LOCKS && !is_known(&entry) {
+            if count >= CONTEXTS_WITH_LOCKS && !is_known(self.flow, &entry) {
                 entry.holds.clear();
                 entry.phases.clear();
                 entry.children.iter_mut().for_each(|child| child.1 = Count::Many);
@@ -231,7 +233,7 @@ impl Walk<'_, '_> {
         let (context, is_new) = self.flow.context(callee, entry);
         match self.flow.depth {
             _ if !is_new => {}
-            ..CALL_DEPTH => self.flow.walk(context),
+            depth if self.flow.terms.allows(depth, CALL_DEPTH) => self.flow.walk(context),
             _ => self.flow.postponed.push(context),
         }
         context
@@ -413,7 +415,9 @@ impl Walk<'_, '_> {
             }
         }
         exit.tests.into_iter().for_each(|(term, known)| state.learn(term, known));
-        state.tests.drain(..state.tests.len().saturating_sub(TESTS_PER_STATE));
+        if !terms.allows(state.tests.len(), TESTS_PER_STATE + 1) {
+            state.tests.drain(..state.tests.len() - TESTS_PER_STATE);
+        }
         exit.marks.into_iter().for_each(|mark| state.mark(mark));
         exit.raised.into_iter().for_each(|flag| state.raise(flag));
         for (thread, count) in exit.children {

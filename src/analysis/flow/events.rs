@@ -54,6 +54,8 @@ pub enum Guard {
     },
     /// The object was reached from the result of a thread that has been joined.
     Returned,
+    /// The thread allocated the object.
+    Made,
     Token(Holding, Source),
     Phase(Phase),
 }

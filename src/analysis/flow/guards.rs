@@ -171,6 +171,10 @@ impl Walk<'_, '_> {
         guards.extend(
             state.claims(root).filter(|&it| it == Claim::Returned).map(|_| Guard::Returned),
         );
+        let is_published = state.privacy(root).is_none();
+        guards.extend(
+            state.claims(root).find(|&it| it == Claim::Made && is_published).map(|_| Guard::Made),
+        );
         guards.extend(state.token(root).map(|it| Guard::Token(it.holding, it.source)));
         let is_dealing = state.batches().any(|batch| batch.spare);
         let is_dealt =

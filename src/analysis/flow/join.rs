@@ -17,7 +17,7 @@ impl States {
         let like = self.0.iter().position(|old| old.holds_like(&state));
         // Once there are enough, the one with the fewest locks takes all newcomers.
         let fewest = || (0..self.0.len()).min_by_key(|&at| self.0[at].holds.len());
-        match like.or_else(|| fewest().filter(|_| self.0.len() >= STATES_PER_POINT)) {
+        match like.or_else(|| fewest().filter(|_| !terms.allows(self.0.len(), STATES_PER_POINT))) {
             Some(at) => self.0[at].join(terms, areas, state),
             None => self.0.push(state),
         }

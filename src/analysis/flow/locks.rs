@@ -54,7 +54,7 @@ impl Walk<'_, '_> {
         let counted = !blocking || !again.clone().any(|it| matches!(it, Acquire::Refused(_)));
         let reentrant = !counted || again.clone().any(|it| it == Acquire::Takes);
         let (mut taken, terms) = (state.clone(), &mut self.flow.terms);
-        if taken.holds.len() < HOLDS_PER_STATE {
+        if terms.allows(taken.holds.len(), HOLDS_PER_STATE) {
             let names = name.into_iter().collect();
             taken.holds.push(Hold { lock, size, mode, names, counted, reentrant, inherited: None });
         }
@@ -104,7 +104,7 @@ impl Walk<'_, '_> {
     }
 
     pub fn begin_section(&mut self, state: &mut State) {
-        if state.holds.len() < HOLDS_PER_STATE {
+        if self.flow.terms.allows(state.holds.len(), HOLDS_PER_STATE) {
             let (lock, mode, names) = (Lock::Section, LockMode::Exclusive, Default::default());
             state.holds.push(Hold {
                 lock,

@@ -22,6 +22,9 @@ impl Walk<'_, '_> {
         if self.flow.is_shared(set) && is_new {
             state.mark(Mark { root, claim: Claim::Private { objects, stored: Stored::Nowhere } });
         }
+        if self.flow.is_shared(set) && self.flow.facts.has_rivals(self.instance) {
+            state.mark(Mark { root, claim: Claim::Made });
+        }
         if succeeds && self.flow.is_shared(set) {
             state.learn(root, Known::NotZero);
         }
@@ -48,7 +51,8 @@ impl Walk<'_, '_> {
     fn cell_for(&mut self, state: &State, site: Site, ptr: Operand, ty: Ty) -> Option<Cell> {
         let (address, pointer) = (self.term(state, ptr)?, self.pointer(ptr));
         let is_whole = matches!(ty, Ty::Ptr | Ty::Int(8 | 16 | 32 | 64));
-        (is_whole && self.flow.terms.depth(address) < TERM_DEPTH).then_some(())?;
+        (is_whole && self.flow.terms.allows(self.flow.terms.depth(address), TERM_DEPTH))
+            .then_some(())?;
         let shield = self.shield(state, site, address, pointer.set)?;
         let size = self.shape.program.bytes(ty);
         let name = self.flow.terms.id(Term::Content(address, size as u8));
@@ -62,7 +66,7 @@ impl Walk<'_, '_> {
     }
 
     fn add_cell(&mut self, state: &mut State, cell: Cell) {
-        if state.cells.len() >= CELLS_PER_STATE {
+        if !self.flow.terms.allows(state.cells.len(), CELLS_PER_STATE) {
             let terms = &mut self.flow.terms;
             let needed = state.needed(terms);
             let is_idle = |it: &&Cell| {

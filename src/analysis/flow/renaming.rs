@@ -3,7 +3,7 @@
 
 use super::state::{Cell, Claim, Count, Hold, Mark, Shield, State};
 use super::terms::{Term, TermId, Terms};
-use crate::limits::{LOCK_NAMES, TERM_DEPTH};
+use crate::limits::LOCK_NAMES;
 use heddle_ir::Reg;
 use smallvec::SmallVec;
 
@@ -54,7 +54,7 @@ impl<'a> Renaming<'a> {
             return None;
         }
         let new = terms.rebuild(term, &mut |terms, child| self.translate(terms, child, eager))?;
-        (terms.depth(new) <= TERM_DEPTH).then_some(new)
+        terms.keeps(new).then_some(new)
     }
 
     fn versions(&self, terms: &mut Terms, term: TermId) -> SmallVec<[TermId; 2]> {
@@ -142,7 +142,7 @@ impl<'a> Renaming<'a> {
         for hold in &mut state.holds {
             for name in std::mem::take(&mut hold.names) {
                 for new in versions(terms, name) {
-                    if !hold.names.contains(&new) && hold.names.len() < LOCK_NAMES {
+                    if !hold.names.contains(&new) && terms.allows(hold.names.len(), LOCK_NAMES) {
                         hold.names.push(new);
                     }
                 }

@@ -84,6 +84,8 @@ pub enum Claim {
     Below(TermId),
     /// It was reached from the result of a thread that has been joined.
     Returned,
+    /// The running thread allocated it.
+    Made,
     Token(Token),
 }
 

@@ -1,6 +1,7 @@
 //! Names for values. Two terms that are equal in one state stand for equal values there.
 
 use crate::intern::Interner;
+use crate::limits::TERM_DEPTH;
 use crate::pointers::ThreadId;
 use heddle_ir::{BinOp, CastOp, FuncId, GlobalId, Predicate, Reg, Ty};
 use index_vec::{IndexVec, define_index_type};
@@ -56,6 +57,7 @@ struct Traits {
 pub struct Terms {
     all: Interner<TermId, Term>,
     traits: IndexVec<TermId, Traits>,
+    is_curtailed: bool,
 }
 
 impl std::ops::Index<TermId> for Terms {
@@ -103,6 +105,23 @@ impl Terms {
             self.traits.push(it);
         }
         id
+    }
+
+    /// Whether a limit leaves room for more. If not, that is remembered.
+    pub fn allows<T: PartialOrd>(&mut self, count: T, limit: T) -> bool {
+        self.is_curtailed |= count >= limit;
+        count < limit
+    }
+
+    /// Whether a term is shallow enough to be kept. If not, that is remembered for an address.
+    pub fn keeps(&mut self, id: TermId) -> bool {
+        let is_shallow = self.depth(id) <= TERM_DEPTH;
+        self.is_curtailed |= !is_shallow && matches!(self[self.root(id)], Term::Content(..));
+        is_shallow
+    }
+
+    pub fn is_curtailed(&self) -> bool {
+        self.is_curtailed
     }
 
     pub fn reg(&mut self, reg: Reg) -> TermId {

@@ -4,7 +4,7 @@ use super::claims::Relinking;
 use super::state::{Flag, Known, Mark, State};
 use super::terms::{Term, TermId};
 use super::walker::{Steadiness, Walk};
-use crate::limits::{TERM_DEPTH, TESTS_PER_STATE};
+use crate::limits::TESTS_PER_STATE;
 use heddle_ir::{BinOp, CastOp, Definition, Op, Operand, Predicate, Reg};
 
 impl Walk<'_, '_> {
@@ -13,7 +13,7 @@ impl Walk<'_, '_> {
             return self.select(state, dst, condition, [otherwise, then]);
         }
         let Some(term) = self.value(state, op) else { return };
-        if self.flow.terms.depth(term) <= TERM_DEPTH {
+        if self.flow.terms.keeps(term) {
             state.assign(&self.flow.terms, op.results()[0], term);
         }
     }
@@ -175,7 +175,7 @@ impl Walk<'_, '_> {
             self.flow.queues.iter().any(|it| self.flow.areas.meet(it.head, cell.area))
         });
         if is_null || is_slot || distance == 0 || (distance <= 2 && is_simple) {
-            if state.tests.len() >= TESTS_PER_STATE {
+            if !self.flow.terms.allows(state.tests.len(), TESTS_PER_STATE) {
                 state.tests.remove(0);
             }
             state.learn(subject, known);

@@ -30,7 +30,6 @@ impl Flow<'_> {
     pub fn run(&mut self) -> Option<()> {
         self.contexts.clear();
         self.known.clear();
-        self.curtailed = false;
         self.counts.raw.fill(0);
         self.roots.raw.fill(None);
         self.start(MAIN);
@@ -94,10 +93,10 @@ impl Walk<'_, '_> {
         let mut states = self.merge(States::default(), take(&mut blocks.arrivals[header]));
         let start = blocks.log.len();
         for pass in 0.. {
-            let is_dear = blocks.visits > VISITS_PER_BLOCK * blocks.events.len();
-            let is_bare = is_dear || pass >= PASSES_WITH_TERMS;
+            let terms = &mut self.flow.terms;
+            let is_bare = !terms.allows(blocks.visits, VISITS_PER_BLOCK * blocks.events.len() + 1)
+                || !terms.allows(pass, PASSES_WITH_TERMS);
             if is_bare {
-                self.flow.curtailed = true;
                 states.0.iter_mut().for_each(State::drop_terms);
             }
             self.visit(header, states.0.clone(), blocks);

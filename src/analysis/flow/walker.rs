@@ -13,6 +13,7 @@ use super::terms::{Term, TermId, Terms};
 use super::tracked::Tracked;
 use crate::facts::Facts;
 use crate::intern::Interner;
+use crate::limits::{BARRIERS, QUEUES};
 use crate::pointers::*;
 use crate::shape::Shape;
 use fixedbitset::FixedBitSet;
@@ -76,8 +77,6 @@ pub struct Flow<'f> {
     /// Contexts that have yet to be walked, though their callers have gone on.
     pub(super) postponed: Vec<ContextId>,
     pub(super) depth: u32,
-    /// Whether a limit has made the walk forget what it knew of locks or objects.
-    pub curtailed: bool,
     /// All that a thread and those it starts may write.
     pub(super) family_writes: IndexVec<ThreadId, AreaId>,
     /// Whether a set has an object that two threads can reach and one can change.
@@ -140,7 +139,6 @@ impl<'f> Flow<'f> {
             counts: index_vec![0; pointers.instances.len()],
             postponed: Vec::new(),
             depth: 0,
-            curtailed: false,
             shared_sets: FxHashMap::default(),
             loops: FxHashMap::default(),
             errno: effects::errno_object(facts),
@@ -185,6 +183,10 @@ impl<'f> Flow<'f> {
 
     pub(super) fn is_shared(&mut self, set: SetId) -> bool {
         *self.shared_sets.entry(set).or_insert_with(|| self.facts.is_shared(set))
+    }
+
+    pub fn leaves_out_protocols(&self) -> bool {
+        self.queues.len() >= QUEUES || self.barriers.all.len() >= BARRIERS
     }
 
     /// What it means for tokens that something other than the program writes an area.

@@ -16,6 +16,8 @@ pub struct Cloning {
     pub cloned: IndexVec<FuncId, bool>,
     /// The small functions that return what they allocate. Calls through pointers clone these too.
     pub wrappers: IndexVec<FuncId, bool>,
+    /// Whether the allowance leaves out a function that varies with its caller.
+    pub is_partial: bool,
     /// How many instructions all instances should have together.
     pub allowance: u64,
 }
@@ -74,7 +76,9 @@ impl Cloning {
             .iter()
             .map(|it| it.varies && it.allocates && it.size <= SMALLEST_CLONES)
             .collect();
-        Cloning { cloned, wrappers, allowance: allowance.max(total / 2) }
+        let is_partial =
+            traits.iter().zip(&cloned).any(|(it, &cloned)| it.varies && it.callers > 1 && !cloned);
+        Cloning { cloned, is_partial, wrappers, allowance: allowance.max(total / 2) }
     }
 }
 

@@ -55,6 +55,8 @@ pub struct Pointers<'p> {
     pub threads: IndexVec<ThreadId, Thread>,
     /// Whether it took too long with all the clones that it could afford, and was done with fewer.
     pub has_few_clones: bool,
+    /// Whether a function that varies with its caller has an instance for several.
+    pub lacks_clones: bool,
     /// What is given to another thread other than through memory.
     pub passed: SetId,
     /// Addresses that may come back from outside the program, or as the sum of a distance.
@@ -118,6 +120,8 @@ impl<'p> Pointers<'p> {
         Some(Pointers {
             program,
             has_few_clones,
+            lacks_clones: solver.cloning.is_partial
+                || solver.instructions >= 2 * solver.cloning.allowance,
             contents: contents.collect(),
             instances: solver.instances,
             objects: solver.memory.objects,

@@ -81,6 +81,9 @@ impl Judge<'_> {
         {
             return Some(Reason::Apart);
         }
+        if !in_handler && [a.1, b.1].iter().all(|it| it.others.contains(&Guard::Made)) {
+            return Some(Reason::Apart);
+        }
         let flags = self.flags(a.1, b.1);
         let excludes = |&(key, mode): &(Key, _)| {
             b.1.locks.iter().any(|&(other, its)| is_same(key, other) && locks::excludes(mode, its))

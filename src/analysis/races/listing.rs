@@ -3,6 +3,7 @@
 use super::classes::Class;
 use super::groups::{Group, GroupId};
 use super::round::{Contested, Round};
+use super::strain::Strain;
 use crate::accesses::Purpose;
 use crate::facts::Facts;
 use crate::flow::{Flow, Guard, Relation};
@@ -21,6 +22,7 @@ pub struct Location {
     pub pairs: Option<BTreeSet<(Site, Site)>>,
     /// The functions with no body that may write it, or mix up the pointers to it.
     pub unknown_functions: BTreeSet<String>,
+    pub strains: BTreeSet<Strain>,
 }
 
 pub struct Suspect {
@@ -41,9 +43,11 @@ struct Draft {
     vagueness: usize,
     /// The objects on which an unknown function, or a pointer with several targets, may race.
     mixed: BTreeSet<ObjectId>,
+    /// Whether an access other than a `free` has no exact place.
+    is_inexact: bool,
 }
 
-pub fn locations(flow: &Flow, round: &Round) -> Vec<Location> {
+pub fn locations(flow: &Flow, round: &Round, strains: &BTreeSet<Strain>) -> Vec<Location> {
     let (mut drafts, mut pairs) = (BTreeMap::new(), 0);
     for contested in &round.contested {
         draft(flow, round, contested, &mut drafts, &mut pairs);
@@ -68,7 +72,12 @@ pub fn locations(flow: &Flow, round: &Round) -> Vec<Location> {
             draft.mixed.iter().any(|&id| flow.facts.pointers.position_in(pointer, id).is_some())
         };
         let unknown = unknown_calls.iter().filter(|call| reaches(call.1));
+        let (pointers, mut strains) = (&flow.facts.pointers, strains.clone());
+        let is_mixed = !draft.mixed.is_empty() && pointers.lacks_clones && !pointers.has_few_clones;
+        strains.extend(is_mixed.then_some(Strain::Clones));
+        strains.extend(draft.is_inexact.then_some(Strain::Offsets));
         locations.push(Location {
+            strains,
             name,
             accesses: draft.members.iter().map(suspect).collect(),
             unknown_functions: unknown.map(|call| call.0.to_owned()).collect(),
@@ -133,6 +142,10 @@ fn draft(
         let is_vague = x.lent || y.lent || (bytes.len > 1 << 20 && !is_freed);
         draft.vagueness =
             draft.vagueness.min(width(a) + width(b) + if is_vague { 1000 } else { 0 });
+        draft.is_inexact |= [a, b].iter().map(|&at| &it.classes[at]).any(|(class, groups)| {
+            let is_exact = group(groups[0]).traits.access.len == Some(class.bytes.len as u64);
+            class.purpose == Purpose::Data && (class.bytes.starts.stride > 0 || !is_exact)
+        });
         let is_unknown = x.purpose == Purpose::Unknown || y.purpose == Purpose::Unknown;
         if is_unknown || x.lent || y.lent || width(a).max(width(b)) > 1 {
             draft.mixed.insert(it.object);

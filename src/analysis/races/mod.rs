@@ -12,10 +12,12 @@ mod ownership;
 mod phases;
 mod publication;
 mod round;
+mod strain;
 mod tokens;
 
 pub use crate::order::Moment;
 pub use listing::{Location, Suspect};
+pub use strain::Strain;
 
 use crate::facts::Facts;
 use crate::flow::{Assumptions, Flow, Steadiness};
@@ -37,8 +39,6 @@ pub struct Races {
     pub beside_frees: FxHashSet<(InstanceId, Site)>,
     /// When each reached lock, join and use of a synchronisation object may happen.
     pub moments: FxHashMap<(InstanceId, Site), Vec<Moment>>,
-    /// Whether a limit has made it forget what it knew of locks or objects.
-    pub curtailed: bool,
     /// How many objects and classes of access were decided.
     pub objects: u64,
     pub classes: u64,
@@ -66,11 +66,17 @@ impl Races {
                 || rounds == ROUNDS
                 || round.learned == flow.assumptions
             {
-                let locations = listing::locations(&flow, &round);
+                let strains = [
+                    (Strain::FewClones, facts.pointers.has_few_clones),
+                    (Strain::Facts, flow.terms.is_curtailed()),
+                    (Strain::Rounds, round.learned != flow.assumptions),
+                    (Strain::Protocols, flow.leaves_out_protocols()),
+                ];
+                let strains = strains.into_iter().filter(|it| it.1).map(|it| it.0).collect();
+                let locations = listing::locations(&flow, &round, &strains);
                 let Round { unmodelled, objects, classes, learned, beside_frees, order, .. } =
                     round;
                 return Some(Races {
-                    curtailed: flow.curtailed,
                     locations,
                     moments: order.moments(&flow),
                     unmodelled,

@@ -150,6 +150,7 @@ impl Walker<'_, '_> {
             return self.define(state, dst, any);
         };
         let area = &self.solver.memory.areas[id];
+        self.findings.curtailed |= area.is_long;
         let is_volatile = !state.alone
             && area.threats.is_contended(self.thread)
             && (atomicity != Atomicity::Plain || area.threats.internal || self.may_race());

@@ -94,6 +94,7 @@ impl Walker<'_, '_> {
         };
         // Each loop around another multiplies the work, so deep ones start from knowing nothing.
         if depth > limits::NESTED_LOOPS {
+            self.findings.curtailed = true;
             return iterate(self, State::default(), last).1;
         }
         let mut state = entry.clone();
@@ -166,7 +167,7 @@ impl Walker<'_, '_> {
     }
 
     /// Keeps the roots that live registers lead to, and forgets the old values of the parameters.
-    fn prune(&self, state: &mut State, block: BlockId, params: &[Reg]) {
+    fn prune(&mut self, state: &mut State, block: BlockId, params: &[Reg]) {
         let live = self.shape.live_in(block).ones().map(Reg::new);
         let mut needed = FxHashSet::default();
         let need = |needed: &mut FxHashSet<Reg>, root: Root| {
@@ -194,6 +195,7 @@ impl Walker<'_, '_> {
         }
         let mut cells = std::mem::take(&mut state.cells);
         cells.retain(|cell| has(&needed, cell.address.root));
+        let is_crowded = cells.len() > limits::CELLS;
         cells.drain(..cells.len().saturating_sub(limits::CELLS));
         for cell in &mut cells {
             if matches!(cell.content, Content::Term(term) if !has(&needed, term.root)) {
@@ -205,5 +207,6 @@ impl Walker<'_, '_> {
             [it.base, Root::Reg(it.index), it.term.root].iter().all(|&it| has(&needed, it))
         });
         state.regs.retain(|(reg, _)| needed.contains(reg));
+        self.findings.curtailed |= is_crowded;
     }
 }

@@ -96,6 +96,8 @@ impl Walker<'_, '_> {
                 let within = |cell: &&Cell| {
                     cell.address.root == from.root && cell.address.offset >= from.offset
                 };
+                self.findings.curtailed |=
+                    state.cells.iter().filter(within).count() > limits::PASSED_CELLS;
                 for cell in state.cells.iter().filter(within).take(limits::PASSED_CELLS) {
                     let address =
                         Term { root: Root::Reg(param), offset: cell.address.offset - from.offset };

@@ -63,6 +63,8 @@ pub struct Area {
     pub initial: Value,
     pub stored: Value,
     pub readers: FxHashSet<InstanceId>,
+    /// Whether it lies in a table that is too long to read.
+    pub is_long: bool,
 }
 
 /// What may end the lives of the objects in a set.
@@ -123,13 +125,25 @@ impl<'a> Memory<'a> {
         let (facts, bits) = (self.facts, 8 * len as u32);
         let (threats, askew, readers) = Default::default();
         let (initial, stored) = (Value::NONE, Value::NONE);
-        let mut area = Area { bits, is_errno: false, threats, askew, initial, stored, readers };
+        let mut area = Area {
+            bits,
+            is_errno: false,
+            is_long: false,
+            threats,
+            askew,
+            initial,
+            stored,
+            readers,
+        };
         for (object, at) in facts.real_targets(pointer) {
             let share = self.shares.entry((object, at, len));
             let share = share.or_insert_with(|| share_of(facts, &self.writers, object, at, len));
             area.threats.add(&share.writers, facts.sharing.shared[object.index()]);
             area.is_errno |= matches!(facts.pointers.objects[object].kind, Kind::Global(id) if facts.program.globals[id].name == names::ERRNO);
             area.askew.union_with(&share.askew);
+            let (found, stride) = (&facts.pointers.objects[object], at.offsets().stride as u64);
+            area.is_long |=
+                found.constant && stride > 0 && found.size > Some(stride * limits::TABLE as u64);
             area.initial = area.initial.join(share.initial);
         }
         area.threats.finish(&self.writers);

@@ -28,6 +28,9 @@ use state::State;
 use walker::{Solver, Summary};
 use writers::Writers;
 
+const CURTAILED: &str =
+    "; the function has too many variables, table entries or nested loops for all to be followed";
+
 /// Proves the open checks that raise no alarm. Without `races`, any access to shared memory may race.
 /// False if the program may reach what is not modelled.
 pub fn prove(task: Task, facts: &Facts, races: Option<&Races>, explains: bool) -> bool {
@@ -42,7 +45,9 @@ pub fn prove(task: Task, facts: &Facts, races: Option<&Races>, explains: bool) -
         task.board.doubt_all(task.board.unmodelled(Engine::Modular, site, reason));
         return false;
     }
-    let alarms: FxHashMap<&Check, _> = findings().flat_map(|it| &it.alarms).collect();
+    let alarms: FxHashMap<&Check, _> = findings()
+        .flat_map(|it| it.alarms.iter().map(|(check, &reason)| (check, (reason, it.curtailed))))
+        .collect();
     let evaluated: FxHashSet<_> = findings().flat_map(|it| &it.evaluated).collect();
     for goal in task.board.open() {
         let (Goal::Check(check), true) = (goal, conclusions::is_watched(goal.property())) else {
@@ -53,7 +58,9 @@ pub fn prove(task: Task, facts: &Facts, races: Option<&Races>, explains: bool) -
                 check.property == Property::Assert && !evaluated.contains(&check.site);
             task.board.prove(goal, Engine::Modular, unreachable);
         } else if explains {
-            task.board.doubt(goal, Doubt::new(Engine::Modular, *alarms[&check]));
+            let (reason, curtailed) = alarms[&check];
+            let limit = if curtailed { CURTAILED } else { "" };
+            task.board.doubt(goal, Doubt::new(Engine::Modular, format!("{reason}{limit}")));
         }
     }
     true

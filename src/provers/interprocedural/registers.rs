@@ -127,6 +127,7 @@ impl Walker<'_, '_> {
             _ => {
                 if state.elements.len() >= limits::ELEMENTS {
                     state.elements.remove(0);
+                    self.findings.curtailed = true;
                 }
                 let term = Term { root: Root::Reg(dst), offset: -by };
                 state.elements.push(Element { base, index, scale, term });

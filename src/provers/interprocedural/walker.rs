@@ -28,6 +28,8 @@ pub struct Findings {
     /// The assertions whose condition is reached.
     pub evaluated: Vec<Site>,
     pub unsupported: Option<Site>,
+    /// Whether a limit has made it forget something.
+    pub curtailed: bool,
 }
 
 /// From the join of an instance's calls to the join of its returns.

@@ -2,27 +2,24 @@
 //! engine, and the later ones only narrow its list of races.
 
 use heddle_analysis::Analysis;
-use heddle_analysis::races::{Location, Races, Suspect};
+use heddle_analysis::races::{Location, Races, Strain, Suspect};
 use heddle_ir::{Goal, Op, Property};
 use heddle_task::{Accessor, Blamed, Candidates, Cause, Conflict, Doubt, Engine, Task};
+use std::collections::BTreeSet;
 use std::sync::Arc;
 
 const REASON: &str = "no common lock, ownership or order between the accesses was found";
-const MIXED: &str = "so many pointers mix that the callers of most functions were not told apart";
-const CURTAILED: &str =
-    "a function is called or repeated in too many ways for every lock to be followed through it";
 
 /// Lists the races that are left, if races are checked.
 pub fn run(task: Task, analysis: &Analysis) {
     if task.settings.wants(Property::Race)
         && let Some(races) = analysis.races(&|| task.over())
     {
-        let is_mixed = analysis.facts(&|| true).is_some_and(|it| it.pointers.has_few_clones);
-        conclude(task, races, is_mixed);
+        conclude(task, races);
     }
 }
 
-fn conclude(task: Task, races: &Races, is_mixed: bool) {
+fn conclude(task: Task, races: &Races) {
     let board = task.board;
     if let Some(site) = races.unmodelled {
         let what = if let Some(Op::Unsupported { reason, .. }) = task.program.op(site) {
@@ -35,24 +32,27 @@ fn conclude(task: Task, races: &Races, is_mixed: bool) {
     board.count("analysis.objects", races.objects);
     board.count("analysis.classes", races.classes);
     board.count("analysis.locations_left", races.locations.len() as u64);
-    let mut candidates = Candidates::default();
+    let (mut candidates, mut doubts) = (Candidates::default(), Vec::new());
     for location in &races.locations {
         let variable = Arc::from(location.name.as_str());
         for name in &location.unknown_functions {
             board.blame(Blamed::Location(Arc::clone(&variable)), Cause::NoBody(name.clone()));
         }
         list(location, variable, &mut candidates);
+        let pairs = location.pairs.iter().flatten();
+        doubts.extend(pairs.map(|&(a, b)| (Goal::race(a, b), &location.strains)));
     }
-    let limits = [(is_mixed, MIXED), (races.curtailed, CURTAILED)].into_iter().filter(|it| it.0);
-    let reason = limits.fold(REASON.to_owned(), |reason, limit| format!("{reason}; {}", limit.1));
     if !candidates.crowds.is_empty() {
-        board.doubt_all(Doubt::new(Engine::Modular, reason.clone()));
+        let crowds = races.locations.iter().filter(|location| location.pairs.is_none());
+        board.doubt_all(doubt(&crowds.flat_map(|it| &it.strains).copied().collect()));
     }
-    let goals: Vec<Goal> = candidates.pairs.keys().copied().collect();
     board.list_races(Engine::Modular, candidates);
-    goals
-        .into_iter()
-        .for_each(|goal| board.doubt(goal, Doubt::new(Engine::Modular, reason.clone())));
+    doubts.into_iter().rev().for_each(|(goal, strains)| board.doubt(goal, doubt(strains)));
+}
+
+fn doubt(strains: &BTreeSet<Strain>) -> Doubt {
+    let reasons = std::iter::once(REASON).chain(strains.iter().map(|it| it.reason()));
+    Doubt::new(Engine::Modular, reasons.collect::<Vec<_>>().join("; "))
 }
 
 fn list(location: &Location, variable: Arc<str>, candidates: &mut Candidates) {
