@@ -1,4 +1,4 @@
-//! A recorded schedule replays after a change in how the program is compiled.
+//! A recorded schedule replays in a later release, and after a change in how the program is compiled.
 
 use serde_json::Value;
 use std::path::Path;
@@ -58,4 +58,13 @@ fn recordings_outlive_a_change_in_the_instructions() {
             .count()
     };
     assert_eq!((violations(&found), violations(&replayed)), (3, 3));
+}
+
+#[test]
+fn recordings_of_version_3_replay() {
+    let folder = Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/recordings");
+    for (file, summary) in [("waits-v3.json", "3 violated"), ("message-v3.json", "1 violated")] {
+        let replayed = heddle(&folder, &["replay", file]);
+        assert!(String::from_utf8_lossy(&replayed.stdout).contains(summary), "{replayed:?}");
+    }
 }

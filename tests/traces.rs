@@ -48,9 +48,10 @@ const CONFIGURED: &str = r#"
 unsigned hash(unsigned sum, const char *text) { return *text ? hash(31 * sum + *text, text + 1) : sum; }
 int main(int argc, char **argv) {
   char first[200] = "", second[200] = "", *mode = getenv("MODE");
+  int seed;
   FILE *file = argc == 11 ? fopen(argv[10], "r") : 0;
-  if (!file || !mode || !fgets(first, 200, file) || scanf("%*d %199s", second) != 1) return 1;
-  assert(hash(hash(hash(0, first), second), mode) != HASH);
+  if (!file || !mode || !fgets(first, 200, file) || scanf("%d", &seed) != 1 || scanf("%199s", second) != 1) return 1;
+  assert(hash(hash(hash(seed, first), second), mode) != HASH);
 }
 "#;
 
@@ -58,10 +59,11 @@ int main(int argc, char **argv) {
 fn what_the_user_gives_is_tried_and_replayed_without_it() {
     let line = "x".repeat(100) + "\n";
     let bytes = [&line, "word", "careful"].concat().into_bytes();
-    let hash = bytes.iter().fold(0u32, |sum, &byte| sum.wrapping_mul(31).wrapping_add(byte.into()));
+    let hash =
+        bytes.iter().fold(987_654u32, |sum, &byte| sum.wrapping_mul(31).wrapping_add(byte.into()));
     let project = Project::new(&CONFIGURED.replace("HASH", &format!("{hash}u")));
     project.write("settings", &(line + "more\n"));
-    project.write("input", "12\n word");
+    project.write("input", "987654\n word");
     let options = "--args=1\t2\t3\t4\t5\t6\t7\t8\t9\t/etc/app.conf --file /etc/app.conf=settings \
                    --stdin input --env MODE=careful --env SECRET=unread --save-trace saved.json";
     let found = project.refute(options);

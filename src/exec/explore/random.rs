@@ -21,7 +21,7 @@ use crate::limits::{
     THREAD_TURN, TOO_MANY_THREADS, WEAK_RUNS,
 };
 use fixedbitset::FixedBitSet;
-use heddle_ir::{Goal, Property};
+use heddle_ir::{Goal, Property, Site};
 use heddle_task::Task;
 use rand::rngs::SmallRng;
 use rand::{Rng, SeedableRng};
@@ -43,6 +43,7 @@ struct Recipe<'h> {
     length: u64,
     head_start: Option<&'h HeadStart>,
     steered: Option<&'h Rc<Genome>>,
+    held_at: Option<Site>,
 }
 
 pub struct Random<'p> {
@@ -140,6 +141,7 @@ impl<'p> Random<'p> {
             length: attempt.length.min(limit),
             head_start: attempt.start.as_deref(),
             steered: Some(&attempt.genome),
+            held_at: attempt.held_at,
         };
         let Record { choices, visits, finished, events, obstacles, .. } =
             self.try_recipe(goals, &recipe);
@@ -176,6 +178,7 @@ impl<'p> Random<'p> {
             length: RUN_LENGTHS[class / STYLES].min(limit),
             head_start: head_start.as_deref(),
             steered: None,
+            held_at: None,
         };
         let record = self.try_recipe(goals, &recipe);
         let is_large = self.task.program.sites.len() > LARGE_PROGRAM;
@@ -279,6 +282,7 @@ impl<'p> Random<'p> {
         let mut run =
             Run::new(goals, &self.lessons, sampler, Schedule::new(!recipe.seed, recipe.events));
         run.detector = goals.wants_races().then_some(&mut self.detector);
+        run.held_at = recipe.held_at;
         run.record.legs.extend(head_start.map(|head| head.leg));
         let machine = &mut self.machine;
         let (end, mut next_poll) = (machine.work + recipe.length, machine.work + 16 * THREAD_TURN);

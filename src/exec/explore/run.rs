@@ -71,6 +71,8 @@ pub struct Run<'r, 'g, 'p> {
     pub sampler: Sampler,
     pub schedule: Schedule,
     pub record: Record,
+    /// An access that each thread is held back at once, in the runs that hold threads back.
+    pub held_at: Option<Site>,
     /// The last atomic section to be entered.
     section: Option<Site>,
     trial: Trial,
@@ -99,6 +101,7 @@ impl<'r, 'g, 'p> Run<'r, 'g, 'p> {
             record,
             section,
             trial: Trial::No,
+            held_at: None,
             nesting: goals.wants_deadlocks().then(Nesting::default),
             spins,
             last_test,
@@ -193,6 +196,11 @@ impl<'r, 'g, 'p> Run<'r, 'g, 'p> {
         self.trial == Trial::Passed
     }
 
+    #[inline]
+    fn is_to_be_held(&self, site: Site) -> bool {
+        self.held_at.map_or_else(|| self.lessons.premature.contains(site.index()), |it| it == site)
+    }
+
     fn blame(&mut self) {
         self.record
             .lessons
@@ -215,10 +223,7 @@ impl Driver for Run<'_, '_, '_> {
             {
                 return false;
             }
-            _ if !self
-                .schedule
-                .permits(event, self.lessons.premature.contains(event.site.index())) =>
-            {
+            _ if !self.schedule.permits(event, self.is_to_be_held(event.site)) => {
                 return false;
             }
             _ if event.order == Order::Section && self.lessons.risky.contains(&event.site) => {

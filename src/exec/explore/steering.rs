@@ -10,8 +10,9 @@ use super::obstacles::Obstacle;
 use super::sampler::Genome;
 use crate::concrete::Progress;
 use crate::limits::{
-    FAR, FIRST_STEERED_LENGTH, GIVEN_RUNS, MAX_KEPT_INPUTS, MAX_MUTATIONS, MAX_OBSTACLES,
-    MAX_ROUNDS, MAX_SAVED_WEIGHT, MAX_START_UP, MAX_STEERED_LENGTH, START_UP_SLICE, STUCK_WORK,
+    FAR, FIRST_STEERED_LENGTH, GIVEN_RUNS, MAX_CHOICES, MAX_KEPT_INPUTS, MAX_MUTATIONS,
+    MAX_OBSTACLES, MAX_ROUNDS, MAX_SAVED_WEIGHT, MAX_START_UP, MAX_STEERED_LENGTH, START_UP_SLICE,
+    STUCK_WORK,
 };
 use fixedbitset::FixedBitSet;
 use heddle_ir::{BlockId, FuncId, Function, Goal, Op, Operand, Program, Property, Site};
@@ -19,6 +20,7 @@ use heddle_task::{Blamed, Cause, Invocation, Task};
 use index_vec::{IndexVec, index_vec};
 use rand::Rng;
 use rand::rngs::SmallRng;
+use rand::seq::IndexedRandom;
 use rustc_hash::{FxHashMap, FxHashSet};
 use std::collections::VecDeque;
 use std::rc::Rc;
@@ -29,6 +31,9 @@ struct Kept {
     choices: Vec<(Site, u32)>,
     /// The nearest to a goal of the sites that they were the first to reach.
     closest: Site,
+    /// Those of the sites that are accesses, or only those of open goals if there are any.
+    accesses: Vec<Site>,
+    is_suspect: bool,
     /// How many threads they lead to. It goes up with a variant that is kept for having more.
     threads: usize,
     /// The latest state of their start-up that has been saved, and whether there may be a later.
@@ -52,6 +57,8 @@ pub struct Attempt {
     pub start: Option<Rc<HeadStart>>,
     /// Whether to move that further through the start-up first.
     pub advances: bool,
+    /// An access to hold a thread at, while the others come to theirs.
+    pub held_at: Option<Site>,
     parent: Option<usize>,
 }
 
@@ -80,6 +87,8 @@ pub struct Steering<'p> {
     rounds: FxHashMap<Site, u32>,
     /// How many jumps and calls it takes from a block to a goal that no run has reached.
     distances: FxHashMap<Node, u32>,
+    /// The sites of the open goals.
+    suspects: FxHashSet<Site>,
     next_survey: u64,
     /// How often each has stopped a thread.
     obstacles: FxHashMap<Obstacle, u64>,
@@ -117,6 +126,7 @@ impl<'p> Steering<'p> {
             covered_count: 0,
             rounds: FxHashMap::default(),
             distances: FxHashMap::default(),
+            suspects: FxHashSet::default(),
             next_survey: 0,
             obstacles: FxHashMap::default(),
             work: 0,
@@ -132,6 +142,7 @@ impl<'p> Steering<'p> {
     fn rank(&self, kept: &Kept) -> u64 {
         let weight = u64::from(self.distance(kept.closest) + 8)
             * if kept.threads > 1 { 1 } else { 4 }
+            * if kept.is_suspect && kept.threads > 1 { 1 } else { 4 }
             * if kept.genome.given.is_some() { 1 } else { 4 };
         (kept.work + kept.length / 8) * weight
     }
@@ -157,6 +168,7 @@ impl<'p> Steering<'p> {
                 events: 0,
                 start: None,
                 advances: false,
+                held_at: None,
                 parent: None,
             };
         };
@@ -169,6 +181,11 @@ impl<'p> Steering<'p> {
             start: kept.start.clone(),
             advances: kept.may_advance
                 && (leader.is_some() || kept.threads > 1 || rng.random_ratio(1, 16)),
+            held_at: kept
+                .accesses
+                .choose(rng)
+                .copied()
+                .filter(|_| kept.threads > 1 && rng.random()),
             parent: Some(index),
         };
         // It may only be in a long loop.
@@ -187,6 +204,9 @@ impl<'p> Steering<'p> {
         }
         let settled = attempt.start.as_ref().map_or(0, |start| start.sampler.choices.len());
         let choices = kept.choices.get(settled..).unwrap_or_default();
+        // A choice that is made again and again decides how long a loop goes on.
+        let repeated =
+            Vec::from_iter(choices.iter().filter(|it| it.1 == MAX_CHOICES - 1).map(|it| it.0));
         let (genome, count) = (Rc::make_mut(&mut attempt.genome), choices.len());
         for _ in 0..rng
             .random_range(usize::from(kept.threads == 1 || attempt.start.is_none())..4)
@@ -194,8 +214,14 @@ impl<'p> Steering<'p> {
         {
             // The last choices are the likeliest to have ended the run.
             let first = if rng.random_ratio(1, 3) { count.saturating_sub(4) } else { 0 };
-            let (site, visit) = choices[rng.random_range(first..count)];
-            genome.mutations.push((site, rng.random_ratio(2, 3).then_some(visit), rng.random()));
+            let (site, visit) = match repeated.choose(rng).filter(|_| rng.random_ratio(1, 3)) {
+                Some(&site) => (site, None),
+                None => {
+                    let (site, visit) = choices[rng.random_range(first..count)];
+                    (site, rng.random_ratio(2, 3).then_some(visit))
+                }
+            };
+            genome.mutations.push((site, visit, rng.random()));
         }
         genome.mutations.drain(..genome.mutations.len().saturating_sub(MAX_MUTATIONS));
         attempt
@@ -229,6 +255,10 @@ impl<'p> Steering<'p> {
             new.extend(reached.map(|it| it.0).filter(|site| !self.covered.put(site.index())));
             self.grown = self.work;
         }
+        let is_access = |site: &Site| {
+            matches!(self.task.program.op(*site), Some(Op::Load { .. } | Op::Store { .. }))
+        };
+        let mut accesses = Vec::from_iter(new.iter().copied().filter(is_access));
         for (site, count) in visits {
             let (rounds, most) =
                 (count.min(MAX_ROUNDS).ilog(4), self.rounds.entry(site).or_insert(0));
@@ -242,6 +272,7 @@ impl<'p> Steering<'p> {
         {
             parent.threads = threads;
             new.push(parent.closest);
+            accesses.extend(&parent.accesses);
         }
         let Some(closest) = new.into_iter().min_by_key(|&site| self.distance(site)) else { return };
         if self.kept.len() == MAX_KEPT_INPUTS {
@@ -256,6 +287,8 @@ impl<'p> Steering<'p> {
             genome: attempt.genome,
             choices,
             closest,
+            is_suspect: narrow(&mut accesses, &self.suspects),
+            accesses,
             threads,
             may_advance: (is_starting || threads > 1)
                 && attempt.start.as_ref().is_none_or(|it| !it.is_over),
@@ -279,7 +312,11 @@ impl<'p> Steering<'p> {
         all.sort_by_key(|&it| (self.distance(it.place()) == FAR, !self.obstacles[&it], it));
         let mut origins = FxHashSet::default();
         let all = all.into_iter().filter(|it| origins.insert(it.origin())).take(MAX_OBSTACLES);
-        all.chain(self.turning_point().map(Obstacle::Branch)).collect()
+        let mut all = Vec::from_iter(all);
+        if !all.iter().any(|it| matches!(it, Obstacle::Opaque { .. })) {
+            all.extend(self.turning_point().map(Obstacle::Branch));
+        }
+        all
     }
 
     fn has_threads(&self) -> bool {
@@ -332,8 +369,12 @@ impl<'p> Steering<'p> {
     /// Measures the distances again, as goals are reached and the other engines settle some.
     fn survey(&mut self) {
         let program = self.task.program;
-        let open = if self.needs_threads() { Vec::new() } else { self.task.board.open() };
-        let open = open.into_iter().flat_map(sites);
+        self.suspects = self.task.board.open().into_iter().flat_map(sites).collect();
+        for kept in &mut self.kept {
+            kept.is_suspect = narrow(&mut kept.accesses, &self.suspects);
+        }
+        let needs_threads = self.needs_threads();
+        let open = self.suspects.iter().copied().filter(|_| !needs_threads);
         let targets =
             open.chain(spawns(program)).filter(|site| !self.covered.contains(site.index()));
         let node = |site: Site| (program.sites[site].function, program.sites[site].block);
@@ -362,6 +403,13 @@ impl Kept {
     fn head_work(&self) -> u64 {
         self.start.as_ref().map_or(0, |start| start.work)
     }
+}
+
+/// Keeps only the suspects among some sites, if there are any, and says whether there are.
+fn narrow(sites: &mut Vec<Site>, suspects: &FxHashSet<Site>) -> bool {
+    let has_suspects = sites.iter().any(|site| suspects.contains(site));
+    sites.retain(|site| !has_suspects || suspects.contains(site));
+    has_suspects
 }
 
 fn sites(goal: Goal) -> [Site; 2] {

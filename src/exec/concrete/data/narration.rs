@@ -200,7 +200,9 @@ impl Narration {
 
     /// As [`Narration::place`], with the name of the structure if the memory has none of its own.
     pub fn typed_place(&self, code: &Code, access: &Access) -> String {
-        let place = self.place(code, access.object, access.start, access.end - access.start);
+        let mut place = self.place(code, access.object, access.start, access.end - access.start);
+        // The inside of one of the library's locks or condition variables.
+        place.truncate(place.find(".__data").unwrap_or(place.len()));
         let Some(Name::Block(_, views)) = self.names.get(&access.object) else { return place };
         match views.at(access.start).and_then(|(_, it)| code.program.source.type_names.get(&it.0)) {
             Some(name) => format!("({name}) {place}"),

@@ -57,6 +57,8 @@ pub struct Outside {
     /// What a thread's call has left to its next part.
     pub kept: Vec<(usize, Vec<u8>)>,
     pub kept_values: Vec<(usize, Value)>,
+    /// The next inputs of each thread, which a `scanf` has found in what the user gave.
+    pub scanned: Vec<(usize, u128)>,
     /// What `getenv` has given for each name.
     pub variables: Vec<(Vec<u8>, Value)>,
     /// Whether a pipe has been made, followed or not.

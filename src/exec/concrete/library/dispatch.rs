@@ -26,6 +26,10 @@ impl Cpu<'_, '_> {
         let function = &self.machine.code.program.functions[id];
         let summary = function.summary.unwrap_or(&Summary::UNKNOWN);
         let name = function.name.as_str();
+        if name == "heddle.scan_integers" {
+            self.scan_integers(args);
+            return Ok(Some(Value::ZERO));
+        }
         self.machine.work += 16;
         let resolve = |&(value, ty)| (if ty == Ty::Ptr { self.resolve(value) } else { value }, ty);
         let args = &args.iter().map(resolve).collect::<SmallVec<[_; 6]>>()[..];

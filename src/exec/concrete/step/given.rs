@@ -72,6 +72,12 @@ impl Cpu<'_, '_> {
         Ok(vector)
     }
 
+    pub fn take_scanned(&mut self) -> Option<u128> {
+        let scanned = &mut Rc::make_mut(&mut self.machine.state.outside).scanned;
+        let index = scanned.iter().position(|it| it.0 == self.index)?;
+        Some(scanned.remove(index).1)
+    }
+
     /// A string that the program may change, and not free.
     pub fn string(&mut self, text: &[u8]) -> Flow<Value> {
         let id = self.add_object(Object::new(Kind::Global, text.len() as u64 + 1))?;

@@ -19,6 +19,12 @@ impl Cpu<'_, '_> {
         let source = self.value_source();
         let value = match origin {
             Origin::Opaque => self.draw_opaque(source, 0, bits, None),
+            Origin::Input if !self.machine.state.outside.scanned.is_empty() => {
+                match self.take_scanned() {
+                    Some(number) => Value::plain(number & mask(bits)),
+                    None => self.draw(source, 0, bits, None),
+                }
+            }
             // Of the two forms of `argv` and of `envp`, one that is not modelled would stop the run.
             Origin::Input
                 if bits == 1

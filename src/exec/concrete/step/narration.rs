@@ -9,7 +9,7 @@ use crate::concrete::data::narration::{
 };
 use crate::concrete::data::object::Kind;
 use crate::concrete::data::value::{ObjectId, Value};
-use heddle_ir::{Atomicity, Check, FuncId, Op, Origin, Site, Storage, Ty};
+use heddle_ir::{Atomicity, Check, FuncId, Op, Operand, Origin, Site, Storage, Ty};
 use heddle_task::trace;
 use heddle_task::trace::{Action, Step};
 
@@ -99,6 +99,11 @@ impl Cpu<'_, '_> {
             let tell = |narration: &mut Narration, code: &Code| {
                 let len = access.end - access.start;
                 let (name, sign) = narration.describe(code, access.object, access.start, len)?;
+                // How the library looks at its own objects means nothing to a reader.
+                if access.atomicity == Atomicity::Atomic && !access.writes() && name.contains(".__")
+                {
+                    return None;
+                }
                 let text = value.map(|(value, ty)| narration.value(code, value, ty, sign));
                 Some((name, text.unwrap_or_default()))
             };
@@ -139,6 +144,7 @@ impl Cpu<'_, '_> {
             let name = match origin {
                 Origin::Uninitialised if name.is_empty() => "an uninitialised local".into(),
                 Origin::Uninitialised => format!("uninitialised {name}"),
+                Origin::Opaque if name.is_empty() && ty == Ty::Ptr => return None,
                 Origin::Input if is_start && ty == Ty::Int(32) => "argc".into(),
                 _ => name,
             };
@@ -224,10 +230,15 @@ impl Cpu<'_, '_> {
         target.into_iter().for_each(|target| views.add(&program.source, 0, target));
         let name = match program.op(site) {
             Some(&Op::Alloc { variable: Some(variable), .. }) => Name::Variable(variable),
-            Some(Op::Alloc { storage: Storage::Stack, .. }) => match target {
-                None => return,
-                _ => Name::Block(format!("stack@{}", program.sites[shown].place.line), views),
-            },
+            // One of a constant size is the compiler's own.
+            Some(Op::Alloc { storage: Storage::Stack, size: Operand::Const(..), .. })
+                if target.is_none() =>
+            {
+                return;
+            }
+            Some(Op::Alloc { storage: Storage::Stack, .. }) => {
+                Name::Block(format!("stack@{}", program.sites[shown].place.line), views)
+            }
             _ => {
                 narration.blocks += 1;
                 let text = format!("heap{}@{}", narration.blocks, program.sites[shown].place.line);

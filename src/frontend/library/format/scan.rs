@@ -70,6 +70,9 @@ fn scan(b: &mut Builder, call: &Call, before: &[Use]) -> Operand {
         !before.is_empty() && targets.iter().any(holds_address) && may_carry(b, Carry::In);
     let are_free = targets.iter().all(|target| matches!(target, Target::Integer(_)));
     if are_free && before != [STRING] && streams::input_is_free(b) && !carries {
+        // A single run may know the text, and then settles the inputs that follow.
+        static TELLS: Summary = quiet(&[], ANY);
+        call_summarised(b, "heddle.scan_integers", &TELLS, &call.args[..uses.len()], &[]);
         return read_integers(b, &pointers, &targets);
     }
     uses.extend(targets.iter().map(|target| match *target {

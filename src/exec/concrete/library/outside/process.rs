@@ -98,3 +98,13 @@ pub fn priority(call: &mut Syscall) -> Option<Value> {
         _ => None,
     }
 }
+
+/// `pthread_setschedparam` and `sched_setscheduler`, with a priority that the policy has.
+pub fn schedule(call: &mut Syscall) -> Option<Value> {
+    let priority = call.number_at(call.pointer(2)?, 0, 4)?;
+    let is_allowed = match (call.integer(1)?, priority) {
+        (1 | 2, 1..=99) => !call.outside().has_set_user,
+        other => other == (0, 0),
+    };
+    call.give(0).filter(|_| is_allowed)
+}

@@ -6,7 +6,7 @@ use crate::concrete::data::driver::{Mode, Need, Text};
 use crate::concrete::data::ranges::Ranges;
 use crate::concrete::data::value::{Tag, Value, mask};
 use crate::concrete::data::world::{Channel, FOLLOWED, Role};
-use crate::concrete::library::scan::scan;
+use crate::concrete::library::scan::{Scanned, scan};
 use crate::concrete::step::cpu::Cpu;
 use crate::limits::{MAX_CHOSEN_BYTES, MAX_FILE_LINES, MAX_READ, MAX_SCANNED_LINES};
 
@@ -297,26 +297,50 @@ pub fn push_back(call: &mut Syscall) -> Option<Value> {
     call.give(character & 0xff)
 }
 
+/// Takes what a format matches from a channel.
+fn scan_channel(call: &mut Syscall, descriptor: usize, format: &[u8]) -> Option<Scanned> {
+    for round in 0..MAX_SCANNED_LINES {
+        let channel = call.readable(descriptor)?;
+        let scanned = scan(&channel.pending, format, call.word() as usize)?;
+        if !scanned.met_end || channel.ended {
+            call.change(descriptor, |channel| drop(channel.pending.drain(..scanned.consumed)));
+            return Some(scanned);
+        }
+        call.refill(descriptor, round, Text::Formatted(format));
+    }
+    None
+}
+
 /// `scanf` and `fscanf`
 pub fn formatted(call: &mut Syscall) -> Option<Value> {
     let (descriptor, first) = (call.stream(0)?, 1 + usize::from(call.name != "scanf"));
     let format = call.string(first - 1)?;
-    for round in 0..MAX_SCANNED_LINES {
-        let channel = call.readable(descriptor)?;
-        let scanned = scan(&channel.pending, &format, call.word() as usize)?;
-        if scanned.met_end && !channel.ended {
-            call.refill(descriptor, round, Text::Formatted(&format));
-            continue;
+    let scanned = scan_channel(call, descriptor, &format)?;
+    for (index, bytes) in (first..).zip(&scanned.values) {
+        if call.room(index).is_none_or(|room| room < bytes.len() as u64) {
+            call.change(descriptor, |channel| channel.role = Role::Lost);
+            return None;
         }
-        for (index, bytes) in (first..).zip(&scanned.values) {
-            call.room(index).filter(|&room| room >= bytes.len() as u64)?;
-            call.fill(index, bytes, bytes.len() as u64);
-        }
-        call.change(descriptor, |channel| drop(channel.pending.drain(..scanned.consumed)));
-        call.outputs.clear();
-        return call.give(scanned.result);
+        call.fill(index, bytes, bytes.len() as u64);
     }
-    None
+    call.outputs.clear();
+    call.give(scanned.result)
+}
+
+/// The front end makes free inputs of the count and the integers that a `scanf` reads. This comes
+/// first, with the stream, if any, and the format. It settles them if the user has given the text.
+pub fn settle_integers(call: &mut Syscall) -> Option<()> {
+    let last = call.args.len().checked_sub(1).filter(|_| call.outside().given.is_some())?;
+    let descriptor = if last == 0 { 0 } else { call.descriptor(0)? };
+    call.channel(descriptor)?.known.as_ref()?;
+    let format = call.string(last)?;
+    let Scanned { result, values, .. } = scan_channel(call, descriptor, &format)?;
+    let number =
+        |bytes: &Vec<u8>| bytes.iter().rfold(0, |number, &byte| number << 8 | u128::from(byte));
+    let (thread, numbers) =
+        (call.cpu.index, [result as u128].into_iter().chain(values.iter().map(number)));
+    call.outside_mut().scanned.extend(numbers.map(|number| (thread, number)));
+    Some(())
 }
 
 /// `feof` and `ferror`. No read that is followed has an error.

@@ -11,15 +11,22 @@ use crate::concrete::step::cpu::Cpu;
 use crate::limits::{MAX_CHOSEN_BYTES, MAX_DESCRIPTORS, MAX_READ};
 
 pub fn configuration(call: &mut Syscall) -> Option<Value> {
-    // _SC_CLK_TCK, _SC_OPEN_MAX, _SC_PAGESIZE, the processors, and _SC_PHYS_PAGES.
-    match call.integer(0)? {
-        2 => call.give(100),
-        4 => call.give(1024),
-        30 => call.give(4096),
-        83 | 84 => call.give(2),
-        85 => call.give(1 << 18),
-        _ => None,
-    }
+    let value = match call.integer(0)? {
+        // _SC_ARG_MAX and _SC_CLK_TCK.
+        0 => 1 << 21,
+        2 => 100,
+        // _SC_OPEN_MAX, _SC_IOV_MAX, and the room for a group and for a user.
+        4 | 60 | 69 | 70 => 1024,
+        // _SC_PAGESIZE, _SC_THREAD_STACK_MIN, the processors, and _SC_PHYS_PAGES.
+        30 => 4096,
+        75 => 16_384,
+        83 | 84 => 2,
+        85 => 1 << 18,
+        // _SC_HOST_NAME_MAX and the size of a cache line.
+        180 | 190 => 64,
+        _ => return None,
+    };
+    call.give(value)
 }
 
 /// `getrlimit`, until a limit has been set.

@@ -148,8 +148,9 @@ fn handler(name: &str) -> Option<Handler> {
         "setsid" | "setuid" | "seteuid" | "setgid" | "setegid" | "initgroups" | "setgroups" => {
             process::set_identity
         }
+        "pthread_setschedparam" | "sched_setscheduler" => process::schedule,
         "getrusage" => process::usage,
-        "sched_getaffinity" => process::processors,
+        "sched_getaffinity" | "pthread_getaffinity_np" => process::processors,
         "sched_cpucount" => process::count_processors,
         "sched_get_priority_max" | "sched_get_priority_min" => process::priority,
         "gnu_get_libc_version" => |call| call.text(b"2.36"),
@@ -168,9 +169,14 @@ fn handler(name: &str) -> Option<Handler> {
                     && !call.outside().has_set_group
             })
         },
-        "sleep" | "usleep" | "futex" | "mlockall" | "setpriority" | "sched_setaffinity" => {
-            |call| call.give(0)
-        }
+        "sleep"
+        | "usleep"
+        | "futex"
+        | "mlockall"
+        | "setpriority"
+        | "sched_setaffinity"
+        | "pthread_setaffinity_np"
+        | "pthread_getattr_np" => |call| call.give(0),
         _ => return None,
     })
 }
@@ -270,6 +276,19 @@ impl Cpu<'_, '_> {
             Some(true) => Err(self.block(Order::None, &[])),
             _ => Ok(()),
         }
+    }
+
+    /// See [`reading::settle_integers`]. It is no moment of a recording, as earlier ones lack it.
+    pub(crate) fn scan_integers(&mut self, args: &[(Value, Ty)]) {
+        let (name, outputs) = ("scanf", &mut Vec::new());
+        reading::settle_integers(&mut Syscall {
+            cpu: self,
+            name,
+            args,
+            result: None,
+            source: 0,
+            outputs,
+        });
     }
 
     /// The result of a call, if it is followed. The outputs that it leaves are still to be written.
