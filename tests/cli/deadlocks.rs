@@ -62,3 +62,29 @@ fn all_keeps_its_six_properties_and_every_has_those_of_locks_too() {
     };
     assert_eq!([properties("all", PROVED), properties("every", VIOLATED)], [6, 9]);
 }
+
+#[test]
+fn explain_draws_the_lock_graph() {
+    let project = Project::new();
+    let line = "explain bank.c:5 --property lock-order";
+    let is_row = |row: &str| row.starts_with(">!") && row.contains("bank.c:4");
+    let text = project.run(line, VIOLATED).stdout;
+    assert!(text.contains("held by") && text.lines().any(is_row), "{text}");
+    let graph = project.run(&format!("{line} --format dot"), VIOLATED);
+    graph.says(r#"" y.lock " -> " x.lock ""#).says("color=red");
+
+    project.edit("bank.c", "transfer(&y, &x)", "transfer(&x, &y)");
+    let graph = project.run(&format!("{line} --format dot"), PROVED);
+    assert!(!graph.says(r#"" x.lock " -> " y.lock ""#).stdout.contains("color=red"));
+}
+
+#[test]
+fn an_unknown_wait_leaves_the_lock_order_proved() {
+    let project = Project::new();
+    project.edit("bank.c", "transfer(&y, &x)", "transfer(&x, &y)");
+    project.edit("bank.c", "int main(void) {", "sem_t never;\nint main(void) {");
+    project.edit("bank.c", "<pthread.h>", "<pthread.h>\n#include <semaphore.h>");
+    project.edit("bank.c", "  pthread_join(b, 0);", "  pthread_join(b, 0);\n  sem_wait(&never);");
+    let line = "check bank.c --property deadlock --engine modular";
+    project.run(line, UNKNOWN).says("The lock order is proved");
+}
