@@ -69,7 +69,14 @@ pub fn draw(seed: u64) -> Program {
 impl Writer {
     fn thread(&mut self, body: impl FnOnce(&mut Self) -> Block) {
         self.loaded.push(0);
-        let body = body(self);
+        let mut body = body(self);
+        let loaded = REGISTERS.min(*self.loaded.last().unwrap());
+        if loaded > 1 && self.draft.one_in(3) {
+            body.extend(self.draft.check((0..loaded).map(|register| (None, register)).collect()));
+        }
+        if self.draft.one_in(8) {
+            body = self.draft.form(Form::Repeat(2, body));
+        }
         self.bodies.push(body);
     }
 
@@ -441,6 +448,8 @@ impl Writer {
             let count = self.loaded.pop().unwrap();
             probes.extend((0..count.min(REGISTERS - 2)).map(|register| (None, register)));
         }
+        // One function may run in two threads.
+        let twin = (self.bodies.len() < 3 && self.draft.one_in(4)).then(|| 1 + self.draft.below(2));
         let (mut starts, mut joins) = (Vec::new(), Vec::new());
         for (thread, count) in (1..).zip(self.loaded.clone()) {
             starts.extend(self.draft.act(Action::Create {
@@ -449,7 +458,17 @@ impl Writer {
                 argument: ZERO,
             }));
             joins.extend(self.draft.act(Action::Join(thread)));
-            probes.extend((0..count.min(REGISTERS)).map(|register| (Some(thread), register)));
+            if twin == Some(thread) {
+                let second = self.bodies.len() + 1;
+                starts.extend(self.draft.act(Action::Create {
+                    thread: second,
+                    function: thread,
+                    argument: ZERO,
+                }));
+                joins.extend(self.draft.act(Action::Join(second)));
+            } else {
+                probes.extend((0..count.min(REGISTERS)).map(|register| (Some(thread), register)));
+            }
         }
         for (variable, to) in
             [(self.draft.pick(&[FLAG, FLAG, DATA]), REGISTERS - 2), (SECOND_FLAG, REGISTERS - 1)]

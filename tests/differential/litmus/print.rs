@@ -270,6 +270,11 @@ impl Printer<'_> {
                         body,
                     )
                 }
+                // A count that is no constant keeps the provers from unrolling the loop.
+                Form::Repeat(count, body) if id % 3 > 0 => {
+                    let start = format!("int i = 0, n = {count} * __VERIFIER_nondet_bool()");
+                    self.nested(format!("for ({start}; __VERIFIER_assume(n), i < n; i++)"), body)
+                }
                 Form::Repeat(count, body) => {
                     self.nested(format!("for (int i = 0; i < {count}; i++)"), body)
                 }
