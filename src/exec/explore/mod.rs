@@ -13,6 +13,7 @@
 mod abstraction;
 mod conflicts;
 mod cuts;
+mod distances;
 mod goals;
 mod head_start;
 mod movers;

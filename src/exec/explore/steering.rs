@@ -5,6 +5,7 @@
 //! reached get most of the work. Where they lead to threads, most runs go on from a saved state at
 //! the end of the start-up.
 
+use super::distances::Distances;
 use super::head_start::HeadStart;
 use super::obstacles::Obstacle;
 use super::sampler::Genome;
@@ -15,14 +16,13 @@ use crate::limits::{
     STUCK_WORK,
 };
 use fixedbitset::FixedBitSet;
-use heddle_ir::{BlockId, FuncId, Function, Goal, Op, Operand, Program, Property, Site};
+use heddle_ir::{Function, Goal, Op, Program, Property, Site};
 use heddle_task::{Blamed, Cause, Invocation, Task};
 use index_vec::{IndexVec, index_vec};
 use rand::Rng;
 use rand::rngs::SmallRng;
 use rand::seq::IndexedRandom;
 use rustc_hash::{FxHashMap, FxHashSet};
-use std::collections::VecDeque;
 use std::rc::Rc;
 
 /// Inputs that have got somewhere new.
@@ -73,8 +73,6 @@ pub struct Outcome {
     pub work: u64,
 }
 
-type Node = (FuncId, BlockId);
-
 pub struct Steering<'p> {
     task: Task<'p>,
     given: Option<Rc<Invocation>>,
@@ -85,8 +83,8 @@ pub struct Steering<'p> {
     covered_count: usize,
     /// For each site of a choice, the logarithm of the most that one run has made there.
     rounds: FxHashMap<Site, u32>,
-    /// How many jumps and calls it takes from a block to a goal that no run has reached.
-    distances: FxHashMap<Node, u32>,
+    /// To a goal that no run has reached.
+    distances: Distances,
     /// The sites of the open goals.
     suspects: FxHashSet<Site>,
     next_survey: u64,
@@ -125,7 +123,7 @@ impl<'p> Steering<'p> {
             covered: FixedBitSet::with_capacity(sites),
             covered_count: 0,
             rounds: FxHashMap::default(),
-            distances: FxHashMap::default(),
+            distances: Distances::default(),
             suspects: FxHashSet::default(),
             next_survey: 0,
             obstacles: FxHashMap::default(),
@@ -134,8 +132,7 @@ impl<'p> Steering<'p> {
     }
 
     fn distance(&self, site: Site) -> u32 {
-        let info = &self.task.program.sites[site];
-        self.distances.get(&(info.function, info.block)).map_or(FAR, |&it| it.min(FAR))
+        self.distances.from(self.task.program, site)
     }
 
     /// The less, the sooner its turn.
@@ -377,19 +374,7 @@ impl<'p> Steering<'p> {
         let open = self.suspects.iter().copied().filter(|_| !needs_threads);
         let targets =
             open.chain(spawns(program)).filter(|site| !self.covered.contains(site.index()));
-        let node = |site: Site| (program.sites[site].function, program.sites[site].block);
-        self.distances = targets.map(|site| (node(site), 0)).collect();
-        let (sources, mut queue) =
-            (predecessors(program), VecDeque::from_iter(self.distances.keys().copied()));
-        while let Some(next) = queue.pop_front() {
-            let distance = self.distances[&next] + 1;
-            for &source in sources.get(&next).into_iter().flatten() {
-                self.distances.entry(source).or_insert_with(|| {
-                    queue.push_back(source);
-                    distance
-                });
-            }
-        }
+        self.distances = Distances::to(program, targets);
         self.next_survey = 2 * self.work + 100 * program.sites.len() as u64;
     }
 }
@@ -417,22 +402,4 @@ fn sites(goal: Goal) -> [Site; 2] {
         Goal::Check(check) => [check.site; 2],
         Goal::Race(a, b) => [a, b],
     }
-}
-
-/// The blocks that jump to each block, or that name the function which it starts.
-fn predecessors(program: &Program) -> FxHashMap<Node, Vec<Node>> {
-    let mut sources: FxHashMap<Node, Vec<Node>> = FxHashMap::default();
-    for (id, function) in program.functions.iter_enumerated() {
-        for (from, block) in function.blocks.iter_enumerated() {
-            let operands = block.insts.iter().flat_map(|inst| inst.op.operands());
-            let entries = operands.filter_map(|operand| match operand {
-                Operand::Func(callee) => Some((callee, Function::ENTRY)),
-                _ => None,
-            });
-            for target in block.exit.edges().iter().map(|edge| (id, edge.target)).chain(entries) {
-                sources.entry(target).or_default().push((id, from));
-            }
-        }
-    }
-    sources
 }

@@ -9,7 +9,7 @@ use crate::concrete::data::event::Touch;
 use crate::concrete::data::inputs::Inputs;
 use crate::concrete::data::narration::{Entry, Failure, Narration, PROTECT, step};
 use crate::concrete::data::value::ObjectId;
-use crate::limits::{MAX_TRACE_STEPS, SHORT_TRACE};
+use crate::limits::{MAX_TRACE_STEPS, NARRATION_WINDOW, SHORT_TRACE};
 use heddle_ir::names::FIND_OPTION;
 use heddle_ir::{Check, Goal, Op, Operand, Program, Property, Site};
 use heddle_task::trace;
@@ -114,19 +114,19 @@ impl Replayer<'_> {
         let is_dead = !matches!(trace.kind, None | Some(trace::Kind::OutOfBounds));
         trace.freed = object.filter(|_| is_dead).and_then(|id| narration.deaths.remove(&id));
         trace.threads = std::iter::once("main".into()).chain(narration.threads.drain(..)).collect();
-        (trace.steps, trace.omitted) =
-            self.steps(narration, last, goal, object.filter(|_| is_dead));
+        self.add_steps(&mut trace, narration, last, goal, object.filter(|_| is_dead));
         trace
     }
 
-    /// The steps to show of a run that ends in the entries `last`, and how many others there were.
-    fn steps(
+    /// Picks the steps to show of a run that ends in the entries `last`.
+    fn add_steps(
         &self,
+        trace: &mut Trace,
         mut narration: Narration,
         last: Vec<Entry>,
         goal: Goal,
         freed: Option<ObjectId>,
-    ) -> (Vec<Step>, usize) {
+    ) {
         let code = self.machine.code;
         let frees = |it: &Entry| {
             it.access.is_some_and(|it| it.touch == Touch::Free && Some(it.object) == freed)
@@ -142,6 +142,7 @@ impl Replayer<'_> {
         let kept =
             if is_long { slice(code.program, &entries, &seeds) } else { vec![true; entries.len()] };
         let mut steps = std::mem::take(&mut narration.early);
+        trace.has_every_input = steps.len() < NARRATION_WINDOW;
         let all = narration.omitted + steps.len() + told;
         for (entry, _) in entries.into_iter().zip(kept).filter(|it| it.1) {
             // More is known of its type by now.
@@ -156,10 +157,11 @@ impl Replayer<'_> {
         let mut left = steps.len();
         steps.retain(|step| {
             left -= 1;
-            left < MAX_TRACE_STEPS || step.action == Action::Create
+            let is_shown = left < MAX_TRACE_STEPS || step.action == Action::Create;
+            trace.has_every_input &= is_shown || step.action != Action::Input;
+            is_shown
         });
-        let omitted = all - steps.len();
-        (steps, omitted)
+        (trace.omitted, trace.steps) = (all - steps.len(), steps);
     }
 }
 
