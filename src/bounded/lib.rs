@@ -170,16 +170,17 @@ impl<'a> Run<'a> {
         if self.last_cut.replace(loops.clone()) == Some(loops) {
             return Ok(());
         }
-        let deep = !self.task.settings.is_weak();
-        let (paces, mut attempts) = (induction::paces(&skeleton), Attempts::new(deep));
+        let settings = self.task.settings;
+        let (paces, mut attempts) =
+            (induction::paces(&skeleton), Attempts::new(&skeleton, settings));
         self.attempt(&plan, &mut skeleton, &mut attempts, &stop)?;
         let (terms, paced) = (Terms::new(), Plan { paces, ..plan.clone() });
         let mut other = (!paced.paces.is_empty())
             .then(|| unroll::unroll(&paced, &terms, Knowledge::default(), &stop))
             .flatten()
-            .map(|unrolled| (unrolled.skeleton, Attempts::new(deep)));
-        while !stop() && (attempts.remain() || other.as_ref().is_some_and(|it| it.1.remain())) {
-            if let Some((skeleton, attempts)) = &mut other {
+            .map(|unrolled| (Attempts::new(&unrolled.skeleton, settings), unrolled.skeleton));
+        while !stop() && (attempts.remain() || other.as_ref().is_some_and(|it| it.0.remain())) {
+            if let Some((attempts, skeleton)) = &mut other {
                 self.attempt(&paced, skeleton, attempts, &stop)?;
             }
             self.attempt(&plan, &mut skeleton, &mut attempts, &stop)?;

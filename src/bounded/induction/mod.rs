@@ -21,7 +21,7 @@ use crate::solver::{Error, Stop};
 use crate::term::Term;
 use ghosts::{Effort, Ghosts};
 use heddle_ir::Goal;
-use heddle_task::Task;
+use heddle_task::{Settings, Task};
 use rustc_hash::FxHashSet;
 
 #[derive(Clone, Copy, PartialEq)]
@@ -34,18 +34,26 @@ enum About {
 
 /// Tries harder and harder to prove the open goals in a skeleton with cut loops.
 pub struct Attempts {
-    next: Option<Effort>,
-    /// Whether to go on to the rounds that shared values come from.
-    deep: bool,
+    /// What is still to be tried, the next one last.
+    efforts: Vec<Effort>,
 }
 
 impl Attempts {
-    pub fn new(deep: bool) -> Attempts {
-        Attempts { next: Some(Effort::Few), deep }
+    pub fn new(skeleton: &Skeleton, settings: &Settings) -> Attempts {
+        let mut read = skeleton.reads.iter().filter_map(|it| skeleton.writes.get(&it.spot.object));
+        let efforts = if settings.is_weak() {
+            vec![Effort::Many, Effort::Few]
+        } else if read.any(|writes| writes.iter().any(|write| write.repeats)) {
+            // No number of candidates says anything of what one loop reads from another.
+            vec![Effort::Many, Effort::History(1), Effort::Few]
+        } else {
+            vec![Effort::History(1), Effort::Many, Effort::Few]
+        };
+        Attempts { efforts }
     }
 
     pub fn remain(&self) -> bool {
-        self.next.is_some()
+        !self.efforts.is_empty()
     }
 
     /// The open goals that may fail by the next attempt, or `None` if any may.
@@ -55,7 +63,7 @@ impl Attempts {
         skeleton: &mut Skeleton,
         stop: Stop,
     ) -> Result<Option<FxHashSet<Goal>>, Error> {
-        let Some(effort) = self.next.take().filter(|_| !stop()) else { return Ok(None) };
+        let Some(effort) = self.efforts.pop().filter(|_| !stop()) else { return Ok(None) };
         let mut composition = Composition::new(skeleton, task.settings);
         let violations = composition.violations(&|goal| task.board.is_open(goal), stop);
         let mut targets: Vec<Target<About>> =
@@ -72,11 +80,9 @@ impl Attempts {
                 candidates = ghosts.breaches.len(),
                 ghosts = ghosts.rounds.len()
             );
-            self.next = match effort {
-                Effort::Few => Some(Effort::Many),
-                Effort::Many => self.deep.then_some(Effort::History(1)),
-                Effort::History(depth) => deeper.then_some(Effort::History(depth + 1)),
-            };
+            if let (Effort::History(depth), true) = (effort, deeper) {
+                self.efforts.insert(0, Effort::History(depth + 1));
+            }
             if matches!(effort, Effort::History(_)) && !learnt {
                 return Ok(None);
             }
