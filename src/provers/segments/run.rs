@@ -64,6 +64,8 @@ pub struct Run {
     pub milestone: Option<StmtId>,
     /// Whether it has done what others can see.
     pub(super) committed: bool,
+    /// Whether that was no more than a load.
+    pub(super) has_only_loaded: bool,
     pub(super) in_step: bool,
 }
 
@@ -72,6 +74,8 @@ impl Run {
         Run {
             env,
             algebra: None,
+            // The others must get to see what an open section has done, even if the run then blocks.
+            committed: at.sections > 0,
             at,
             acquired: SmallVec::new(),
             joined: SmallVec::new(),
@@ -82,7 +86,7 @@ impl Run {
             sources: BTreeSet::new(),
             looped: false,
             milestone: None,
-            committed: false,
+            has_only_loaded: false,
             in_step: false,
         }
     }
@@ -102,6 +106,7 @@ impl Run {
         }
         self.acquired.retain(|lock| other.acquired.contains(lock));
         self.joined.retain(|thread| other.joined.contains(thread));
+        self.has_only_loaded &= other.has_only_loaded;
         self.read.extend(other.read);
         self.written.extend(other.written);
         self.tested.extend(other.tested);
