@@ -21,6 +21,7 @@ use crate::segments::{self, Job, Segments};
 use conditions::Conditions;
 use flows::Flows;
 use graph::Graph;
+use heddle_analysis::model::Action;
 use heddle_task::Doubt;
 
 /// Gives the reason for what is left open.
@@ -34,7 +35,13 @@ pub fn prove(job: &Job) -> Doubt {
         chosen => chosen.into_iter().for_each(|kind| kinds = vec![kind]),
     }
     let machine = Machine::new(model, task.settings.checks_memory());
-    let mut segments = Segments::new(&machine, segments::visible(model));
+    let mut visible = segments::visible(model);
+    // What others store under a lock reaches the vertex before it, so there must be one after it.
+    let locks =
+        model.stmts.iter_enumerated().filter(|it| matches!(it.1.action, Action::Lock { .. }));
+    visible.extend(locks.map(|it| it.0.index()));
+    let mut segments = Segments::new(&machine, visible);
+    segments.waits_with_loads = true;
     let conditions = Conditions::mine(model);
     let (mut kinds, mut is_unlisted) = (kinds.into_iter().peekable(), false);
     while let Some(&kind) = kinds.peek().filter(|_| !job.is_over()) {

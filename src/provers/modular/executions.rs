@@ -79,7 +79,7 @@ impl<'e> Execution<'e> {
     }
 
     /// Two pending statements are accesses, and are allowed only if they may race.
-    pub fn is_allowed(self) -> bool {
+    pub fn allows(self) -> bool {
         let unordered = self.pending[..].try_into().ok();
         self.graph.allows(unordered)
     }

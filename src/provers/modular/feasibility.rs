@@ -150,7 +150,7 @@ impl Ordering<'_> {
             }
         }
         (self.memory != MemoryModel::Sc || self.facts(query, &self.events(query)).feasible())
-            && self.axioms.as_ref().is_none_or(|it| Execution::new(self, it, query).is_allowed())
+            && self.axioms.as_ref().is_none_or(|it| Execution::new(self, it, query).allows())
     }
 
     /// Why a query is refuted: events that must each come before the next, and the last before

@@ -56,6 +56,8 @@ pub struct Segments<'m> {
     pub milestones: FixedBitSet,
     /// Whether to go on with `a < b` and with `a > b` apart, since no convex set says `a != b`.
     pub splits_differences: bool,
+    /// Whether a load and an assumption that follows it are one segment, so that it may block.
+    pub waits_with_loads: bool,
     /// Needed by runs that have an algebra.
     pub vocabulary: Option<Vocabulary>,
     /// The locks that exclude nothing. An engine adds those that it finds overwritten.

@@ -100,6 +100,7 @@ impl<'m> Segments<'m> {
             visible,
             milestones: FixedBitSet::new(),
             splits_differences: false,
+            waits_with_loads: false,
             vocabulary: None,
             distrusted: machine.model.distrusted_locks(),
             passes_cuts: false,
@@ -256,7 +257,7 @@ impl<'m> Segments<'m> {
             // An index is easier to relate to others than the address that is made of it.
             Action::Assign(_, Expr::Offset { .. }) => false,
             Action::Assign(..) | Action::Evaluate(_) | Action::Fence(_) | Action::End => true,
-            Action::Assume(_) => is_side,
+            Action::Assume(_) => is_side || self.waits_with_loads && run.has_only_loaded,
             Action::Load(_, access) | Action::Store(access, _) => {
                 !visible && access.constant_address().is_some()
             }
@@ -310,6 +311,9 @@ impl<'m> Segments<'m> {
         let refuted = |run| matches!(stmt.action, Action::Assume(test) if !self.learn(run, test));
         if !completes || refuted(run) || !self.synchronise(id, run, world) {
             return Progress::Died;
+        }
+        if visible {
+            run.has_only_loaded = open && !run.committed && matches!(stmt.action, Action::Load(..));
         }
         run.committed |= visible;
         run.milestone = self.milestones.contains(id.index()).then_some(id).or(run.milestone);
