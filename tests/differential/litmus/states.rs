@@ -208,9 +208,13 @@ impl View<'_> {
             .then(|| if lock.holders() == 0 { Misuse::Harmless } else { Misuse::Fatal })
     }
 
-    /// What is wrong with the call that a thread is about to begin.
+    /// What is wrong with the call that a thread is about to begin, or with the mutex that it is
+    /// to take again.
     pub fn misuse(&self, thread: usize) -> Option<Misuse> {
         let (state, harmless) = (self.state, |is_so: bool| is_so.then_some(Misuse::Harmless));
+        if let Some(mutex) = self.mutex_of_wait(thread) {
+            return state.slots[mutex].is_destroyed.then_some(Misuse::Unlisted);
+        }
         match *self.action(thread).filter(|_| state.threads[thread].phase == Phase::Before)? {
             Action::Join(other) | Action::Detach(other) => {
                 (!state.threads[other].is_joinable).then_some(Misuse::Fatal)
