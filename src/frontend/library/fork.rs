@@ -83,6 +83,16 @@ pub fn end_solitude(b: &mut Builder) {
     }
 }
 
+/// A doubt that a run is spared if it has one thread, and no way yet to hear of the other process.
+fn doubt_unless_alone(b: &mut Builder, call: &Call) {
+    let features = &b.unit.features;
+    if call.name != "fork" || features.checks_waits || features.uses(&["sem_open"]) {
+        return doubt(b);
+    }
+    let is_alone = invoke(b, "heddle.is_alone", quiet(&[], Range(0, 1)), &[], INT);
+    b.assume_set(is_alone);
+}
+
 fn split(b: &mut Builder, call: &Call) -> Operand {
     call.giving(INT).summarised(b, quiet(&[], NUMBER));
     let pid = input_between(b, INT, -1, GREATEST_PID);
@@ -90,11 +100,11 @@ fn split(b: &mut Builder, call: &Call) -> Operand {
     b.when(failed, |b| errno::set(b, int(errno::AGAIN)));
     // The other process is not followed, and it may act on this one.
     if has_handlers(b) || b.unit.features.uses(&["mmap", "shmat", "sem_open"]) {
-        doubt(b);
+        doubt_unless_alone(b, call);
     }
     if has_threads(b) {
         b.when(is_child, |b| {
-            doubt(b);
+            doubt_unless_alone(b, call);
             if child_may_be_alone(b) {
                 end_solitude(b);
                 let is_alone = if child_is_alone(b) { int(1) } else { guess(b) };
