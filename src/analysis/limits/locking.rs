@@ -28,7 +28,7 @@ pub const PATHS: usize = 4;
 /// A call that is nested deeper than this is walked later. That bounds the stack.
 pub const CALL_DEPTH: u32 = 100;
 /// The states that a round may take through blocks. Past that it proves nothing.
-pub const VISITS: u64 = 3_000_000;
+pub const VISITS: u64 = 1_000_000;
 /// A write through a pointer to more objects than this is a stray one, which hits no lock.
 pub const AIMED_WRITE: usize = 4;
 /// How many pairs of waits may be compared in the search for cycles. The waits that are left count

@@ -9,7 +9,7 @@ use super::record::{Held, Rank, Target, Wait};
 use super::state::Count;
 use crate::intern::Interner;
 use crate::limits::locking::COMPARISONS;
-use crate::pointers::{Kind, Role};
+use crate::pointers::{EMPTY, Kind, ObjectId, Role};
 use fixedbitset::FixedBitSet;
 use heddle_ir::locks::excludes;
 use heddle_ir::{LockMode, Property, Site};
@@ -164,7 +164,10 @@ impl Judge<'_, '_> {
         {
             let wait = &waits[origin.0];
             let taken_at = origin.1.map_or(wait.at.site, |at| wait.held[at].site);
-            lines.entry((wait.at.site, taken_at)).or_insert_with(|| {
+            let held = origin.1.map(|at| wait.held[at].kind.class);
+            let wanted =
+                if let Target::Lock { class, .. } = wait.target { Some(class) } else { None };
+            lines.entry((wait.at.site, taken_at, held, wanted)).or_insert_with(|| {
                 let ((held, wanted), thread) =
                     (self.ends(&waits, origin), self.thread_name(wait.at));
                 Dependency { held, taken_at, wanted, waits_at: wait.at.site, thread, is_suspect }
@@ -180,7 +183,6 @@ impl Judge<'_, '_> {
         let mut number = |resource| resources.id(resource).index();
         for (index, wait) in waits.iter().enumerate().filter(|it| it.1.progress.has_company) {
             let wanted = match wait.target {
-                Target::Lock { .. } if self.is_private(wait.at) => continue,
                 Target::Lock { class, mode, .. } => number(Resource::Lock(class, mode)),
                 Target::Thread(handles) => number(Resource::Threads(self.named_by(handles))),
                 _ => continue,
@@ -247,12 +249,12 @@ impl Judge<'_, '_> {
             beside.map(|it| (it.place.1.wrapping_sub(from), it.kind.mode)).collect()
         };
         let gates = sure.iter().filter(|it| self.classes.single(it.kind.class).is_some());
-        let is_own_child = |id: crate::pointers::ObjectId| {
+        let is_own_child = |id: ObjectId| {
             matches!(pointers.objects[id].kind, Kind::Handle(_))
                 && !self.facts.sharing.shared[id.index()]
         };
         let rank = match (hold, wait.target) {
-            (None, Target::Thread(handles)) if handles != crate::pointers::EMPTY => {
+            (None, Target::Thread(handles)) if handles != EMPTY => {
                 pointers.objects_in(handles).all(is_own_child).then_some(Rank::Age)
             }
             _ => hold.and_then(|it| it.rank),

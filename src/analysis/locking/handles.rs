@@ -5,9 +5,9 @@ use super::judge::{Judge, Suspicion};
 use super::record::Point;
 use crate::facts::Facts;
 use crate::pointers::*;
-use crate::shape::Shape;
+use crate::shape::{Counter, Shape};
 use fixedbitset::FixedBitSet;
-use heddle_ir::{BlockId, Function, Inst, Op, Operand, Property, Reg, Site, Usage};
+use heddle_ir::{Atomicity, BlockId, Function, Inst, Op, Operand, Property, Reg, Site, Usage};
 use rustc_hash::FxHashSet;
 
 /// A join or a detach.
@@ -47,6 +47,14 @@ impl Facts<'_> {
             }
     }
 
+    /// The pointers that some bytes may hold.
+    fn stored_at(&self, pointer: Pointer, len: Option<u64>) -> impl Iterator<Item = SetId> {
+        self.pointers.targets(pointer).flat_map(move |(id, at)| {
+            let cells = self.pointers.contents(id).iter();
+            cells.filter(move |it| it.0.overlaps(at.footprint(len))).map(|it| it.1)
+        })
+    }
+
     /// The threads whose handle may be in more places than the one where it was first stored.
     fn copied_handles(&self) -> FixedBitSet {
         let pointers = &self.pointers;
@@ -64,13 +72,7 @@ impl Facts<'_> {
                         || pointers.callees(instance, inst.site).iter().any(is_sort)
                     {
                         for (read, _) in self.accesses(instance, inst) {
-                            for (id, at) in pointers.targets(read.pointer) {
-                                let met = pointers
-                                    .contents(id)
-                                    .iter()
-                                    .filter(|it| it.0.overlaps(at.footprint(read.len)));
-                                sets.extend(met.map(|it| it.1));
-                            }
+                            sets.extend(self.stored_at(read.pointer, read.len));
                         }
                     }
                 }
@@ -96,9 +98,7 @@ fn advances(facts: &Facts, instance: InstanceId, address: Operand, header: Block
     let Operand::Reg(index) = shape.before_widening(index) else {
         return advances(facts, instance, base, header);
     };
-    let is_wide = |it: &crate::shape::Counter| {
-        it.checked || shape.program.bits(shape.function.regs[index]) >= 32
-    };
+    let is_wide = |it: &Counter| it.checked || shape.program.bits(shape.function.regs[index]) >= 32;
     let mut bases = facts.pointers.targets(facts.pointers.of(instance, base));
     shape
         .counter(index)
@@ -176,8 +176,17 @@ impl Judge<'_, '_> {
         let mut threads = self.named_by(self.facts.pointers.of(at.instance, object).set);
         let mut slot = None;
         match shape.definitions.inst(handle) {
-            Some(&Inst { site, op: Op::Load { ptr, .. } }) if threads != self.everyone() => {
-                slot = Some((site, ptr, self.classes.of(at.instance, ptr, 1)));
+            Some(&Inst { site, op: Op::Load { ptr, .. } }) => {
+                let (facts, class) = (self.facts, self.classes.of(at.instance, ptr, 1));
+                let pointer = facts.pointers.of(at.instance, ptr);
+                // The pointer analysis follows no number that is only detached.
+                let sets: Vec<_> =
+                    facts.stored_at(pointer, Some(1)).filter(|&it| it != EMPTY).collect();
+                if !sets.is_empty() && !self.classes.is_foreign(class) {
+                    threads.clear();
+                    sets.into_iter().for_each(|set| threads.union_with(&self.named_by(set)));
+                }
+                slot = (threads != self.everyone()).then_some((site, ptr, class));
             }
             Some(Inst { op: Op::ThreadSelf { .. }, .. }) if !self.has_role(at, Role::Handler) => {
                 threads = self.facts.sharing.runners[at.instance].clone();
@@ -192,7 +201,7 @@ impl Judge<'_, '_> {
         let shape = self.facts.shape(it.at.instance);
         let is_internal = matches!(
             shape.definitions.op(it.handle),
-            Some(Op::Load { atomicity: heddle_ir::Atomicity::Internal, .. })
+            Some(Op::Load { atomicity: Atomicity::Internal, .. })
         );
         is_internal && self.follows_spawn(it, &[])
     }
@@ -220,11 +229,10 @@ impl Judge<'_, '_> {
         let (facts, instance) = (self.facts, it.at.instance);
         let shape = facts.shape(instance);
         let header = shape.innermost[facts.program.sites[it.at.site].block];
-        let once_each = facts.runs_once_each(instance);
         if let Some(Op::ThreadSelf { .. }) = shape.definitions.op(it.handle) {
-            return once_each && header.is_none();
+            return facts.runs_once_each(instance) && header.is_none();
         }
-        let once = once_each && facts.sharing.sole_runner(instance).is_some();
+        let once = facts.sharing.once[instance];
         match (header, it.slot) {
             (None, _) => once || (is_unique && self.has_local_slot(it)),
             (Some(header), Some((_, address, _))) => {

@@ -3,14 +3,14 @@
 use super::classes::{Class, Classes};
 use super::record::{Held, Point, Record, Target, Wait};
 use super::state::{Count, HoldKind};
-use super::timing::Timing;
 use crate::accesses::{Access, Purpose};
 use crate::facts::Facts;
 use crate::pointers::*;
-use crate::races::Races;
+use crate::races::{Location, Moment, Races};
 use fixedbitset::FixedBitSet;
-use heddle_ir::{Atomicity, Check, Inst, Op, Property, Site};
+use heddle_ir::{Atomicity, Check, Exit, Inst, Property, Site};
 use rustc_hash::{FxHashMap, FxHashSet};
+use std::cell::OnceCell;
 use std::collections::BTreeMap;
 
 /// Why a check could not be proved.
@@ -25,12 +25,12 @@ pub struct Judge<'a, 'f> {
     pub classes: &'a mut Classes<'f>,
     pub record: &'a Record,
     pub races: Option<&'f Races>,
-    pub timing: Option<&'a Timing>,
     /// Sorted. Each has the holds of whatever a handler or a callback may run on top of.
     pub waits: Vec<Wait>,
     pub suspicions: BTreeMap<Check, Suspicion>,
     /// The instances that are not walked, and may run beside another thread.
     late: FixedBitSet,
+    late_writes: OnceCell<Vec<(InstanceId, &'f Inst, Access)>>,
     trusted: FxHashMap<Class, bool>,
 }
 
@@ -39,7 +39,7 @@ impl<'a, 'f> Judge<'a, 'f> {
         facts: &'f Facts<'f>,
         classes: &'a mut Classes<'f>,
         record: &'a Record,
-        (races, timing): (Option<&'f Races>, Option<&'a Timing>),
+        races: Option<&'f Races>,
     ) -> Self {
         let mut late = FixedBitSet::with_capacity(facts.pointers.instances.len());
         let mut pending = Vec::from_iter(record.late_calls.iter().copied());
@@ -48,9 +48,9 @@ impl<'a, 'f> Judge<'a, 'f> {
                 pending.extend(facts.sharing.calls[instance].iter().filter_map(|it| it.1.called()));
             }
         }
-        let (waits, suspicions, trusted) = Default::default();
+        let (waits, suspicions, late_writes, trusted) = Default::default();
         let mut judge =
-            Judge { facts, classes, record, races, timing, waits, suspicions, late, trusted };
+            Judge { facts, classes, record, races, waits, suspicions, late, late_writes, trusted };
         judge.gather_waits();
         judge
     }
@@ -100,10 +100,7 @@ impl<'a, 'f> Judge<'a, 'f> {
 
     fn returns(&self, site: Site) -> bool {
         let (program, info) = (self.facts.program, &self.facts.program.sites[site]);
-        matches!(
-            program.functions[info.function].blocks[info.block].exit,
-            heddle_ir::Exit::Return(_)
-        )
+        matches!(program.functions[info.function].blocks[info.block].exit, Exit::Return(_))
     }
 
     pub fn has_role(&self, at: Point, role: Role) -> bool {
@@ -130,18 +127,26 @@ impl<'a, 'f> Judge<'a, 'f> {
         runners.next().filter(|&first| self.facts.sharing.unique[first] && runners.next().is_none())
     }
 
+    fn moments(&self, at: Point) -> Option<&'f Vec<Moment>> {
+        self.races?
+            .moments
+            .get(&(at.instance, at.site))
+            .filter(|_| !self.has_role(at, Role::Handler))
+    }
+
     /// Of two threads that run together, one at least is beside the other.
     pub fn beside(&self, at: Point) -> FixedBitSet {
-        let moment =
-            self.timing.and_then(|it| it.at(at)).filter(|_| !self.has_role(at, Role::Handler));
         let mut others = self.everyone();
-        moment.into_iter().for_each(|it| others.intersect_with(&it.beside));
+        if let Some(moments) = self.moments(at) {
+            others.clear();
+            moments.iter().for_each(|it| others.union_with(&it.beside));
+        }
         self.sole_runner(at).into_iter().for_each(|own| others.remove(own.index()));
         others
     }
 
     pub fn is_private(&self, at: Point) -> bool {
-        self.timing.and_then(|it| it.at(at)).is_some_and(|moment| moment.is_private)
+        self.moments(at).is_some_and(|moments| moments.iter().all(|it| it.private))
     }
 
     /// The threads that may be doing what a thread with one of these handles waits for.
@@ -164,28 +169,23 @@ impl<'a, 'f> Judge<'a, 'f> {
     }
 
     /// The writes that may be made while there is a second thread.
-    pub fn late_writes(&self) -> impl Iterator<Item = (InstanceId, &'f Inst, Access)> {
+    pub fn late_writes(&self) -> &[(InstanceId, &'f Inst, Access)] {
+        let (facts, record) = (self.facts, self.record);
         let is_late = |&(instance, inst): &(InstanceId, &Inst)| {
-            let info = &self.facts.program.sites[inst.site];
+            let info = &facts.program.sites[inst.site];
+            let first = record.late_blocks.get(&(instance, info.block));
+            let mut callees = facts.pointers.callees(instance, inst.site).iter();
             self.late[instance.index()]
-                || self
-                    .record
-                    .late_blocks
-                    .get(&(instance, info.block))
-                    .is_some_and(|&it| it <= info.index)
-                || matches!(inst.op, Op::Spawn { .. } | Op::Call { .. })
-                    && self
-                        .facts
-                        .pointers
-                        .callees(instance, inst.site)
-                        .iter()
-                        .any(|it| matches!(it, Callee::Thread(_)))
+                || first.is_some_and(|&it| it <= info.index)
+                || callees.any(|it| matches!(it, Callee::Thread(_)))
         };
-        self.facts.instructions().filter(is_late).flat_map(|(instance, inst)| {
-            let accesses = self.facts.accesses(instance, inst).into_iter().map(|it| it.0);
+        let writes = |(instance, inst)| {
+            let accesses = facts.accesses(instance, inst).into_iter().map(|it| it.0);
             let writes = accesses.filter(|it| it.writes && it.purpose != Purpose::Free);
             writes.map(move |access| (instance, inst, access))
-        })
+        };
+        self.late_writes
+            .get_or_init(|| facts.instructions().filter(is_late).flat_map(writes).collect())
     }
 
     /// Whether a lock keeps others out: only its holder releases it, and it is not cleared in use.
@@ -194,12 +194,11 @@ impl<'a, 'f> Judge<'a, 'f> {
             return known;
         }
         let may_race = |site: Site| {
-            let lists = |it: &crate::races::Location| {
-                it.accesses.binary_search_by_key(&site, |it| it.site).is_ok()
-            };
+            let lists =
+                |it: &Location| it.accesses.binary_search_by_key(&site, |it| it.site).is_ok();
             self.races.is_none_or(|races| races.locations.iter().any(lists))
         };
-        let is_cleared = self.late_writes().any(|(_, inst, it)| {
+        let is_cleared = self.late_writes().iter().any(|(_, inst, it)| {
             it.atomicity != Atomicity::Internal
                 && self.classes.is_hit(class, 1, (it.pointer, it.len), true)
                 && may_race(inst.site)

@@ -1,8 +1,9 @@
 //! Which mutexes are recursive or error-checking. The library keeps the kind in a field.
 
 use super::classes::{Class, Classes, meet};
+use super::record::Record;
 use crate::facts::Facts;
-use crate::pointers::{InstanceId, Kind, LENT, ObjectId, Offsets};
+use crate::pointers::{InstanceId, Kind, LENT, ObjectId, Offsets, Pointer};
 use crate::shape::Shape;
 use heddle_ir::{Atomicity, BinOp, Inst, Op, Operand, lock_kind};
 use rustc_hash::{FxHashMap, FxHashSet};
@@ -33,7 +34,10 @@ pub struct Kinds {
     stores: Option<Vec<(Class, u8)>>,
     /// The globals that have a bit in a thread's progress.
     globals: Vec<(ObjectId, i64)>,
+    onces: FxHashMap<Class, u64>,
     known: FxHashMap<(Class, u64), u8>,
+    /// The plain writes by which the program may assign a mutex as a whole.
+    assignments: FxHashSet<(Pointer, Option<u64>)>,
     copied: FxHashMap<Class, bool>,
 }
 
@@ -45,6 +49,12 @@ impl Kinds {
                 && let Some((ptr, _)) = field(facts.shape(instance), kind)
             {
                 kinds.fields.insert(classes.of(instance, ptr, 4));
+            }
+        }
+        for (instance, inst) in facts.instructions().take_while(|_| !kinds.fields.is_empty()) {
+            if let Op::Copy { .. } | Op::Store { atomicity: Atomicity::Plain, .. } = inst.op {
+                let writes = facts.accesses(instance, inst).into_iter().filter(|it| it.0.writes);
+                kinds.assignments.extend(writes.map(|it| (it.0.pointer, it.0.len)));
             }
         }
         kinds
@@ -73,8 +83,18 @@ impl Kinds {
         1_u64.checked_shl(at as u32).unwrap_or(0)
     }
 
-    pub fn learn(&mut self, stores: &FxHashSet<(Class, Option<i64>)>) {
-        self.stores = Some(stores.iter().map(|&(class, kind)| (class, bit(kind))).collect());
+    /// What has been initialised once a thread is past a control, if the lock is one.
+    pub fn after_once(&self, lock: Class, classes: &mut Classes) -> u64 {
+        if !self.onces.contains_key(&lock) || classes.single(lock).is_none() {
+            return 0;
+        }
+        let routines = self.onces.iter().filter(|it| classes.alias(*it.0, lock));
+        routines.fold(u64::MAX, |all, it| all & it.1)
+    }
+
+    pub fn learn(&mut self, record: &Record) {
+        self.onces.clone_from(&record.onces);
+        self.stores = Some(record.kinds.iter().map(|&(class, kind)| (class, bit(kind))).collect());
         self.known.clear();
     }
 
@@ -84,8 +104,9 @@ impl Kinds {
         if let Some(&known) = self.known.get(&(field, initialised)) {
             return known;
         }
-        let is_copied =
-            *self.copied.entry(field).or_insert_with(|| is_copied(facts, classes, field));
+        let is_copied = *self.copied.entry(field).or_insert_with(|| {
+            self.assignments.iter().any(|&it| classes.is_hit(field, 4, it, true))
+        });
         let mut kinds = if is_copied || classes.is_foreign(field) { ANY } else { 0 };
         for &(object, at) in classes.places(field).iter().filter(|it| it.0 > LENT) {
             let mut is_set = false;
@@ -111,16 +132,6 @@ impl Kinds {
         }
         *self.known.entry((field, initialised)).or_insert(if kinds == 0 { ANY } else { kinds })
     }
-}
-
-/// Whether the program may assign a mutex as a whole.
-fn is_copied(facts: &Facts, classes: &Classes, field: Class) -> bool {
-    facts.instructions().any(|(instance, inst)| {
-        matches!(inst.op, Op::Copy { .. } | Op::Store { atomicity: Atomicity::Plain, .. })
-            && facts.accesses(instance, inst).iter().any(|(access, _)| {
-                access.writes && classes.is_hit(field, 4, (access.pointer, access.len), true)
-            })
-    })
 }
 
 /// What an object holds there before any call.

@@ -200,6 +200,12 @@ impl Walker<'_, '_> {
                 _ => !self.flow.areas.meet(cell.area, area),
             });
         }
+        if state.cells.iter().any(|cell| cell.shield > Shield::Order) {
+            for set in self.flow.areas.given_away(frame.instance, inst) {
+                let given = self.flow.areas.reached(set);
+                self.give_away(state, given);
+            }
+        }
         if let Op::Call { .. } = inst.op {
             let errno = self.flow.areas.errno(frame.instance, inst, self.flow.errno);
             self.forget(state, errno);
@@ -208,6 +214,13 @@ impl Walker<'_, '_> {
 
     fn forget(&mut self, state: &mut State, area: AreaId) {
         state.cells.retain(|cell| !self.flow.areas.meet(cell.area, area));
+    }
+
+    /// What keeps others from an object may be that this thread owns it, which ends here.
+    fn give_away(&mut self, state: &mut State, area: AreaId) {
+        state
+            .cells
+            .retain(|cell| cell.shield <= Shield::Order || !self.flow.areas.meet(cell.area, area));
     }
 
     /// Another thread may have been started.
@@ -221,6 +234,7 @@ impl Walker<'_, '_> {
     /// Forgets all that a call may change.
     pub fn suffer(&mut self, state: &mut State, callee: InstanceId) {
         self.forget(state, self.flow.effects[callee].writes);
+        self.give_away(state, self.flow.effects[callee].keeps);
         if !self.flow.effects[callee].starts.is_empty() {
             self.forget_shared(state);
         }

@@ -9,6 +9,7 @@
 //! at any time. The later ones know from the race analysis which loads are steady, and which threads
 //! run together. No round rests on what an atomic load gives, so the memory model does not matter.
 
+mod calls;
 mod classes;
 mod cycles;
 mod frames;
@@ -24,7 +25,6 @@ mod relations;
 mod scope;
 mod stalls;
 mod state;
-mod timing;
 mod values;
 mod walk;
 mod walker;
@@ -46,7 +46,6 @@ use record::{Latch, Record};
 use rustc_hash::FxHashSet;
 use scope::Scope;
 use std::collections::BTreeMap;
-use timing::Timing;
 use walker::{Plan, Walker};
 
 /// What one round finds.
@@ -66,7 +65,6 @@ pub struct Locking<'f> {
     classes: Classes<'f>,
     kinds: Kinds,
     plan: Plan<'f>,
-    timing: Option<Timing>,
     stop: &'f dyn Fn() -> bool,
 }
 
@@ -90,7 +88,7 @@ impl<'f> Locking<'f> {
             facts.instructions().any(|it| matches!(it.1.op, Op::Sleep { timed: false, .. }));
         let seeks_latches = sleeps && properties.contains(&Property::Deadlock);
         let plan = Plan { races: None, paths: 1, seeks_latches, latches: Vec::new() };
-        Some(Locking { facts, properties, flow, classes, kinds, plan, timing: None, stop })
+        Some(Locking { facts, properties, flow, classes, kinds, plan, stop })
     }
 
     /// Whether the last round has learned of mutexes' kinds or of latches, for the next to use.
@@ -100,7 +98,6 @@ impl<'f> Locking<'f> {
 
     pub fn consult(&mut self, races: &'f Races) {
         self.plan.races = Some(races);
-        self.timing = Timing::new(&mut self.flow, races);
     }
 
     pub fn keep_paths_apart(&mut self) {
@@ -110,9 +107,8 @@ impl<'f> Locking<'f> {
     /// `None` if it was told to stop, or took too much work.
     pub fn round(&mut self) -> Option<Findings> {
         let record = self.walk()?;
-        self.kinds.learn(&record.kinds);
-        let known = (self.plan.races, self.timing.as_ref());
-        let mut judge = Judge::new(self.facts, &mut self.classes, &record, known);
+        self.kinds.learn(&record);
+        let mut judge = Judge::new(self.facts, &mut self.classes, &record, self.plan.races);
         let wants = |property| self.properties.contains(&property);
         let mut dependencies = Vec::new();
         if wants(Property::LockOrder) || wants(Property::Deadlock) {
@@ -159,7 +155,7 @@ impl<'f> Locking<'f> {
                 || plan.latches.iter().any(|it| raises(classes, &it.0))
         };
         let scope = Scope::new(facts, &mut matters);
-        let (contexts, keys, queue, record, depth, visits, gives_up) = Default::default();
+        let (contexts, keys, bare, queue, record, depth, visits, gives_up) = Default::default();
         let counts = index_vec![0; facts.pointers.instances.len()];
         let mut walker = Walker {
             facts,
@@ -171,6 +167,7 @@ impl<'f> Locking<'f> {
             foreign_writes,
             contexts,
             keys,
+            bare,
             counts,
             queue,
             record,

@@ -50,6 +50,12 @@ impl Walker<'_, '_> {
 
     pub fn set_kind(&mut self, frame: Frame, state: &mut State, ptr: Operand, value: Value) {
         if self.kinds.vary() {
+            // Only `pthread_once` stores into a lock that it holds, when its routine has returned.
+            let address = frame.value(state, ptr);
+            if let Some(hold) = state.holds.last().filter(|it| it.address == address) {
+                *self.record.onces.entry(hold.kind.class).or_insert(u64::MAX) &=
+                    state.progress.initialised;
+            }
             let field = self.locate(frame, state, ptr, 4).1;
             if self.kinds.is_field(field, self.classes) {
                 self.record.kinds.insert((field, state.values.constant(value)));
@@ -238,6 +244,10 @@ impl Walker<'_, '_> {
             Op::Unlock { status, mutex, size } => {
                 let lock = self.locate(frame, state, mutex, size);
                 self.unlock(state, lock, inst.site, status);
+                // The library's own function releases a control whose routine has not returned.
+                if !frame.shape.function.synthetic {
+                    state.progress.initialised |= self.kinds.after_once(lock.1, self.classes);
+                }
             }
             Op::Join { handle, .. } => {
                 let handles = self.facts.pointers.of(frame.instance, handle).set;

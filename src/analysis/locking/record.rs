@@ -118,6 +118,8 @@ pub struct Record {
     pub strays: FxHashMap<Class, Site>,
     /// The fields in which mutexes get a kind, and that kind if it is known.
     pub kinds: FxHashSet<(Class, Option<i64>)>,
+    /// What has been initialised whenever the routine of a `pthread_once` returns.
+    pub onces: FxHashMap<Class, u64>,
     pub latches: FxHashSet<Latch>,
     pub calls: FxHashSet<(ContextId, ContextId)>,
     pub roots: FxHashSet<(ThreadId, ContextId)>,

@@ -16,9 +16,7 @@ impl Judge<'_, '_> {
         let mut latches = Vec::from_iter(self.record.latches.iter().copied());
         latches.sort_unstable();
         latches.retain(|latch| self.is_trusted(latch.mutex));
-        for (instance, inst, write) in
-            self.late_writes().take_while(|_| !self.record.latches.is_empty())
-        {
+        for &(instance, inst, write) in if latches.is_empty() { &[] } else { self.late_writes() } {
             let shape = self.facts.shape(instance);
             let raises = |class, size: u8| {
                 let (Op::Store { value, .. }, Some((object, offset))) =

@@ -5,7 +5,7 @@ use super::join::States;
 use super::kinds::Kinds;
 use super::record::{ContextId, Latch, Point, Record};
 use super::scope::Scope;
-use super::state::{HoldKind, State};
+use super::state::{HoldKind, Progress, State};
 use super::values::{Node, Value};
 use crate::facts::Facts;
 use crate::flow::{AreaId, Flow};
@@ -64,6 +64,7 @@ pub struct Walker<'a, 'f> {
     pub foreign_writes: AreaId,
     pub contexts: IndexVec<ContextId, Context>,
     pub keys: FxHashMap<Key, ContextId>,
+    pub bare: FxHashMap<(InstanceId, Vec<HoldKind>, Progress), ContextId>,
     pub counts: IndexVec<InstanceId, usize>,
     pub queue: VecDeque<ContextId>,
     pub record: Record,

@@ -5,13 +5,15 @@
 int __VERIFIER_nondet_int(void);
 
 pthread_mutex_t always, sometimes, checking, leaked, slots[4];
-pthread_once_t once;
+pthread_mutex_t lazy;
+pthread_once_t once, ready;
 static void set_up(pthread_mutex_t *mutex, int kind) {
   pthread_mutexattr_t attributes;
   pthread_mutexattr_init(&attributes);
   pthread_mutexattr_settype(&attributes, kind);
   pthread_mutex_init(mutex, &attributes);
 }
+static void prepare(void) { set_up(&lazy, PTHREAD_MUTEX_RECURSIVE); }
 static void again(void) { pthread_once(&once, again); } // fails
 static int find(int key) {
   pthread_mutex_lock(&leaked); // fails
@@ -46,6 +48,11 @@ void *work(void *_) {
     pthread_mutex_lock(&slots[0]);
     pthread_mutex_unlock(&slots[__VERIFIER_nondet_int() & 3]);
     pthread_mutex_lock(&slots[0]); // fails
+    break;
+  case 5:
+    pthread_once(&ready, prepare);
+    pthread_mutex_lock(&lazy);
+    pthread_mutex_lock(&lazy); // holds
     break;
   default:
     find(__VERIFIER_nondet_int());
