@@ -218,6 +218,9 @@ impl Cpu<'_, '_> {
         if targets.any(|object| !object.shared) {
             self.gap("an older store leads to memory that was taken to be one thread's own");
         }
+        if !self.machine.state.regions.is_empty() {
+            self.gap("an access in or beside a marked region may go to an older store");
+        }
         // A round of a loop that reads an older store is worth trying again.
         self.machine.state.changes += u64::from(!self.covering());
         self.machine.work += 16 + self.history().locations.len() as u64 / 4;
@@ -337,6 +340,11 @@ impl Cpu<'_, '_> {
     pub fn follow(&mut self, accesses: &[Access]) {
         for access in accesses {
             let intent = match access.touch {
+                // The kernel orders the calls on a pipe.
+                _ if self.machine.state.outside.pipe_words == Some(access.object) => {
+                    self.pass_word(access, Intent::update(Ordering::AcquireRelease));
+                    continue;
+                }
                 Touch::Read => Intent::load(Ordering::Relaxed),
                 Touch::Write => Intent::store(Ordering::Relaxed),
                 _ => {

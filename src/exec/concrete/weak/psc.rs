@@ -1,5 +1,4 @@
-//! RC11's condition on `seq_cst` events: that `psc` has no cycle (Lahav, Vafeiadis, Kang, Hur and
-//! Dreyer, "Repairing Sequential Consistency in C/C++11").
+//! RC11's condition on `seq_cst` events: that `psc` has no cycle.
 //!
 //! The only edges from a new event back to older ones go through a later store to its location. So
 //! each store keeps the events that such an edge would lead to, closed under `psc`, and an access

@@ -4,6 +4,7 @@
 //! those with many threads are put off, so that an endless program does not trap the search in one
 //! corner. A failure is run again from the start, and goes to the replayer as any other does.
 
+mod pass;
 mod sightings;
 mod stretch;
 
@@ -11,7 +12,6 @@ use super::abstraction::Abstraction;
 use super::conflicts::Logged;
 use super::goals::{Backoff, Goals};
 use super::transition::{Choices, Rules, Transition};
-use super::verdicts::Evidence;
 use crate::concrete::{
     Code, Fingerprinter, Gap, Lessons, Machine, Mode, Progress, State, Wait, describe_place,
 };
@@ -19,8 +19,7 @@ use crate::limits::{DEPTH_PER_LEVEL, FEW_THREADS, MAX_FRONTIER_BYTES, MAX_STATES
 use fixedbitset::FixedBitSet;
 use heddle_ir::{Goal, Op, Operand, Program, Property, Site};
 use heddle_task::Task;
-use rustc_hash::FxHashSet;
-use stretch::Stretch;
+use pass::{Node, Pass, Pending, Stretch};
 
 /// About how many instructions' worth of time it takes to set a transition up.
 const STEP_WORK: u64 = 120;
@@ -32,53 +31,10 @@ fn is_copy(program: &Program, site: Site) -> bool {
     matches!(program.op(site), Some(Op::Copy { .. } | Op::Fill { .. }))
 }
 
-/// A transition, and the one before it.
-#[derive(Clone, Copy)]
-struct Node {
-    parent: u32,
-    thread: u32,
-    /// Where in [`Pass::choices`] its choices are.
-    choices: u32,
-}
-
-struct Pending {
-    state: State,
-    node: u32,
-    depth: u32,
-    /// An estimate of the memory that it does not share.
-    bytes: u32,
-}
-
 /// The last transitions before a failure, each with the event to stop before.
 struct Sighting {
     goal: Goal,
     ends: Vec<(Node, u64)>,
-}
-
-/// One attempt to visit every state, under fixed rules.
-#[derive(Default)]
-struct Pass {
-    seen: FxHashSet<u128>,
-    /// The first stands for the start of the program.
-    nodes: Vec<Node>,
-    /// Lists of choices, each led by its length in two halves. The first is empty.
-    choices: Vec<u16>,
-    /// The states to be explored, by how far they are put off.
-    frontier: Vec<Vec<Pending>>,
-    frontier_bytes: u64,
-    evidence: Evidence,
-    /// The work at its start, and at which it is to be given up for a better one.
-    started: u64,
-    restart_at: Option<u64>,
-    /// Why states have been left out.
-    cut_short: Option<&'static str>,
-}
-
-impl Pass {
-    /// Going on for a while finds more for the next pass to take into account.
-    fn plan_restart(&mut self, work: u64) {
-        self.restart_at.get_or_insert(work + (work - self.started) / 2 + 2000);
-    }
 }
 
 #[derive(Clone, Copy, PartialEq, Eq)]

@@ -1,6 +1,7 @@
 //! The races and deadlocks that a state has, and the way from any failure to the replayer.
 
-use super::{Node, STEP_WORK, Search, Sighting, TORN, is_copy};
+use super::pass::Node;
+use super::{STEP_WORK, Search, Sighting, TORN, is_copy};
 use crate::concrete::{Gap, Leg, Plan, State, failures};
 use crate::explore::conflicts::Logged;
 use crate::explore::goals::Goals;

@@ -2,42 +2,10 @@
 //! reads could all be put off until its next store, so the states between them are not kept. Those of
 //! several readers then add up, and do not multiply.
 
-use super::{Node, Pending, Search};
+use super::Search;
+use super::pass::{Node, Pending};
 use crate::concrete::State;
 use crate::limits::{MAX_STRETCH_READS, MAX_STRETCH_STATES};
-use rustc_hash::FxHashSet;
-use smallvec::SmallVec;
-
-/// A hash of the thread, and the count of changes to memory.
-type Moment = (u128, u64);
-
-/// The states that one thread gets to from one that is kept, by reading.
-#[derive(Default)]
-pub struct Stretch {
-    /// Each with the thread's own state at each stop on the way there.
-    pending: Vec<(Pending, SmallVec<[Moment; 4]>)>,
-    seen: FxHashSet<u128>,
-    /// The same for the one that is being explored. It is empty for the one that is kept.
-    earlier: SmallVec<[Moment; 4]>,
-}
-
-impl Stretch {
-    pub fn is_under_way(&self) -> bool {
-        !self.earlier.is_empty()
-    }
-
-    pub fn next(&mut self) -> Option<Pending> {
-        let (pending, earlier) = self.pending.pop()?;
-        self.earlier = earlier;
-        Some(pending)
-    }
-
-    pub fn clear(&mut self) {
-        self.pending.clear();
-        self.earlier.clear();
-        self.seen.clear();
-    }
-}
 
 impl Search<'_> {
     /// Whether the machine's state, which `node` has led to, need not be kept.
