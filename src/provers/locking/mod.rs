@@ -46,7 +46,8 @@ pub fn run(task: Task, analysis: &Analysis) {
             3 => locking.keep_paths_apart(),
             _ => {}
         }
-        let Some(findings) = locking.round() else { continue };
+        // A dearer round would not end either.
+        let Some(findings) = locking.round() else { break };
         conclude(task, &findings);
         last = Some(findings);
         if open(task).is_empty() || stop() {
