@@ -30,7 +30,9 @@ impl<'p> Movers<'p> {
     /// Nothing under sequential consistency, or if something else depends on the order of accesses.
     pub fn new(machine: &Machine<'p>) -> Option<Movers<'p>> {
         let lessons = machine.lessons.as_ref()?.known();
-        let is_ordered = machine.watch_regions || machine.code.has_interrupts;
+        // Under `tso`, a race is two threads that are about to make their accesses.
+        let keeps_races = machine.watch_races && machine.code.semantics.model == MemoryModel::Tso;
+        let is_ordered = machine.watch_regions || machine.code.has_interrupts || keeps_races;
         (!is_ordered).then(|| Movers { code: machine.code, lessons, made: SmallVec::new() })
     }
 

@@ -34,7 +34,6 @@ use crate::limits::{
 };
 use fixedbitset::FixedBitSet;
 use heddle_ir::{Atomicity, Op, Program, Property, Site};
-use heddle_task::MemoryModel;
 
 /// Counts through the variants of a transition, which differ in their choices.
 #[derive(Default)]
@@ -131,10 +130,9 @@ impl Transition<'_> {
         let keeps_blocked = self.rules.keeps_deadlocks || machine.code.semantics.usage;
         let instructions = machine.instructions;
         let movers = Movers::new(machine);
-        // Waits, and races under `tso`, are seen only in the states that are kept.
-        let keeps_races = machine.watch_races && machine.code.semantics.model == MemoryModel::Tso;
+        // Waits are seen only in the states that are kept.
         let mut stepper = Stepper {
-            only_reads: movers.is_some() && !alone && !keeps_blocked && !keeps_races,
+            only_reads: movers.is_some() && !alone && !keeps_blocked,
             plan: self,
             program: machine.code.program,
             start: machine.site(thread),

@@ -2,18 +2,20 @@
 
 use super::pass::Node;
 use super::{STEP_WORK, Search, Sighting, TORN, is_copy};
-use crate::concrete::{Gap, Leg, Plan, State, failures};
+use crate::concrete::{Gap, Leg, Plan, State, Touch, failures};
 use crate::explore::conflicts::Logged;
 use crate::explore::goals::Goals;
 use crate::explore::races::race;
 use crate::explore::transition::{Choices, Transition};
-use heddle_ir::{Goal, Op, Property};
+use heddle_ir::{Goal, Property};
 use heddle_task::MemoryModel;
 
 impl Search<'_> {
     pub(super) fn find_conflicts(&mut self, goals: &Goals, parent: u32) {
         let (pass, work) = (&mut self.pass, self.machine.work);
         let races = self.task.settings.wants(Property::Race);
+        let is_rc11 =
+            self.task.settings.memory_model == MemoryModel::Rc11 && self.machine.lessons.is_some();
         let logged = self.rules.log.accesses.len() as u64;
         let pairs = self.rules.log.conflicts(|a, b| {
             for logged in [a, b].into_iter().filter(|logged| !logged.visible) {
@@ -29,18 +31,16 @@ impl Search<'_> {
             if let Some(copy) = [a, b].into_iter().find(is_torn) {
                 self.machine.gap.get_or_insert(Gap { site: copy.site, reason: TORN });
             }
-            // Under `rc11` one is logged as a write even if it fails, and happens-before judges it.
-            let is_exchange = |logged: &&Logged| {
-                self.task.settings.memory_model == MemoryModel::Rc11
-                    && self.machine.lessons.is_some()
-                    && matches!(self.task.program.op(logged.site), Some(Op::CompareExchange { .. }))
-            };
-            if races
-                && race((&a.access, a.in_section), (&b.access, b.in_section))
-                && ![a, b].iter().any(is_exchange)
-            {
+            if races && race((&a.access, a.in_section), (&b.access, b.in_section)) {
                 let goal = Goal::race(a.site, b.site);
-                pass.evidence.note(goal, None);
+                // The loads that lead to the two may each be allowed, and not both. Under `rc11`,
+                // happens-before judges every pair that can be made one after the other.
+                let can_follow = a.access.is_on_data()
+                    && b.access.is_on_data()
+                    && [a.access.touch, b.access.touch] != [Touch::Free; 2];
+                if !(is_rc11 && can_follow) {
+                    pass.evidence.note(goal, None);
+                }
                 let is_near = a.choices != Logged::FAR && b.choices != Logged::FAR;
                 if is_near && goals.wants(goal) && self.backoff.due(goal, true) {
                     let end = |logged: &Logged| {
