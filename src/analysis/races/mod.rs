@@ -37,6 +37,8 @@ pub struct Races {
     pub steady: FxHashMap<(InstanceId, Site), Steadiness>,
     /// The accesses to an object that another thread may be about to free.
     pub beside_frees: FxHashSet<(InstanceId, Site)>,
+    /// The accesses to an object that a thread which runs at the same time may free, at any point.
+    pub during_frees: FxHashSet<(InstanceId, Site)>,
     /// When each reached lock, join and use of a synchronisation object may happen.
     pub moments: FxHashMap<(InstanceId, Site), Vec<Moment>>,
     /// How many objects and classes of access were decided.
@@ -74,14 +76,23 @@ impl Races {
                 ];
                 let strains = strains.into_iter().filter(|it| it.1).map(|it| it.0).collect();
                 let locations = listing::locations(&flow, &round, &strains);
-                let Round { unmodelled, objects, classes, learned, beside_frees, order, .. } =
-                    round;
+                let Round {
+                    unmodelled,
+                    objects,
+                    classes,
+                    learned,
+                    beside_frees,
+                    during_frees,
+                    order,
+                    ..
+                } = round;
                 return Some(Races {
                     locations,
                     moments: order.moments(&flow),
                     unmodelled,
                     steady: learned.steady,
                     beside_frees,
+                    during_frees,
                     objects,
                     classes,
                 });

@@ -33,6 +33,7 @@ pub struct Round {
     /// What the next round may assume.
     pub learned: Assumptions,
     pub beside_frees: FxHashSet<(InstanceId, Site)>,
+    pub during_frees: FxHashSet<(InstanceId, Site)>,
     pub unmodelled: Option<Site>,
     /// How many objects and classes of access were decided.
     pub objects: u64,
@@ -71,13 +72,20 @@ impl Round {
         let (mut contested, mut overwritten, mut objects, mut count) =
             (Vec::new(), Vec::new(), 0, 0);
         let (mut beside_frees, mut leaks) = (FxHashSet::default(), FxHashSet::default());
+        let mut during_frees = FxHashSet::default();
         for object in flow.facts.sharing.shared.ones().map(ObjectId::new) {
             (!stop()).then_some(())?;
             let mut classes = classifier.classes(object);
             classes.retain(|it| !judge.is_impossible(&classifier.covers[it.0.cover]));
             objects += u64::from(!classes.is_empty());
             count += classes.len() as u64;
-            beside_frees.extend(near_frees(&judge, &classifier, object, &classes));
+            let cover = |class: &Class| &*classifier.covers[class.cover];
+            beside_frees.extend(near_frees(&classes, |a, b| {
+                judge.rule_out(object, (a, cover(a)), (b, cover(b))).is_none()
+            }));
+            during_frees.extend(near_frees(&classes, |a, b| {
+                groups.times[a.times].may_meet(&groups.times[b.times])
+            }));
             if flow.rc11 {
                 leaks.extend(publication::leaks(&judge, &classifier, object, &classes));
             }
@@ -113,11 +121,11 @@ impl Round {
             Event::Unmodelled(site) => Some(*site),
             _ => None,
         });
-        let beside_frees = beside_frees
-            .into_iter()
-            .flat_map(|id: GroupId| groups.all[id].members.clone())
-            .collect();
+        let [beside_frees, during_frees] = [beside_frees, during_frees].map(|near| {
+            near.into_iter().flat_map(|id: GroupId| groups.all[id].members.clone()).collect()
+        });
         Some(Round {
+            during_frees,
             order,
             groups,
             contested,
@@ -179,26 +187,15 @@ fn decide(
     Contested { object, classes, pairs, complete }
 }
 
-/// The groups that may access an object while another thread frees it.
-fn near_frees(
-    judge: &Judge,
-    classifier: &Classifier,
-    object: ObjectId,
-    classes: &[(Class, Vec<GroupId>)],
+/// The groups whose accesses to an object may meet another thread's `free` of it.
+fn near_frees<'a>(
+    classes: &'a [(Class, Vec<GroupId>)],
+    meets: impl Fn(&'a Class, &'a Class) -> bool,
 ) -> Vec<GroupId> {
-    let cover = |class: &Class| &*classifier.covers[class.cover];
-    let frees: Vec<&Class> = classes
-        .iter()
-        .map(|it| &it.0)
-        .filter(|it| it.purpose == Purpose::Free && !it.private)
-        .collect();
-    let is_near = |(class, _): &&(Class, Vec<GroupId>)| {
-        let meets = |free: &&Class| {
-            judge.rule_out(object, (class, cover(class)), (free, cover(free))).is_none()
-        };
-        !class.private && frees.iter().any(meets)
-    };
-    classes.iter().filter(is_near).flat_map(|it| it.1.iter().copied()).collect()
+    let public = || classes.iter().filter(|it| !it.0.private);
+    let frees: Vec<_> = public().filter(|it| it.0.purpose == Purpose::Free).collect();
+    let near = public().filter(|it| frees.iter().any(|free| meets(&it.0, &free.0)));
+    near.flat_map(|it| it.1.iter().copied()).collect()
 }
 
 /// The first bytes of the locks that may be initialised or cleared while they are in use. A write

@@ -26,6 +26,21 @@ impl Walker<'_, '_> {
         is_unsteady(self.solver.races, self.instance, self.site)
     }
 
+    /// Whether only a free can end the objects of a pointer, and none can have happened yet.
+    fn is_unfreed(&mut self, ptr: Operand) -> bool {
+        let (set, here) =
+            (self.facts.pointers.of(self.instance, ptr).set, (self.instance, self.site));
+        let found = self.solver.memory.mortality(set);
+        let Some((races, frees)) = self.solver.races.zip(self.solver.frees.as_ref()) else {
+            return false;
+        };
+        set != EMPTY
+            && !found.expires
+            && !matches!(self.facts.program.op(self.site), Some(Op::SizeOf { .. }))
+            && !races.during_frees.contains(&here)
+            && !frees.precede(self.facts, here, &found.frees.writers)
+    }
+
     /// Why the object at an address may be dead, if it may.
     pub fn mortal(
         &mut self,
@@ -33,6 +48,9 @@ impl Walker<'_, '_> {
         ptr: Operand,
         address: Address,
     ) -> Option<&'static str> {
+        if address.life < Life::Local && self.is_unfreed(ptr) {
+            return None;
+        }
         if address.life != Life::Seen || state.alone {
             return (address.life == Life::Unknown)
                 .then_some("the object may have been freed, or have left its scope");

@@ -75,6 +75,8 @@ pub struct Mortality {
     pub frames: FxHashSet<InstanceId>,
     /// The one thread, if there is one, of each mortal local that other threads may reach.
     pub lenders: FxHashSet<Option<ThreadId>>,
+    /// Whether any may die other than by a free of the program's.
+    pub expires: bool,
 }
 
 /// One object's part in an area.
@@ -182,6 +184,7 @@ impl<'a> Memory<'a> {
                     _ => None,
                 };
                 found.frames.extend(frame);
+                found.expires |= id == OUTSIDE || writers.mortal[id.index()];
                 if writers.mortal[id.index()] && facts.sharing.escaping[id.index()] {
                     found.lenders.insert(frame.and_then(|frame| facts.sharing.sole_runner(frame)));
                 }

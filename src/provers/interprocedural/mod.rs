@@ -8,6 +8,7 @@ mod accesses;
 mod arithmetic;
 mod blocks;
 mod calls;
+mod frees;
 mod instructions;
 mod memory;
 mod registers;
@@ -17,6 +18,7 @@ mod walker;
 mod writers;
 
 use crate::conclusions;
+use frees::Frees;
 use heddle_analysis::Facts;
 use heddle_analysis::pointers::MAIN;
 use heddle_analysis::races::Races;
@@ -73,10 +75,12 @@ fn solve<'a>(
     stop: &'a dyn Fn() -> bool,
     checks: bool,
 ) -> Option<Solver<'a>> {
+    let writers = Writers::new(facts, races, stop)?;
     let mut solver = Solver {
+        frees: if races.is_some() { Some(Frees::new(facts, &writers, stop)?) } else { None },
         facts,
         races,
-        memory: Memory::new(facts, Writers::new(facts, races, stop)?),
+        memory: Memory::new(facts, writers),
         summaries: facts.pointers.instances.iter().map(|_| Summary::default()).collect(),
         stale: Default::default(),
         depth: 0,

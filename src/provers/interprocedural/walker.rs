@@ -1,5 +1,6 @@
 //! What is kept while the program is analysed, and while one instance is.
 
+use super::frees::Frees;
 use super::memory::{AreaId, Memory, address_of};
 use super::state::{Cell, Content, Root, State, Term};
 use super::value::{Life, Value};
@@ -47,6 +48,7 @@ pub struct Summary {
 pub struct Solver<'a> {
     pub facts: &'a Facts<'a>,
     pub races: Option<&'a Races>,
+    pub frees: Option<Frees>,
     pub memory: Memory<'a>,
     pub summaries: IndexVec<InstanceId, Summary>,
     pub stale: BTreeSet<InstanceId>,
