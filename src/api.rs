@@ -163,7 +163,11 @@ impl Verifier {
             return Err(Error::Input("nothing to check: name a property".to_owned()));
         }
         let driver = Driver::start(self.limits, &()).deciding(self.all_pairs);
-        let input = Input { properties: self.settings.properties.clone(), ..self.input.clone() };
+        let input = Input {
+            properties: self.settings.properties.clone(),
+            is_weak: self.settings.is_weak(),
+            ..self.input.clone()
+        };
         let program = driver.load(&input)?;
         let mut report = driver.check(&input, program.as_ref(), &self.settings)?;
         if let Some(program) = &program {

@@ -28,6 +28,7 @@ pub fn run(args: &Check, console: &Console) -> Result<Exit, Error> {
     }
     let mut request = Request::new(args.input.input(), args.data_model)?;
     let settings = settings(args, &mut request)?;
+    request.input.is_weak = settings.is_weak();
     let input = &request.input;
     let mut baseline =
         args.baseline.as_deref().map(Baseline::read).transpose().map_err(Error::Input)?;

@@ -24,6 +24,8 @@ pub struct Input {
     pub models: Option<PathBuf>,
     /// What will be checked. Lowering may leave out what only other properties need.
     pub properties: Vec<heddle_ir::Property>,
+    /// Whether a weak memory model has been chosen, whatever orderings the program has.
+    pub is_weak: bool,
     /// Whether signal handlers run as threads of their own, as version 1 traces have them.
     pub handlers_as_threads: bool,
 }

@@ -14,7 +14,10 @@ pub struct Features {
     pub checks_waits: bool,
     pub checks_locking: bool,
     pub handlers_as_threads: bool,
-    /// Whether an initialiser may make a mutex recursive or error-checking.
+    /// Whether the program may be checked under a weak memory model.
+    pub is_weak: bool,
+    /// Whether an initialiser may make a mutex recursive or error-checking, or a read-write lock
+    /// prefer writers.
     pub mutex_kinds: bool,
     /// Whether an attribute may give a mutex a kind other than normal or recursive.
     pub checking_mutexes: bool,

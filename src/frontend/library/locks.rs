@@ -9,8 +9,9 @@ use super::holds::{Lock, NORMAL, RECURSIVE};
 use super::meaning::{Call, SUCCEEDS, Table, expansion};
 use super::{clocks, errno, handlers, objects, robust};
 use crate::draft::{BOOL, BYTE, Builder, INT, Signature, Unit, constant, int};
-use heddle_ir::Atomicity::{Internal, Plain};
+use heddle_ir::Atomicity::{self, Atomic, Internal, Plain};
 use heddle_ir::LockMode::{Exclusive, Shared};
+use heddle_ir::Ordering::{self, Acquire, Relaxed, Release};
 use heddle_ir::{BinOp, Operand, Ty, Usage, lock_kind};
 
 const CHECKING: Operand = Operand::Const(INT, lock_kind::ERROR_CHECKING);
@@ -308,13 +309,30 @@ fn destroy_mutex(b: &mut Builder, call: &Call) -> Operand {
 
 /// Where a read-write lock has its [gate](wait_read_write), and where it says whether it uses that.
 const GATE: i64 = 4;
-const PREFERENCE: i64 = 8;
 /// `PTHREAD_RWLOCK_PREFER_WRITER_NONRECURSIVE_NP`.
 const PREFERS_WRITERS: i128 = 2;
 
+/// Where glibc keeps the preference, and so where its static initialiser puts it.
+fn preference_at(unit: &Unit) -> i64 {
+    6 * i64::from(unit.program.pointer_bits / 8)
+}
+
+/// Whether an object that starts with `bytes` may contain the initialiser of a lock that prefers
+/// writers, where that matters.
+pub fn may_hold_preference(unit: &Unit, bytes: &[u8]) -> bool {
+    let before = preference_at(unit) as usize;
+    let is_it = |at: usize| {
+        i128::from(bytes[at]) == PREFERS_WRITERS && bytes[at - before..at].iter().all(|&b| b == 0)
+    };
+    unit.features.checks_waits
+        && unit.features.uses(&["pthread_rwlock_rdlock"])
+        && (before..bytes.len()).step_by(4).any(is_it)
+}
+
 fn has_preferences(b: &Builder) -> bool {
     let features = &b.unit.features;
-    features.checks_waits && features.passes_nonzero(&["pthread_rwlockattr_setkind_np"], 1)
+    features.checks_waits
+        && (features.mutex_kinds || features.passes_nonzero(&["pthread_rwlockattr_setkind_np"], 1))
 }
 
 fn set_preference(b: &mut Builder, attributes: Operand, preference: Operand) -> Operand {
@@ -330,7 +348,7 @@ fn initialise_read_write(b: &mut Builder, call: &Call) -> Operand {
     if has_preferences(b) {
         when(b, call[1], |b| {
             let preference = b.load(INT, call[1], Internal);
-            store_at(b, call[0], PREFERENCE, preference, Internal);
+            store_at(b, call[0], preference_at(b.unit), preference, Internal);
         });
     }
     int(0)
@@ -343,7 +361,7 @@ fn wait_read_write(b: &mut Builder, call: &Call) -> Operand {
     if !has_preferences(b) {
         return lock.take(b, true);
     }
-    let preference = load_at(b, INT, call[0], PREFERENCE, Internal);
+    let preference = load_at(b, INT, call[0], preference_at(b.unit), Internal);
     let is_gated = b.equals(preference, PREFERS_WRITERS);
     let pass = |b: &mut Builder| {
         let gate = Lock::at(b.offset(call[0], GATE), NORMAL);
@@ -355,11 +373,24 @@ fn wait_read_write(b: &mut Builder, call: &Call) -> Operand {
     b.choose(is_gated, pass, |b| lock.take(b, true))
 }
 
-/// The control word is both the lock and the flag.
+/// Callers that find the routine done take no lock, and so do not order each other. Only a weak
+/// memory model can tell.
 fn once(b: &mut Builder, call: &Call) -> Operand {
+    if b.unit.features.is_weak {
+        let done = b.load(INT, call[0], (Atomic, Acquire));
+        let is_due = b.equals(done, 0);
+        b.when(is_due, |b| run_once(b, call, [(Atomic, Acquire), (Atomic, Release)]));
+    } else {
+        run_once(b, call, [(Internal, Relaxed); 2]);
+    }
+    int(0)
+}
+
+/// The control word is both the lock and the flag.
+fn run_once(b: &mut Builder, call: &Call, [reading, writing]: [(Atomicity, Ordering); 2]) {
     let lock = Lock::at(call[0], NORMAL);
     lock.take(b, true);
-    let done = b.load(INT, call[0], Internal);
+    let done = b.load(INT, call[0], reading);
     let is_first = b.equals(done, 0);
     b.when(is_first, |b| {
         if b.unit.features.leaves_once {
@@ -367,10 +398,9 @@ fn once(b: &mut Builder, call: &Call) -> Operand {
         } else {
             b.call(call[1], &[], &[]);
         }
-        b.store(call[0], int(1), Internal);
+        b.store(call[0], int(1), writing);
     });
     lock.release(b);
-    int(0)
 }
 
 /// If the thread ends inside the routine, the next caller runs it again.

@@ -53,7 +53,7 @@ mod waiting;
 pub use arguments::main_arguments;
 pub use attributes::declared;
 pub use cancellation::asynchronous_cancellation_point;
-pub use locks::may_hold_mutex_kind;
+pub use locks::{may_hold_mutex_kind, may_hold_preference};
 use meaning::Table;
 pub use meaning::{Meaning, UNKNOWN};
 pub use process::{exit_process, exit_with, initialise};

@@ -151,7 +151,8 @@ impl Symbols {
             let mut contents = Contents { global: id, init, deferred: Vec::new() };
             self.write(unit, &mut contents, at as u64, value, place);
             let size = unit.program.globals[id].size;
-            self.saw_mutex_kind |= library::may_hold_mutex_kind(unit, &contents.init.bytes, size);
+            self.saw_mutex_kind |= library::may_hold_mutex_kind(unit, &contents.init.bytes, size)
+                || library::may_hold_preference(unit, &contents.init.bytes);
             unit.program.globals[id].init = Some(contents.init);
             unit.program.globals[id].constant &= contents.deferred.is_empty();
             deferred.extend(contents.deferred);

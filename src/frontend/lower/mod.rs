@@ -53,13 +53,21 @@ pub fn lower(
     }
     module.expose_debug_notes();
     let models = Models::load(input)?;
-    let (program, saw_mutex_kind) = lower_with(module, input, &models, folded, budget, false)?;
-    // Mutexes with a kind are rare, so it is cheapest to start again on meeting one.
-    if saw_mutex_kind {
-        Ok(lower_with(module, input, &models, folded, budget, true)?.0)
-    } else {
+    let assumed = Rarities { mutex_kinds: false, weak_once: input.is_weak };
+    let (program, found) = lower_with(module, input, &models, folded, budget, assumed)?;
+    if found == assumed {
         Ok(program)
+    } else {
+        Ok(lower_with(module, input, &models, folded, budget, found)?.0)
     }
+}
+
+/// What changes expansions, and is so rare that it is cheapest to start again on meeting it.
+#[derive(Clone, Copy, PartialEq)]
+struct Rarities {
+    mutex_kinds: bool,
+    /// Whether `pthread_once` may be called under a weak memory model.
+    weak_once: bool,
 }
 
 fn lower_with(
@@ -68,8 +76,8 @@ fn lower_with(
     models: &Models,
     folded: &[Folded],
     budget: &Budget,
-    mutex_kinds: bool,
-) -> Result<(Program, bool), Error> {
+    assumed: Rarities,
+) -> Result<(Program, Rarities), Error> {
     let mut unit = Unit::new(module.pointer_bytes() as u8 * 8, Features::default());
     let mut symbols = Symbols::new(module, input);
     let bodies = symbols.declare_functions(&mut unit, models)?;
@@ -79,7 +87,7 @@ fn lower_with(
         input.checks(Property::LockOrder) || input.checks(Property::Deadlock);
     unit.features.checks_locking = input.checks(Property::Locking);
     unit.features.handlers_as_threads = input.handlers_as_threads;
-    unit.features.mutex_kinds = mutex_kinds;
+    (unit.features.mutex_kinds, unit.features.is_weak) = (assumed.mutex_kinds, assumed.weak_once);
     let main = start::main_function(&unit, input)?;
     let first = bodies.iter().find(|(_, id)| Some(*id) == main).or(bodies.first());
     let Some(&(first, _)) = first else { return Err(start::no_main()) };
@@ -97,7 +105,11 @@ fn lower_with(
     }
     symbols.list_devices(&mut unit);
     let start = start::build(&mut unit, input, main, &prelude, place)?;
-    Ok((unit.finish(start), symbols.saw_mutex_kind))
+    // Version 1 traces count the steps of the other expansion.
+    let has_once = unit.features.uses(&["pthread_once", "call_once"]) && !input.handlers_as_threads;
+    let program = unit.finish(start);
+    let weak_once = assumed.weak_once || (has_once && program.has_weak_orderings());
+    Ok((program, Rarities { mutex_kinds: symbols.saw_mutex_kind, weak_once }))
 }
 
 impl Symbols {
