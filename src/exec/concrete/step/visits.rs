@@ -275,7 +275,7 @@ impl Cpu<'_, '_> {
             let store = self.history_mut().access(thread, (at, index), intent);
             if self.covering() {
                 self.history_mut().location_mut(at).visit(thread, site);
-                self.simplify(at, intent);
+                self.simplify(at, intent, access.atomicity);
             }
             self.check_races(at..at + 1, access);
             let Some(mut store) = store else { continue };
@@ -294,7 +294,7 @@ impl Cpu<'_, '_> {
     }
 
     /// Keeps a proof from relying on what its states do not tell apart.
-    fn simplify(&mut self, at: usize, intent: Intent) {
+    fn simplify(&mut self, at: usize, intent: Intent, atomicity: Atomicity) {
         let (Some(lessons), Some(history)) =
             (&mut self.machine.lessons, &mut self.machine.state.history)
         else {
@@ -305,7 +305,11 @@ impl Cpu<'_, '_> {
         if continues && location.heads.iter().any(|head| head.0 == self.index) {
             lessons.learn(location.class, Fact::Continued);
         }
-        if !location.readers.is_zero() && !lessons.is_contended(location.class, location.bytes()) {
+        // A plain read that no thread contends with is ordered before the next store anyway.
+        if atomicity != Atomicity::Atomic
+            && !location.readers.is_zero()
+            && !lessons.is_contended(location.class, location.bytes())
+        {
             location.readers = Default::default();
         }
     }
