@@ -1,6 +1,6 @@
 //! From the board's findings to a report.
 
-use super::causes::RootCause;
+use super::root_cause::RootCause;
 use super::waiters::Waiter;
 use super::{
     Entry, File, Location, Locator, Obstacle, Remark, Report, SCHEMA, Schedule, Scope, Status,

@@ -1,55 +1,12 @@
-//! What the unknown checks rest on, each with the one thing that would clear it.
+//! Finds what each unknown check rests on.
 
 use super::build::Builder;
+use super::root_cause::{Bodiless, RootCause, STUCK};
 use super::{Entry, Scope, Status, is_about_waiting, skeleton};
 use heddle_ir::{Op, Operand, Property, Site};
 use heddle_task::{Blamed, Cause, Doubt, Engine, Stop};
-use serde::{Serialize, Serializer};
 use std::collections::BTreeSet;
 use std::sync::Arc;
-
-/// Goes before the functions that stop the search.
-pub const STUCK: &str = "a search that is stuck at ";
-
-#[derive(Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub struct RootCause {
-    /// Follows "12 lines rest on".
-    pub what: String,
-    pub advice: Arc<str>,
-    pub bodiless: Option<Bodiless>,
-}
-
-/// A function with no body, as a cause.
-#[derive(Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub struct Bodiless {
-    pub name: String,
-    /// What to start its model from.
-    pub skeleton: String,
-    /// Whether it stops the search, and not a proof.
-    pub stops_search: bool,
-}
-
-impl RootCause {
-    pub(super) fn new(what: &str, advice: &str) -> RootCause {
-        RootCause { what: what.to_owned(), advice: advice.into(), bodiless: None }
-    }
-
-    pub(super) fn of_stop(stop: Stop) -> RootCause {
-        let what = match stop {
-            Stop::Time => "analyses that the time limit cut short",
-            Stop::Memory => "analyses that the memory limit cut short",
-            Stop::Interrupted => "analyses that were interrupted",
-            Stop::Early => "analyses that ended at the first violation",
-        };
-        RootCause::new(what, stop.advice())
-    }
-}
-
-impl Serialize for RootCause {
-    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
-        serializer.serialize_str(&self.what)
-    }
-}
 
 impl Builder<'_> {
     /// What analyses have blamed, the unknown functions that are called at the `sites`, and what
@@ -178,6 +135,10 @@ impl Builder<'_> {
                     self.locator.locate(*site).brief()
                 ),
                 "replace it under a macro, or check a part without it with --entry",
+            ),
+            Cause::NoBody(name) if name.starts_with("asm(") => RootCause::new(
+                &format!("the inline assembly `{name}`, whose effect is not known"),
+                "select a version in C under a macro",
             ),
             Cause::NoBody(name) => RootCause {
                 what: format!("`{name}`, which has no body"),

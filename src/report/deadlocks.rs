@@ -2,8 +2,8 @@
 //! waits at which one run is stuck.
 
 use super::build::Builder;
-use super::causes::RootCause;
 use super::lock_graph::{self, Edge};
+use super::root_cause::RootCause;
 use super::{Entry, Location, Status, printable};
 use heddle_ir::{Check, Goal, Op, Property};
 use heddle_task::Answer;

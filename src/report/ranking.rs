@@ -1,6 +1,6 @@
 //! The root causes of a report, by how many source lines they keep open.
 
-use super::causes::{Bodiless, RootCause, STUCK};
+use super::root_cause::{Bodiless, RootCause, STUCK};
 use super::{File, Report, Status, counted};
 use crate::limits::NAMED_FUNCTIONS;
 use serde::Serialize;

@@ -1,6 +1,5 @@
 //! A trace with its steps located in the source.
 
-use super::waiters::Waiter;
 use super::{Location, Locator, counted, name, printable};
 use heddle_task::trace::{Action, OlderStore, Trace};
 use serde::{Serialize, Serializer};
@@ -84,21 +83,6 @@ impl Schedule {
         });
         let steps = steps.collect();
         Schedule { steps, threads: names, omitted: trace.omitted, original: Arc::clone(trace) }
-    }
-
-    /// Ends a deadlock's steps with one for each blocked thread, the first of them last.
-    pub(super) fn end_with(&mut self, waiters: &[Waiter]) {
-        self.steps.pop_if(|step| step.action == Action::Fail);
-        self.steps.extend(waiters.iter().rev().map(|waiter| Step {
-            thread: Arc::clone(&waiter.thread),
-            thread_id: waiter.thread_id,
-            location: waiter.location.clone(),
-            action: Action::Blocked,
-            subject: waiter.waits_for.clone(),
-            value: String::new(),
-            older: None,
-            holds: waiter.holds.iter().map(|hold| hold.lock.clone()).collect(),
-        }));
     }
 
     pub fn keep_last(&mut self, count: usize) {

@@ -1,9 +1,10 @@
 //! The threads that a deadlock blocks: who holds what, and waits for what.
 
 use super::context::Origin;
+use super::schedule::Step;
 use super::{Location, Locator, Schedule};
 use heddle_ir::{Op, Program};
-use heddle_task::trace::Blocked;
+use heddle_task::trace::{Action, Blocked};
 use serde::Serialize;
 use std::collections::BTreeSet;
 use std::sync::Arc;
@@ -86,6 +87,23 @@ impl Waiter {
         let holds: Vec<String> = self.holds.iter().map(hold).collect();
         let holds = if holds.is_empty() { "no lock".to_owned() } else { holds.join(", ") };
         format!("holds {holds} and {}", self.wait())
+    }
+}
+
+impl Schedule {
+    /// Ends a deadlock's steps with one for each blocked thread, the first of them last.
+    pub(super) fn end_with(&mut self, waiters: &[Waiter]) {
+        self.steps.pop_if(|step| step.action == Action::Fail);
+        self.steps.extend(waiters.iter().rev().map(|waiter| Step {
+            thread: Arc::clone(&waiter.thread),
+            thread_id: waiter.thread_id,
+            location: waiter.location.clone(),
+            action: Action::Blocked,
+            subject: waiter.waits_for.clone(),
+            value: String::new(),
+            older: None,
+            holds: waiter.holds.iter().map(|hold| hold.lock.clone()).collect(),
+        }));
     }
 }
 

@@ -6,6 +6,7 @@
 //! call by: the caller keeps what the callee's [`effects`] leave alone, and the `order` stage adds
 //! it to the callee's [`Event`]s.
 
+mod barriers;
 mod calls;
 mod claims;
 mod counted;
@@ -23,6 +24,7 @@ mod references;
 mod renaming;
 mod state;
 mod tables;
+mod tails;
 mod terms;
 mod threads;
 mod tokens;
@@ -31,10 +33,10 @@ mod values;
 mod walk;
 mod walker;
 
+pub use barriers::Barrier;
 pub use claims::{Holding, Source, Tail};
 pub use effects::{AreaId, NOWHERE};
 pub use events::*;
-pub use phases::Barrier;
 pub use state::Flag;
 pub use terms::{Term, TermId};
 pub use walker::{Assumptions, Flow, Steadiness};

@@ -1,88 +1,14 @@
 //! Barriers. If no more threads use one than it waits for, they all pass it together, so two
 //! accesses after different numbers of waits are apart.
 
+use super::barriers::place;
 use super::claims::Phase;
 use super::events::{Enrolment, Event};
 use super::state::{Batch, Count, Known, State};
 use super::terms::{Term, TermId};
 use super::walker::Walk;
-use crate::facts::Facts;
-use crate::limits::BARRIERS;
-use crate::pointers::{InstanceId, ObjectId, Pointer, ThreadId};
-use fixedbitset::FixedBitSet;
-use heddle_ir::{Awaited, BinOp, CastOp, Op, Predicate, Site};
-use rustc_hash::FxHashMap;
-
-pub struct Barrier {
-    /// Where it keeps the number of threads that it waits for.
-    pub size: (ObjectId, i64),
-    pub threads: FixedBitSet,
-}
-
-/// The barriers that have one instance, and that no wait reaches by a vague pointer.
-#[derive(Default)]
-pub struct Barriers {
-    pub all: Vec<Barrier>,
-    /// The load of the size with which each wait begins.
-    waits: FxHashMap<(InstanceId, Site), u8>,
-}
-
-fn place(facts: &Facts, pointer: Pointer) -> Option<(ObjectId, i64)> {
-    let mut targets = facts.pointers.targets(pointer);
-    let (id, at) = targets.next().filter(|_| targets.next().is_none())?;
-    Some((id, at.offsets().exact()?)).filter(|_| facts.sharing.single[id.index()])
-}
-
-impl Barriers {
-    pub fn new(facts: &Facts) -> Barriers {
-        let (mut waits, mut vague) = (Vec::new(), Vec::new());
-        for instance in facts.pointers.instances.indices() {
-            let shape = facts.shape(instance);
-            for inst in shape.function.insts() {
-                let Op::Await { ptr, awaited: Awaited::Barrier, .. } = inst.op else { continue };
-                // A thread blocks if it does not bring the arrivals up to the size.
-                let test = shape.tests_before(facts.program.sites[inst.site].block).next();
-                let load = test.and_then(|test| shape.definitions.inst(test.b));
-                let found = load.and_then(|load| match load.op {
-                    Op::Load { ptr, .. } => {
-                        Some((load.site, place(facts, facts.pointers.of(instance, ptr))?))
-                    }
-                    _ => None,
-                });
-                match found {
-                    Some((site, size)) => waits.push((instance, site, size)),
-                    None => vague
-                        .extend(facts.pointers.objects_in(facts.pointers.of(instance, ptr).set)),
-                }
-            }
-        }
-        let mut barriers = Barriers::default();
-        let is_lent = vague.iter().any(|&id| id <= crate::pointers::LENT);
-        for (instance, site, size) in
-            waits.into_iter().filter(|it| !is_lent && !vague.contains(&it.2.0))
-        {
-            let known = barriers.all.iter().position(|it| it.size == size);
-            let at = known.unwrap_or(barriers.all.len());
-            if at < BARRIERS {
-                barriers
-                    .all
-                    .extend(known.is_none().then(|| Barrier { size, threads: FixedBitSet::new() }));
-                barriers.all[at].threads.union_with(&facts.sharing.runners[instance]);
-                barriers.waits.insert((instance, site), at as u8);
-            }
-        }
-        barriers
-    }
-
-    pub fn at(&self, instance: InstanceId, site: Site) -> Option<u8> {
-        self.waits.get(&(instance, site)).copied()
-    }
-
-    pub fn first_phases(&self, thread: ThreadId) -> Vec<Phase> {
-        let used = (0..).zip(&self.all).filter(|(_, it)| it.threads.contains(thread.index()));
-        used.map(|(barrier, _)| Phase { barrier, waits: 0, period: 0 }).collect()
-    }
-}
+use crate::pointers::ThreadId;
+use heddle_ir::{BinOp, CastOp, Predicate, Site, Ty};
 
 impl Walk<'_, '_> {
     pub fn pass_barrier(&mut self, state: &mut State, site: Site) {
@@ -140,7 +66,7 @@ impl Walk<'_, '_> {
         match terms[term] {
             Term::Const(value) => Some((None, value)),
             Term::Cast(CastOp::SExt | CastOp::ZExt, _, inner) => self.exact_sum(state, inner),
-            Term::Cast(CastOp::Trunc, heddle_ir::Ty::Int(32), inner) => self
+            Term::Cast(CastOp::Trunc, Ty::Int(32), inner) => self
                 .exact_sum(state, inner)
                 .filter(|it| it.0.is_none_or(|it| self.is_small(state, it))),
             Term::Offset(inner, by) => plus(inner, by),

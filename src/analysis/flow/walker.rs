@@ -1,12 +1,12 @@
 //! The data of the walk. The other modules give it its steps.
 
+use super::barriers::Barriers;
 use super::claims::Tail;
 use super::counted::CountedLoop;
 use super::effects::{self, AreaId, Areas, Effects, NOWHERE};
 use super::events::*;
 use super::flags::Flags;
 use super::owners::Owners;
-use super::phases::Barriers;
 use super::queues::{Queue, find_queues};
 use super::state::State;
 use super::terms::{Term, TermId, Terms};
