@@ -323,7 +323,8 @@ fn options_that_cannot_be_honoured_are_named() {
     folder.builds(&[&format!("gcc {} -ftime-trace -MD -c main.c", options.join(" "))]);
     assert_eq!(folder.answers("-p ."), ANSWERS);
     folder.assert_says("-p .", &options);
-    assert_eq!(std::fs::read_dir(folder.path()).unwrap().count(), 2);
+    let entries = std::fs::read_dir(folder.path()).unwrap().map(|it| it.unwrap().file_name());
+    assert_eq!(entries.filter(|name| name != "cache").count(), 2);
 }
 
 #[test]

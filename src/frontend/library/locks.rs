@@ -377,20 +377,27 @@ fn wait_read_write(b: &mut Builder, call: &Call) -> Operand {
 /// memory model can tell.
 fn once(b: &mut Builder, call: &Call) -> Operand {
     if b.unit.features.is_weak {
-        let done = b.load(INT, call[0], (Atomic, Acquire));
+        // Only the library's own accesses may write the byte that is the lock.
+        let flag = b.offset(call[0], 1);
+        let done = b.load(BYTE, flag, (Atomic, Acquire));
         let is_due = b.equals(done, 0);
-        b.when(is_due, |b| run_once(b, call, [(Atomic, Acquire), (Atomic, Release)]));
+        b.when(is_due, |b| run_once(b, call, (flag, BYTE), [(Atomic, Acquire), (Atomic, Release)]));
     } else {
-        run_once(b, call, [(Internal, Relaxed); 2]);
+        run_once(b, call, (call[0], INT), [(Internal, Relaxed); 2]);
     }
     int(0)
 }
 
 /// The control word is both the lock and the flag.
-fn run_once(b: &mut Builder, call: &Call, [reading, writing]: [(Atomicity, Ordering); 2]) {
+fn run_once(
+    b: &mut Builder,
+    call: &Call,
+    (flag, ty): (Operand, Ty),
+    [reading, writing]: [(Atomicity, Ordering); 2],
+) {
     let lock = Lock::at(call[0], NORMAL);
     lock.take(b, true);
-    let done = b.load(INT, call[0], reading);
+    let done = b.load(ty, flag, reading);
     let is_first = b.equals(done, 0);
     b.when(is_first, |b| {
         if b.unit.features.leaves_once {
@@ -398,7 +405,7 @@ fn run_once(b: &mut Builder, call: &Call, [reading, writing]: [(Atomicity, Order
         } else {
             b.call(call[1], &[], &[]);
         }
-        b.store(call[0], int(1), writing);
+        b.store(flag, constant(ty, 1), writing);
     });
     lock.release(b);
 }

@@ -27,6 +27,9 @@ pub struct Case {
 pub struct Node {
     pub key: Key,
     pub cases: Vec<Case>,
+    /// What has been joined into the cases, if the fixpoint is to be checked. The order of polyhedra
+    /// cannot always tell that a join covers its operands.
+    joined: Vec<Annotation>,
 }
 
 pub struct Graph<'g> {
@@ -121,15 +124,18 @@ impl<'g> Graph<'g> {
     pub fn reach(&mut self, key: Key, annotation: Annotation, closes: bool) {
         let rank = key.rank();
         let node = *self.numbers.entry(key).or_insert_with_key(|key| {
-            self.nodes.push(Node { key: key.clone(), cases: Vec::new() });
+            self.nodes.push(Node { key: key.clone(), cases: Vec::new(), joined: Vec::new() });
             self.nodes.len() - 1
         });
         if self.nodes[node].cases.iter().any(|case| case.annotation.covers(&annotation)) {
             return;
         }
-        assert!(!self.checking, "the transaction graph is no fixpoint");
+        if self.checking {
+            let is_joined = self.nodes[node].joined.iter().any(|part| part.covers(&annotation));
+            return assert!(is_joined, "the transaction graph is no fixpoint");
+        }
         let (signature, method) = (self.signature(&annotation), self.plan.method);
-        let cases = &mut self.nodes[node].cases;
+        let Node { cases, joined, .. } = &mut self.nodes[node];
         // A lockstep graph also keeps apart what arrives by different ways.
         let apart = method == Method::Lockstep && !closes;
         let laps = cases.iter().map(|case| case.laps).max().filter(|_| apart).unwrap_or(0);
@@ -142,6 +148,9 @@ impl<'g> Graph<'g> {
             None => cases.push(Case { annotation, signature, stale: true, laps }),
             Some(at) => {
                 let case = &mut cases[at];
+                if self.plan.job.task.settings.check_fixpoints {
+                    joined.extend([case.annotation.clone(), annotation.clone()]);
+                }
                 case.laps += u32::from(closes && !case.annotation.bounds(&annotation));
                 let step =
                     if closes { TRANSACTION.step(case.laps, &self.constants) } else { Step::Join };
@@ -160,7 +169,7 @@ impl<'g> Graph<'g> {
         let cases: usize = self.nodes.iter().map(|node| node.cases.len()).sum();
         tracing::debug!(?method, ?kind, nodes, cases, self.spent, "transaction graph");
         if tracing::enabled!(tracing::Level::TRACE) {
-            for Node { key, cases } in &self.nodes {
+            for Node { key, cases, .. } in &self.nodes {
                 let places: Vec<_> = key
                     .members(self.plan.machine.model)
                     .map(|(_, at)| (!at.ended).then_some(at.next))

@@ -82,7 +82,7 @@ impl Relation {
         (0..self.0.len()).all(|event| !self.has(event, event))
     }
 
-    pub fn is_acyclic(self) -> bool {
-        self.closure().is_irreflexive()
+    pub fn is_acyclic(&self) -> bool {
+        self.clone().closure().is_irreflexive()
     }
 }

@@ -204,6 +204,22 @@ impl Program {
         self.functions.iter_mut().for_each(|body| walk(body, visit));
     }
 
+    fn creates_what_it_joins(&mut self) -> bool {
+        let (mut created, mut used) = (Vec::new(), Vec::new());
+        self.visit_blocks(&mut |block| {
+            for statement in block {
+                match statement.form {
+                    Form::Simple(Action::Create { thread, .. }) => created.push(thread),
+                    Form::Simple(Action::Join(thread) | Action::Detach(thread)) => {
+                        used.push(thread)
+                    }
+                    _ => {}
+                }
+            }
+        });
+        used.iter().all(|thread| created.contains(thread))
+    }
+
     /// The programs without a statement, and with one of its blocks in its place.
     pub fn cuts(&self, id: Id) -> Vec<Program> {
         let cut = |kept: Option<usize>| {
@@ -215,7 +231,7 @@ impl Program {
                 is_cut = kept.is_none() || inner.as_ref().is_some_and(|it| !it.is_empty());
                 block.splice(at..at, inner.unwrap_or_default());
             });
-            is_cut.then_some(smaller)
+            (is_cut && smaller.creates_what_it_joins()).then_some(smaller)
         };
         [None, Some(0), Some(1)].into_iter().filter_map(cut).collect()
     }

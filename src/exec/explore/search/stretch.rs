@@ -28,6 +28,7 @@ impl Search<'_> {
         }
         let stretch = &mut self.stretch;
         if !log.moves_right
+            || !to.is_running(thread)
             || to.updates() != from.state.updates()
             || stretch.earlier.len() >= MAX_STRETCH_READS
             || stretch.seen.len() >= MAX_STRETCH_STATES
