@@ -2,8 +2,8 @@
 //!
 //! A short exploration settles most small programs, and the modular engine's cheap passes most of
 //! what is left. From then on three lines of work share the cores until nothing is open: the other
-//! provers from cheap to dear, exploration, and the solver. No engine is cut off by the clock before
-//! the deadline, so a run that ends earlier gives the same verdicts every time.
+//! provers from cheap to dear, exploration, and the solver. Few steps depend on the clock, and
+//! the architecture page names them.
 
 use heddle_bounded as bounded;
 use heddle_domains::Kind;

@@ -25,19 +25,28 @@ pub use flow::Steadiness;
 use heddle_ir::Program;
 use races::Races;
 use std::sync::OnceLock;
+use std::time::Instant;
 
 /// The analyses of one run. The first engine that needs one computes it for all.
 pub struct Analysis<'p> {
     program: &'p Program,
     thrift: u64,
     rc11: bool,
+    deadline: Option<Instant>,
     facts: OnceLock<Option<Facts<'p>>>,
     races: OnceLock<Option<Races>>,
 }
 
 impl<'p> Analysis<'p> {
     pub fn new(program: &'p Program, thrift: u64) -> Self {
-        Analysis { program, thrift, rc11: false, facts: OnceLock::new(), races: OnceLock::new() }
+        Analysis {
+            program,
+            thrift,
+            rc11: false,
+            deadline: None,
+            facts: OnceLock::new(),
+            races: OnceLock::new(),
+        }
     }
 
     /// Whether races are those of C11's memory model. What is found otherwise also holds on x86,
@@ -46,12 +55,19 @@ impl<'p> Analysis<'p> {
         Analysis { rc11, ..self }
     }
 
+    /// The analysis of races then begins no round that it seems unable to end in time.
+    pub fn until(self, deadline: Option<Instant>) -> Self {
+        Analysis { deadline, ..self }
+    }
+
     /// `None` if `stop` said to give up.
     pub fn facts(&self, stop: &dyn Fn() -> bool) -> Option<&Facts<'p>> {
         self.facts.get_or_init(|| Facts::new(self.program, self.thrift, stop)).as_ref()
     }
 
     pub fn races(&self, stop: &dyn Fn() -> bool) -> Option<&Races> {
-        self.races.get_or_init(|| Races::new(self.facts(stop)?, self.rc11, stop)).as_ref()
+        self.races
+            .get_or_init(|| Races::new(self.facts(stop)?, self.rc11, self.deadline, stop))
+            .as_ref()
     }
 }

@@ -66,6 +66,8 @@ pub const BARRIERS: usize = 8;
 pub const PHASES: u8 = 64;
 /// Each round follows pointers one step further through memory that the last has found steady.
 pub const ROUNDS: u32 = 3;
+/// A round is the last unless so many of its length would have fitted before the deadline.
+pub const ROUND_MARGIN: u32 = 3;
 
 /// Races are listed pair by pair for an object of up to about so many classes of access, up to so
 /// many pairs for one location and in all. Other locations are listed whole, and the numeric

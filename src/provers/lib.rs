@@ -24,6 +24,7 @@ use heddle_task::{Doubt, Engine, Interference, MemoryModel, Task};
 use interleaving::Interleaver;
 use segments::Job;
 use std::sync::OnceLock;
+use std::time::Instant;
 
 /// The provers of one run. The first that needs the model builds it for all.
 pub struct Provers<'a> {
@@ -36,7 +37,8 @@ pub struct Provers<'a> {
 impl<'a> Provers<'a> {
     pub fn new(task: Task<'a>) -> Self {
         let analysis = Analysis::new(task.program, task.settings.thrift)
-            .under_rc11(task.settings.memory_model == MemoryModel::Rc11);
+            .under_rc11(task.settings.memory_model == MemoryModel::Rc11)
+            .until(Instant::now().checked_add(task.budget.remaining()));
         Provers { task, analysis, roots: OnceLock::new(), model: OnceLock::new() }
     }
 

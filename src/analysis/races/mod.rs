@@ -21,11 +21,12 @@ pub use strain::Strain;
 
 use crate::facts::Facts;
 use crate::flow::{Assumptions, Flow, Steadiness};
-use crate::limits::ROUNDS;
+use crate::limits::{ROUND_MARGIN, ROUNDS};
 use crate::pointers::InstanceId;
 use heddle_ir::Site;
 use round::Round;
 use rustc_hash::{FxHashMap, FxHashSet};
+use std::time::Instant;
 
 pub struct Races {
     /// No two accesses race but those listed.
@@ -48,11 +49,19 @@ pub struct Races {
 
 impl Races {
     /// `None` if `stop` said to give up.
-    pub fn new(facts: &Facts, rc11: bool, stop: &dyn Fn() -> bool) -> Option<Races> {
+    pub fn new(
+        facts: &Facts,
+        rc11: bool,
+        deadline: Option<Instant>,
+        stop: &dyn Fn() -> bool,
+    ) -> Option<Races> {
         let mut flow = Flow::new(facts, rc11, stop)?;
         let mut rounds = 0;
         loop {
+            let started = Instant::now();
             let round = Round::new(&mut flow, stop)?;
+            let is_late =
+                deadline.is_some_and(|end| started + ROUND_MARGIN * started.elapsed() > end);
             tracing::debug!(
                 round.objects,
                 round.classes,
@@ -66,12 +75,14 @@ impl Races {
                 rounds = 0;
             } else if round.contested.is_empty()
                 || rounds == ROUNDS
+                || is_late
                 || round.learned == flow.assumptions
             {
                 let strains = [
                     (Strain::FewClones, facts.pointers.has_few_clones),
                     (Strain::Facts, flow.terms.is_curtailed()),
-                    (Strain::Rounds, round.learned != flow.assumptions),
+                    (Strain::Rounds, !is_late && round.learned != flow.assumptions),
+                    (Strain::Time, is_late && round.learned != flow.assumptions),
                     (Strain::Protocols, flow.leaves_out_protocols()),
                 ];
                 let strains = strains.into_iter().filter(|it| it.1).map(|it| it.0).collect();

@@ -12,6 +12,8 @@ pub enum Strain {
     Facts,
     /// The last round still found more that is steady.
     Rounds,
+    /// There was no time for another round.
+    Time,
     /// There are more queues or barriers than are followed.
     Protocols,
 }
@@ -32,6 +34,9 @@ impl Strain {
                 "a function has too many callers, paths, locks or tests for all to be followed"
             }
             Strain::Rounds => "pointers were followed through only a few levels of shared memory",
+            Strain::Time => {
+                "there was no time to follow pointers further through shared memory; raise --timeout"
+            }
             Strain::Protocols => "only the first few queues and barriers were followed",
         }
     }
