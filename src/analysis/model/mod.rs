@@ -63,6 +63,8 @@ pub struct Model<'p> {
     pub instances: IndexVec<Root, Vec<ObjectId>>,
     /// If it is the model of a slice, the roots of which it has every allocation and write.
     closed: Option<FixedBitSet>,
+    /// The roots whose loads give any value.
+    unordered: FixedBitSet,
     /// Loads that have no statement in some context, because they read a constant there.
     pub folded_loads: rustc_hash::FxHashSet<heddle_ir::Site>,
     /// The registers' sorts, then the cells'.
@@ -93,6 +95,7 @@ impl<'p> Model<'p> {
             cells: IndexVec::new(),
             targets: unfolded.targets,
             closed: slice.map(|slice| slice.closed.clone()),
+            unordered: options.unordered.clone(),
             folded_loads: unfolded.folded_loads,
             registers: unfolded.sorts.len() as u32,
             sorts: unfolded.sorts,
@@ -114,6 +117,12 @@ impl<'p> Model<'p> {
 
     pub fn is_slice(&self) -> bool {
         self.closed.is_some()
+    }
+
+    /// Whether an object has one instance, whose loads give what the statements last wrote there.
+    pub fn keeps_values(&self, id: ObjectId) -> bool {
+        let object = &self.objects[id];
+        object.single && self.is_closed(id) && !self.unordered.contains(object.root.index())
     }
 
     /// Whether every write to an object is among the statements.

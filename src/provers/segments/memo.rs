@@ -146,7 +146,7 @@ impl Memo {
         let whole = Some(u64::from(model.sort(value).ty.bits))
             == access.constant_size().map(|size| 8 * size);
         let sort = self.sorts.iter().position(|&sort| sort == model.sort(value));
-        let certain = whole && !footprint.may_miss && model.objects[place.object].single;
+        let certain = whole && !footprint.may_miss && model.keeps_values(place.object);
         let Some((sort, (origin, position))) =
             sort.filter(|_| certain).zip(self.locate(model, stmt, env, access))
         else {

@@ -217,7 +217,7 @@ impl Algebra {
                 let words = Values::range(i32::MIN.into(), i32::MAX.into());
                 let small = machine.model.program.pointer_bits == 32
                     || machine.atom_values(env, index).leq(&words);
-                if small && machine.model.objects[array].single {
+                if small && machine.model.keeps_values(array) {
                     let index = self.value(index);
                     self.elements.insert(dst, (array, index));
                 }
