@@ -56,7 +56,8 @@ fn sleep(b: &mut Builder, call: &Call, timed: bool) -> Operand {
     let features = &b.unit.features;
     let has_queues = features.checks_waits || features.checks_locking;
     let is_told = has_queues || features.reads_result(call.name);
-    if !is_told || !(features.checking_mutexes || features.mutex_kinds) {
+    let may_be_recursive = has_queues && matches!(lock.kind, Operand::Reg(_));
+    if !is_told || !(features.checking_mutexes || features.mutex_kinds || may_be_recursive) {
         enlist(b, is_queued);
         lock.release(b);
         return resume(b);
