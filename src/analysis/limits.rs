@@ -19,10 +19,16 @@ pub const ALLOCATOR_PREFERENCE: u64 = 8;
 pub const OFFSETS_BEFORE_WIDENING: i64 = 4;
 /// In a set of more objects than this, one with several offsets may have any.
 pub const CROWDED_SET: usize = 96;
-/// How many members may be passed between sets before the analysis starts again with
+/// How many chunks may be passed between sets before the analysis starts again with
 /// `1 / FEWER_CLONES` of the clones. Where most pointers mix anyway, clones only multiply the work.
-pub const WORK_WITH_CLONES: u64 = 25_000_000;
+pub const WORK_WITH_CLONES: u64 = 12_000_000;
 pub const FEWER_CLONES: u64 = 6;
+/// How many chunks a new inclusion counts as.
+pub const WORK_OF_AN_EDGE: u64 = 4;
+/// The objects in the range of one chunk, and the members that make a hub for it worth while. They
+/// change only the cost, and are divided by the thrift.
+pub const CHUNK_RANGE: u64 = 256;
+pub const HUB_MEMBERS: u64 = 4;
 /// A call through a pointer with more targets than this does not go to a function that has more
 /// parameters than the call has arguments.
 pub const SURE_CALLEES: usize = 32;
@@ -48,6 +54,10 @@ pub const SITUATIONS: usize = 12;
 /// forget the names of locks and objects. They keep only the locks that have one instance.
 pub const PASSES_WITH_TERMS: u32 = 6;
 pub const VISITS_PER_BLOCK: usize = 40;
+/// All loops do so once a round has visited so many blocks and calls, and so does a call through a
+/// pointer that may go to so many functions.
+pub const STEPS_WITH_TERMS: u64 = 600_000;
+pub const CALLEES_WITH_TERMS: u64 = 32;
 /// The summaries of one instance. Further callers tell it only of the locks that it may release,
 /// and then of nothing.
 pub const CONTEXTS_WITH_TERMS: u64 = 24;

@@ -1,6 +1,7 @@
 //! Calls of the form `p->ops->f(p)` and `p->f(p)`. Each function gets only the objects that lead to it.
 
-use super::graph::{Member, Node, UNMOVED};
+use super::chunks::{Member, UNMOVED};
+use super::graph::Node;
 use super::objects::ObjectId;
 use super::solver::{Call, Dispatch, Rule, Solver, Value};
 use crate::limits::RECEIVERS;
@@ -56,7 +57,7 @@ impl Solver<'_, '_> {
         let key =
             Some(member.0).filter(|&id| sets.len() < RECEIVERS || sets.contains_key(&Some(id)));
         let own = sets.get(&key).copied().unwrap_or_else(|| self.call_on(number, key));
-        self.graph.offer(own, &[member], UNMOVED);
+        self.graph.insert(own, member);
     }
 
     fn call_on(&mut self, number: u32, key: Option<ObjectId>) -> Node {

@@ -1,57 +1,32 @@
 //! Sets of pointers and the inclusions between them. Only what is new in a set is passed on, in
 //! topological order, and the sets on a cycle become one.
 
-use super::objects::ObjectId;
-use super::offsets::Position;
-use crate::intern::Interner;
-use crate::limits::CROWDED_SET;
+use super::chunks::{Chunk, Chunks, Member, NONE, PositionId, UNMOVED};
+use crate::limits::{CHUNK_RANGE, CROWDED_SET, WORK_OF_AN_EDGE};
 use index_vec::{IndexVec, define_index_type};
 use petgraph::algo::kosaraju_scc;
 use petgraph::graph::{DiGraph, NodeIndex};
-use rustc_hash::{FxHashMap, FxHashSet};
+use rustc_hash::FxHashSet;
+use smallvec::SmallVec;
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
 use std::mem::take;
 
 define_index_type! { pub struct Node = u32; }
-define_index_type! { pub struct PositionId = u32; }
 
-pub const UNMOVED: PositionId = PositionId::from_raw_unchecked(0);
-
-const ANYWHERE: PositionId = PositionId::from_raw_unchecked(1);
-
-pub type Member = (ObjectId, PositionId);
-
-/// Numbers positions, and remembers the arithmetic on them.
-pub struct Positions {
-    pub all: Interner<PositionId, Position>,
-    sums: FxHashMap<(PositionId, PositionId), PositionId>,
-    widenings: FxHashMap<(PositionId, PositionId), PositionId>,
-}
-
-impl Positions {
-    pub fn plus(&mut self, a: PositionId, b: PositionId) -> PositionId {
-        if b == UNMOVED || a == ANYWHERE {
-            return a;
-        }
-        let all = &mut self.all;
-        *self.sums.entry((a, b)).or_insert_with(|| all.id(all[a].plus(all[b])))
-    }
-
-    fn widen(&mut self, a: PositionId, b: PositionId) -> PositionId {
-        if a == b {
-            return a;
-        }
-        let all = &mut self.all;
-        *self.widenings.entry((a, b)).or_insert_with(|| all.id(all[a].widen(all[b])))
-    }
+/// The members of a set in one range of objects.
+#[derive(Clone, Copy)]
+struct Part {
+    range: u32,
+    now: Chunk,
+    /// Those that have been passed on. The others are news.
+    passed: Chunk,
 }
 
 struct Vertex<R> {
-    /// Sorted by object.
-    set: Vec<Member>,
-    /// The objects that are new or have moved since the set was last passed on.
-    news: Vec<ObjectId>,
+    /// Sorted by range.
+    parts: SmallVec<[Part; 1]>,
+    members: usize,
     edges: Vec<(Node, PositionId)>,
     rules: Vec<R>,
     /// How many of the rules have seen the members that are no news.
@@ -60,11 +35,13 @@ struct Vertex<R> {
     queued: bool,
 }
 
-/// `R` is a rule, which is handed back with each member of the set that it watches.
+/// `R` is a rule, which is handed back with each chunk of the set that it watches.
 pub struct Graph<R> {
     vertices: IndexVec<Node, Vertex<R>>,
     leaders: IndexVec<Node, Node>,
-    pub positions: Positions,
+    pub chunks: Chunks,
+    /// How many objects a range has.
+    range: u32,
     /// What is left of this sweep in topological order, and what has to wait for the next.
     sweep: BinaryHeap<Reverse<(u32, Node)>>,
     later: Vec<Node>,
@@ -74,19 +51,17 @@ pub struct Graph<R> {
     edges: usize,
     edges_when_sorted: usize,
     work_when_sorted: u64,
-    /// How many members have been offered to a set.
+    /// How many chunks have been offered to a set, and as many more as the edges have cost.
     pub work: u64,
 }
 
 impl<R: Copy + Ord> Graph<R> {
-    pub fn new() -> Self {
-        let mut all = Interner::default();
-        all.id(Position::ZERO);
-        all.id(Position::ANY);
+    pub fn new(thrift: u64) -> Self {
         Graph {
             vertices: IndexVec::new(),
             leaders: IndexVec::new(),
-            positions: Positions { all, sums: Default::default(), widenings: Default::default() },
+            chunks: Chunks::new(),
+            range: (CHUNK_RANGE / thrift).max(2) as u32,
             sweep: BinaryHeap::new(),
             later: Vec::new(),
             reached: 0,
@@ -103,10 +78,18 @@ impl<R: Copy + Ord> Graph<R> {
     }
 
     pub fn node(&mut self) -> Node {
-        let (set, news, edges, rules) = Default::default();
+        let (parts, members, edges, rules) = Default::default();
         let rank = self.vertices.len() as u32;
         self.leaders.push(self.leaders.next_idx());
-        self.vertices.push(Vertex { set, news, edges, rules, informed: 0, rank, queued: false })
+        self.vertices.push(Vertex {
+            parts,
+            members,
+            edges,
+            rules,
+            informed: 0,
+            rank,
+            queued: false,
+        })
     }
 
     pub fn leader(&self, mut node: Node) -> Node {
@@ -116,43 +99,44 @@ impl<R: Copy + Ord> Graph<R> {
         node
     }
 
-    pub fn set(&self, node: Node) -> &[Member] {
-        &self.vertices[self.leader(node)].set
+    /// In the order of their objects.
+    pub fn chunks_of(&self, node: Node) -> impl Iterator<Item = Chunk> {
+        self.vertices[self.leader(node)].parts.iter().map(|part| part.now)
     }
 
-    /// Adds members, which are sorted by object, after moving them.
-    pub fn offer(&mut self, to: Node, members: &[Member], by: PositionId) {
+    /// Sorted by object.
+    pub fn set(&self, node: Node) -> impl Iterator<Item = Member> {
+        self.chunks_of(node).flat_map(|chunk| self.chunks.members(chunk).iter().copied())
+    }
+
+    pub fn size(&self, node: Node) -> usize {
+        self.vertices[self.leader(node)].members
+    }
+
+    pub fn insert(&mut self, to: Node, member: Member) {
+        let chunk = self.chunks.single(member);
+        self.offer(to, &[(member.0.raw() / self.range, chunk)], UNMOVED);
+    }
+
+    /// Adds chunks, which are sorted by their ranges, after moving them.
+    fn offer(&mut self, to: Node, chunks: &[(u32, Chunk)], by: PositionId) {
         let to = self.leader(to);
-        let Vertex { set, news, .. } = &mut self.vertices[to];
-        let (old, known, mut at) = (set.len(), news.len(), 0);
-        let is_dense = members.len() * 8 > old;
-        for &(object, position) in members {
-            at += match is_dense {
-                true => set[at..old].iter().take_while(|member| member.0 < object).count(),
-                false => set[at..old].partition_point(|member| member.0 < object),
-            };
-            if at < old && set[at].0 == object {
-                if set[at].1 == ANYWHERE {
-                    continue;
-                }
-                let position = self.positions.plus(position, by);
-                let mut wider = self.positions.widen(set[at].1, position);
-                if wider != set[at].1 && old > CROWDED_SET {
-                    wider = ANYWHERE;
-                }
-                if std::mem::replace(&mut set[at].1, wider) == wider {
-                    continue;
-                }
-            } else {
-                set.push((object, self.positions.plus(position, by)));
+        let Vertex { parts, members, .. } = &mut self.vertices[to];
+        let (is_crowded, mut has_news, mut at) = (*members > CROWDED_SET, false, 0);
+        for &(range, chunk) in chunks {
+            at += parts[at..].iter().take_while(|part| part.range < range).count();
+            if parts.get(at).is_none_or(|part| part.range != range) {
+                parts.insert(at, Part { range, now: NONE, passed: NONE });
             }
-            news.push(object);
+            let (old, moved) = (parts[at].now, self.chunks.moved(chunk, by));
+            let new = self.chunks.union(old, moved, is_crowded);
+            if new != old {
+                *members += self.chunks.members(new).len() - self.chunks.members(old).len();
+                (parts[at].now, has_news) = (new, true);
+            }
         }
-        self.work += members.len() as u64;
-        if old > 0 && set.len() > old && set[old - 1].0 > set[old].0 {
-            set.sort_by_key(|member| member.0);
-        }
-        if news.len() > known {
+        self.work += chunks.len() as u64;
+        if has_news {
             self.enqueue(to);
         }
     }
@@ -161,16 +145,18 @@ impl<R: Copy + Ord> Graph<R> {
         let (from, to) = (self.leader(from), self.leader(to));
         if (from != to || by != UNMOVED) && self.known.insert((from, to, by)) {
             self.edges += 1;
+            self.work += WORK_OF_AN_EDGE;
             self.vertices[from].edges.push((to, by));
-            let members = self.vertices[from].set.clone();
-            self.offer(to, &members, by);
+            let passed = self.vertices[from].parts.iter().filter(|part| part.passed != NONE);
+            let passed: SmallVec<[_; 8]> = passed.map(|part| (part.range, part.passed)).collect();
+            self.offer(to, &passed, by);
         }
     }
 
     pub fn watch(&mut self, node: Node, rule: R) {
         let node = self.leader(node);
         self.vertices[node].rules.push(rule);
-        if !self.vertices[node].set.is_empty() {
+        if self.vertices[node].members > 0 {
             self.enqueue(node);
         }
     }
@@ -186,9 +172,9 @@ impl<R: Copy + Ord> Graph<R> {
 
     /// Passes on the news of one set, and adds what its rules must see to `fired`. Returns false
     /// once there is no news.
-    pub fn step(&mut self, fired: &mut Vec<(R, Member)>) -> bool {
+    pub fn step(&mut self, fired: &mut Vec<(R, Chunk)>) -> bool {
         // A search for cycles costs about as much as this, and is not made more often.
-        let cost = 16 * (self.edges + self.vertices.len()) as u64;
+        let cost = 6 * (self.edges + self.vertices.len()) as u64;
         if self.edges > self.edges_when_sorted && self.work > self.work_when_sorted + cost {
             self.later.extend(self.sweep.drain().map(|entry| entry.0.1));
             self.collapse_cycles();
@@ -201,14 +187,17 @@ impl<R: Copy + Ord> Graph<R> {
         self.reached = rank;
         let vertex = &mut self.vertices[node];
         vertex.queued = false;
-        let mut news = take(&mut vertex.news);
-        news.sort_unstable();
-        news.dedup();
-        let member = |object| vertex.set[vertex.set.partition_point(|member| member.0 < object)];
-        let news: Vec<Member> = news.into_iter().map(member).collect();
-        for (index, &rule) in vertex.rules.iter().enumerate() {
-            let members = if index < vertex.informed { &news } else { &vertex.set };
-            fired.extend(members.iter().map(|&member| (rule, member)));
+        let mut news = SmallVec::<[_; 8]>::new();
+        for part in vertex.parts.iter_mut().filter(|part| part.now != part.passed) {
+            news.push((part.range, self.chunks.difference(part.now, part.passed)));
+            part.passed = part.now;
+        }
+        let (informed, others) = vertex.rules.split_at(vertex.informed);
+        for &rule in informed {
+            fired.extend(news.iter().map(|&(_, chunk)| (rule, chunk)));
+        }
+        for &rule in others {
+            fired.extend(vertex.parts.iter().map(|part| (rule, part.now)));
         }
         vertex.informed = vertex.rules.len();
         if !news.is_empty() {
@@ -255,16 +244,19 @@ impl<R: Copy + Ord> Graph<R> {
     /// Whatever only one of the two has passed on becomes news.
     fn absorb(&mut self, leader: Node, node: Node) {
         let gone = &mut self.vertices[node];
-        let (set, news) = (take(&mut gone.set), take(&mut gone.news));
+        let parts = take(&mut gone.parts);
         let (edges, mut rules) = (take(&mut gone.edges), take(&mut gone.rules));
         let uninformed = rules.split_off(take(&mut gone.informed));
         self.leaders[node] = leader;
-        self.offer(leader, &set, UNMOVED);
+        let chunks: Vec<_> = parts.iter().map(|part| (part.range, part.now)).collect();
+        self.offer(leader, &chunks, UNMOVED);
         let kept = &mut self.vertices[leader];
-        let unseen = |member: &&Member| set.binary_search(member).is_err();
-        kept.news.extend(kept.set.iter().filter(unseen).map(|member| member.0).chain(news));
-        kept.news.sort_unstable();
-        kept.news.dedup();
+        for part in &mut kept.parts {
+            let theirs = parts.binary_search_by_key(&part.range, |it| it.range);
+            let theirs = theirs.map_or(NONE, |at| parts[at].passed);
+            let only_ours = self.chunks.difference(part.passed, theirs);
+            part.passed = self.chunks.difference(part.passed, only_ours);
+        }
         kept.edges.extend(edges);
         let waiting = kept.rules.split_off(kept.informed);
         kept.rules.extend(rules);

@@ -1,8 +1,9 @@
 //! What objects hold. Each has a set for every differently placed read and write, and a write
 //! flows into the reads that it overlaps. That covers casts and unions without a look at types.
 
-use super::graph::{Graph, Node, UNMOVED};
-use super::objects::{LENT, Object, ObjectId};
+use super::chunks::UNMOVED;
+use super::graph::{Graph, Node};
+use super::objects::{Kind, LENT, Object, ObjectId};
 use super::offsets::{Footprint, Offsets};
 use crate::limits::CELLS_PER_OBJECT;
 use index_vec::IndexVec;
@@ -15,6 +16,13 @@ pub struct Mirror {
     pub by: Offsets,
     pub to: ObjectId,
     pub into: Footprint,
+}
+
+impl Mirror {
+    /// Everything, unmoved.
+    pub fn whole(to: ObjectId) -> Mirror {
+        Mirror { from: Footprint::ALL, by: Offsets::at(0), to, into: Footprint::ALL }
+    }
 }
 
 #[derive(Default)]
@@ -37,6 +45,10 @@ impl Memory {
     pub fn add(&mut self, object: Object) -> ObjectId {
         self.cells.push(Cells::default());
         self.objects.push(object)
+    }
+
+    pub fn transit(&mut self, size: Option<u64>) -> ObjectId {
+        self.add(Object { kind: Kind::Transit, size, constant: false })
     }
 
     /// The sets of all that is written to an object.

@@ -5,9 +5,11 @@
 //! byte offsets. No set is ever given up for its size. Only what the start function may reach is
 //! analysed, and the call graph and the threads are found on the way.
 
+mod chunks;
 mod cloning;
 mod dispatch;
 mod graph;
+mod hubs;
 mod members;
 mod memory;
 mod objects;
@@ -24,12 +26,14 @@ pub use rules::extent_len;
 use crate::intern::Interner;
 use crate::limits::{FEWER_CLONES, WORK_WITH_CLONES};
 use crate::shape::Shapes;
+use chunks::{Member, PositionId};
 use cloning::Cloning;
 use fixedbitset::FixedBitSet;
-use graph::{Member, Node, PositionId};
+use graph::Node;
 use heddle_ir::{FuncId, Operand, Program, Site};
 use index_vec::{IndexVec, define_index_type};
 use rustc_hash::FxHashMap;
+use smallvec::SmallVec;
 use solver::Solver;
 use std::sync::Arc;
 use template::{Source, Template};
@@ -77,26 +81,28 @@ pub struct Pointers<'p> {
 }
 
 impl<'p> Pointers<'p> {
-    /// `thrift` divides the allowance for cloning. `None` if `stop` said to give up.
+    /// `thrift` divides the allowances. `None` if `stop` said to give up.
     pub fn new(
         program: &'p Program,
         shapes: &Shapes<'p>,
         thrift: u64,
         stop: &dyn Fn() -> bool,
     ) -> Option<Self> {
-        let attempt =
-            |thrift, most_work| solve(program, shapes, thrift, &|work| work > most_work || stop());
+        let attempt = |clones_thrift, most_work| {
+            let cloning = Cloning::new(program, shapes, clones_thrift);
+            solve(Solver::new(program, shapes, cloning, thrift), &|work| work > most_work || stop())
+        };
         let first = attempt(thrift, WORK_WITH_CLONES);
         let has_few_clones = first.is_none();
         let solver = first.or_else(|| attempt(thrift * FEWER_CLONES, u64::MAX))?;
         let (graph, mut sets) = (solver.graph, Interner::default());
         sets.id(Arc::from([]));
-        let mut of_leader = FxHashMap::default();
+        let mut of_chunks = FxHashMap::default();
         let of_node: IndexVec<Node, SetId> = (0..graph.nodes())
-            .map(|node| graph.leader(Node::new(node)))
-            .map(|node| match graph.set(node) {
-                [] => EMPTY,
-                set => *of_leader.entry(node).or_insert_with(|| sets.id(Arc::from(set))),
+            .map(|node| {
+                let chunks: SmallVec<[_; 4]> = graph.chunks_of(Node::new(node)).collect();
+                let set = || sets.id(graph.set(Node::new(node)).collect());
+                *of_chunks.entry(chunks).or_insert_with(set)
             })
             .collect();
         let contents = solver.memory.objects.indices().map(|object| {
@@ -131,7 +137,7 @@ impl<'p> Pointers<'p> {
             thread_results: of_node[solver.pools.thread_results],
             handed: of_node[solver.pools.handed],
             sets,
-            positions: graph.positions.all,
+            positions: graph.chunks.positions.all,
             of_node,
             first_node: solver.frames.iter().map(|frame| frame.first).collect(),
             templates: solver.templates,
@@ -234,13 +240,7 @@ impl<'p> Pointers<'p> {
 }
 
 /// `None` if `stop` said to give up, when it was told the work so far.
-fn solve<'a, 'p>(
-    program: &'p Program,
-    shapes: &'a Shapes<'p>,
-    thrift: u64,
-    stop: &dyn Fn(u64) -> bool,
-) -> Option<Solver<'a, 'p>> {
-    let mut solver = Solver::new(program, shapes, Cloning::new(program, shapes, thrift));
+fn solve<'a, 'p>(mut solver: Solver<'a, 'p>, stop: &dyn Fn(u64) -> bool) -> Option<Solver<'a, 'p>> {
     solver.start();
     let mut next_poll = 0;
     while solver.step() {

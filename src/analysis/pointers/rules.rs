@@ -1,6 +1,7 @@
 //! Turns the instructions of an instance into inclusions, and links its calls as they find callees.
 
-use super::graph::{Node, UNMOVED};
+use super::chunks::UNMOVED;
+use super::graph::Node;
 use super::objects::*;
 use super::offsets::{Offsets, Position};
 use super::solver::{Call, Frame, Len, Mode, Rule, Solver, Value};
@@ -243,7 +244,7 @@ impl Solver<'_, '_> {
         match (call.mode, body) {
             // Among many targets most are a guess, and a call that lacks arguments is undefined.
             (Mode::Call, Some(id))
-                if self.graph.set(targets).len() > SURE_CALLEES
+                if self.graph.size(targets) > SURE_CALLEES
                     && self.program.functions[id].params().len() > call.args.len().max(1) => {}
             (Mode::Call, None) => self.library(&call, summary.unwrap_or(&Summary::UNKNOWN)),
             (Mode::Call, Some(id)) => {

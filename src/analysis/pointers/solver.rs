@@ -1,7 +1,8 @@
 //! The rules by which sets reach memory and calls, and the loop that applies them.
 
+use super::chunks::{Chunk, Member, PositionId, UNMOVED};
 use super::cloning::Cloning;
-use super::graph::{Graph, Member, Node, PositionId, UNMOVED};
+use super::graph::{Graph, Node};
 use super::members;
 use super::memory::{Memory, Mirror};
 use super::objects::*;
@@ -131,6 +132,7 @@ pub struct Solver<'a, 'p> {
     pub program: &'p Program,
     pub shapes: &'a Shapes<'p>,
     pub cloning: Cloning,
+    pub thrift: u64,
     pub graph: Graph<Rule>,
     pub memory: Memory,
     pub pools: Pools,
@@ -160,13 +162,19 @@ pub struct Solver<'a, 'p> {
     pub dereferenced: Vec<Node>,
     linked: FxHashSet<(u32, ObjectId)>,
     enabled: FxHashSet<Rule>,
+    pub hubs: FxHashMap<(Rule, Chunk), Rule>,
     moved: FxHashMap<Value, Node>,
-    fired: Vec<(Rule, Member)>,
+    fired: Vec<(Rule, Chunk)>,
 }
 
 impl<'a, 'p> Solver<'a, 'p> {
-    pub fn new(program: &'p Program, shapes: &'a Shapes<'p>, cloning: Cloning) -> Self {
-        let mut graph = Graph::new();
+    pub fn new(
+        program: &'p Program,
+        shapes: &'a Shapes<'p>,
+        cloning: Cloning,
+        thrift: u64,
+    ) -> Self {
+        let mut graph = Graph::new(thrift);
         let [outside, handed, lent, planted] = [(); 4].map(|()| graph.node());
         let [carried, subtracted, exits, thread_results, drawn, passed] =
             [(); 6].map(|()| graph.node());
@@ -174,6 +182,7 @@ impl<'a, 'p> Solver<'a, 'p> {
             program,
             shapes,
             cloning,
+            thrift,
             graph,
             memory: Memory::default(),
             pools: Pools {
@@ -206,6 +215,7 @@ impl<'a, 'p> Solver<'a, 'p> {
             found: Vec::new(),
             dereferenced: Vec::new(),
             linked: Default::default(),
+            hubs: Default::default(),
             enabled: Default::default(),
             moved: Default::default(),
             fired: Vec::new(),
@@ -228,7 +238,7 @@ impl<'a, 'p> Solver<'a, 'p> {
     }
 
     pub fn position(&mut self, position: Position) -> PositionId {
-        self.graph.positions.all.id(position)
+        self.graph.chunks.positions.all.id(position)
     }
 
     /// An object, and the set that holds just its start. A global gets its first value here.
@@ -245,7 +255,7 @@ impl<'a, 'p> Solver<'a, 'p> {
         };
         let constant = global.is_some_and(|global| global.constant);
         let (id, node) = (self.memory.add(Object { kind, size, constant }), self.graph.node());
-        self.graph.offer(node, &[(id, UNMOVED)], UNMOVED);
+        self.graph.insert(node, (id, UNMOVED));
         self.named.insert(kind, (id, node));
         match global.map(|global| &global.init) {
             None => {}
@@ -282,7 +292,7 @@ impl<'a, 'p> Solver<'a, 'p> {
 
     pub fn moved_by(&mut self, value: Option<Value>, by: Position) -> Option<Value> {
         let by = self.position(by);
-        value.map(|(node, first)| (node, self.graph.positions.plus(first, by)))
+        value.map(|(node, first)| (node, self.graph.chunks.positions.plus(first, by)))
     }
 
     pub fn flow(&mut self, from: Option<Value>, to: Option<Node>) {
@@ -311,7 +321,7 @@ impl<'a, 'p> Solver<'a, 'p> {
 
     pub fn copy(&mut self, to: Option<Value>, from: Option<Value>, len: Len) {
         let (Some(to), Some(from)) = (to, from) else { return };
-        let transit = self.memory.add(Object { kind: Kind::Transit, size: len, constant: false });
+        let transit = self.memory.transit(len);
         self.graph.watch(from.0, Rule::CopyFrom { by: from.1, len, transit });
         self.graph.watch(to.0, Rule::CopyTo { by: to.1, len, transit });
     }
@@ -329,7 +339,7 @@ impl<'a, 'p> Solver<'a, 'p> {
         let mut fired = std::mem::take(&mut self.fired);
         let went = self.graph.step(&mut fired);
         self.graph.work += fired.len() as u64;
-        fired.drain(..).for_each(|(rule, member)| self.apply(rule, member));
+        fired.drain(..).for_each(|(rule, chunk)| self.fire(rule, chunk));
         self.fired = fired;
         went || self.redeem()
     }
@@ -337,8 +347,7 @@ impl<'a, 'p> Solver<'a, 'p> {
     /// Lets the addresses that were carried out come back where a number from outside is
     /// dereferenced. Few are, so most programs keep what they print to themselves.
     fn redeem(&mut self) -> bool {
-        let has_token =
-            |node: &mut Node| self.graph.set(*node).iter().take(3).any(|it| it.0 == CARRIED);
+        let has_token = |node: &mut Node| self.graph.set(*node).take(3).any(|it| it.0 == CARRIED);
         let nodes: Vec<Node> = self.dereferenced.extract_if(.., has_token).collect();
         for &node in &nodes {
             self.graph.flow(self.pools.carried, node, UNMOVED);
@@ -347,7 +356,7 @@ impl<'a, 'p> Solver<'a, 'p> {
         !nodes.is_empty()
     }
 
-    fn apply(&mut self, rule: Rule, (object, start): Member) {
+    pub fn apply(&mut self, rule: Rule, (object, start): Member) {
         let writable = !self.memory.objects[object].constant;
         match rule {
             Rule::Load { by, len, to } => self.read(object, self.bytes(start, by, len), to),
@@ -359,7 +368,7 @@ impl<'a, 'p> Solver<'a, 'p> {
             }
             Rule::CopyFrom { by, len, transit } => {
                 let (from, offsets) = (self.bytes(start, by, len), self.at(start, by).offsets());
-                if object == LENT || (len.is_none() && self.at(start, by).is_in_member()) {
+                if object == LENT || self.shuffles(self.at(start, by), len) {
                     let cell = self.memory.cell(&mut self.graph, transit, Footprint::ALL, true);
                     return cell.into_iter().for_each(|cell| self.read(object, from, cell));
                 }
@@ -369,7 +378,7 @@ impl<'a, 'p> Solver<'a, 'p> {
             }
             Rule::CopyTo { by, len, transit } if writable => {
                 let (into, offsets) = (self.bytes(start, by, len), self.at(start, by).offsets());
-                if len.is_none() && self.at(start, by).is_in_member() {
+                if self.shuffles(self.at(start, by), len) {
                     let cell = self.memory.cell(&mut self.graph, transit, Footprint::ALL, false);
                     return cell.into_iter().for_each(|cell| self.write(object, into, cell));
                 }
@@ -380,7 +389,7 @@ impl<'a, 'p> Solver<'a, 'p> {
             Rule::Reach { reach, known, left } if object > LENT => {
                 let part = self.handed_part(object, self.at(start, UNMOVED));
                 let (bytes, position) = (part.confined_footprint(None), self.position(part));
-                self.graph.offer(known, &[(object, position)], UNMOVED);
+                self.graph.insert(known, (object, position));
                 self.read(object, bytes, reach);
                 if writable {
                     let kind = self.memory.objects[object].kind;
@@ -401,6 +410,12 @@ impl<'a, 'p> Solver<'a, 'p> {
         }
     }
 
+    /// Whether a copy from or to a position is taken to put any of its pointers anywhere.
+    fn shuffles(&self, at: Position, len: Len) -> bool {
+        let stride = at.offsets().stride as u64;
+        (len.is_none() && at.is_in_member()) || (1..=self.program.bytes(Ty::Ptr)).contains(&stride)
+    }
+
     /// The part of an object in which an unknown function follows and leaves pointers: the member
     /// that it is given, or else all.
     fn handed_part(&self, object: ObjectId, at: Position) -> Position {
@@ -418,7 +433,7 @@ impl<'a, 'p> Solver<'a, 'p> {
     }
 
     fn at(&self, start: PositionId, by: PositionId) -> Position {
-        let all = &self.graph.positions.all;
+        let all = &self.graph.chunks.positions.all;
         all[start].plus(all[by])
     }
 
