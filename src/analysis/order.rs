@@ -147,6 +147,11 @@ impl Order {
         (std::mem::replace(&mut known[at], joined) != joined).then_some(joined)
     }
 
+    /// The contexts that some thread may enter.
+    pub fn reached<'a>(&'a self, flow: &'a Flow) -> impl Iterator<Item = (ContextId, &'a Context)> {
+        flow.contexts.iter_enumerated().filter(|it| !self.situations[it.0].is_empty())
+    }
+
     /// The threads that may be running, of those that descend from these children.
     pub fn running(&self, flow: &Flow, children: ChildrenId) -> FixedBitSet {
         let mut running = FixedBitSet::with_capacity(self.beside.len());

@@ -6,7 +6,9 @@ use super::renaming::Renaming;
 use super::state::{Batch, Cell, Claim, Count, Hold, Lock, Shield, State, Stored};
 use super::terms::{Term, TermId};
 use super::walker::{Flow, Walk, result_register};
-use crate::limits::{CALL_DEPTH, CONTEXTS_WITH_LOCKS, CONTEXTS_WITH_TERMS, TESTS_PER_STATE};
+use crate::limits::{
+    CALL_DEPTH, CALLEES_WITH_TERMS, CONTEXTS_WITH_LOCKS, CONTEXTS_WITH_TERMS, TESTS_PER_STATE,
+};
 use crate::pointers::{Callee, EMPTY, InstanceId, Role, ThreadId};
 use heddle_ir::summary::{Returns, Summary};
 use heddle_ir::{Inst, Op, Operand, Reg};
@@ -43,7 +45,14 @@ impl Walk<'_, '_> {
         {
             self.finish_relinking(&mut state);
         }
-        for &callee in self.flow.facts.pointers.callees(self.instance, inst.site) {
+        let callees = self.flow.facts.pointers.callees(self.instance, inst.site);
+        let bodies =
+            callees.iter().filter(|it| matches!(it, Callee::Body(id) if !is_excluded(*id)));
+        let others = bodies.skip(1).count() as u64;
+        if !self.flow.terms.allows(others * self.flow.facts.thrift, CALLEES_WITH_TERMS) {
+            state.drop_terms();
+        }
+        for &callee in callees {
             match callee {
                 Callee::Body(callee) if is_excluded(callee) => {}
                 Callee::Body(callee) => outcomes.extend(self.enter(&state, callee, args, results)),
@@ -54,7 +63,7 @@ impl Walk<'_, '_> {
             }
         }
         // A pointer that leads nowhere may belong to a part that was not given, so the walk goes on.
-        if self.flow.facts.pointers.callees(self.instance, inst.site).is_empty() {
+        if callees.is_empty() {
             outcomes.push(state);
         }
         outcomes
@@ -193,6 +202,7 @@ impl Walk<'_, '_> {
         args: &[Operand],
         results: &[Reg],
     ) -> Vec<State> {
+        self.flow.steps += 1;
         let mut call = self.prepare(callee, args, results);
         let mut after = state.clone();
         self.suffer(&mut after, &call);

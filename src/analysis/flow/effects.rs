@@ -10,6 +10,7 @@ use heddle_ir::summary::{Carry, Use};
 use heddle_ir::{Inst, Op, Site, names};
 use index_vec::{IndexVec, define_index_type, index_vec};
 use rustc_hash::FxHashMap;
+use std::cell::RefCell;
 use std::rc::Rc;
 
 define_index_type! {
@@ -27,12 +28,16 @@ type Area = Rc<[(ObjectId, u128)]>;
 const READ_BY_NAME: u128 = 1;
 const WRITTEN_BY_NAME: u128 = 2;
 
+/// A pointer, and the most bytes from there.
+type Span = (Pointer, Option<u64>);
+
 pub struct Areas<'f> {
     facts: &'f Facts<'f>,
     all: Interner<AreaId, Area>,
     handed: FixedBitSet,
     of_access: FxHashMap<Access, AreaId>,
     reached: FxHashMap<SetId, AreaId>,
+    held: RefCell<FxHashMap<Span, Vec<SetId>>>,
     meetings: FxHashMap<(AreaId, AreaId), bool>,
 }
 
@@ -75,8 +80,8 @@ impl<'f> Areas<'f> {
         all.id(Area::from([]));
         let mut handed = FixedBitSet::with_capacity(facts.pointers.objects.len());
         handed.extend(facts.pointers.objects_in(facts.pointers.handed).map(ObjectId::index));
-        let (of_access, reached, meetings) = Default::default();
-        Areas { facts, all, handed, of_access, reached, meetings }
+        let (of_access, reached, held, meetings) = Default::default();
+        Areas { facts, all, handed, of_access, reached, held, meetings }
     }
 
     fn add(&mut self, mut parts: Vec<(ObjectId, u128)>) -> AreaId {
@@ -168,6 +173,11 @@ impl<'f> Areas<'f> {
 
     /// The pointers that a copy, or a read by the library, may take out of memory.
     pub fn held_in(&self, access: Access) -> Vec<SetId> {
+        let mut known = self.held.borrow_mut();
+        known.entry((access.pointer, access.len)).or_insert_with(|| self.find_held(access)).clone()
+    }
+
+    fn find_held(&self, access: Access) -> Vec<SetId> {
         let pointers = &self.facts.pointers;
         let mut sets = Vec::new();
         for (id, at) in pointers.targets(access.pointer) {

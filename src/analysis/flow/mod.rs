@@ -39,4 +39,4 @@ pub use effects::{AreaId, NOWHERE};
 pub use events::*;
 pub use state::Flag;
 pub use terms::{Term, TermId};
-pub use walker::{Assumptions, Flow, Steadiness};
+pub use walker::{Assumptions, Context, Flow, Steadiness};

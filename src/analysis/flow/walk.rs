@@ -7,7 +7,7 @@ use super::renaming::Renaming;
 use super::state::State;
 use super::terms::Term;
 use super::walker::{Flow, Walk, result_register};
-use crate::limits::{PASSES_WITH_TERMS, VISITS_PER_BLOCK};
+use crate::limits::{PASSES_WITH_TERMS, STEPS_WITH_TERMS, VISITS_PER_BLOCK};
 use crate::pointers::MAIN;
 use heddle_ir::cfg::Region;
 use heddle_ir::{BlockId, Edge, Exit, Function, Inst, Op, Reg, Ty};
@@ -30,6 +30,7 @@ impl Flow<'_> {
     pub fn run(&mut self) -> Option<()> {
         self.contexts.clear();
         self.known.clear();
+        self.steps = 0;
         self.counts.raw.fill(0);
         self.roots.raw.fill(None);
         self.start(MAIN);
@@ -95,7 +96,8 @@ impl Walk<'_, '_> {
         for pass in 0.. {
             let terms = &mut self.flow.terms;
             let is_bare = !terms.allows(blocks.visits, VISITS_PER_BLOCK * blocks.events.len() + 1)
-                || !terms.allows(pass, PASSES_WITH_TERMS);
+                || !terms.allows(pass, PASSES_WITH_TERMS)
+                || !terms.allows(self.flow.steps * self.flow.facts.thrift, STEPS_WITH_TERMS);
             if is_bare {
                 states.0.iter_mut().for_each(State::drop_terms);
             }
@@ -116,6 +118,7 @@ impl Walk<'_, '_> {
         let block = &self.shape.function.blocks[id];
         self.block = id;
         blocks.visits += 1;
+        self.flow.steps += 1;
         for inst in &block.insts {
             if matches!(inst.op, Op::Call { .. } | Op::Lock { .. } | Op::Spawn { .. }) {
                 let outcomes =

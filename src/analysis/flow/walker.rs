@@ -77,6 +77,8 @@ pub struct Flow<'f> {
     /// Contexts that have yet to be walked, though their callers have gone on.
     pub(super) postponed: Vec<ContextId>,
     pub(super) depth: u32,
+    /// The visits to blocks, and the calls, of this round.
+    pub(super) steps: u64,
     /// All that a thread and those it starts may write.
     pub(super) family_writes: IndexVec<ThreadId, AreaId>,
     /// Whether a set has an object that two threads can reach and one can change.
@@ -139,6 +141,7 @@ impl<'f> Flow<'f> {
             counts: index_vec![0; pointers.instances.len()],
             postponed: Vec::new(),
             depth: 0,
+            steps: 0,
             shared_sets: FxHashMap::default(),
             loops: FxHashMap::default(),
             errno: effects::errno_object(facts),

@@ -37,9 +37,7 @@ struct Transfers {
 impl Transfers {
     fn new(flow: &Flow, order: &Order, groups: &Groups) -> Transfers {
         let mut all = Transfers::default();
-        for (id, context) in
-            flow.contexts.iter_enumerated().filter(|it| !order.situations[it.0].is_empty())
-        {
+        for (id, context) in order.reached(flow) {
             let threads = || order.situations[id].iter().map(|at| at.thread);
             for &event in &context.events {
                 match event {

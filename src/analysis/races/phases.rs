@@ -13,9 +13,7 @@ pub struct Lockstep(Vec<FixedBitSet>);
 impl Lockstep {
     pub fn new(flow: &Flow, order: &Order, groups: &Groups) -> Lockstep {
         let mut enrolments: FxHashMap<(u8, ThreadId), Enrolment> = FxHashMap::default();
-        let reached =
-            flow.contexts.iter_enumerated().filter(|it| !order.situations[it.0].is_empty());
-        for event in reached.flat_map(|it| &it.1.events) {
+        for event in order.reached(flow).flat_map(|it| &it.1.events) {
             if let Event::Enrol { thread, barrier, enrolment } = *event {
                 let known = enrolments.entry((barrier, thread)).or_insert(enrolment);
                 known.room = known.room.min(enrolment.room);

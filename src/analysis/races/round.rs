@@ -115,12 +115,11 @@ impl Round {
                 *known = steadiness.max(*known);
             }
         }
-        let reached =
-            flow.contexts.iter_enumerated().filter(|it| !order.situations[it.0].is_empty());
-        let unmodelled = reached.flat_map(|it| &it.1.events).find_map(|event| match event {
-            Event::Unmodelled(site) => Some(*site),
-            _ => None,
-        });
+        let unmodelled =
+            order.reached(flow).flat_map(|it| &it.1.events).find_map(|event| match event {
+                Event::Unmodelled(site) => Some(*site),
+                _ => None,
+            });
         let [beside_frees, during_frees] = [beside_frees, during_frees].map(|near| {
             near.into_iter().flat_map(|id: GroupId| groups.all[id].members.clone()).collect()
         });

@@ -117,8 +117,7 @@ impl Tokens {
 
 /// Those of the walk, and what the library and unknown functions may write.
 fn transfers(flow: &mut Flow, order: &Order, groups: &Groups) -> FxHashSet<Transfer> {
-    let reached = flow.contexts.iter_enumerated().filter(|it| !order.situations[it.0].is_empty());
-    let own = reached.flat_map(|it| &it.1.events).filter_map(|event| match *event {
+    let own = order.reached(flow).flat_map(|it| &it.1.events).filter_map(|event| match *event {
         Event::Transfer(transfer) => Some(transfer),
         _ => None,
     });
