@@ -28,8 +28,6 @@ pub fn run(args: &Check, console: &Console) -> Result<Exit, Error> {
     }
     let mut request = Request::new(args.input.input(), args.data_model)?;
     let settings = settings(args, &mut request)?;
-    request.input.is_weak = settings.is_weak();
-    let input = &request.input;
     let mut baseline =
         args.baseline.as_deref().map(Baseline::read).transpose().map_err(Error::Input)?;
 
@@ -39,7 +37,9 @@ pub fn run(args: &Check, console: &Console) -> Result<Exit, Error> {
     let given = args.invocation.paths();
     let others: Vec<_> = given.iter().chain([&args.baseline, &args.property_file]).collect();
     // The process is about to end, and freeing a large program or report takes time.
-    let program = ManuallyDrop::new(request.load(&driver, &outputs, &others)?);
+    let program =
+        ManuallyDrop::new(request.load(&driver, &[settings.memory_model], &outputs, &others)?);
+    let input = &request.input;
     let is_small = |program: &&Arc<Program>| program.sites.len() <= INVARIANT_INSTRUCTIONS;
     let invariants = match program.as_ref().filter(|_| args.format == Format::Html).filter(is_small)
     {

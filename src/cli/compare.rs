@@ -10,15 +10,14 @@ use crate::report::comparison::{Comparison, has_domain, has_mode};
 use crate::report::{Report, html, write_json};
 use clap::ValueEnum;
 use heddle_ir::Program;
-use heddle_task::{Domain, Engine, Interference, MemoryModel, Settings};
+use heddle_task::{Domain, Engine, Interference, Settings};
 
 pub fn run(args: &Compare, console: &Console) -> Result<Exit, Error> {
     let driver = Driver::start(args.limits.limits(), console);
     let mut request = Request::new(args.input.input(), None)?;
     let common = request.select(args.properties.named())?;
-    let is_weak = |model: &MemoryModel| matches!(model, MemoryModel::Tso | MemoryModel::Rc11);
-    request.input.is_weak = args.memory_models.iter().any(is_weak);
-    let Some(program) = request.load(&driver, &[&args.output.file], &[])? else {
+    let Some(program) = request.load(&driver, &args.memory_models, &[&args.output.file], &[])?
+    else {
         return Ok(console.gave_up(&cut_short(&driver)));
     };
     let runs = runs(args, &common, &program);

@@ -31,13 +31,18 @@ pub fn run(args: &Explain, console: &Console) -> Result<Exit, Error> {
     let mut request = Request::new(input, None)?;
     let invocation = args.invocation.read()?;
     let settings = Settings { invocation, ..request.select(args.properties.named())? };
+    let settings = args.engines.apply(args.modular.apply(settings));
     let given = args.invocation.paths();
-    let Some(program) = request.load(&driver, &[&args.output.file], &Vec::from_iter(&given))?
+    let Some(program) = request.load(
+        &driver,
+        &[settings.memory_model],
+        &[&args.output.file],
+        &Vec::from_iter(&given),
+    )?
     else {
         return Ok(console.gave_up(&cut_short(&driver)));
     };
     let line = Line::find(&program, file, *number)?;
-    let settings = args.engines.apply(args.modular.apply(settings));
     let locator = Locator::new(&program);
     let mut checks = program.checks(&settings.properties);
     if !settings.wants(Property::Race) {

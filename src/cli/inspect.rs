@@ -16,8 +16,7 @@ pub fn invariants(args: &args::Invariants, console: &Console) -> Result<Exit, Er
     let driver = Driver::start(args.limits.limits(), console);
     let mut request = Request::new(args.input.input(), None)?;
     let settings = args.modular.apply(request.select(Settings::default().properties)?);
-    request.input.is_weak = settings.is_weak();
-    let found = match request.load(&driver, &[&args.output.file], &[])? {
+    let found = match request.load(&driver, &[settings.memory_model], &[&args.output.file], &[])? {
         Some(program) => find_invariants(&driver, &program, &settings)?,
         None => Err(cut_short(&driver)),
     };

@@ -24,9 +24,10 @@ pub fn run(args: &Replay, console: &Console) -> Result<Exit, Error> {
         let file = args.trace.display();
         return Err(Error::Input(format!("{file} holds no trace: its run found no failure")));
     }
-    let request = Request::new(saved.complete(args.input.input()).map_err(Error::Input)?, None)?;
+    let mut request =
+        Request::new(saved.complete(args.input.input()).map_err(Error::Input)?, None)?;
     let Some(program) =
-        request.load(&driver, &[&args.output.file], &[&Some(args.trace.clone())])?
+        request.load(&driver, &[], &[&args.output.file], &[&Some(args.trace.clone())])?
     else {
         return Ok(console.gave_up(&cut_short(&driver)));
     };

@@ -51,14 +51,16 @@ impl Request {
         Ok(Settings { properties, memory_model, ..Settings::default() })
     }
 
-    /// Loads the program, unless the command would write over one of its inputs, or over the
-    /// `others` that it reads. `None` if the budget ran out first.
+    /// Loads the program for these memory models, unless the command would write over one of its
+    /// inputs, or over the `others` that it reads. `None` if the budget ran out first.
     pub fn load(
-        &self,
+        &mut self,
         driver: &Driver,
+        models: &[MemoryModel],
         outputs: &[&Option<PathBuf>],
         others: &[&Option<PathBuf>],
     ) -> Result<Option<Arc<Program>>, Error> {
+        self.input.is_weak |= models.iter().any(|model| model.is_weak());
         let outputs = Outputs::vet(outputs, &self.input, &[others, &[&self.task_file]].concat())?;
         let program = driver.load(&self.input)?;
         program.iter().try_for_each(|program| outputs.spare_sources(program))?;

@@ -107,7 +107,7 @@ impl SavedTraces {
             input.exclude.clone_from(&saved.exclude);
         }
         input.handlers_as_threads = saved.properties.is_empty();
-        input.is_weak = self.memory_model.is_some_and(|model| model != MemoryModel::Sc);
+        input.is_weak = self.memory_model.is_some_and(MemoryModel::is_weak);
         input.properties.clone_from(&saved.properties);
         input.models = input.models.or_else(|| saved.models.as_ref().map(PathBuf::from));
         input.main = input.main.or_else(|| saved.main.as_ref().map(PathBuf::from));

@@ -98,6 +98,12 @@ pub enum MemoryModel {
 }
 
 impl MemoryModel {
+    /// Whether a load may read another store than the newest.
+    #[doc(hidden)]
+    pub fn is_weak(self) -> bool {
+        matches!(self, MemoryModel::Tso | MemoryModel::Rc11)
+    }
+
     /// What this choice means for a program. Never `Auto`.
     #[doc(hidden)]
     pub fn resolve(self, program: &Program) -> MemoryModel {
@@ -174,9 +180,8 @@ impl Settings {
         self.wants(Property::Bounds) || self.wants(Property::Null)
     }
 
-    /// Whether a load may read another store than the newest.
     pub fn is_weak(&self) -> bool {
-        matches!(self.memory_model, MemoryModel::Tso | MemoryModel::Rc11)
+        self.memory_model.is_weak()
     }
 
     pub fn wants(&self, property: Property) -> bool {

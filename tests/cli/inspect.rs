@@ -67,6 +67,21 @@ fn explain_says_what_blocks_a_proof() {
 }
 
 #[test]
+fn explain_loads_the_program_for_its_memory_model() {
+    let project = Project::new();
+    let text = std::fs::read_to_string(checkout("tests/programs/library/weak_once.c")).unwrap();
+    project.write(
+        "once.c",
+        text.replace("memory_order_relaxed", "memory_order_seq_cst").replace(
+            "atomic_store_explicit(&flags[me], 1, memory_order_seq_cst)",
+            "*(volatile int *)&flags[me] = 1",
+        ),
+    );
+    project.run("explain once.c:29 --memory-model sc", PROVED);
+    project.run("explain once.c:29 --memory-model tso", VIOLATED);
+}
+
+#[test]
 fn explain_points_to_the_lines_that_have_checks() {
     let project = Project::new();
     project.run("explain flag.c:17", BAD_INPUT).complains("nearest are on line 18");
