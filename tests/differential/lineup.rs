@@ -56,11 +56,9 @@ fn rota(
     Rota { period, entrants: pairs.map(entrant).collect() }
 }
 
-fn thrifty_rota(period: u64, method: Method, thrifts: &[u64]) -> Rota {
-    let entrant = |&thrift| Entrant {
-        method,
-        settings: Settings { engine: Engine::Modular, thrift, ..Settings::default() },
-    };
+fn thrifty_rota(period: u64, (method, engine): (Method, Engine), thrifts: &[u64]) -> Rota {
+    let entrant =
+        |&thrift| Entrant { method, settings: Settings { engine, thrift, ..Settings::default() } };
     Rota { period, entrants: thrifts.iter().map(entrant).collect() }
 }
 
@@ -109,9 +107,11 @@ impl Lineup {
             rota(4, alone(Engine::Explore), best, auto),
             bounded_rota(64),
             rota(128, (Method::Chain, Engine::Auto), best, auto),
-            thrifty_rota(1, Method::Races, &[1]),
-            thrifty_rota(1, Method::Races, &THRIFTS),
-            thrifty_rota(2, Method::Alone, &THRIFTS),
+            thrifty_rota(1, (Method::Races, Engine::Modular), &[1]),
+            thrifty_rota(1, (Method::Races, Engine::Modular), &THRIFTS),
+            thrifty_rota(2, alone(Engine::Modular), &THRIFTS),
+            thrifty_rota(16, alone(Engine::Transactions), &THRIFTS[1..]),
+            thrifty_rota(16, alone(Engine::Dataflow), &THRIFTS[1..]),
             weakened(rota(16, alone(Engine::Modular), best, &DOMAINS[..2])),
             weakened(rota(16, alone(Engine::Explore), best, auto)),
             weakened(bounded_rota(256)),
@@ -131,7 +131,7 @@ impl Lineup {
                 &[Domain::Interval, Domain::Interval, Domain::Interval, Domain::Octagon],
             ),
             rota(16, alone(Engine::Modular), &MODES[1..], &DOMAINS),
-            thrifty_rota(8, Method::Alone, &THRIFTS),
+            thrifty_rota(8, alone(Engine::Modular), &THRIFTS),
             rota(32, alone(Engine::Transactions), best, &DOMAINS[..2]),
             rota(32, alone(Engine::Dataflow), best, &DOMAINS[..2]),
             bounded_rota(32),
