@@ -4,168 +4,205 @@
 //! An event here is one execution of a statement, so the facts are part of an execution graph. The
 //! rules add the edges that every consistent completion of it has, and look for a forbidden cycle.
 //! Two events of a statement that repeats may be the same one, and are then given as `twins`.
-
-#![allow(
-    clippy::clone_on_copy,
-    clippy::unused_unit,
-    unused_variables,
-    reason = "in the code that `ascent!` generates"
-)]
+//!
+//! A proof puts thousands of small graphs to these rules, so their relations are matrices of bits.
+//! `head |= a * &b` is the rule `head(x, z) :- a(x, y), b(y, z)`.
 
 use crate::cycles::{self, Event, Reason};
-use ascent::ascent;
+use crate::matrix::{Events, Matrix, set};
 
 pub type Cell = u32;
 
-ascent! {
-    /// The relations up to `loose` are the facts.
-    pub struct Graph;
-    // Program order, and those of its pairs that certainly share no location.
-    relation order(Event, Event);
-    relation apart(Event, Event);
-    // Other pairs of happens-before.
-    relation before(Event, Event, Reason);
-    relation writes(Event, Cell);
-    // A load, and the store that it reads.
-    relation reads(Event, Event, Cell);
-    relation twins(Event, Event);
-    // The two halves of a read-modify-write.
-    relation updates(Event, Event);
-    relation atomic(Event);
-    relation fence(Event);
-    relation acquiring(Event);
-    relation releasing(Event);
-    relation seq_cst(Event);
-    // Whether all threads see stores in one order, as under TSO. The next four matter only then.
-    relation multi_copy_atomic();
-    // A store that may wait in a buffer, and a load that does not wait for it.
-    relation buffered(Event);
-    relation overtaking(Event);
-    // A store that is read by a load which shares no buffer with it.
-    relation external(Event, Event);
-    // It keeps no order with other locations.
-    relation loose(Event);
+#[derive(Default)]
+pub struct Graph {
+    /// Program order, and those of its pairs that certainly share no location.
+    pub order: Vec<(Event, Event)>,
+    pub apart: Vec<(Event, Event)>,
+    /// Other pairs of happens-before.
+    pub before: Vec<(Event, Event, Reason)>,
+    pub writes: Vec<(Event, Cell)>,
+    /// A load, and the store that it reads.
+    pub reads: Vec<(Event, Event, Cell)>,
+    pub twins: Vec<(Event, Event)>,
+    /// The two halves of a read-modify-write.
+    pub updates: Vec<(Event, Event)>,
+    pub atomic: Vec<(Event,)>,
+    pub fence: Vec<(Event,)>,
+    pub acquiring: Vec<(Event,)>,
+    pub releasing: Vec<(Event,)>,
+    pub seq_cst: Vec<(Event,)>,
+    /// Whether all threads see stores in one order, as under TSO. The next four matter only then.
+    pub multi_copy_atomic: Vec<()>,
+    /// A store that may wait in a buffer, and a load that does not wait for it.
+    pub buffered: Vec<(Event,)>,
+    pub overtaking: Vec<(Event,)>,
+    /// A store that is read by a load which shares no buffer with it.
+    pub external: Vec<(Event, Event)>,
+    /// It keeps no order with other locations.
+    pub loose: Vec<(Event,)>,
+}
 
-    // Happens-before, and the order of the stores to each cell.
-    relation edge(Event, Event);
-    relation hb(Event, Event);
-    relation mo(Event, Event, Cell);
-    // The load reads a store that is earlier than this one.
-    relation rb(Event, Event, Cell);
-    relation infeasible(Event);
+/// What is known of one cell.
+struct Accesses {
+    stores: Events,
+    /// From a store to the loads that read it, and back.
+    rf: Matrix,
+    source: Matrix,
+    /// The order of its stores.
+    mo: Matrix,
+}
 
-    // A compare-and-swap that has stored has the ordering of its success.
-    acquiring(load) <-- updates(load, store), acquiring(store);
-    seq_cst(load) <-- updates(load, store), seq_cst(store);
+/// The least fixpoint of the rules, or as much of it as shows a contradiction.
+struct Derived {
+    is_infeasible: bool,
+    hb: Matrix,
+    mo: Matrix,
+    /// The load reads a store that is earlier than this one.
+    rb: Matrix,
+}
 
-    // A store passes on what precedes a release, as does each update that goes on from it.
-    relation released(Event, Event);
-    released(store, store) <-- writes(store, _), releasing(store);
-    released(f, store) <-- fence(f), releasing(f), order(f, store), writes(store, _), atomic(store);
-    released(a, next) <-- released(a, store), reads(load, store, _), updates(load, next);
-    edge(a, load) <-- released(a, store), reads(load, store, _), acquiring(load);
-    edge(a, f) <--
-        released(a, store), reads(load, store, _), atomic(load), order(load, f), fence(f), acquiring(f);
-    edge(a, b) <-- order(a, b);
-    edge(a, b) <-- before(a, b, _);
-    hb(a, b) <-- edge(a, b);
-    hb(a, c) <-- edge(a, b), hb(b, c);
-
-    // No value comes out of thin air.
-    relation causes(Event, Event);
-    causes(store, load) <-- reads(load, store, _);
-    causes(store, next) <-- causes(store, a), hb(a, b), reads(next, b, _);
-    infeasible(store) <-- causes(store, load), hb(load, store);
-    infeasible(a) <-- hb(a, a);
-    infeasible(load) <-- reads(load, a, _), reads(load, b, _), if a != b, !twins(a, b);
-
-    // Coherence: on one cell, no order contradicts happens-before, or another order that the model
-    // wants to have no cycle with `mo` and `rb`.
-    relation ahead(Event, Event);
-    ahead(a, b) <-- hb(a, b);
-    mo(a, b, cell) <-- writes(a, cell), writes(b, cell), ahead(a, b);
-    mo(a, b, cell) <-- reads(load, b, cell), writes(a, cell), ahead(a, load), if a != b, !twins(a, b);
-    mo(a, b, cell) <-- reads(load, a, cell), writes(b, cell), hb(load, b);
-    mo(a, b, cell) <--
-        reads(first, a, cell), reads(second, b, cell), hb(first, second), if a != b, !twins(a, b);
-    mo(a, c, cell) <-- mo(a, b, cell), mo(b, c, cell);
-    rb(load, b, cell) <-- reads(load, a, cell), mo(a, b, cell);
-    infeasible(a) <-- mo(a, a, _);
-    infeasible(load) <-- rb(load, store, _), ahead(store, load);
-
-    // No store comes between the halves of an update.
-    mo(own, b, cell) <-- updates(load, own), rb(load, b, cell), if own != b, !twins(own, b);
-    mo(a, old, cell) <--
-        updates(load, own), reads(load, old, cell), mo(a, own, cell), if a != old, !twins(a, old);
-
-    // Under TSO one order holds all that reaches memory. Only a load may overtake a store.
-    relation reordered(Event, Event);
-    relation kept(Event, Event);
-    relation global(Event, Event);
-    reordered(a, b) <-- buffered(a), order(a, b), overtaking(b);
-    kept(a, b) <-- multi_copy_atomic(), order(a, b), !reordered(a, b), !loose(a), !loose(b);
-    kept(a, b) <-- multi_copy_atomic(), before(a, b, why), if *why != Reason::Past;
-    kept(a, b) <-- multi_copy_atomic(), external(a, b);
-    kept(a, b) <-- multi_copy_atomic(), mo(a, b, _);
-    kept(a, b) <-- multi_copy_atomic(), rb(a, b, _);
-    global(a, b), ahead(a, b) <-- kept(a, b);
-    global(a, c), ahead(a, c) <-- kept(a, b), global(b, c);
-    infeasible(a) <-- global(a, a);
-
-    // Under RC11 only the `seq_cst` events have such an order, `psc`. A fence is in it by what
-    // happens before and after it.
-    relation touches(Event, Cell);
-    relation opens(Event, Event);
-    relation closes(Event, Event);
-    relation leaves(Event, Event);
-    relation scb(Event, Event);
-    relation eco(Event, Event);
-    relation psc(Event, Event);
-    touches(a, cell) <-- writes(a, cell);
-    touches(a, cell) <-- reads(a, _, cell);
-    opens(a, a), closes(a, a) <-- seq_cst(a);
-    opens(f, a) <-- seq_cst(f), fence(f), hb(f, a);
-    closes(a, f) <-- seq_cst(f), fence(f), hb(a, f);
-    leaves(s, c) <-- opens(s, a), apart(a, b), hb(b, c);
-    scb(s, d) <-- leaves(s, c), apart(c, d);
-    scb(s, b) <-- opens(s, a), order(a, b);
-    scb(s, b) <-- opens(s, a), touches(a, cell), touches(b, cell), hb(a, b);
-    scb(s, b) <-- opens(s, a), mo(a, b, _);
-    scb(s, b) <-- opens(s, a), rb(a, b, _);
-    psc(s, t) <-- scb(s, b), closes(b, t);
-    eco(a, b) <-- mo(a, b, _);
-    eco(a, b) <-- rb(a, b, _);
-    eco(a, load) <-- reads(load, a, _);
-    eco(a, load) <-- eco(a, store), reads(load, store, _);
-    psc(f, g) <-- seq_cst(f), fence(f), hb(f, g), seq_cst(g), fence(g);
-    psc(f, g) <-- seq_cst(f), fence(f), hb(f, a), eco(a, b), closes(b, g), fence(g);
-    psc(a, c) <-- psc(a, b), psc(b, c);
-    infeasible(a) <-- psc(a, a);
-    // Were `b` before `a` in `mo` or `rb`, that would close a cycle.
-    ahead(a, b) <-- psc(s, t), closes(a, s), opens(t, b);
+fn marked(relation: &[(Event,)]) -> Events {
+    set(relation.iter().map(|it| it.0))
 }
 
 impl Graph {
+    /// One more than the greatest event in a pair.
+    fn events(&self) -> usize {
+        let pairs = [&self.order, &self.apart, &self.twins, &self.updates, &self.external];
+        let all = (pairs.into_iter().flatten().map(|&(a, b)| a.max(b)))
+            .chain(self.before.iter().map(|it| it.0.max(it.1)))
+            .chain(self.reads.iter().map(|it| it.0.max(it.1)))
+            .chain(self.writes.iter().map(|it| it.0));
+        all.max().map_or(0, |last| last as usize + 1)
+    }
+
+    fn cells(&self, events: usize) -> Vec<Accesses> {
+        let read = self.reads.iter().map(|it| it.2);
+        let mut cells: Vec<Cell> = self.writes.iter().map(|it| it.1).chain(read).collect();
+        cells.sort_unstable();
+        cells.dedup();
+        let accesses = |cell| {
+            let reads = self.reads.iter().filter(|it| it.2 == cell);
+            let source = Matrix::new(events, reads.map(|it| (it.0, it.1)));
+            let stores = set(self.writes.iter().filter(|it| it.1 == cell).map(|it| it.0));
+            Accesses { stores, rf: source.inverse(), source, mo: Matrix::new(events, []) }
+        };
+        cells.into_iter().map(accesses).collect()
+    }
+
+    /// `None` if there are too many events. Unless `is_thorough`, it stops at a contradiction.
+    fn derive(&self, is_thorough: bool) -> Option<Derived> {
+        const ANY: Events = Events::MAX;
+        let events = Some(self.events()).filter(|&count| count <= Events::BITS as usize)?;
+        let matrix = |pairs: &[(Event, Event)]| Matrix::new(events, pairs.iter().copied());
+        let [order, apart, twins, updates, external, none] =
+            [&self.order, &self.apart, &self.twins, &self.updates, &self.external, &Vec::new()]
+                .map(|pairs| matrix(pairs));
+        let before = |is_meant: fn(Reason) -> bool| {
+            let pairs = self.before.iter().filter(|it| is_meant(it.2));
+            Matrix::new(events, pairs.map(|it| (it.0, it.1)))
+        };
+        let mut cells = self.cells(events);
+        let (alike, own_load) = (twins.or_same(ANY), updates.inverse());
+        let rf = cells.iter().fold(none.clone(), |all, it| all | &it.rf);
+        let stores = cells.iter().fold(0, |all, it| all | it.stores);
+        let [atomic, fences, releasing] =
+            [&self.atomic, &self.fence, &self.releasing].map(|it| marked(it));
+        // A compare-and-swap that has stored has the ordering of its success.
+        let [acquiring, seq_cst] = [&self.acquiring, &self.seq_cst]
+            .map(|it| marked(it))
+            .map(|it| it | updates.between(ANY, it).inverse().range());
+
+        // A store passes on what precedes a release, as does each update that goes on from it.
+        let released =
+            order.between(fences & releasing, stores & atomic).or_same(stores & releasing);
+        let received = released * &(&rf * &updates).repeated() * &rf;
+        let acquired = order.between(atomic, fences & acquiring).or_same(acquiring);
+        let hb = ((received * &acquired) | &order | &before(|_| true)).closed();
+
+        // No value comes out of thin air, and a load has one source.
+        let mut is_infeasible = hb.loops()
+            || (&rf * &hb).closed().loops()
+            || !(&rf * &rf.inverse() - &alike).is_empty();
+
+        // Under TSO one order holds all that reaches memory. Only a load may overtake a store.
+        let kept = (!self.multi_copy_atomic.is_empty()).then(|| {
+            let reordered = order.between(marked(&self.buffered), marked(&self.overtaking));
+            let firm = !marked(&self.loose);
+            (&order - &reordered).between(firm, firm) | &before(|it| it != Reason::Past) | &external
+        });
+
+        // Under RC11 only the `seq_cst` events have such an order, `psc`. A fence is in it by what
+        // happens before and after it.
+        let barriers = seq_cst & fences;
+        let (after_fence, before_fence) = (hb.between(barriers, ANY), hb.between(ANY, barriers));
+        let (opens, closes) = (after_fence.or_same(seq_cst), before_fence.or_same(seq_cst));
+        let mut scb = (&apart * &hb * &apart) | &order;
+        for cell in &cells {
+            let touching = cell.stores | cell.rf.range();
+            scb |= hb.between(touching, touching);
+        }
+
+        // No order of one cell contradicts happens-before, or another order that the model wants to
+        // have no cycle with `mo` and `rb`.
+        let (mut ahead, mut mo, mut rb) = (hb.clone(), none.clone(), none);
+        let mut has_grown = true;
+        while std::mem::take(&mut has_grown) && (is_thorough || !is_infeasible) {
+            for Accesses { stores, rf, source, mo: known } in &mut cells {
+                let (from_stores, seen) = (ahead.between(*stores, ANY), &*rf * &hb);
+                let mut own = (&from_stores | &seen).between(ANY, *stores);
+                own |= (from_stores | &seen) * source - &alike;
+                // No store comes between the halves of an update.
+                own |= &own_load * source * known - &alike;
+                own |= &*known * &own_load * source - &alike;
+                let own = (own | known).closed();
+                has_grown |= own != *known;
+                rb |= &*source * &own;
+                mo |= own.clone();
+                *known = own;
+            }
+            let (mut further, coherence) = (ahead.clone(), &mo | &rb);
+            if let Some(kept) = &kept {
+                let global = (kept | &coherence).closed();
+                is_infeasible |= global.loops();
+                further |= global;
+            }
+            if seq_cst != 0 {
+                let eco = (&coherence | &rf) * &rf.clone().repeated();
+                let mut psc = &opens * &(&scb | &coherence) * &closes;
+                psc |= after_fence.between(ANY, barriers);
+                psc |= &after_fence * &eco * &closes.between(ANY, fences);
+                let psc = psc.closed();
+                is_infeasible |= psc.loops();
+                // Were the second before the first in `mo` or `rb`, that would close a cycle.
+                further |= &closes * &psc * &opens;
+            }
+            has_grown |= further != ahead;
+            ahead = further;
+            is_infeasible |= mo.loops() || (&rb * &ahead).loops();
+        }
+        Some(Derived { is_infeasible, hb, mo, rb })
+    }
+
     /// False only if no consistent execution has all of these events and flows. With two events,
     /// also false if one happens before the other in every such execution.
-    pub fn allows(mut self, unordered: Option<[Event; 2]>) -> bool {
-        self.run();
-        let is_ordered =
-            |[a, b]: [Event; 2]| self.hb.contains(&(a, b)) || self.hb.contains(&(b, a));
-        self.infeasible.is_empty() && !unordered.is_some_and(is_ordered)
+    pub fn allows(self, unordered: Option<[Event; 2]>) -> bool {
+        self.derive(false).is_none_or(|Derived { is_infeasible, hb, .. }| {
+            !is_infeasible && !unordered.is_some_and(|[a, b]| hb.has(a, b) || hb.has(b, a))
+        })
     }
 
     /// A shortest cycle of events that would each come before the next, if there is one.
-    pub fn cycle(mut self) -> Vec<(Event, Reason)> {
-        self.run();
+    pub fn cycle(self) -> Vec<(Event, Reason)> {
+        let Some(Derived { mo, rb, .. }) = self.derive(true) else { return Vec::new() };
         let mut steps = self.before.clone();
         steps.extend(self.order.iter().map(|&(a, b)| (a, b, Reason::ProgramOrder)));
         steps.extend(self.reads.iter().map(|&(load, store, _)| (store, load, Reason::ReadsFrom)));
         // From a contradiction the rules derive anything, so the plainest steps are tried first.
         let is_read = |load, store| self.reads.iter().any(|it| (it.0, it.1) == (load, store));
-        let overwrites = self.rb.iter().filter(|it| !is_read(it.0, it.1));
-        let overwrites = overwrites.map(|&(a, b, _)| (a, b, Reason::Overwrites)).collect();
-        let coherence = self.mo.iter().map(|&(a, b, _)| (a, b, Reason::Coherence)).collect();
+        let overwrites = rb.pairs().filter(|it| !is_read(it.0, it.1));
+        let overwrites = overwrites.map(|(a, b)| (a, b, Reason::Overwrites)).collect();
+        let coherence = mo.pairs().map(|(a, b)| (a, b, Reason::Coherence)).collect();
         let mut found = [Vec::new(), overwrites, coherence].into_iter().filter_map(|more| {
             steps.extend(more);
             steps.retain(|&(a, b, _)| a != b);

@@ -7,3 +7,4 @@ pub mod cycles;
 pub mod feasibility;
 pub mod interference;
 mod limits;
+mod matrix;
