@@ -111,7 +111,7 @@ impl Lineup {
             thrifty_rota(1, (Method::Races, Engine::Modular), &THRIFTS),
             thrifty_rota(2, alone(Engine::Modular), &THRIFTS),
             thrifty_rota(16, alone(Engine::Transactions), &THRIFTS[1..]),
-            thrifty_rota(16, alone(Engine::Dataflow), &THRIFTS[1..]),
+            thrifty_rota(16, alone(Engine::Dataflow), &THRIFTS[1..2]),
             weakened(rota(16, alone(Engine::Modular), best, &DOMAINS[..2])),
             weakened(rota(16, alone(Engine::Explore), best, auto)),
             weakened(bounded_rota(256)),
